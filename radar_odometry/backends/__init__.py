@@ -1,0 +1,1 @@
+"""Back ends say what motion explains the scans. They never import a front end."""

@@ -1,0 +1,68 @@
+"""Odometry from each scan and the one before it, by any solver that takes matches."""
+
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from radar_odometry.arrays import Bools, Floats
+from radar_odometry.backends.match_fit import Motion
+from radar_odometry.estimate import Keypoints
+from radar_odometry.geometry import exp
+from radar_odometry.matches import Matches
+from radar_odometry.motion import Fit, Frame, Guess, MotionConfig, Prediction
+from radar_odometry.preprocessing.distortion import undistorted
+
+SolverConfig = TypeVar("SolverConfig")
+Matcher = Callable[[Any, Any, Guess], Matches]
+
+MIN_INLIERS = 12
+MIN_INLIER_SHARE = 0.03
+
+
+class Pairwise(Generic[SolverConfig]):
+    """`solve` takes the matches, the seconds between the scans and the predicted twist."""
+
+    def __init__(
+        self,
+        match: Matcher,
+        solve: Callable[[Matches, float, Floats, SolverConfig], Motion],
+        config: SolverConfig,
+        motion: MotionConfig,
+    ) -> None:
+        self._match, self._solve, self._config = match, solve, config
+        self._acceleration = np.diag(motion.acceleration_density)
+        self._previous: Frame | None = None
+
+    def track(self, description: Any, prediction: Prediction) -> Fit | None:
+        """Match against the previous scan, which this one then replaces."""
+        fit = self._previous and self._fit(self._previous, description, prediction)
+        self._previous = Frame(prediction.stamp_ns, (fit or prediction).T_odom_radar, description)
+        return fit
+
+    def _fit(self, previous: Frame, description: Any, prediction: Prediction) -> Fit | None:
+        matches = self._match(previous.description, description, prediction.guess_from(previous))
+        if len(matches) < MIN_INLIERS:
+            return None
+        interval = prediction.seconds_since(previous)
+        motion = self._solve(matches, interval, prediction.twist, self._config)
+        if not is_convincing(motion.inliers):
+            return None
+        return Fit(
+            previous.T_odom_radar @ exp(interval * motion.twist),
+            motion.twist,
+            interval**2 * motion.covariance,
+            # The fit is the mean twist since the previous scan, and the twist now differs from it.
+            motion.covariance + interval / 3 * self._acceleration,
+            keypoints_of(matches, motion.twist, motion.inliers),
+        )
+
+
+def is_convincing(inliers: Bools) -> bool:
+    """Whether more matches agree than would by chance."""
+    return bool(inliers.sum() >= max(MIN_INLIERS, MIN_INLIER_SHARE * len(inliers)))
+
+
+def keypoints_of(matches: Matches, twist: Floats, inliers: Bools) -> Keypoints:
+    """The later scan's side of the matches, for display."""
+    return Keypoints(undistorted(matches.later, twist), inliers, np.linalg.inv(matches.information))

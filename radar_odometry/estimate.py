@@ -1,0 +1,64 @@
+"""What odometry says about one scan."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+import numpy as np
+
+from radar_odometry.arrays import Bools, Floats
+
+
+class Status(StrEnum):
+    """Where an estimate's motion comes from."""
+
+    INITIALIZING = "initializing"
+    """The first scan, which defines the odometry frame. Its twist is unknown."""
+    TRACKING = "tracking"
+    """The scan was matched."""
+    COASTING = "coasting"
+    """The scan could not be matched, so the last twist was carried on."""
+
+
+@dataclass(frozen=True, eq=False)
+class Keypoints:
+    """The points that a fit used, in the radar's frame at mid-sweep."""
+
+    points: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    """(N, 2), metres."""
+    inliers: Bools = field(default_factory=lambda: np.empty(0, dtype=bool))
+    """(N,), whether each point agrees with the estimated motion."""
+    covariances: Floats = field(default_factory=lambda: np.empty((0, 2, 2)))
+    """(N, 2, 2), square metres."""
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+
+@dataclass(frozen=True, eq=False)
+class Rotations:
+    """What a method without keypoints based its heading on."""
+
+    candidates: Floats = field(default_factory=lambda: np.empty(0))
+    """(N,), radians: each candidate for the turn since the reference scan."""
+    inliers: Bools = field(default_factory=lambda: np.empty(0, dtype=bool))
+    """(N,), whether each candidate survived outlier removal."""
+    T_radar_keyframes: Floats = field(default_factory=lambda: np.empty((0, 3, 3)))
+    """(K, 3, 3), the window's keyframes as seen from this scan."""
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The radar's pose and twist at the middle of one sweep."""
+
+    stamp_ns: int
+    T_odom_radar: Floats
+    """(3, 3). The odometry frame is the radar's frame at the first scan."""
+    twist: Floats
+    """(vx, vy, yaw rate) in the radar's frame."""
+    pose_covariance: Floats
+    """(3, 3), of (x, y, yaw) along the odometry frame's axes. It grows without bound."""
+    twist_covariance: Floats
+    """(3, 3)."""
+    status: Status
+    keypoints: Keypoints = field(default_factory=Keypoints)
+    rotations: Rotations = field(default_factory=Rotations)

@@ -1,0 +1,98 @@
+"""The keypoint detectors of Cen and Newman, 2018 and 2019, on a polar image.
+
+Both take power with the noise floor already subtracted, (rays, bins) with the rays in order of
+azimuth, and return (N, 2) rows of (ray, bin).
+"""
+
+import cv2
+import numpy as np
+
+from radar_odometry.arrays import Floats, Ints
+from radar_odometry.jit import compiled
+
+_MIN_NOISE = 2.0  # counts; keeps a blank ray from turning every ripple into a target
+
+
+def cen2018(power: Floats, threshold: float, smoothing: float) -> Floats:
+    """The middle of each run of bins that stands `threshold` noise sigmas above its ray.
+
+    `smoothing` is the sigma, in bins, that separates a target's slow part from speckle.
+    """
+    smoothed = cv2.GaussianBlur(power, (int(3 * smoothing) | 1, 1), smoothing)
+    return _run_middles(power, np.asarray(smoothed, np.float32), threshold)
+
+
+@compiled
+def _run_middles(power: Floats, smoothed: Floats, threshold: float) -> Floats:
+    rays, bins = power.shape
+    found = np.empty((rays * (bins // 2 + 1), 2))
+    count = 0
+    for ray in range(rays):
+        mean = np.float32(power[ray].sum() / bins)
+        squares, below = np.float32(0.0), np.float32(0.0)
+        for i in range(bins):
+            dip = min(power[ray, i] - mean, np.float32(0.0))
+            squares += dip * dip
+            below += np.float32(dip < 0)
+        noise = max(np.sqrt(2 * squares / max(below, 1.0)), _MIN_NOISE)
+        level, falloff = threshold * noise, -0.5 / noise**2
+        start = -1
+        for i in range(bins):
+            raw, slow = power[ray, i] - mean, smoothed[ray, i] - mean
+            hit = False
+            if max(raw, slow) > level:  # the blend below never exceeds both
+                agreement = np.exp(falloff * (raw - slow) ** 2)
+                blend = raw * (1 - agreement) + slow * (agreement - np.exp(falloff * slow**2))
+                hit = blend > level
+            if hit and start < 0:
+                start = i
+            elif not hit and start >= 0:
+                found[count, 0], found[count, 1] = ray, (start + i - 1) / 2
+                count, start = count + 1, -1
+    return found[:count].copy()
+
+
+def cen2019(power: Floats, max_regions: int) -> Floats:
+    """The best cell of each bright, smooth region that a neighbouring ray confirms."""
+    gradient = np.abs(cv2.Sobel(power, cv2.CV_32F, 1, 0, ksize=1))
+    signal = power - power.mean()
+    score = signal * (1 - gradient / max(float(gradient.max()), 1.0))
+    regions = _bright_regions(signal, score)
+    peaks = score[regions[:, 0], regions[:, 3]]
+    # The paper visits cells by falling score and marks the region around each new one.
+    # That is the same as ranking the regions by their best cell.
+    best = np.argsort(-peaks, kind="stable")[: min(max_regions, (peaks > score.mean()).sum())]
+    regions = regions[np.sort(best)]
+    return regions[_confirmed(regions, *power.shape)][:, [0, 3]].astype(np.float64)
+
+
+@compiled
+def _bright_regions(signal: Floats, score: Floats) -> Ints:
+    """(N, 4) rows of (ray, first bin, end bin, best bin), for each run above the scan's mean."""
+    rays, bins = signal.shape
+    regions = np.empty((rays * (bins // 2 + 1), 4), np.int32)
+    count = 0
+    for ray in range(rays):
+        start = best = -1
+        for i in range(bins):
+            if signal[ray, i] > 0:
+                if start < 0:
+                    start = best = i
+                elif score[ray, i] > score[ray, best]:
+                    best = i
+            elif start >= 0:
+                regions[count] = (ray, start, i, best)
+                count, start = count + 1, -1
+    return regions[:count].copy()
+
+
+@compiled
+def _confirmed(regions: Ints, rays: int, bins: int) -> Ints:
+    """Indices of the regions that overlap one on the ray before or after."""
+    marked = np.zeros((rays, bins), np.bool_)
+    for ray, start, end, _ in regions:
+        marked[ray, start:end] = True
+    kept = np.zeros(len(regions), np.bool_)
+    for index, (ray, start, end, _) in enumerate(regions):
+        kept[index] = marked[ray - 1, start:end].any() or marked[(ray + 1) % rays, start:end].any()
+    return np.flatnonzero(kept)

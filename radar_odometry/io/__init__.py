@@ -1,0 +1,1 @@
+"""Readers and writers. Each source's conventions are converted here, and only here."""

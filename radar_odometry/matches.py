@@ -1,0 +1,62 @@
+"""The values through which keypoint front ends and their back ends meet."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from radar_odometry.arrays import Bools, Floats, Ints
+from radar_odometry.geometry import perpendicular
+from radar_odometry.scan import Scan
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Points as the radar measured them: each in the radar's frame at its own ray's time."""
+
+    xy: Floats
+    """(N, 2), metres, still Doppler-shifted."""
+    times: Floats
+    """(N,), seconds after mid-sweep."""
+    betas: Floats
+    """(N,), seconds: the range correction for each m/s of closing speed."""
+
+    @classmethod
+    def seen_in(cls, scan: Scan, xy: Floats) -> Self:
+        """Points picked from the Cartesian image of a scan whose rays are all up-chirps."""
+        times = scan.times_at(np.arctan2(xy[:, 1], xy[:, 0]))
+        return cls(xy, times, np.full(len(xy), scan.sensor.doppler_beta))
+
+    @property
+    def directions(self) -> Floats:
+        """(N, 2), unit vectors along the rays."""
+        return self.xy / np.maximum(np.hypot(*self.xy.T), 1e-9)[:, None]
+
+    def __len__(self) -> int:
+        return len(self.xy)
+
+    def __getitem__(self, rows: Bools | Ints) -> Self:
+        return type(self)(self.xy[rows], self.times[rows], self.betas[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class Matches:
+    """Pairs of points, one from each of two scans, that may be the same thing."""
+
+    earlier: Points
+    later: Points
+    information: Floats
+    """(N, 2, 2): the inverse covariance of each pair's mismatch, in the later scan's frame."""
+
+    def __len__(self) -> int:
+        return len(self.later)
+
+    def __getitem__(self, rows: Bools | Ints) -> Self:
+        return type(self)(self.earlier[rows], self.later[rows], self.information[rows])
+
+
+def beam_covariances(xy: Floats, range_sigma: float, azimuth_sigma: float) -> Floats:
+    """(N, 2, 2) for points (N, 2): fixed along the ray, growing across it (ORORA eq. 5)."""
+    along = range_sigma * xy / np.maximum(np.hypot(*xy.T), 1e-9)[:, None]
+    across = azimuth_sigma * perpendicular(xy)
+    return along[:, :, None] * along[:, None, :] + across[:, :, None] * across[:, None, :]

@@ -1,0 +1,122 @@
+"""The per-scan loop that every method, the node and the command line share."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from radar_odometry.arrays import Floats
+from radar_odometry.config import DEFAULT_METHOD, Config
+from radar_odometry.errors import InputError
+from radar_odometry.estimate import Estimate, Status
+from radar_odometry.geometry import exp, se2, yaw_of
+from radar_odometry.motion import Prediction
+from radar_odometry.parts import new_back_end, new_front_end
+from radar_odometry.preprocessing.pattern import pattern_scans
+from radar_odometry.scan import Scan
+
+
+class Odometry:
+    """Turns scans, given in the order of their stamps, into one estimate each."""
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self._front_end = new_front_end(config)
+        self.reset()
+
+    @classmethod
+    def from_method(
+        cls, method: str = DEFAULT_METHOD, settings: Mapping[str, object] | None = None
+    ) -> Self:
+        """A preset, with any `settings` changed, such as `{"back_end": "ransac"}`."""
+        return cls(Config.load({**(settings or {}), "method": method}))
+
+    def reset(self) -> None:
+        """Forget every scan. The next one defines a new odometry frame."""
+        self._back_end = new_back_end(self.config, self._front_end)
+        self._latest: Estimate | None = None
+        self._anchor: Estimate | None = None
+
+    def warm_up(self) -> None:
+        """Compile and load all that the first scans would otherwise wait for, then reset."""
+        self.reset()
+        for scan in pattern_scans():
+            self.process(scan)
+        self.reset()
+
+    def process(self, scan: Scan) -> Estimate:
+        """The radar's state at the middle of this sweep.
+
+        A scan that is not later than the last one raises `InputError` and changes nothing.
+        """
+        if self._latest and scan.stamp_ns <= self._latest.stamp_ns:
+            raise InputError(
+                f"the scan at {scan.stamp_ns} ns is not later than the one before it, at "
+                f"{self._latest.stamp_ns} ns; drop it, or reset the odometry"
+            )
+        anchor = self._anchor or self._origin(scan.stamp_ns)
+        prediction = self._predicted(anchor, scan.stamp_ns)
+        description = self._front_end.describe(self._as_modelled(scan), prediction.twist)
+        fit = None if description is None else self._back_end.track(description, prediction)
+
+        if self._latest is None:
+            self._latest = self._anchor = anchor
+        elif fit is None:
+            self._latest = self._coasted(anchor, prediction)
+        else:
+            self._latest = self._anchor = Estimate(
+                scan.stamp_ns,
+                fit.T_odom_radar,
+                fit.twist,
+                _pose_covariance(self._latest, fit.T_odom_radar, fit.step_covariance),
+                fit.twist_covariance,
+                Status.TRACKING,
+                fit.keypoints,
+                fit.rotations,
+            )
+        return self._latest
+
+    def _origin(self, stamp_ns: int) -> Estimate:
+        unknown = self.config.motion.unknown_twist_covariance
+        return Estimate(
+            stamp_ns, np.eye(3), np.zeros(3), np.zeros((3, 3)), unknown, Status.INITIALIZING
+        )
+
+    def _predicted(self, anchor: Estimate, stamp_ns: int) -> Prediction:
+        """The last tracked state, carried on at a constant twist for the real elapsed time."""
+        elapsed = (stamp_ns - anchor.stamp_ns) * 1e-9
+        return Prediction(
+            stamp_ns,
+            anchor.T_odom_radar @ exp(elapsed * anchor.twist),
+            anchor.twist,
+            anchor.twist_covariance + elapsed * np.diag(self.config.motion.acceleration_density),
+            elapsed,
+        )
+
+    def _coasted(self, anchor: Estimate, prediction: Prediction) -> Estimate:
+        elapsed, density = prediction.horizon, np.diag(self.config.motion.acceleration_density)
+        step_covariance = elapsed**2 * anchor.twist_covariance + elapsed**3 / 3 * density
+        return Estimate(
+            prediction.stamp_ns,
+            prediction.T_odom_radar,
+            prediction.twist,
+            _pose_covariance(anchor, prediction.T_odom_radar, step_covariance),
+            prediction.twist_covariance,
+            Status.COASTING,
+        )
+
+    def _as_modelled(self, scan: Scan) -> Scan:
+        """The scan with the effects that are switched off set to zero, for every method alike."""
+        if not self.config.motion.deskew:
+            scan = replace(scan, times=np.zeros_like(scan.times))
+        if not self.config.motion.doppler:
+            scan = replace(scan, sensor=replace(scan.sensor, doppler_beta=0.0))
+        return scan
+
+
+def _pose_covariance(start: Estimate, T_odom_radar: Floats, step_covariance: Floats) -> Floats:
+    """The start's uncertainty, swung about the start by its yaw error, plus the step's own."""
+    dx, dy = T_odom_radar[:2, 2] - start.T_odom_radar[:2, 2]
+    swing, turn = se2(-dy, dx, 0.0), se2(0.0, 0.0, yaw_of(T_odom_radar))
+    return swing @ start.pose_covariance @ swing.T + turn @ step_covariance @ turn.T

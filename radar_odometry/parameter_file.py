@@ -1,0 +1,41 @@
+"""Reads ROS parameter files, which hold presets, users' settings and a run's `config.yaml`."""
+
+from pathlib import Path
+
+import yaml
+
+from radar_odometry.errors import InputError
+from radar_odometry.text import read_text
+
+FORMAT_VERSION = 1
+
+
+def read_parameters(path: Path) -> dict[str, object]:
+    """The file's values by dotted key. A plain mapping without the ROS wrapper reads the same."""
+    try:
+        document = yaml.safe_load(read_text(path)) or {}
+    except yaml.YAMLError as error:
+        raise InputError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from error
+    if not isinstance(document, dict):
+        raise InputError(f"{path} must hold settings, as lines of the form 'name: value'")
+    values = _flattened(document)
+    version = values.pop("format_version", FORMAT_VERSION)
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{path} has settings format {version}, and this release reads format "
+            f"{FORMAT_VERSION}; upgrade radar_odometry"
+        )
+    return values
+
+
+def _flattened(mapping: dict[object, object], prefix: str = "") -> dict[str, object]:
+    values: dict[str, object] = {}
+    for name, value in mapping.items():
+        key = str(name).lower()
+        if key == "ros__parameters" and isinstance(value, dict):
+            values |= _flattened(value)
+        elif isinstance(value, dict):
+            values |= _flattened(value, f"{prefix}{key}.")
+        else:
+            values[prefix + key] = value
+    return values

@@ -1,0 +1,72 @@
+"""Polar to Cartesian, from each ray's own encoder angle."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from radar_odometry.arrays import Floats, Ints
+from radar_odometry.scan import Scan
+
+_BEARING_STEPS = 1 << 15
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A square view from above, centred on the radar, with x up and y to the left."""
+
+    size: int
+    """Pixels along each side."""
+    resolution: float
+    """Metres a pixel."""
+
+    def to_metres(self, pixels: Floats) -> Floats:
+        """(x, y) of fractional (column, row) positions, both (..., 2)."""
+        return ((self.size - 1) / 2 - pixels[..., ::-1]) * self.resolution
+
+    def to_pixels(self, xy: Floats) -> Floats:
+        """The inverse of `to_metres`."""
+        return (self.size - 1) / 2 - xy[..., ::-1] / self.resolution
+
+
+def cartesian_image(scan: Scan, polar: NDArray[Any], grid: Grid) -> NDArray[Any]:
+    """`polar`, which has the shape of the scan's power, seen from above. The dtype is kept."""
+    return resampled(scan, polar, *_polar_coordinates(grid), grid.resolution)
+
+
+def polar_coordinates(xy: Floats) -> tuple[Floats, Ints]:
+    """The ranges and the quantised bearings that `resampled` takes, of points (H, W, 2)."""
+    x, y = xy[..., 0], xy[..., 1]
+    steps = np.rint(np.arctan2(y, x) * (_BEARING_STEPS / (2 * np.pi))).astype(np.intp)
+    return np.hypot(x, y).astype(np.float32), steps % _BEARING_STEPS
+
+
+def resampled(
+    scan: Scan, polar: NDArray[Any], ranges: Floats, bearings: Ints, resolution: float
+) -> NDArray[Any]:
+    """`polar` at the given places, which are `resolution` metres apart.
+
+    A pixel spans several bins, so the rays are averaged to its length first: otherwise a thin
+    wall would flicker between pixels.
+    """
+    order = np.argsort(scan.azimuths % (2 * np.pi))
+    ring = scan.azimuths[order] % (2 * np.pi)
+    ring = np.concatenate([ring[-1:] - 2 * np.pi, ring, ring[:1] + 2 * np.pi])
+    steps = np.arange(_BEARING_STEPS) * (2 * np.pi / _BEARING_STEPS)
+    rows = np.interp(steps, ring, np.arange(len(ring))).astype(np.float32)
+
+    bin_length, offset = scan.sensor.range_resolution, scan.sensor.range_offset
+    columns = (ranges - np.float32(offset)) * np.float32(1 / bin_length) - np.float32(0.5)
+    width = int(resolution / bin_length) | 1
+    needed = max(int(columns.max()), 0) + width + 2
+    rays = polar[np.concatenate([order[-1:], order, order[:1]]), :needed]
+    return cv2.remap(cv2.blur(rays, (width, 1)), columns, rows.take(bearings), cv2.INTER_LINEAR)
+
+
+@lru_cache(maxsize=4)
+def _polar_coordinates(grid: Grid) -> tuple[Floats, Ints]:
+    indices = np.arange(grid.size, dtype=np.float64)
+    return polar_coordinates(grid.to_metres(np.stack(np.meshgrid(indices, indices), axis=-1)))

@@ -1,0 +1,39 @@
+"""Undoes what the radar's own motion does to a scan: skew and Doppler shift."""
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+from radar_odometry.arrays import Floats
+from radar_odometry.geometry import exp, transform
+from radar_odometry.matches import Points
+from radar_odometry.scan import Scan
+
+
+def doppler_corrected(points: Points, twist: Floats) -> Floats:
+    """(N, 2): the points at their true ranges. On an up-chirp, what approaches looks too near."""
+    directions = points.directions
+    return points.xy + (points.betas * (directions @ twist[:2]))[:, None] * directions
+
+
+def undistorted(points: Points, twist: Floats) -> Floats:
+    """(N, 2): the points in the radar's frame at mid-sweep, if it moved at `twist`."""
+    return transform(exp(points.times[:, None] * twist), doppler_corrected(points, twist))
+
+
+def with_up_chirps(scan: Scan, twist: Floats) -> Scan:
+    """The scan as up-chirps alone would have seen it.
+
+    Alternating chirps shift neighbouring rays in opposite directions, which would tear each
+    wall of a Cartesian image into a zigzag.
+    """
+    if (scan.chirps > 0).all():
+        return scan
+    closing = twist[0] * np.cos(scan.azimuths) + twist[1] * np.sin(scan.azimuths)
+    shifts = (1 - scan.chirps) * scan.sensor.doppler_beta * closing / scan.sensor.range_resolution
+    rays, bins = scan.power.shape
+    columns = np.arange(bins, dtype=np.float32) + shifts.astype(np.float32)[:, None]
+    rows = np.repeat(np.arange(rays, dtype=np.float32)[:, None], bins, axis=1)
+    power = cv2.remap(scan.power, columns, rows, cv2.INTER_NEAREST, borderMode=cv2.BORDER_REPLICATE)
+    return replace(scan, power=np.asarray(power, np.uint8), chirps=np.ones(rays))

@@ -1,0 +1,69 @@
+"""One turn of the radar, in the conventions that hold everywhere outside `io`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from radar_odometry.arrays import Bytes, Floats
+from radar_odometry.errors import InputError
+from radar_odometry.sensors import Sensor
+
+MIN_RAYS = 16
+MIN_BINS = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """A polar image with the direction, time and chirp of each ray. Rays may be in any order."""
+
+    stamp_ns: int
+    """The middle of the sweep."""
+    power: Bytes
+    """(rays, bins), in counts of half a decibel."""
+    azimuths: Floats
+    """(rays,), radians counter-clockwise from the radar's x axis."""
+    times: Floats
+    """(rays,), seconds after `stamp_ns`."""
+    chirps: Floats
+    """(rays,), +1 for an up-chirp and -1 for a down-chirp, which is the Doppler shift's sign."""
+    sensor: Sensor
+
+    def __post_init__(self) -> None:
+        shape = self.power.shape
+        if self.power.dtype != np.uint8 or len(shape) != 2:
+            raise InputError(f"a scan is a 2-D array of uint8, not {shape} of {self.power.dtype}")
+        if shape[0] < MIN_RAYS or shape[1] < MIN_BINS:
+            raise InputError(
+                f"a scan needs at least {MIN_RAYS} rays of {MIN_BINS} bins, "
+                f"not {shape[0]} of {shape[1]}"
+            )
+        # One memory layout, so that each compiled loop is compiled once.
+        object.__setattr__(self, "power", np.require(self.power, requirements="CW"))
+        object.__setattr__(self, "stamp_ns", int(self.stamp_ns))
+        for name in ("azimuths", "times", "chirps"):
+            values = np.array(getattr(self, name), dtype=np.float64)
+            if values.shape != shape[:1] or not np.isfinite(values).all():
+                raise InputError(f"a scan of {shape[0]} rays needs {shape[0]} finite {name}")
+            object.__setattr__(self, name, values)
+
+    @property
+    def ranges(self) -> Floats:
+        """(bins,), metres to the centre of each bin."""
+        return self.range_at(np.arange(self.power.shape[1], dtype=np.float64))
+
+    def range_at(self, bins: Floats) -> Floats:
+        """Metres at fractional bin indices."""
+        return (bins + 0.5) * self.sensor.range_resolution + self.sensor.range_offset
+
+    def bins_within(self, max_range: float) -> slice:
+        """The bins from the sensor's minimum range to `max_range`."""
+        first, end = np.searchsorted(self.ranges, [self.sensor.min_range, max_range])
+        return slice(int(first), int(max(first, end)))
+
+    def times_at(self, bearings: Floats) -> Floats:
+        """Seconds after mid-sweep at which the ray nearest to each bearing was measured."""
+        order = np.argsort(self.azimuths % (2 * np.pi))
+        ring = self.azimuths[order] % (2 * np.pi)
+        ring = np.concatenate([ring[-1:] - 2 * np.pi, ring, ring[:1] + 2 * np.pi])
+        nearest = np.searchsorted((ring[:-1] + ring[1:]) / 2, bearings % (2 * np.pi)) - 1
+        return self.times[order[nearest % len(order)]]

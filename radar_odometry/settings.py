@@ -1,0 +1,80 @@
+"""How a setting is declared: once, as a field of a frozen dataclass.
+
+ROS parameters, `--set`, validation and the reference page all read the `Setting` on the field.
+"""
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import Any, TypeAlias, TypeVar, cast
+
+from radar_odometry.errors import InputError
+
+Value: TypeAlias = bool | int | float | str
+V = TypeVar("V", bool, int, float, str)
+
+_TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
+
+
+@dataclass(frozen=True)
+class Setting:
+    """The description of one setting. Its type is that of its default."""
+
+    default: Value
+    help: str
+    unit: str = ""
+    limits: tuple[float, float] | None = None
+    choices: tuple[str, ...] = ()
+
+    def parsed(self, key: str, given: object) -> Value:
+        """`given`, which may be text, as a valid value. An error names `key`."""
+        value = self._converted(given)
+        if value is None:
+            raise InputError(f"{key} must be {_KINDS[type(self.default)]}, not {given!r}")
+        if self.choices and value not in self.choices:
+            raise InputError(f"{key} must be one of {', '.join(self.choices)}, not {given!r}")
+        if self.limits and not self.limits[0] <= float(value) <= self.limits[1]:
+            allowed = f"{self.limits[0]:g} and {self.limits[1]:g} {self.unit}".rstrip()
+            raise InputError(f"{key} must be between {allowed}, not {given!r}")
+        return value
+
+    def _converted(self, given: object) -> Value | None:
+        text = str(given).strip()
+        if isinstance(self.default, bool):
+            return _TRUTH.get(text.lower())
+        if isinstance(self.default, str):
+            if not isinstance(given, str):
+                return None
+            return text.lower() if self.choices else text
+        try:
+            number = float(text)
+        except ValueError:
+            return None
+        if isinstance(self.default, int):
+            return int(number) if number.is_integer() else None
+        return number if math.isfinite(number) else None
+
+
+def setting(
+    default: V,
+    help: str,
+    unit: str = "",
+    limits: tuple[float, float] | None = None,
+    choices: tuple[str, ...] = (),
+) -> V:
+    """A dataclass field with its default, one line of help, its unit and its allowed values."""
+    metadata = {"setting": Setting(default, help, unit, limits, choices)}
+    return cast(V, field(default=default, metadata=metadata))
+
+
+def settings_of(section: Any) -> dict[str, Setting]:
+    """The settings that a dataclass declares, by field name."""
+    return {f.name: f.metadata["setting"] for f in fields(section) if "setting" in f.metadata}
+
+
+class Section:
+    """The base of every settings dataclass: an instance holds only valid values."""
+
+    def __post_init__(self) -> None:
+        for name, declared in settings_of(self).items():
+            object.__setattr__(self, name, declared.parsed(name, getattr(self, name)))

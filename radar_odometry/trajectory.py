@@ -1,0 +1,31 @@
+"""Planar poses at known times: an estimate, a ground truth or a route."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from radar_odometry.arrays import Floats, Ints
+from radar_odometry.geometry import between, exp, log
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """Poses `T_world_radar` (N, 3, 3) at increasing `stamps_ns` (N,)."""
+
+    stamps_ns: Ints
+    poses: Floats
+
+    def __len__(self) -> int:
+        return len(self.poses)
+
+    def at(self, stamps_ns: Ints) -> Floats:
+        """Poses at other times, with a constant twist between neighbours and beyond the ends."""
+        start = np.clip(np.searchsorted(self.stamps_ns, stamps_ns) - 1, 0, len(self) - 2)
+        fraction = (stamps_ns - self.stamps_ns[start]) / np.diff(self.stamps_ns)[start]
+        steps = log(between(self.poses[start], self.poses[start + 1]))
+        return self.poses[start] @ exp(fraction[:, None] * steps)
+
+    def distances(self) -> Floats:
+        """(N,), metres along the path up to each pose."""
+        steps = np.linalg.norm(np.diff(self.poses[:, :2, 2], axis=0), axis=1)
+        return np.concatenate([[0.0], np.cumsum(steps)])
