@@ -8,6 +8,7 @@ import numpy as np
 from radar_odometry.arrays import Floats
 from radar_odometry.estimate import Keypoints, Rotations
 from radar_odometry.geometry import between
+from radar_odometry.gyro import GyroBuffer
 from radar_odometry.scan import Scan
 from radar_odometry.settings import Section, setting
 
@@ -24,6 +25,9 @@ class MotionConfig(Section):
     angular_acceleration: float = setting(
         0.03, "Power spectral density of yaw acceleration", "rad²/s³", (1e-6, 1e2)
     )
+    gyro_noise: float = setting(4e-4, "The gyro's angle random walk", "rad/√s", (1e-7, 1.0))
+    gyro_bias: float = setting(0.01, "Sigma of the gyro's bias at the start", "rad/s", (1e-7, 1.0))
+    gyro_bias_walk: float = setting(3e-5, "How fast that bias wanders", "rad/s/√s", (1e-9, 1.0))
     max_speed: float = setting(36.0, "Highest speed searched at a cold start", "m/s", (0.1, 100.0))
     max_yaw_rate: float = setting(
         1.0, "Highest yaw rate searched at a cold start", "rad/s", (0.01, 6.0)
@@ -73,6 +77,7 @@ class Prediction:
     twist_covariance: Floats
     horizon: float
     """Seconds since the last tracked scan."""
+    gyro: GyroBuffer
 
     def seconds_since(self, frame: Frame) -> float:
         """The real time between an earlier scan and this one."""

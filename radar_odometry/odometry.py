@@ -11,6 +11,7 @@ from radar_odometry.config import DEFAULT_METHOD, Config
 from radar_odometry.errors import InputError
 from radar_odometry.estimate import Estimate, Status
 from radar_odometry.geometry import exp, se2, yaw_of
+from radar_odometry.gyro import GyroBuffer
 from radar_odometry.motion import Prediction
 from radar_odometry.parts import new_back_end, new_front_end
 from radar_odometry.preprocessing.pattern import pattern_scans
@@ -35,6 +36,7 @@ class Odometry:
     def reset(self) -> None:
         """Forget every scan. The next one defines a new odometry frame."""
         self._back_end = new_back_end(self.config, self._front_end)
+        self._gyro = GyroBuffer()
         self._latest: Estimate | None = None
         self._anchor: Estimate | None = None
 
@@ -44,6 +46,14 @@ class Odometry:
         for scan in pattern_scans():
             self.process(scan)
         self.reset()
+
+    def add_gyro(self, stamp_ns: int, yaw_rate: float) -> None:
+        """A gyro's reading in rad/s, counter-clockwise about the radar's z axis.
+
+        Give the readings up to the end of a sweep before its scan. Back ends `local_map` and
+        `sliding_window` use those that have come, and the other back ends ignore them.
+        """
+        self._gyro.add(stamp_ns, yaw_rate)
 
     def process(self, scan: Scan) -> Estimate:
         """The radar's state at the middle of this sweep.
@@ -92,6 +102,7 @@ class Odometry:
             anchor.twist,
             anchor.twist_covariance + elapsed * np.diag(self.config.motion.acceleration_density),
             elapsed,
+            self._gyro,
         )
 
     def _coasted(self, anchor: Estimate, prediction: Prediction) -> Estimate:

@@ -1,0 +1,168 @@
+"""The field that reflectors send back to each ray of a moving radar."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from radar_odometry.arrays import Floats
+from radar_odometry.jit import compiled
+from radar_odometry.sensors import Sensor
+from radar_odometry.simulation.objects import Objects
+from radar_odometry.simulation.radars import Look
+from radar_odometry.simulation.road import Places
+
+_WAVELENGTH = 0.0039
+_SHADOW_CELL = 0.5  # metres
+_SHADOW_RAYS = 3  # across each beam, so that an edge shades part of it
+_SECTOR = 16  # rays that share one list of candidate reflectors
+_BEAM_REACH = 0.085  # radians off the axis, beyond which even the sidelobes are dropped
+_MIRRORS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Rays:
+    """Where the antenna is, how it moves and where it points for each ray, in the world."""
+
+    times: Floats
+    """Seconds after the instant for which the objects are given."""
+    origins: Places
+    velocities: Places
+    directions: Places
+    chirps: Floats
+
+
+def echo_field(
+    things: Objects, rays: Rays, sensor: Sensor, look: Look, cell: float, cells: int
+) -> Places:
+    """(rays, cells): the complex sum of all echoes, in range cells of `cell` metres."""
+    centre = complex(rays.origins[len(rays.origins) // 2])
+    ghosts = _mirror_images(things, centre, look.ghosts)
+    shade = _shade(
+        things.screens, rays.origins, rays.directions, int(cells * cell / _SHADOW_CELL) + 2
+    )
+    field = np.zeros((len(rays.times), cells), np.complex64)
+    for reflectors, shadow in ((things.reflectors, shade), (ghosts, np.maximum(shade, 0.3))):
+        _add_echoes(
+            field,
+            reflectors["place"].copy(),
+            reflectors["velocity"].copy(),
+            _amplitudes(reflectors, centre, look) * np.exp(1j * reflectors["phase"]),
+            shadow.astype(np.float32),
+            (rays.times, rays.origins, rays.velocities, rays.directions),
+            rays.chirps * sensor.doppler_beta,
+            (cell, sensor.range_offset, np.radians(look.beam), 10 ** (look.sidelobes / 20)),
+        )
+    return field
+
+
+def _amplitudes(reflectors: NDArray[Any], centre: complex, look: Look) -> Floats:
+    """Each reflector's field strength from this viewpoint."""
+    sight = reflectors["place"] - centre
+    distance, bearing = np.abs(sight) + 1e-6, np.angle(sight)
+    facing = np.abs((reflectors["normal"] * sight.conj()).real) / distance
+    # A flat surface flashes where it faces the radar, and that spot travels with the radar.
+    surface = np.where(reflectors["normal"] == 0, 0.0, 13 * facing**150 + 7 * facing - 5)
+    phase = reflectors["phase"]
+    glint = 0.7 * np.sin(5 * bearing + 9 * phase) + 0.6 * np.sin(23 * bearing + 31 * phase)
+    # The receiver's gain makes up for most of the range, but a narrow beam overshoots near things.
+    reach = -9 * np.log10(np.maximum(distance / 30, 1)) - 14 * np.exp(-distance / 5)
+    level = reflectors["level"] + look.gain + surface + reflectors["glint"] * glint + reach
+    return 10 ** (level / 20)
+
+
+def _mirror_images(things: Objects, centre: complex, loss: float) -> NDArray[Any]:
+    """Multipath: what the nearest large walls show of the things in front of them."""
+    start, along = things.screens["start"], things.screens["end"] - things.screens["start"]
+    size = np.abs(along) * (things.screens["loss"] > 4) / (np.abs(start + along / 2 - centre) + 1)
+    near = things.reflectors[np.abs(things.reflectors["place"] - centre) < 45.0]
+    images = [near[:0]]
+    for wall in np.argsort(-size)[: min(_MIRRORS, np.count_nonzero(size))]:
+        # In these coordinates the wall runs from 0 to 1, and mirroring is conjugation.
+        eye, seen = (
+            (centre - start[wall]) / along[wall],
+            (near["place"] - start[wall]) / along[wall],
+        )
+        in_front = seen.imag * np.sign(eye.imag) * abs(along[wall]) > 1.0
+        seen, image = seen[in_front], near[in_front]
+        crossing = eye.real + (seen.real - eye.real) * eye.imag / (eye.imag + seen.imag)
+        image["place"] = start[wall] + along[wall] * seen.conj()
+        for vector in ("velocity", "normal"):
+            image[vector] = (image[vector] / along[wall]).conj() * along[wall]
+        image["level"] += loss
+        images.append(image[(crossing > 0) & (crossing < 1)])
+    return np.concatenate(images)
+
+
+@compiled
+def _shade(screens: NDArray[Any], origins: Places, directions: Places, cells: int) -> Floats:
+    """(rays, cells): the share of the field that gets to each range and back."""
+    shade = np.zeros((len(origins), cells))
+    passed = np.empty(cells)
+    for ray in range(len(origins)):
+        for part in range(_SHADOW_RAYS):
+            to_ray = np.conj(directions[ray] * np.exp(0.006j * (part - _SHADOW_RAYS // 2)))
+            passed[:] = 1.0
+            for screen in screens:
+                a = (screen["start"] - origins[ray]) * to_ray
+                b = (screen["end"] - origins[ray]) * to_ray
+                if a.imag * b.imag < 0:
+                    hit = a.real + (b.real - a.real) * a.imag / (a.imag - b.imag)
+                    # The shadow starts behind the part of the surface that the beam lights.
+                    slant = min(abs((b.real - a.real) / (b.imag - a.imag)), 12.0)
+                    behind = int((hit + 0.8 + (0.15 + 0.012 * hit) * slant) / _SHADOW_CELL)
+                    if hit > 0 and behind < cells:
+                        passed[behind] *= 10 ** (-screen["loss"] / 20)
+            shade[ray] += np.cumprod(passed) / _SHADOW_RAYS
+    return shade
+
+
+@compiled
+def _add_echoes(
+    field: Places,
+    places: Places,
+    velocities: Places,
+    amplitudes: Places,
+    shade: Floats,
+    rays: tuple[Floats, Places, Places, Places],
+    betas: Floats,
+    radar: tuple[float, float, float, float],
+) -> None:
+    times, origins, own_velocities, directions = rays
+    cell, range_offset, beam, sidelobes = radar
+    for first in range(0, len(times), _SECTOR):
+        last = min(first + _SECTOR, len(times))
+        middle = (first + last) // 2
+        for k in range(len(places)):
+            rough = (places[k] + velocities[k] * times[middle] - origins[middle]) * np.conj(
+                directions[middle]
+            )
+            if abs(rough.imag) > 0.24 * rough.real + 0.5:
+                continue
+            for ray in range(first, last):
+                sight = places[k] + velocities[k] * times[ray] - origins[ray]
+                seen = sight * np.conj(directions[ray])
+                if abs(seen.imag) >= _BEAM_REACH * seen.real:
+                    continue
+                distance, off_axis = np.sqrt(seen.real**2 + seen.imag**2), seen.imag / seen.real
+                lit = shade[ray, min(int(distance / _SHADOW_CELL), shade.shape[1] - 1)]
+                skirt = sidelobes * (1 - (off_axis / _BEAM_REACH) ** 2) ** 2
+                echo = amplitudes[k] * (lit * (np.exp(-0.25 * (off_axis / beam) ** 2) + skirt))
+                strength = echo.real**2 + echo.imag**2
+                if strength < 0.02:
+                    continue
+                echo *= np.exp(2j * np.pi * (2 * distance / _WAVELENGTH % 1.0))
+                opening = ((velocities[k] - own_velocities[ray]) * np.conj(sight)).real / distance
+                measured = distance + betas[ray] * opening
+                _deposit(field[ray], (measured - range_offset) / cell - 0.5, echo)
+                if strength > 1e4 and distance < 25.0:  # it bounces off our own vehicle too
+                    _deposit(field[ray], (2 * measured - range_offset) / cell - 0.5, 0.05 * echo)
+
+
+@compiled
+def _deposit(ray: Places, position: float, echo: complex) -> None:
+    if 0 <= position < len(ray) - 1:
+        below = int(position)
+        ray[below] += echo * (below + 1 - position)
+        ray[below + 1] += echo * (position - below)

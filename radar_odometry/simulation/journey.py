@@ -1,0 +1,70 @@
+"""The radar's continuous motion along a road."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.ndimage import gaussian_filter1d
+
+from radar_odometry.arrays import Floats
+from radar_odometry.simulation.road import LANE, SPACING, Places, Road
+from radar_odometry.simulation.scenes import Scene
+
+_TICK = 0.05  # seconds between the knots of a generated journey
+_AHEAD_OF_AXLE = 1.2  # metres; so the radar moves sideways in a turn
+_CORNERING, _SPEEDING_UP, _BRAKING = 2.8, 1.5, 2.5  # m/s²
+
+
+@dataclass(frozen=True, eq=False)
+class Journey:
+    """Smooth functions of the seconds since the start. `f(t, 1)` is the rate of `f`."""
+
+    place: CubicSpline
+    heading: CubicSpline
+    station: CubicSpline
+    duration: float
+
+    @classmethod
+    def through(cls, times: Floats, places: Places, headings: Floats) -> Self:
+        """The journey that passes through given poses."""
+        stations = np.r_[0.0, np.cumsum(np.abs(np.diff(places)))]
+        curves = (CubicSpline(times, values) for values in (places, np.unwrap(headings), stations))
+        place, heading, station = curves
+        return cls(place, heading, station, float(times[-1]))
+
+    @classmethod
+    def along(cls, road: Road, scene: Scene, length: float, rng: np.random.Generator) -> Self:
+        """A car that starts at speed, slows for bends, halts at times and wanders in its lane."""
+        stations = np.arange(-40.0, length + 40.0, SPACING)
+        speeds = _speeds(road, stations, scene, rng)
+        waits = np.where(speeds == 0, rng.uniform(1.0, 5.0, len(speeds)), 0.0)
+        leaves = np.r_[0.0, np.cumsum(2 * SPACING / (speeds[1:] + speeds[:-1]) + waits[1:])]
+        clock = np.c_[leaves - waits - 1e-6, leaves].ravel()
+        ticks = np.arange(0.0, leaves[-1], _TICK)
+        driven = gaussian_filter1d(np.interp(ticks, clock, stations.repeat(2)), 0.4 / _TICK)
+
+        wander = gaussian_filter1d(rng.normal(size=len(stations)), 12.0 / SPACING)
+        lane = CubicSpline(stations, road.place(stations, 0.3 * wander / wander.std() - LANE))
+        ahead = lane(driven, 1) / np.abs(lane(driven, 1))
+        start, end = np.interp([0.0, length], np.maximum.accumulate(driven), ticks)
+        return cls(
+            CubicSpline(ticks - start, lane(driven) + _AHEAD_OF_AXLE * ahead),
+            CubicSpline(ticks - start, np.unwrap(np.angle(ahead))),
+            CubicSpline(ticks - start, driven),
+            float(end - start),
+        )
+
+
+def _speeds(road: Road, stations: Floats, scene: Scene, rng: np.random.Generator) -> Floats:
+    """The speed at each station, within what a car can corner, gain and brake."""
+    marks = np.arange(stations[0], stations[-1] + 120.0, 120.0)
+    wanted = np.interp(stations, marks, rng.uniform(*scene.speed, len(marks)))
+    curvature = np.abs(np.gradient(np.unwrap(np.angle(road.direction(stations))), SPACING))
+    squares = np.minimum(wanted**2, _CORNERING / np.maximum(curvature, 1e-6))
+    halts = (rng.random(len(stations)) < scene.stop_chance * SPACING / 100) & (stations > 60)
+    squares[halts & ~np.roll(halts, 1)] = 0.0
+    gain, loss = 2 * _SPEEDING_UP * stations, 2 * _BRAKING * stations
+    squares = np.minimum.accumulate(squares - gain) + gain
+    squares = np.minimum.accumulate((squares + loss)[::-1])[::-1] - loss
+    return np.sqrt(np.where(squares < 1e-6, 0.0, squares))

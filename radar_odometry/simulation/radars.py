@@ -1,0 +1,60 @@
+"""How each radar's pictures look, fitted to the statistics of real scans."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Look:
+    """Levels are decibels above the power that reads as zero counts; one count is 0.5 dB."""
+
+    bins: int
+    noise: float
+    """The receiver's mean noise at long range."""
+    near_noise: float = 0.0
+    """How much higher the noise is at short range."""
+    gain: float = 0.0
+    ceiling: float = 68.0
+    """Where the receiver saturates."""
+    pulse: float = 5.2
+    """Sigma of a point target's field along the ray, in bins. Its power is √2 narrower."""
+    beam: float = 0.52
+    """Sigma of the two-way beam's power, in degrees."""
+    sidelobes: float = -23.0
+    clutter: float = 4.0
+    """The ground's mean return."""
+    ghosts: float = -14.0
+    """What a bounce off a wall costs."""
+    streaks: float = -45.0
+    """The noise that a ray's strongest return spreads along the whole ray."""
+    alternating_chirps: bool = False
+
+    def varied(self, rng: np.random.Generator) -> Self:
+        """A radar that might exist, for training that must not depend on any one."""
+        noise = rng.uniform(2.0, 15.0)
+        return replace(
+            self,
+            noise=noise,
+            near_noise=rng.choice([0.0, rng.uniform(0.0, 14.0)]),
+            gain=rng.uniform(-2.0, 10.0) + 1.0 * (noise - 4),
+            ceiling=rng.uniform(62.0, 72.0) + 0.8 * (noise - 4),
+            pulse=self.pulse * rng.uniform(0.6, 1.4),
+            beam=rng.uniform(0.4, 0.95),
+            sidelobes=rng.uniform(-35.0, -19.0),
+            clutter=noise + rng.uniform(-5.0, 9.0),
+            ghosts=rng.uniform(-22.0, -8.0),
+            streaks=rng.uniform(-54.0, -39.0),
+        )
+
+
+_ROAD_TRIP = Look(6848, noise=12.5, near_noise=13.0, gain=21.0, ceiling=80.0, clutter=18.0)
+LOOKS = {
+    "oxford": Look(3768, noise=3.3, gain=5.0),
+    "mulran": Look(3360, noise=3.0, gain=-1.0, clutter=5.0),
+    "boreas": Look(3360, noise=6.0, gain=5.0),
+    "boreas_upgraded": replace(_ROAD_TRIP, bins=4560),
+    "boreas_road_trip": replace(_ROAD_TRIP, alternating_chirps=True),
+    "radiate": Look(576, noise=9.5, gain=13.0, ceiling=81.0, pulse=1.3, clutter=11.0),
+}

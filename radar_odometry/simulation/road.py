@@ -1,0 +1,114 @@
+"""The middle line of a road: generated, or laid under a given path."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.ndimage import gaussian_filter1d
+from scipy.spatial import KDTree
+
+from radar_odometry.arrays import Floats
+from radar_odometry.simulation.scenes import Scene
+
+Places: TypeAlias = NDArray[np.complexfloating[Any, Any]]
+
+SPACING = 0.5
+RUN_OUT = 150.0
+"""Metres of road before the start and after the end, so that the radar sees no edge."""
+LANE = 1.8
+"""From the middle line to the middle of our lane, which is on the right."""
+
+
+@dataclass(frozen=True, eq=False)
+class Road:
+    """Points `SPACING` apart. A station is a distance along them, and zero is the drive's start."""
+
+    line: Places
+
+    @classmethod
+    def generated(cls, scene: Scene, length: float, loops: bool, rng: np.random.Generator) -> Self:
+        """With `loops` it wanders a few blocks, and so meets its own streets from both ends."""
+        total = length + 2 * RUN_OUT
+        corners = (_block_walk if loops else _onward_walk)(scene, 1.3 * total + 500, rng)
+        line = _evenly_spaced(_smoothed(_evenly_spaced(corners), scene.rounding))
+        return cls(line[: int(total / SPACING) + 1])
+
+    @classmethod
+    def under(cls, path: Places, headings: Floats) -> Self:
+        """The road on whose right lane a recorded path runs."""
+        ahead = np.exp(1j * headings)
+        middle = path + 1j * LANE * ahead
+        ends = middle[0] - RUN_OUT * ahead[0], middle[-1] + RUN_OUT * ahead[-1]
+        return cls(_smoothed(_evenly_spaced(np.r_[ends[0], middle, ends[1]]), 2.0))
+
+    @cached_property
+    def stations(self) -> Floats:
+        """The station of each point."""
+        return np.arange(len(self.line), dtype=np.float64) * SPACING - RUN_OUT
+
+    def direction(self, station: ArrayLike) -> Places:
+        """Unit vectors along the road."""
+        along = np.interp(np.asarray(station, float), self.stations, self._tangents)
+        return along / np.maximum(np.abs(along), 1e-9)
+
+    def place(self, station: ArrayLike, left: ArrayLike = 0.0) -> Places:
+        """The points that lie `left` metres to the left of the middle line."""
+        middle = np.interp(np.asarray(station, float), self.stations, self.line)
+        return middle + 1j * np.asarray(left) * self.direction(station)
+
+    def clearance(self, places: Places) -> Floats:
+        """Metres from each place to the nearest part of the middle line."""
+        return np.asarray(self._tree.query(np.c_[places.real, places.imag])[0])
+
+    def is_new(self, station: float) -> bool:
+        """Whether the road comes here for the first time."""
+        here = self.place(station)
+        near = self._tree.query_ball_point([here.real, here.imag], 4.0)
+        return bool(self.stations[min(near)] > station - 30.0)
+
+    @cached_property
+    def _tangents(self) -> Places:
+        return np.gradient(self.line)
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(np.c_[self.line.real, self.line.imag])
+
+
+def _onward_walk(scene: Scene, length: float, rng: np.random.Generator) -> Places:
+    """Corners of a road that keeps within a right angle of one bearing, so it never returns."""
+    corners, heading = [0j], 0.0
+    while np.abs(np.diff(corners)).sum() < length:
+        corners.append(corners[-1] + rng.uniform(*scene.straight) * np.exp(1j * heading))
+        turn = rng.choice([-1, 1]) * np.radians(rng.uniform(*scene.bend))
+        heading = np.clip(heading + (turn if abs(heading + turn) < 1.6 else -turn), -1.6, 1.6)
+    return np.array(corners) * np.exp(2j * np.pi * rng.random())
+
+
+def _block_walk(scene: Scene, length: float, rng: np.random.Generator) -> Places:
+    """Corners of a walk without U-turns on a grid of streets about as long in all as the walk."""
+    block = float(np.mean(scene.straight))
+    side = max(3, round(np.sqrt(length / block / 2.5)))
+    crossings = block * (np.arange(side)[:, None] + 1j * np.arange(side))
+    if not scene.repeats:
+        crossings += 0.12 * block * (rng.normal(size=(side, side, 2)) @ [1, 1j])
+    walk = [(0, 0), (1, 0)]
+    while len(walk) * block < length:
+        x, y = walk[-1]
+        onward = [(x + 1, y), (x - 1, y), (x, y + 1), (x, y - 1)]
+        onward = [n for n in onward if n != walk[-2] and min(n) >= 0 and max(n) < side]
+        walk.append(onward[rng.integers(len(onward))])
+    return np.array([crossings[node] for node in walk])
+
+
+def _evenly_spaced(line: Places) -> Places:
+    distances = np.r_[0.0, np.cumsum(np.abs(np.diff(line)))]
+    return np.interp(np.arange(0.0, distances[-1], SPACING), distances, line)
+
+
+def _smoothed(line: Places, length: float) -> Places:
+    margin = int(4 * length / SPACING) + 1
+    padded = np.pad(line, margin, mode="reflect", reflect_type="odd")
+    return gaussian_filter1d(padded, length / SPACING)[margin:-margin]
