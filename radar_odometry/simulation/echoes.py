@@ -19,6 +19,7 @@ _SHADOW_RAYS = 3  # across each beam, so that an edge shades part of it
 _SECTOR = 16  # rays that share one list of candidate reflectors
 _BEAM_REACH = 0.085  # radians off the axis, beyond which even the sidelobes are dropped
 _MIRRORS = 3
+_FAINT = 0.05  # power that is lost in the quietest noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,10 +148,12 @@ def _add_echoes(
                     continue
                 distance, off_axis = np.sqrt(seen.real**2 + seen.imag**2), seen.imag / seen.real
                 lit = shade[ray, min(int(distance / _SHADOW_CELL), shade.shape[1] - 1)]
+                if lit * lit * (amplitudes[k].real ** 2 + amplitudes[k].imag ** 2) < _FAINT:
+                    continue
                 skirt = sidelobes * (1 - (off_axis / _BEAM_REACH) ** 2) ** 2
                 echo = amplitudes[k] * (lit * (np.exp(-0.25 * (off_axis / beam) ** 2) + skirt))
                 strength = echo.real**2 + echo.imag**2
-                if strength < 0.02:
+                if strength < _FAINT:
                     continue
                 echo *= np.exp(2j * np.pi * (2 * distance / _WAVELENGTH % 1.0))
                 opening = ((velocities[k] - own_velocities[ray]) * np.conj(sight)).real / distance

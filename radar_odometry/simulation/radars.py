@@ -23,7 +23,7 @@ class Look:
     beam: float = 0.52
     """Sigma of the two-way beam's power, in degrees."""
     sidelobes: float = -23.0
-    clutter: float = 4.0
+    clutter: float = 2.5
     """The ground's mean return."""
     ghosts: float = -14.0
     """What a bounce off a wall costs."""
@@ -51,8 +51,8 @@ class Look:
 
 _ROAD_TRIP = Look(6848, noise=12.5, near_noise=13.0, gain=21.0, ceiling=80.0, clutter=18.0)
 LOOKS = {
-    "oxford": Look(3768, noise=3.3, gain=5.0),
-    "mulran": Look(3360, noise=3.0, gain=-1.0, clutter=5.0),
+    "oxford": Look(3768, noise=2.7, gain=5.0),
+    "mulran": Look(3360, noise=2.5, gain=-2.0, clutter=3.0),
     "boreas": Look(3360, noise=6.0, gain=5.0),
     "boreas_upgraded": replace(_ROAD_TRIP, bins=4560),
     "boreas_road_trip": replace(_ROAD_TRIP, alternating_chirps=True),

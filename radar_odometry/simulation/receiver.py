@@ -1,7 +1,10 @@
 """From echoes to the radar's 8-bit picture: pulse shape, noise, clutter, streaks, saturation."""
 
+from functools import lru_cache
+
 import cv2
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import gaussian_filter1d
 
 from radar_odometry.arrays import Bytes, Floats
@@ -10,6 +13,9 @@ from radar_odometry.sensors import Sensor
 from radar_odometry.simulation.echoes import Rays, echo_field
 from radar_odometry.simulation.objects import Objects
 from radar_odometry.simulation.radars import Look
+from radar_odometry.simulation.road import Places
+
+_NOISE_POOL = 1 << 20
 
 
 def polar_image(
@@ -18,34 +24,38 @@ def polar_image(
     """(rays, bins) counts. The field is smooth along a ray, so it is made at a coarser step."""
     step = max(1, int(look.pulse / 1.7))
     cells, cell, sigma = -(-look.bins // step), step * sensor.range_resolution, look.pulse / step
-    field = echo_field(things, rays, sensor, look, cell, cells)
-    pulse = np.exp(-0.5 * (np.arange(-int(4 * sigma), int(4 * sigma) + 1) / sigma) ** 2)
-    echoes = _along_rays(field.view(np.float32).reshape(-1, cells, 2), pulse)
+    field = _pulse_shaped(echo_field(things, rays, sensor, look, cell, cells), sigma)
 
     ranges = (np.arange(cells, dtype=np.float32) + 0.5) * np.float32(cell)
-    noise = _along_rays(
-        rng.standard_normal(echoes.shape, np.float32), pulse / np.sqrt(2 * pulse @ pulse)
-    )
-    noise *= np.sqrt(_noise_power(_power(echoes), ranges, look, rng))[:, :, None]
-    power = _power(echoes + noise) + np.float32(0.1)
+    noise = sliding_window_view(_unit_noise(sigma), cells)
+    noise = noise[rng.integers(len(noise), size=len(field))]
+    noise *= np.sqrt(_noise_power(np.abs(field) ** 2, ranges, look, rng))
+    field += noise
+
+    power = np.abs(field) ** 2 + np.float32(0.1)
     power /= 1 + power * np.float32(10 ** (-look.ceiling / 10))
-    return _counts(np.float32(20 / np.log(10)) * np.log(power), step, look.bins)
+    return _counts(np.float32(20 / np.log(10)) * np.log(power), step)[:, : look.bins]
 
 
 @compiled
-def _counts(levels: Floats, step: int, bins: int) -> Bytes:
-    """Levels interpolated to every bin by a cubic, which is exact on a Gaussian pulse."""
+def _counts(levels: Floats, step: int) -> Bytes:
+    """Levels interpolated to `step` bins a cell by a cubic, which is exact on a Gaussian pulse."""
     # The radar takes the logarithm of a whole number, so low counts run 0, 6, 9, 12, 14.
     table = (20 * np.log10(np.floor(10 ** ((np.arange(256) + 0.99) / 20)))).astype(np.uint8)
-    counts, last = np.empty((len(levels), bins), np.uint8), levels.shape[1] - 1
-    for ray, level in enumerate(levels):
-        for i in range(bins):
-            position = (i + 0.5) / step + 0.5
-            cell, t = int(position) - 1, position - int(position)
-            a, b = level[max(cell - 1, 0)], level[max(cell, 0)]
-            c, d = level[min(cell + 1, last)], level[min(cell + 2, last)]
-            bend = 2 * a - 5 * b + 4 * c - d + t * (3 * (b - c) + d - a)
-            counts[ray, i] = table[min(max(int(b + t / 2 * (c - a + t * bend)), 0), 255)]
+    rays, cells = levels.shape
+    counts = np.zeros((rays, cells * step), np.uint8)
+    padded, values = np.zeros(cells + 4, np.float32), np.empty(cells, np.uint8)
+    for ray in range(rays):
+        padded[2:-2] = levels[ray]
+        for phase in range(step):
+            position = (phase + 0.5) / step + 0.5
+            near, t = padded[int(position) :], np.float32(position % 1)
+            for i in range(cells):
+                a, b, c, d = near[i], near[i + 1], near[i + 2], near[i + 3]
+                bend = 2 * a - 5 * b + 4 * c - d + t * (3 * (b - c) + d - a)
+                values[i] = min(max(b + t / 2 * (c - a + t * bend), 0.0), 255.0)
+            for i in range(cells):
+                counts[ray, i * step + phase] = table[values[i]]
     return counts
 
 
@@ -64,15 +74,21 @@ def _noise_power(
     )
     streaks += 10 ** (look.noise / 10) * 30 * (rng.random(len(ground)) < 0.003)  # another radar
     # Phase noise gives each strong return a skirt a few metres long.
-    skirts = 0.012 * cv2.blur(echo_power, (int(5.0 / (ranges[1] - ranges[0])) | 1, 1))
+    skirts = 0.006 * cv2.blur(echo_power, (int(5.0 / (ranges[1] - ranges[0])) | 1, 1))
     by_ray = np.stack([np.ones(len(ground)), ground, streaks], axis=1)
     by_range = np.stack([receiver + own_vehicle, grazing, np.exp(-ranges / 70)])
-    return (by_ray @ by_range).astype(np.float32) + np.maximum(skirts, 0)
+    return by_ray.astype(np.float32) @ by_range.astype(np.float32) + np.maximum(skirts, 0)
 
 
-def _along_rays(field: Floats, kernel: Floats) -> Floats:
-    return np.asarray(cv2.sepFilter2D(field, -1, kernel, np.ones(1)), np.float32)
+@lru_cache(maxsize=2)
+def _unit_noise(sigma: float) -> Places:
+    """A long stretch of pulse-shaped noise. Cutting rays from it is faster than drawing anew."""
+    white = np.random.default_rng(0).standard_normal((1, 2 * _NOISE_POOL), np.float32)
+    noise = _pulse_shaped(white.view(np.complex64), sigma)[0]
+    return noise / noise.std()
 
 
-def _power(field: Floats) -> Floats:
-    return field[..., 0] ** 2 + field[..., 1] ** 2
+def _pulse_shaped(field: Places, sigma: float) -> Places:
+    pulse = np.exp(-0.5 * (np.arange(-int(4 * sigma), int(4 * sigma) + 1) / sigma) ** 2)
+    parts = field.view(np.float32).reshape(len(field), -1, 2)
+    return cv2.sepFilter2D(parts, -1, pulse, np.ones(1)).view(np.complex64)[:, :, 0]
