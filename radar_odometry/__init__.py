@@ -3,10 +3,32 @@
 The names exported here are the whole public Python interface; other modules may change.
 """
 
-from radar_odometry.errors import InputError
-from radar_odometry.estimate import Estimate, Status
-from radar_odometry.odometry import Odometry
-from radar_odometry.scan import Scan
-from radar_odometry.sensors import Sensor
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
-__all__ = ["Estimate", "InputError", "Odometry", "Scan", "Sensor", "Status"]
+if TYPE_CHECKING:
+    from radar_odometry.errors import InputError
+    from radar_odometry.estimate import Estimate, Status
+    from radar_odometry.inputs import open_sequence
+    from radar_odometry.odometry import Odometry
+    from radar_odometry.scan import Scan
+    from radar_odometry.sensors import Sensor
+
+__all__ = ["Estimate", "InputError", "Odometry", "Scan", "Sensor", "Status", "open_sequence"]
+
+_MODULES = {
+    "Estimate": "estimate",
+    "InputError": "errors",
+    "Odometry": "odometry",
+    "Scan": "scan",
+    "Sensor": "sensors",
+    "Status": "estimate",
+    "open_sequence": "inputs",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that the nodes can limit numpy's threads before it loads."""
+    if name not in _MODULES:
+        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)

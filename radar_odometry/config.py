@@ -8,20 +8,30 @@ from typing import Any, Self
 import yaml
 
 from radar_odometry.backends.gnc_acote import GncAcoteConfig
+from radar_odometry.backends.orientation_graph_config import OrientationGraphConfig
 from radar_odometry.backends.ransac import RansacConfig
+from radar_odometry.backends.sliding_window_config import SlidingWindowConfig
+from radar_odometry.backends.weighted_svd import WeightedSvdConfig
 from radar_odometry.errors import InputError, unknown_name
 from radar_odometry.frontends.cen_orb import CenOrbConfig
+from radar_odometry.frontends.learned.config import LearnedConfig
+from radar_odometry.frontends.radon.config import RadonConfig
+from radar_odometry.io.hints import Hints, SourceConfig
 from radar_odometry.motion import MotionConfig
 from radar_odometry.parameter_file import FORMAT_VERSION, read_parameters
 from radar_odometry.sensors import SENSORS, Sensor
 from radar_odometry.settings import Section, Setting, Value, setting, settings_of
 
 PRESETS = Path(__file__).parent / "presets"
-METHODS = ("orora", "mc_ransac")
+METHODS = ("hero", "under_the_radar", "orora", "mc_ransac", "r3o")
 DEFAULT_METHOD = "orora"
 
-_TAKE_MATCHES = ("gnc_acote", "ransac", "mc_ransac")
-BACK_ENDS_FOR = {"cen_orb": _TAKE_MATCHES}
+_TAKE_MATCHES = ("sliding_window", "gnc_acote", "ransac", "mc_ransac", "weighted_svd")
+BACK_ENDS_FOR = {
+    "learned": _TAKE_MATCHES,
+    "cen_orb": _TAKE_MATCHES,
+    "radon": ("orientation_graph",),
+}
 """The back ends that can use what each front end yields."""
 BACK_ENDS = tuple(dict.fromkeys(name for names in BACK_ENDS_FOR.values() for name in names))
 
@@ -37,10 +47,16 @@ class Config(Section):
     radar: Mapping[str, Value] = field(default_factory=dict)
     """The fields of `Sensor` that were set by hand. They override every other source."""
 
+    source: SourceConfig = field(default_factory=SourceConfig)
     motion: MotionConfig = field(default_factory=MotionConfig)
     cen_orb: CenOrbConfig = field(default_factory=CenOrbConfig)
+    learned: LearnedConfig = field(default_factory=LearnedConfig)
+    radon: RadonConfig = field(default_factory=RadonConfig)
+    sliding_window: SlidingWindowConfig = field(default_factory=SlidingWindowConfig)
+    weighted_svd: WeightedSvdConfig = field(default_factory=WeightedSvdConfig)
     gnc_acote: GncAcoteConfig = field(default_factory=GncAcoteConfig)
     ransac: RansacConfig = field(default_factory=RansacConfig)
+    orientation_graph: OrientationGraphConfig = field(default_factory=OrientationGraphConfig)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -61,6 +77,11 @@ class Config(Section):
             chosen = {k.partition(".")[2]: v for k, v in values.items() if k.startswith(f"{name}.")}
             arguments[name] = chosen if section is Sensor else section(**chosen)
         return cls(**arguments)
+
+    @property
+    def hints(self) -> Hints:
+        """The settings that readers need."""
+        return Hints(self.sensor, self.radar, self.source)
 
     def values(self) -> dict[str, Value]:
         """Every setting that has a value, by key. `load` turns them back into this object."""

@@ -14,6 +14,12 @@ class Trajectory:
 
     stamps_ns: Ints
     poses: Floats
+    has_times: bool = True
+    """False if the source only orders its poses; the stamps are then a nominal 4 Hz."""
+    has_headings: bool = True
+    """False if the source gives positions only; the headings then follow the path."""
+    notes: tuple[str, ...] = ()
+    """What was assumed in reading it."""
 
     def __len__(self) -> int:
         return len(self.poses)

@@ -1,0 +1,1 @@
+"""Scores a trajectory against the truth, and draws it."""

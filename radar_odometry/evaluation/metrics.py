@@ -1,0 +1,45 @@
+"""The error measures, between planar poses (N, 3, 3) that are paired row by row."""
+
+import numpy as np
+
+from radar_odometry.arrays import Floats
+from radar_odometry.geometry import between, rigid_fit, transform, yaw_of
+
+SEGMENT_LENGTHS = np.arange(100.0, 801.0, 100.0)
+DEFAULT_STEP = 4
+
+
+def drift(estimate: Floats, truth: Floats, step: int = DEFAULT_STEP) -> tuple[float, float] | None:
+    """KITTI drift, in percent and degrees per 100 m; None if the truth is shorter than 100 m.
+
+    A segment of each length starts at every `step`-th pose, and all segments count alike.
+    """
+    steps = np.linalg.norm(np.diff(truth[:, :2, 2], axis=0), axis=1)
+    along = np.concatenate([[0.0], np.cumsum(steps)])
+    starts, lengths = np.meshgrid(np.arange(0, len(truth), step), SEGMENT_LENGTHS)
+    ends = np.searchsorted(along, along[starts] + lengths, side="right")
+    whole = ends < len(truth)
+    if not whole.any():
+        return None
+    starts, ends, lengths = starts[whole], ends[whole], lengths[whole]
+    metres, degrees = _mismatch(
+        between(estimate[starts], estimate[ends]), between(truth[starts], truth[ends])
+    )
+    return float(100 * np.mean(metres / lengths)), float(100 * np.mean(degrees / lengths))
+
+
+def absolute_error(estimate: Floats, truth: Floats) -> float:
+    """ATE: the root mean square distance, in metres, after the best rigid fit."""
+    source, target = estimate[:, :2, 2], truth[:, :2, 2]
+    errors = transform(rigid_fit(target, source), source) - target
+    return float(np.sqrt(np.mean(np.sum(errors**2, axis=1))))
+
+
+def step_errors(estimate: Floats, truth: Floats) -> tuple[Floats, Floats]:
+    """Metres and degrees (N - 1,) by which each step is wrong. Their means are the RPE."""
+    return _mismatch(between(estimate[:-1], estimate[1:]), between(truth[:-1], truth[1:]))
+
+
+def _mismatch(estimated: Floats, true: Floats) -> tuple[Floats, Floats]:
+    errors = between(true, estimated)
+    return np.linalg.norm(errors[:, :2, 2], axis=1), np.degrees(np.abs(yaw_of(errors)))

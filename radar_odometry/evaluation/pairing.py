@@ -1,0 +1,113 @@
+"""Pairs an estimate with the truth, and refuses a pair whose score would mean nothing."""
+
+from dataclasses import replace
+from datetime import UTC, datetime
+
+import numpy as np
+
+from radar_odometry.arrays import Bools, Floats, Ints
+from radar_odometry.errors import InputError
+from radar_odometry.evaluation.metrics import absolute_error
+from radar_odometry.geometry import between, log, se2
+from radar_odometry.trajectory import Trajectory
+
+_END_TOLERANCE_NS = 10_000_000
+_LONGEST_GAP_NS = 2 * 10**9
+_MIRROR = np.diag([1.0, -1.0, 1.0])
+
+
+def paired(estimate: Trajectory, truth: Trajectory) -> tuple[Trajectory, Trajectory]:
+    """The estimate's poses that the truth covers, and the truth at the same instants."""
+    for name, trajectory in (("estimate", estimate), ("truth", truth)):
+        if len(trajectory) < 2:
+            raise InputError(f"the {name} has {len(trajectory)} pose; a score needs at least two")
+    if not (estimate.has_times and truth.has_times):
+        if len(estimate) != len(truth):
+            raise InputError(
+                f"poses without times pair by row, but the estimate has {len(estimate)} rows and "
+                f"the truth {len(truth)}; give both as TUM files, which have times"
+            )
+        return estimate, replace(truth, stamps_ns=estimate.stamps_ns)
+
+    _check_units(estimate, truth)
+    covered = _covered(estimate.stamps_ns, truth.stamps_ns)
+    if covered.sum() < 2:
+        raise InputError(
+            f"the times do not overlap: the estimate runs {_span(estimate)}, and the truth "
+            f"{_span(truth)}; check that they are of one recording, on one clock"
+        )
+    stamps_ns = estimate.stamps_ns[covered]
+    poses = truth.at(stamps_ns) if truth.has_headings else _positions_at(truth, stamps_ns)
+    return (
+        replace(estimate, stamps_ns=stamps_ns, poses=estimate.poses[covered]),
+        replace(truth, stamps_ns=stamps_ns, poses=poses),
+    )
+
+
+def check_frames(estimate: Trajectory, truth: Trajectory) -> None:
+    """Raise if paired trajectories describe one drive in frames that do not agree."""
+    error = absolute_error(estimate.poses, truth.poses)
+    mirrored_error = absolute_error(_MIRROR @ estimate.poses @ _MIRROR, truth.poses)
+    ours, theirs = (log(between(t.poses[:-1], t.poses[1:])) for t in (estimate, truth))
+    has_headings = estimate.has_headings and truth.has_headings
+    # Along a straight road, drift alone can make the mirror image the better fit.
+    bends = np.linalg.eigvalsh(np.cov(truth.poses[:, :2, 2].T))[0] > 0.5**2
+    path_opposes = mirrored_error < error / 4 and bends
+    if path_opposes or (has_headings and _turns_oppose(ours[:, 2], theirs[:, 2])):
+        raise InputError(
+            "the truth looks mirrored: it turns left where the estimate turns right; negate its "
+            "y and yaw if its z points down, or set source.clockwise if the scans are the cause"
+        )
+    if has_headings:
+        ours_xy, theirs_xy = ours[:, 0] + 1j * ours[:, 1], theirs[:, 0] + 1j * theirs[:, 1]
+        agreement = np.vdot(ours_xy, theirs_xy)
+        angle = np.degrees(np.angle(agreement))
+        is_steady = abs(agreement) > 0.9 * np.linalg.norm(ours_xy) * np.linalg.norm(theirs_xy)
+        if is_steady and abs(angle) > 20 and np.abs(theirs_xy).sum() > 5:
+            raise InputError(
+                f"the truth moves {angle:.0f}° from the estimate's direction, each in its own "
+                "frame; give the truth in the radar's frame, or set source.zero_azimuth"
+            )
+
+
+def _turns_oppose(ours: Floats, theirs: Floats) -> bool:
+    sizes = np.linalg.norm(ours) * np.linalg.norm(theirs)
+    return bool(np.ptp(np.cumsum(theirs)) > np.radians(10) and ours @ theirs < -0.7 * sizes)
+
+
+def _check_units(estimate: Trajectory, truth: Trajectory) -> None:
+    """Unix times were converted by their size; times that start near zero could not be."""
+    sides = {"estimate": estimate.stamps_ns, "truth": truth.stamps_ns}
+    steps = {name: float(np.median(np.diff(stamps))) for name, stamps in sides.items()}
+    fine, coarse = sorted(steps, key=steps.__getitem__)
+    ratio = float(np.ptp(sides[coarse])) / float(np.ptp(sides[fine]))
+    if ratio > 300 and steps[coarse] > max(_LONGEST_GAP_NS, 10 * steps[fine]):
+        raise InputError(
+            f"the {coarse}'s times seem to be in another unit: its poses are "
+            f"{steps[coarse] / 1e9:g} s apart, and the {fine}'s {steps[fine] / 1e9:g} s; "
+            "write both in seconds"
+        )
+
+
+def _covered(stamps_ns: Ints, truth_ns: Ints) -> Bools:
+    """Which stamps are at a true pose, or between two that are near enough to interpolate."""
+    after = np.clip(np.searchsorted(truth_ns, stamps_ns), 1, len(truth_ns) - 1)
+    since, until = stamps_ns - truth_ns[after - 1], truth_ns[after] - stamps_ns
+    longest = max(_LONGEST_GAP_NS, 2 * np.median(np.diff(truth_ns)))
+    inside = (since >= 0) & (until >= 0) & (since + until <= longest)
+    return inside | (np.minimum(np.abs(since), np.abs(until)) <= _END_TOLERANCE_NS)
+
+
+def _positions_at(track: Trajectory, stamps_ns: Ints) -> Floats:
+    start = track.stamps_ns[0]
+    x, y = (
+        np.interp(stamps_ns - start, track.stamps_ns - start, v) for v in track.poses[:, :2, 2].T
+    )
+    return se2(x, y, 0.0)
+
+
+def _span(trajectory: Trajectory) -> str:
+    first, last = (stamp_ns / 1e9 for stamp_ns in trajectory.stamps_ns[[0, -1]].tolist())
+    if first < 1e8:
+        return f"from {first:.1f} s to {last:.1f} s"
+    return f"for {last - first:.1f} s from {datetime.fromtimestamp(first, UTC):%Y-%m-%d %H:%M:%S}"

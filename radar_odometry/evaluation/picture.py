@@ -1,0 +1,68 @@
+"""Draws trajectories over the radar's map."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from radar_odometry.evaluation.pairing import paired
+from radar_odometry.evaluation.radar_map import RadarMap
+from radar_odometry.geometry import inverse, rigid_fit
+from radar_odometry.trajectory import Trajectory
+
+_BACKGROUND, _TEXT, _TRUTH = "#0d1117", "#d0d7de", "#58c4ff"
+_COLOURS = ("#ff8c32", "#7ee787", "#ff7bd5")
+_MARGIN = 60.0  # metres
+_ASPECTS = (0.55, 1.0)
+
+
+def aligned_truth(estimate: Trajectory, truth: Trajectory) -> Trajectory:
+    """The truth in the estimate's frame: from the same first pose, or, for a track, best fitted."""
+    ours, theirs = paired(estimate, truth)
+    if theirs.has_headings:
+        T_odom_world = ours.poses[0] @ inverse(theirs.poses[0])
+    else:
+        T_odom_world = rigid_fit(ours.poses[:, :2, 2], theirs.poses[:, :2, 2])
+    return Trajectory(theirs.stamps_ns, T_odom_world @ theirs.poses)
+
+
+def draw_run(
+    path: Path,
+    title: str,
+    radar_map: RadarMap,
+    estimates: Mapping[str, Trajectory],
+    truth: Trajectory | None = None,
+) -> None:
+    """Save a PNG of named estimates and the aligned truth, all in the map's frame."""
+    trajectories = [*estimates.values(), *([truth] if truth else [])]
+    xy = np.concatenate([trajectory.poses[:, :2, 2] for trajectory in trajectories])
+    centre, (width, height) = (xy.min(0) + xy.max(0)) / 2, np.ptp(xy, axis=0) + 2 * _MARGIN
+    aspect = float(np.clip(height / width, *_ASPECTS))
+    half = max(width, height / aspect) / 2 * np.array([1.0, aspect])
+
+    figure = Figure(figsize=(9, 8.3 * aspect + 1), facecolor=_BACKGROUND, layout="constrained")
+    axes = figure.add_subplot(facecolor=_BACKGROUND)
+    seen, reach = np.log1p(radar_map.hits), radar_map.reach
+    axes.imshow(
+        np.ma.masked_equal(seen, 0),
+        cmap="gray",
+        vmin=-0.3,
+        vmax=float(np.percentile(seen[seen > 0], 97)) if seen.any() else 1.0,
+        origin="lower",
+        extent=(-reach, reach, -reach, reach),
+    )
+    if truth:
+        axes.plot(*truth.poses[:, :2, 2].T, color=_TRUTH, linewidth=3.5, label="truth")
+    for (name, estimate), colour in zip(estimates.items(), _COLOURS, strict=False):
+        axes.plot(*estimate.poses[:, :2, 2].T, color=colour, linewidth=1.6, label=name)
+    axes.plot(*xy[0], "o", color="white", markersize=5, label="start")
+
+    axes.set_xlim(centre[0] - half[0], centre[0] + half[0])
+    axes.set_ylim(centre[1] - half[1], centre[1] + half[1])
+    axes.set_xlabel("x (m)", color=_TEXT)
+    axes.set_ylabel("y (m)", color=_TEXT)
+    axes.set_title(title, color=_TEXT, fontsize=11, parse_math=False)
+    axes.tick_params(colors=_TEXT)
+    axes.legend(facecolor=_BACKGROUND, labelcolor=_TEXT, edgecolor="none")
+    figure.savefig(path, dpi=130)

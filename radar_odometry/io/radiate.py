@@ -1,0 +1,59 @@
+"""The RADIATE dataset, whose files are numbered, with their times in an index beside them."""
+
+import re
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+
+from radar_odometry.errors import InputError
+from radar_odometry.io.image_folder import Dataset
+from radar_odometry.io.paths import children, find, number_in
+from radar_odometry.io.table import nanoseconds, open_table
+from radar_odometry.io.tracks import east_north, poses_along
+from radar_odometry.text import read_lines
+from radar_odometry.trajectory import Trajectory
+
+_INDEX_LINE = re.compile(r"frame\W+([0-9]+)\W+time\W+([0-9]+[.,]?[0-9]*)\W*", re.IGNORECASE)
+
+
+def recognise(root: Path) -> Dataset | None:
+    """The sequence in this folder, if it is one of RADIATE's."""
+    images = find(root, "Navtech_Polar")
+    if not images:
+        return None
+    gps = find(root, "GPS_IMU_Twist")
+    return Dataset(
+        "RADIATE", root, images, "radiate", truth=gps, read_truth=_gps_track, index=_index(images)
+    )
+
+
+def _index(folder: Path) -> dict[int, int]:
+    """The stamp of each of the folder's frames, from the text file of the same name."""
+    path = find(folder.parent, f"{folder.name}.txt")
+    if path is None:
+        raise InputError(f"{folder}.txt is missing; it holds the time of each file in {folder}")
+    stamps = {}
+    for number, line in enumerate(read_lines(path), start=1):
+        if entry := _INDEX_LINE.fullmatch(line.strip('" \t\n')):
+            stamps[int(entry[1])] = nanoseconds(Decimal(entry[2].replace(",", ".")))
+        elif re.match(r"\W*frame\W+[0-9]", line, re.IGNORECASE):
+            raise InputError(f"{path}, line {number}: expected 'Frame: NUMBER Time: SECONDS'")
+    if not stamps:
+        raise InputError(f"{path} has no line of the form 'Frame: NUMBER Time: SECONDS'")
+    return stamps
+
+
+def _gps_track(folder: Path) -> Trajectory:
+    """The positions of the GPS antenna: the first line of each file."""
+    index, fixes = _index(folder), {}
+    for path in children(folder):
+        number = number_in(path)
+        if number is not None and int(number) in index and path.suffix.lower() == ".txt":
+            row = next(open_table(path).rows)
+            fixes[index[int(number)]] = (row.number(0), row.number(1))
+    if not fixes:
+        raise InputError(f"{folder} holds none of the files that its index lists")
+    stamps_ns = sorted(fixes)
+    positions = east_north(np.array([fixes[stamp_ns] for stamp_ns in stamps_ns]))
+    return Trajectory(np.array(stamps_ns), poses_along(positions), has_headings=False)

@@ -1,0 +1,77 @@
+"""Tells from a path what kind of recording it is."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from radar_odometry.errors import InputError
+from radar_odometry.io import boreas, mulran, oxford, radiate
+from radar_odometry.io.bag import Bag
+from radar_odometry.io.bag_file import is_bag
+from radar_odometry.io.hints import Hints
+from radar_odometry.io.image_folder import Dataset, ImageFolder, bare_folder
+from radar_odometry.io.paths import children, find, images_in
+from radar_odometry.io.sequence import Sequence
+
+_DATASETS = (radiate.recognise, mulran.recognise, oxford.recognise, boreas.recognise)
+_DEEPEST_IMAGES = 3  # MulRan's are in sensor_data/radar/polar.
+_DEEPEST_SEQUENCES = 3
+
+
+def open_recording(path: Path, hints: Hints) -> Sequence:
+    """The one recording at or below `path`."""
+    found, *others = find_recordings(path)
+    if others:
+        names = ", ".join(recording.name for recording in [found, *others][:5])
+        raise InputError(f"{path} holds {1 + len(others)} recordings; choose one, such as {names}")
+    if is_bag(found):
+        return Bag(found, hints)
+    images = found if found.is_file() else find(found, "radar") or found
+    root = images.parent if images.is_file() or images.name.lower() == "radar" else images
+    return ImageFolder(_dataset_around(found) or bare_folder(root, images), hints)
+
+
+def find_recordings(path: Path) -> list[Path]:
+    """The recording at `path`, or those in the folders below it: at least one."""
+    if not path.exists():
+        raise InputError(f"{path} does not exist")
+    # Not resolved: a link's own name and neighbours tell which dataset it stands for.
+    path = path.resolve() if ".." in path.parts else path.absolute()
+    if path.is_file() and not is_bag(path) and path.suffix.lower() != ".png":
+        raise InputError(f"{path} is not a recording; give a folder of polar scans or a bag")
+    found = [path] if path.is_file() or _dataset_around(path) else _search(path, _DEEPEST_SEQUENCES)
+    if not found:
+        raise InputError(f"{path} holds no radar scans: no PNG images, no dataset and no bag")
+    return found
+
+
+def _search(folder: Path, depth: int) -> list[Path]:
+    if is_bag(folder) or _dataset_in(folder):
+        return [folder]
+    if (radar := find(folder, "radar")) and radar.is_dir() and images_in(radar):
+        return [folder]
+    below = []
+    for child in children(folder):
+        if child.is_dir() and depth:
+            below += _search(child, depth - 1)
+        elif child.is_file() and is_bag(child):
+            below.append(child)
+    # A picture beside the sequences is a stray; so is a folder of thumbnails among the scans.
+    is_run = (folder / "trajectory.tum").exists()
+    return [folder] if len(images_in(folder)) > len(below) and not is_run else below
+
+
+def _dataset_in(root: Path) -> Dataset | None:
+    return next(filter(None, (recognise(root) for recognise in _DATASETS)), None)
+
+
+def _dataset_around(path: Path) -> Dataset | None:
+    """The dataset's sequence that `path` is, or whose scans it is or leads to."""
+    folder = path.parent if path.is_file() else path
+    # From the outside in, because MulRan's inner folders alone would pass for a sequence.
+    for root in [folder, *folder.parents][_DEEPEST_IMAGES::-1]:
+        if dataset := _dataset_in(root):
+            if folder.parent == dataset.images.parent and folder.name.lower() == "polar":
+                dataset = replace(dataset, images=folder)
+            if dataset.images.is_relative_to(folder):
+                return replace(dataset, images=path) if path.is_file() else dataset
+    return None
