@@ -1,0 +1,58 @@
+"""Builds the package for pip and for colcon. Its name, version and people are in package.xml."""
+
+from pathlib import Path
+from xml.etree import ElementTree
+
+from setuptools import find_packages, setup
+
+NAME = "radar_odometry"
+MANIFEST = ElementTree.parse(Path(__file__).with_name("package.xml")).getroot()
+
+
+def shared(folder: str, pattern: str) -> tuple[str, list[str]]:
+    """A folder's files, installed where ROS tools look for them."""
+    return f"share/{NAME}/{folder}", sorted(str(path) for path in Path(folder).glob(pattern))
+
+
+setup(
+    name=NAME,
+    version=MANIFEST.findtext("version"),
+    description=MANIFEST.findtext("description"),
+    maintainer=MANIFEST.findtext("maintainer"),
+    maintainer_email=MANIFEST.find("maintainer").get("email"),
+    license=MANIFEST.findtext("license"),
+    python_requires=">=3.11",
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={NAME: ["py.typed", "presets/*.yaml", "weights/*.safetensors"]},
+    include_package_data=False,
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        shared("config", "*.yaml"),
+        shared("launch", "*.launch.py"),
+        shared("rviz", "*.rviz"),
+    ],
+    install_requires=[
+        "gtsam>=4.3,<5",
+        "matplotlib>=3.8",
+        "numba>=0.60",
+        "numpy>=1.26",
+        "opencv-python-headless>=4.10",
+        "PyYAML>=6",
+        "rich>=13",
+        "rosbags>=0.11,<0.12",
+        "safetensors>=0.4",
+        "scipy>=1.11",
+        "torch>=2.4,<3",
+        "typer>=0.16",
+    ],
+    extras_require={"test": ["evo", "hypothesis", "mypy", "pytest", "ruff", "types-PyYAML"]},
+    entry_points={
+        "console_scripts": [
+            f"radar-odometry = {NAME}.cli.main:main",
+            f"odometry_node = {NAME}.ros.odometry_node:main",
+            f"player_node = {NAME}.ros.player_node:main",
+        ]
+    },
+    zip_safe=False,
+)

@@ -1,0 +1,1 @@
+"""Set-up, demo and benchmark. They run from the checkout and are not installed."""
