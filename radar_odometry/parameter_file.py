@@ -19,19 +19,23 @@ def read_parameters(path: Path) -> dict[str, object]:
     if not isinstance(document, dict):
         raise InputError(f"{path} must hold settings, as lines of the form 'name: value'")
     values = _flattened(document)
-    version = values.pop("format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
+    check_version(values.pop("format_version", FORMAT_VERSION), str(path))
+    return values
+
+
+def check_version(version: object, source: str) -> None:
+    """Refuse settings that were written for another release's format."""
+    if str(version) != str(FORMAT_VERSION):
         raise InputError(
-            f"{path} has settings format {version}, and this release reads format "
+            f"{source} has settings format {version}, and this release reads format "
             f"{FORMAT_VERSION}; upgrade radar_odometry"
         )
-    return values
 
 
 def _flattened(mapping: dict[object, object], prefix: str = "") -> dict[str, object]:
     values: dict[str, object] = {}
     for name, value in mapping.items():
-        key = str(name).lower()
+        key = str(name).strip().lower()
         if key == "ros__parameters" and isinstance(value, dict):
             values |= _flattened(value)
         elif isinstance(value, dict):

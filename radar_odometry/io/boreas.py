@@ -9,8 +9,8 @@ from scipy.spatial.transform import Rotation
 
 from radar_odometry.arrays import Floats, Ints
 from radar_odometry.errors import InputError
-from radar_odometry.geometry import between, xy_yaw
-from radar_odometry.io.frames import FLIP, se3
+from radar_odometry.geometry import between
+from radar_odometry.io.frames import FLIP, se3, spatial
 from radar_odometry.io.image_folder import Dataset
 from radar_odometry.io.paths import find, images_in, number_in
 from radar_odometry.io.table import nanoseconds, open_table
@@ -61,8 +61,8 @@ def write_submission(path: Path, trajectory: Trajectory, frames_ns: Ints) -> Non
     """One row for every frame, skipped or not: its stamp and the first pose seen from it."""
     poses = trajectory.at(frames_ns)
     with path.open("w") as file:
-        for stamp_ns, (x, y, yaw) in zip(frames_ns, xy_yaw(between(poses, poses[0])), strict=True):
-            T = FLIP @ se3([x, y, 0], Rotation.from_euler("z", yaw)) @ FLIP
+        for stamp_ns, T_radar_first in zip(frames_ns, between(poses, poses[0]), strict=True):
+            T = FLIP @ spatial(T_radar_first) @ FLIP
             file.write(f"{stamp_ns // 1000} {' '.join(f'{v:.12f}' for v in T[:3].flat)}\n")
 
 

@@ -1,5 +1,6 @@
 """Static transforms between frames, in three dimensions, as `/tf_static` carries them."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,13 @@ def planar(T: Floats) -> Floats:
     return se2(T[..., 0, 3], T[..., 1, 3], np.arctan2(T[..., 1, 0], T[..., 0, 0]))
 
 
+def spatial(T: Floats) -> Floats:
+    """(4, 4): a planar pose (3, 3), level and at height zero."""
+    lifted = np.eye(4)
+    lifted[:2, :2], lifted[:2, 3] = T[:2, :2], T[:2, 2]
+    return lifted
+
+
 def transform_from(position: Any, orientation: Any) -> Floats:
     """(4, 4) from a message's vector and quaternion."""
     xyz = [position.x, position.y, position.z]
@@ -47,10 +55,11 @@ class StaticFrames:
         self._parents[child.lstrip("/")] = (parent.lstrip("/"), T_parent_child)
 
     def add_message(self, message: Any) -> None:
-        """Take in a `tf2_msgs/TFMessage`."""
+        """Take in a `tf2_msgs/TFMessage`. Like tf2, ignore a transform that is not a pose."""
         for link in message.transforms:
-            T = transform_from(link.transform.translation, link.transform.rotation)
-            self.add(link.header.frame_id, link.child_frame_id, T)
+            with suppress(InputError):
+                T = transform_from(link.transform.translation, link.transform.rotation)
+                self.add(link.header.frame_id, link.child_frame_id, T)
 
     def root_of(self, frame: str) -> tuple[str, Floats]:
         """The frame's farthest ancestor, and `T_root_frame`."""

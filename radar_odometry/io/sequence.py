@@ -11,6 +11,7 @@ from radar_odometry.io import yaw_rates
 from radar_odometry.io.hints import DEFAULT_FRAME, Hints
 from radar_odometry.io.yaw_rates import Reading
 from radar_odometry.scan import Scan
+from radar_odometry.sensors import Sensor
 from radar_odometry.trajectory import Trajectory
 
 _MOST_CAUSES = 20
@@ -19,6 +20,9 @@ _LONGEST_GYRO_LEAD_NS = 10 * 10**9
 
 class Sequence(ABC):
     """Iterating reads one scan at a time, and passes over those that cannot be used."""
+
+    sensor: Sensor
+    """The radar's settings at the start."""
 
     def __init__(self, name: str, kind: str, hints: Hints) -> None:
         self.name, self.kind, self.hints = name, kind, hints

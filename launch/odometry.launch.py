@@ -1,0 +1,91 @@
+"""Starts the odometry node, and on request a player and RViz. Each method's file includes this.
+
+It imports nothing of radar_odometry, because `ros2 launch` may run in another Python than the
+nodes. Any argument with a dot in its name is passed on as a setting, which the node checks.
+"""
+
+from pathlib import Path
+
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+from launch_ros.substitutions import FindPackageShare
+
+from launch import LaunchDescription
+
+PACKAGE = "radar_odometry"
+
+PARAMETERS = {
+    "method": "The preset to start from",
+    "front_end": "Overrides the method's front end",
+    "back_end": "Overrides the method's back end",
+    "sensor": "A known radar, for an input that does not describe itself",
+    "odom_frame": "The fixed frame of the odometry",
+    "base_frame": "The frame whose motion is published; default: the scan's own",
+    "publish_tf": "Whether to publish the transform from odom_frame to base_frame",
+}
+TOPICS = {"scan_topic": "radar/scan", "info_topic": "radar/info", "imu_topic": "imu"}
+OTHERS = {
+    "input": "A sequence folder, a bag or demo, to play; default: listen to a live radar",
+    "rate": "Multiple of the recorded pace; 0: as fast as the node goes, losing no scan",
+    "config": "A ROS parameter file, such as a run's config.yaml",
+    "namespace": "The namespace of the nodes and their topics",
+    "use_sim_time": "Whether time comes from /clock; default: true with an input",
+    "rviz": "Whether to open RViz",
+}
+
+
+def generate_launch_description():
+    """An argument that is left empty leaves the choice to the parameter file or the node."""
+    topics = {name: f"Remaps {topic}" for name, topic in TOPICS.items()}
+    arguments = [
+        DeclareLaunchArgument(name, default_value="", description=description)
+        for name, description in (PARAMETERS | topics | OTHERS).items()
+    ]
+    return LaunchDescription([*arguments, OpaqueFunction(function=nodes)])
+
+
+def nodes(context):
+    """The processes for the given arguments."""
+    given = {name: value for name, value in context.launch_configurations.items() if value}
+    with_rviz = is_true(given, "rviz", default=False)
+    clock = {"use_sim_time": is_true(given, "use_sim_time", default="input" in given)}
+    files = [Path(given["config"]).expanduser()] if "config" in given else []
+    if files and not files[0].is_file():
+        raise FileNotFoundError(f"config: {files[0]} does not exist")
+    settings = as_text(given, [name for name in given if name in PARAMETERS or "." in name])
+    common = {
+        "package": PACKAGE,
+        "namespace": given.get("namespace"),
+        "remappings": [(topic, given[name]) for name, topic in TOPICS.items() if name in given],
+        "output": "screen",
+    }
+
+    odometry = [*files, settings | clock]
+    actions = [Node(executable="odometry_node", parameters=odometry, on_exit=Shutdown(), **common)]
+    if "input" in given:
+        player = [*files, settings | as_text(given, ["input", "rate"])]
+        # With RViz open, the result stays on the screen after the last scan.
+        then = None if with_rviz else Shutdown()
+        actions.append(Node(executable="player_node", parameters=player, on_exit=then, **common))
+    if with_rviz:
+        layout = Path(FindPackageShare(PACKAGE).perform(context)) / "rviz" / "odometry.rviz"
+        viewer = {
+            "arguments": ["-d", str(layout), "-f", given.get("odom_frame", "odom")],
+            "namespace": given.get("namespace"),
+        }
+        actions.append(Node(package="rviz2", executable="rviz2", parameters=[clock], **viewer))
+    return actions
+
+
+def as_text(given, names):
+    """The nodes parse text themselves, so that a path or an axis is never taken for a number."""
+    return {name: ParameterValue(given[name], value_type=str) for name in names if name in given}
+
+
+def is_true(given, name, default):
+    """An argument's truth value."""
+    text = given.get(name, str(default)).lower()
+    if text not in ("true", "false", "1", "0"):
+        raise ValueError(f"{name} must be true or false, not '{given[name]}'")
+    return text in ("true", "1")

@@ -1,0 +1,6 @@
+"""The `radar-odometry` command: one module for each verb."""
+
+import os
+
+# Our matrices are small: more BLAS threads would only spin, and take cores from other jobs.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -1,0 +1,50 @@
+"""`radar-odometry eval`: scores any trajectory."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from radar_odometry.cli.terminal import remark
+from radar_odometry.errors import InputError
+from radar_odometry.evaluation.metrics import DEFAULT_STEP
+from radar_odometry.evaluation.run_folder import FORMAT_VERSION, TRAJECTORY_FILE
+from radar_odometry.evaluation.score import score, summary
+from radar_odometry.io.bag_file import is_bag
+from radar_odometry.io.hints import Hints
+from radar_odometry.io.recognition import open_recording
+from radar_odometry.io.trajectory_files import read_trajectory
+from radar_odometry.trajectory import Trajectory
+
+
+def evaluate(
+    estimate: Annotated[Path, typer.Argument(help="A trajectory file, or a run's folder")],
+    truth: Annotated[Path, typer.Argument(help="A trajectory file, or a recording with truth")],
+    step: Annotated[
+        int, typer.Option(min=1, help="Poses between the starts of drift segments")
+    ] = DEFAULT_STEP,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object")] = False,
+) -> None:
+    """Score a trajectory against the truth: KITTI drift, ATE and RPE."""
+    scored = score(trajectory_at(estimate), trajectory_at(truth), step)
+    if as_json:
+        versioned = {"format_version": FORMAT_VERSION, **scored.figures, "notes": scored.notes}
+        print(json.dumps(versioned, indent=2))
+        return
+    print(summary(scored.figures))
+    for note in scored.notes:
+        remark(f"note: {note}")
+
+
+def trajectory_at(path: Path) -> Trajectory:
+    """The poses in a file, a run's estimate, or a recording's truth."""
+    if (path / TRAJECTORY_FILE).is_file():
+        return read_trajectory(path / TRAJECTORY_FILE)
+    if not path.is_dir() and not is_bag(path):
+        return read_trajectory(path)
+    # No scan is read, so any sensor will do.
+    truth = open_recording(path, Hints(sensor="oxford")).truth
+    if truth is None:
+        raise InputError(f"{path} has no ground truth; give a trajectory file")
+    return truth

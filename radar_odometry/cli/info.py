@@ -1,0 +1,68 @@
+"""`radar-odometry info`: what an input holds, and what is assumed about it."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from radar_odometry.cli.options import ConfigOption, SensorOption, SetOption, config_from
+from radar_odometry.errors import InputError
+from radar_odometry.io.recognition import find_recordings, open_recording
+from radar_odometry.io.sequence import Sequence
+from radar_odometry.sensors import Sensor
+from radar_odometry.settings import settings_of
+
+
+def info(
+    path: Annotated[Path, typer.Argument(metavar="INPUT", help="A recording, or several's folder")],
+    sensor: SensorOption = None,
+    config_file: ConfigOption = None,
+    settings: SetOption = None,
+) -> None:
+    """Say what an input holds, and which sensor settings a run would assume."""
+    hints = config_from(config_file, settings, sensor=sensor).hints
+    recordings, failures = find_recordings(path), 0
+    for recording in recordings:
+        try:
+            facts = list(_facts(open_recording(recording, hints)))
+        except InputError as error:
+            if len(recordings) == 1:
+                raise
+            facts, failures = [("error", str(error))], failures + 1
+        print(recording, *(f"  {name:<24}{value}" for name, value in facts), sep="\n")
+    if failures:
+        raise InputError(f"{failures} of {len(recordings)} recordings cannot be read")
+
+
+def _facts(sequence: Sequence) -> Iterator[tuple[str, str]]:
+    scan, readings = next(sequence.with_gyro())
+    rays, bins = scan.power.shape
+    start = datetime.fromtimestamp(scan.stamp_ns / 1e9, UTC)
+    turning = np.median(np.diff(np.unwrap(scan.azimuths)))
+    yield "recognised as", sequence.kind
+    yield "scans", f"{len(sequence)}, from {start:%Y-%m-%d %H:%M:%S} UTC"
+    yield "first scan", f"{rays} rays of {bins} bins, out to {scan.ranges[-1]:.1f} m"
+    yield "sweep", f"{np.ptp(scan.times):.3f} s, {'counter-' * bool(turning > 0)}clockwise"
+    yield "chirps", "all up" if (scan.chirps > 0).all() else "alternating"
+    yield "frame", sequence.frame
+    for name, value in asdict(scan.sensor).items():
+        yield f"radar.{name}", f"{value:g} {settings_of(Sensor)[name].unit}".strip()
+    yield "truth", _truth(sequence)
+    yield "gyro", "yes" if readings else "none"
+    for note in (*sequence.notes, *(f"skipped {cause}" for cause in sequence.skip_causes)):
+        yield "note", note
+
+
+def _truth(sequence: Sequence) -> str:
+    try:
+        truth = sequence.truth
+    except InputError as error:
+        return f"unusable: {error}"
+    if truth is None:
+        return "none"
+    kind = "poses" if truth.has_headings else "positions"
+    return "; ".join([f"{len(truth)} {kind} over {truth.distances()[-1]:.1f} m", *truth.notes])

@@ -1,0 +1,70 @@
+"""What `run` prints."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from statistics import mean
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from radar_odometry.cli.terminal import remark
+from radar_odometry.errors import InputError
+from radar_odometry.evaluation.published import published_drift
+from radar_odometry.evaluation.score import summary
+
+_COLUMNS = {
+    "m/bin": ("range_resolution_m", "g"),
+    "scans": ("scans", "d"),
+    "skipped": ("skipped", "d"),
+    "coasted": ("coasted", "d"),
+    "ATE m": ("ate_m", ".2f"),
+    "drift %": ("drift_percent", ".2f"),
+    "°/100 m": ("drift_deg_per_100m", ".2f"),
+}
+
+
+def print_run(metrics: Mapping[str, Any], folder: Path) -> None:
+    """One sequence's results, in sentences."""
+    for note in metrics["notes"]:
+        remark(f"note: {note}")
+    print(
+        "{sequence}, {method}: {scans} scans at {range_resolution_m:g} m a bin, {skipped} skipped, "
+        "{coasted} coasted, {distance_m:.1f} m".format(**metrics)
+    )
+    if scores := summary(dict(metrics)):
+        print(scores)
+    if paper := published_drift(metrics["method"], metrics["sequence"]):
+        print(f"its paper reports {paper[0]:.2f} %, {paper[1]:.2f} °/100 m for the whole sequence")
+    print(f"results in {folder}")
+
+
+def print_table(
+    results: Mapping[str, Mapping[str, Any] | InputError], method: str, folder: Path
+) -> None:
+    """One row for each sequence, with the paper's drift beside ours."""
+    table = Table("sequence", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for heading in (*_COLUMNS, "paper % / °"):
+        table.add_column(heading, justify="right")
+    drifts = []
+    for name, result in results.items():
+        if isinstance(result, InputError):
+            remark(f"{name} failed: {result}")
+            table.add_row(name, "failed")
+            continue
+        for note in result["notes"]:
+            remark(f"note: {name}: {note}")
+        paper = published_drift(method, name)
+        table.add_row(name, *_cells(result), "{:.2f} / {:.2f}".format(*paper) if paper else "")
+        drifts += [result] * ("drift_percent" in result)
+    if len(drifts) > 1:
+        keys = ("drift_percent", "drift_deg_per_100m")
+        table.add_row("mean", *_cells({key: mean(row[key] for row in drifts) for key in keys}))
+    # Wide enough never to cut a name or a figure.
+    Console(width=250, markup=False, highlight=False).print(table)
+    print(f"{method}; results in {folder}")
+
+
+def _cells(metrics: Mapping[str, Any]) -> list[str]:
+    return [format(metrics[key], spec) if key in metrics else "" for key, spec in _COLUMNS.values()]

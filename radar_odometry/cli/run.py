@@ -1,0 +1,92 @@
+"""`radar-odometry run`: odometry on recordings."""
+
+import multiprocessing
+import os
+import signal
+from collections import Counter
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from radar_odometry.cli import options
+from radar_odometry.cli.options import ConfigOption, SensorOption, SetOption, option_for
+from radar_odometry.cli.report import print_run, print_table
+from radar_odometry.cli.sequence_run import run_sequence
+from radar_odometry.cli.terminal import with_progress
+from radar_odometry.config import SETTINGS, Config
+from radar_odometry.errors import InputError
+from radar_odometry.io.recognition import find_recordings
+
+
+def run(
+    inputs: Annotated[
+        list[Path], typer.Argument(help="Sequence folders, bags, or folders that hold several")
+    ],
+    method: Annotated[str | None, option_for(SETTINGS["method"])] = None,
+    front_end: Annotated[str | None, option_for(SETTINGS["front_end"])] = None,
+    back_end: Annotated[str | None, option_for(SETTINGS["back_end"])] = None,
+    sensor: SensorOption = None,
+    config_file: ConfigOption = None,
+    settings: SetOption = None,
+    out: Annotated[
+        Path | None, typer.Option(help="A new folder for the results; default: one under runs/")
+    ] = None,
+    jobs: Annotated[int, typer.Option(min=1, help="Sequences to run at once")] = 1,
+) -> None:
+    """Estimate the trajectory of each recording, and score it where there is truth."""
+    config = options.config_from(
+        config_file, settings, method=method, front_end=front_end, back_end=back_end, sensor=sensor
+    )
+    recordings = list(dict.fromkeys(found for path in inputs for found in find_recordings(path)))
+    names = _distinct_names(recordings)
+    label = names[0] if len(names) == 1 else f"{len(names)}-sequences"
+    out = out or options.unused_folder(Path("runs") / f"{label}-{config.method}")
+    options.check_unused(out)
+    if len(recordings) == 1:
+        print_run(run_sequence(recordings[0], out, config, out), out)
+        return
+
+    tasks = [(recording, out / name) for recording, name in zip(recordings, names, strict=True)]
+    results = dict(zip(names, _results(tasks, config, out, jobs), strict=True))
+    print_table(results, config.method, out)
+    if failed := [name for name, result in results.items() if isinstance(result, InputError)]:
+        raise InputError(f"{len(failed)} of {len(names)} sequences failed: {', '.join(failed)}")
+
+
+def _distinct_names(recordings: list[Path]) -> list[str]:
+    seen: Counter[str] = Counter()
+    names = []
+    for path in recordings:
+        name = path.name if path.is_dir() else path.stem
+        seen[name] += 1
+        names.append(name if seen[name] == 1 else f"{name}-{seen[name]}")
+    return names
+
+
+def _results(
+    tasks: list[tuple[Path, Path]], config: Config, out: Path, jobs: int
+) -> Iterator[dict[str, Any] | InputError]:
+    attempt = partial(_attempt, config=config, out=out, show_progress=jobs == 1)
+    if jobs == 1:
+        yield from map(attempt, tasks)
+        return
+    # Each job keeps to its share of the cores. Ctrl-C ends the workers at once and silently.
+    for variable in ("OMP_NUM_THREADS", "OPENCV_FOR_THREADS_NUM"):
+        os.environ.setdefault(variable, str(max(1, (os.cpu_count() or 1) // jobs)))
+    context, on_interrupt = multiprocessing.get_context("spawn"), (signal.SIGINT, signal.SIG_DFL)
+    with ProcessPoolExecutor(jobs, context, signal.signal, on_interrupt) as pool:
+        yield from with_progress(pool.map(attempt, tasks), len(tasks), "sequences")
+
+
+def _attempt(
+    task: tuple[Path, Path], config: Config, out: Path, show_progress: bool
+) -> dict[str, Any] | InputError:
+    """One sequence's failure must not cost the others their results."""
+    try:
+        return run_sequence(*task, config, out, show_progress)
+    except InputError as error:
+        return error

@@ -1,0 +1,52 @@
+"""Runs odometry over one recording, into a run folder."""
+
+import time
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from radar_odometry.cli.terminal import with_progress
+from radar_odometry.config import Config
+from radar_odometry.evaluation.run_folder import RunFolder
+from radar_odometry.io import boreas
+from radar_odometry.io.image_folder import ImageFolder
+from radar_odometry.io.recognition import open_recording
+from radar_odometry.odometry import Odometry
+from radar_odometry.trajectory import Trajectory
+
+
+def run_sequence(
+    recording: Path, folder: Path, config: Config, out: Path, show_progress: bool = True
+) -> dict[str, Any]:
+    """The run's metrics. A Boreas sequence also adds its file to the submission under `out`."""
+    sequence = open_recording(recording, config.hints)
+    odometry, had_gyro = Odometry(config), False
+    inputs = sequence.with_gyro()
+    # An input without one usable scan fails here, before it has left a folder behind.
+    inputs = chain([next(inputs)], inputs)
+    if show_progress:
+        inputs = with_progress(inputs, len(sequence), sequence.name)
+
+    with RunFolder(folder, config) as run:
+        for scan, readings in inputs:
+            for reading in readings:
+                odometry.add_gyro(*reading)
+                had_gyro = True
+            start = time.perf_counter()
+            estimate = odometry.process(scan)
+            run.add(scan, estimate, time.perf_counter() - start)
+        if isinstance(sequence, ImageFolder) and sequence.kind.startswith(boreas.KIND):
+            _submit(out / "boreas_submission", sequence, run.trajectory, config.method, had_gyro)
+        return run.finish(sequence)
+
+
+def _submit(
+    folder: Path, sequence: ImageFolder, trajectory: Trajectory, method: str, had_gyro: bool
+) -> None:
+    if len(trajectory) > 1:
+        folder.mkdir(exist_ok=True)
+        frames_ns = np.unique([stamp_ns for stamp_ns, _ in sequence.files])
+        boreas.write_submission(folder / f"{sequence.name}.txt", trajectory, frames_ns)
+        boreas.write_submission_metadata(folder / "metadata.yaml", sequence.kind, method, had_gyro)

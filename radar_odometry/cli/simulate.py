@@ -1,0 +1,48 @@
+"""`radar-odometry simulate`: writes a simulated drive as an Oxford-format sequence."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from radar_odometry.cli.evaluate import trajectory_at
+from radar_odometry.cli.options import SetOption, assignments, check_unused, option_for
+from radar_odometry.cli.terminal import with_progress
+from radar_odometry.errors import unknown_name
+from radar_odometry.io.oxford import write_sequence
+from radar_odometry.settings import settings_of
+from radar_odometry.simulation import Drive, DriveConfig
+from radar_odometry.trajectory import Trajectory
+
+_DECLARED = settings_of(DriveConfig)
+
+
+def simulate(
+    out: Annotated[Path, typer.Argument(help="A new folder for the sequence")],
+    scene: Annotated[str | None, option_for(_DECLARED["scene"])] = None,
+    sensor: Annotated[str | None, option_for(_DECLARED["sensor"])] = None,
+    length: Annotated[
+        float | None, typer.Option(help="Metres to drive; default: 500, or all of --route")
+    ] = None,
+    seed: Annotated[int | None, option_for(_DECLARED["seed"])] = None,
+    route: Annotated[Path | None, typer.Option(help="A trajectory file to drive along")] = None,
+    settings: SetOption = None,
+) -> None:
+    """Simulate a drive, with its truth and a gyro."""
+    flags = {"scene": scene, "sensor": sensor, "length": length, "seed": seed}
+    values: dict[str, Any] = {key.strip().lower(): v for key, v in assignments(settings).items()}
+    values |= {key: value for key, value in flags.items() if value is not None}
+    for key in values.keys() - _DECLARED.keys():
+        raise unknown_name("simulator setting", key, _DECLARED)
+    config = DriveConfig(**values)
+    check_unused(out)
+
+    path = trajectory_at(route) if route else None
+    if path and "length" in values:
+        within = path.distances() <= config.length
+        path = Trajectory(path.stamps_ns[within], path.poses[within])
+    drive = Drive(config, path)
+    stamps_ns, rates = drive.gyro()
+    scans = with_progress(drive, len(drive), "simulating")
+    write_sequence(out, scans, drive.truth, zip(stamps_ns.tolist(), rates.tolist(), strict=True))
+    print(f"{len(drive)} scans over {drive.truth.distances()[-1]:.0f} m of {config.scene} in {out}")

@@ -1,0 +1,89 @@
+"""The node's health on `/diagnostics`, and in its log whenever a new problem appears."""
+
+import time
+from collections import deque
+from collections.abc import Mapping, Sequence
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+
+from radar_odometry.estimate import Estimate, Status
+from radar_odometry.ros.messages import build
+
+_WINDOW = 5.0  # seconds over which the rate and the latency are taken, and a loss is warned of
+_NO_CLOCK = "use_sim_time is set, but no /clock has come; play with --clock, or unset it"
+
+
+class Diagnostics:
+    """Remembers the recent estimates, and is told all else with each report."""
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._recent: deque[tuple[float, float]] = deque(maxlen=1000)
+        self._losses: dict[str, tuple[int, float]] = {}
+        self._logged: set[str] = set()
+        self.scans = 0
+        self.latest: Estimate | None = None
+
+    def add(self, estimate: Estimate, latency: float) -> None:
+        """An estimate that was published `latency` seconds after its scan had arrived."""
+        self._recent.append((time.monotonic(), latency))
+        self.scans, self.latest = self.scans + 1, estimate
+
+    def publish(
+        self,
+        errors: Sequence[str],
+        warnings: Sequence[str],
+        losses: Mapping[str, tuple[int, str]],
+        values: Mapping[str, object],
+    ) -> None:
+        """Report. `losses` holds counts by name, each with its warning for when it has risen."""
+        clock = self._node.get_clock()
+        now_ns, status = clock.now().nanoseconds, self.latest.status if self.latest else "waiting"
+        errors = [text for text in errors if text]
+        warnings = [text for text in (*warnings, *self._fresh(losses)) if text]
+        if clock.ros_time_is_active and not now_ns:
+            warnings.append(_NO_CLOCK)
+        if status is Status.COASTING:
+            warnings.append("coasting: the last scan could not be matched")
+        self._log([*errors, *warnings])
+
+        counts = {name: count for name, (count, _) in losses.items()}
+        values = {"status": status, **self._measurements(), **counts, **values}
+        level = DiagnosticStatus.WARN if warnings else DiagnosticStatus.OK
+        report = DiagnosticStatus(
+            level=DiagnosticStatus.ERROR if errors else level,
+            name=f"{self._node.get_fully_qualified_name().lstrip('/')}: odometry",
+            message="; ".join([*errors, *warnings]) or str(status),
+            hardware_id=str(values["frame"]),
+            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+        )
+        self._publisher.publish(DiagnosticArray(header=build.header(now_ns, ""), status=[report]))
+
+    def _measurements(self) -> dict[str, object]:
+        recent = [entry for entry in self._recent if time.monotonic() - entry[0] < _WINDOW]
+        span = recent[-1][0] - recent[0][0] if recent else 0.0
+        masks = (
+            (self.latest.keypoints.inliers, self.latest.rotations.inliers) if self.latest else ()
+        )
+        return {
+            "rate_hz": f"{(len(recent) - 1) / span if span else 0.0:.2f}",
+            "latency_ms": f"{1e3 * max((latency for _, latency in recent), default=0.0):.1f}",
+            "keypoints": sum(len(mask) for mask in masks),
+            "inliers": sum(int(mask.sum()) for mask in masks),
+            "scans": self.scans,
+        }
+
+    def _fresh(self, losses: Mapping[str, tuple[int, str]]) -> list[str]:
+        now = time.monotonic()
+        for name, (count, _) in losses.items():
+            if count > self._losses.get(name, (0, 0.0))[0]:
+                self._losses[name] = (count, now)
+        return [losses[name][1] for name, (_, at) in self._losses.items() if now - at < _WINDOW]
+
+    def _log(self, problems: list[str]) -> None:
+        for problem in problems:
+            if problem not in self._logged:
+                self._node.get_logger().warning(problem)
+        self._logged = set(problems)

@@ -1,0 +1,105 @@
+"""A subscription that takes its type and its QoS from whoever publishes the topic."""
+
+import time
+from collections.abc import Callable, Collection
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.subscription import Subscription
+
+from radar_odometry.errors import InputError
+from radar_odometry.ros.messages import message_type
+from radar_odometry.ros.runtime import every
+
+_POLL_PERIOD = 0.1
+
+
+class Follower:
+    """Best effort loses large messages, but a reliable subscriber cannot hear best effort.
+
+    `depth_for` takes a type's name and its field names, and returns the length of the queue, or
+    raises `InputError` to refuse the type. `receive` takes a message and the system time of its
+    arrival in nanoseconds. `after` is called when the queue has been emptied into `receive`.
+    """
+
+    def __init__(
+        self,
+        node: Node,
+        topic: str,
+        depth_for: Callable[[str, Collection[str]], int],
+        receive: Callable[[Any, int], None],
+        after: Callable[[], None] = lambda: None,
+        latched: bool = False,
+    ) -> None:
+        self.topic = node.resolve_topic_name(topic)
+        self.has_publisher = False
+        self.refusal = ""
+        """Why the topic's publishers cannot be heard; empty if they can, or there are none."""
+        self._node, self._depth_for, self._wants_latched = node, depth_for, latched
+        self._receive, self._after = receive, after
+        self._subscription: Subscription | None = None
+        self._matched: tuple[str, bool, bool] | None = None
+        every(node, _POLL_PERIOD, self.match)
+
+    @property
+    def is_latched(self) -> bool:
+        """Whether a publisher keeps its last message for us."""
+        return self.has_publisher and self._matched is not None and self._matched[2]
+
+    def match(self) -> None:
+        """Subscribe, or subscribe anew, if the publishers have changed."""
+        publishers = self._node.get_publishers_info_by_topic(self.topic)
+        self.has_publisher, self.refusal = bool(publishers), ""
+        for name in sorted({publisher.topic_type for publisher in publishers}):
+            offers = [p.qos_profile for p in publishers if p.topic_type == name]
+            reliable = all(qos.reliability == ReliabilityPolicy.RELIABLE for qos in offers)
+            kept = all(qos.durability == DurabilityPolicy.TRANSIENT_LOCAL for qos in offers)
+            try:
+                self._subscribe(name, reliable, kept and self._wants_latched)
+            except InputError as error:
+                self.refusal = str(error)
+            else:
+                self.refusal = ""
+                return
+
+    def drain(self) -> None:
+        """Receive all that has arrived. The executor would hand over one message a turn."""
+        if self._subscription is None:
+            return
+        handle, kind = self._subscription.handle, self._subscription.msg_type
+        # Bounded, so that a flood cannot keep the node from its other work.
+        for _ in range(self._subscription.qos_profile.depth):
+            with handle:
+                taken = handle.take_message(kind, False)
+            if taken is None:
+                return
+            self._deliver(*taken)
+
+    def _subscribe(self, name: str, reliable: bool, latched: bool) -> None:
+        if self._matched == (name, reliable, latched):
+            return
+        try:
+            kind = message_type(name)
+        except (ImportError, AttributeError) as error:
+            raise InputError(
+                f"{self.topic} carries {name}, which is not installed here; source the workspace "
+                "that has it before starting this node"
+            ) from error
+        qos = QoSProfile(
+            depth=self._depth_for(name, kind.get_fields_and_field_types()),
+            reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
+            durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
+        )
+        if self._subscription is not None:
+            self._node.destroy_subscription(self._subscription)
+        self._subscription = self._node.create_subscription(kind, self.topic, self._on_message, qos)
+        self._matched = (name, reliable, latched)
+
+    def _on_message(self, message: Any, info: dict[str, Any]) -> None:
+        self._deliver(message, info)
+        self.drain()
+        self._after()
+
+    def _deliver(self, message: Any, info: dict[str, Any]) -> None:
+        self._receive(message, info.get("received_timestamp") or time.time_ns())

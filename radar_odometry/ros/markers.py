@@ -1,0 +1,74 @@
+"""What an estimate rests on, as markers in the radar's frame."""
+
+import numpy as np
+from geometry_msgs.msg import Point, Vector3
+from std_msgs.msg import ColorRGBA, Header
+from visualization_msgs.msg import Marker, MarkerArray
+
+from radar_odometry.arrays import Floats
+from radar_odometry.estimate import Estimate, Keypoints
+from radar_odometry.geometry import transform
+
+_GREEN = ColorRGBA(r=0.2, g=1.0, b=0.3, a=1.0)
+_RED = ColorRGBA(r=1.0, g=0.2, b=0.2, a=0.8)
+_YELLOW = ColorRGBA(r=1.0, g=0.9, b=0.2, a=0.9)
+_BLUE = ColorRGBA(r=0.3, g=0.7, b=1.0, a=1.0)
+
+# Each point is a Python object, so more would cost milliseconds and show nothing new.
+_MOST_POINTS, _MOST_ELLIPSES, _ELLIPSE_SIDES = 1000, 60, 12
+_CANDIDATE_LENGTH = 30.0
+_ARROW = np.array([[-1.5, 0.8], [1.5, 0.0], [1.5, 0.0], [-1.5, -0.8]])
+
+
+def markers_of(estimate: Estimate, header: Header) -> MarkerArray:
+    """One marker for each namespace. One that has nothing to show deletes its forerunner."""
+    keypoints, rotations = estimate.keypoints, estimate.rotations
+    inliers, outliers = keypoints.points[keypoints.inliers], keypoints.points[~keypoints.inliers]
+    kept, rejected = (
+        rotations.candidates[mask] for mask in (rotations.inliers, ~rotations.inliers)
+    )
+    keyframes = transform(rotations.T_radar_keyframes[:, None], _ARROW)
+    contents = {
+        "inliers": (Marker.POINTS, _thinned(inliers, _MOST_POINTS), 0.7, _GREEN),
+        "outliers": (Marker.POINTS, _thinned(outliers, _MOST_POINTS), 0.5, _RED),
+        "uncertainty": (Marker.LINE_LIST, _ellipses(keypoints), 0.08, _YELLOW),
+        "rotation_inliers": (Marker.LINE_LIST, _spokes(kept), 0.15, _GREEN),
+        "rotation_outliers": (Marker.LINE_LIST, _spokes(rejected), 0.1, _RED),
+        "keyframes": (Marker.LINE_LIST, keyframes, 0.25, _BLUE),
+    }
+    return MarkerArray(
+        markers=[
+            Marker(
+                header=header,
+                ns=name,
+                type=kind,
+                action=Marker.ADD if points.size else Marker.DELETE,
+                scale=Vector3(x=size, y=size if kind == Marker.POINTS else 0.0),
+                color=colour,
+                points=[Point(x=x, y=y) for x, y in points.reshape(-1, 2).tolist()],
+            )
+            for name, (kind, points, size, colour) in contents.items()
+        ]
+    )
+
+
+def _thinned(rows: Floats, most: int) -> Floats:
+    return rows[:: max(1, -(-len(rows) // most))]
+
+
+def _ellipses(keypoints: Keypoints) -> Floats:
+    """(N, 2 * sides, 2): the ends of the lines that draw some inliers' two-sigma ellipses."""
+    centres = _thinned(keypoints.points[keypoints.inliers], _MOST_ELLIPSES)
+    variances, axes = np.linalg.eigh(
+        _thinned(keypoints.covariances[keypoints.inliers], _MOST_ELLIPSES)
+    )
+    angles = 2 * np.pi / _ELLIPSE_SIDES * (np.arange(1, 2 * _ELLIPSE_SIDES + 1) // 2)
+    radii = 2 * np.sqrt(np.maximum(variances, 0.0))
+    outline = np.c_[np.cos(angles), np.sin(angles)] * radii[:, None]
+    return centres[:, None] + outline @ axes.transpose(0, 2, 1)
+
+
+def _spokes(angles: Floats) -> Floats:
+    """(N, 2, 2): a line from the radar in each direction."""
+    tips = _CANDIDATE_LENGTH * np.c_[np.cos(angles), np.sin(angles)]
+    return np.stack([np.zeros_like(tips), tips], axis=1)

@@ -1,0 +1,63 @@
+"""Moves an estimate from the radar to the vehicle's base."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from radar_odometry.arrays import Floats
+from radar_odometry.errors import InputError
+from radar_odometry.estimate import Estimate
+from radar_odometry.geometry import adjoint, inverse, se2, yaw_of
+from radar_odometry.io.frames import StaticFrames, planar
+
+_STEEPEST_TILT = np.radians(30)
+
+
+@dataclass(frozen=True, eq=False)
+class BaseState:
+    """An `Estimate`'s values for the base, in the frame that the base had at the first scan."""
+
+    T_odom_base: Floats
+    twist: Floats
+    pose_covariance: Floats
+    twist_covariance: Floats
+
+
+class Mount:
+    """Where the radar sits on the base. An upside-down radar sees the world mirrored."""
+
+    def __init__(self, T_base_radar: Floats) -> None:
+        """`T_base_radar` is (4, 4)."""
+        up = T_base_radar[2, 2]
+        if abs(up) < np.cos(_STEEPEST_TILT):
+            raise InputError(
+                f"the radar is tilted {np.degrees(np.arccos(abs(up))):.0f}° on the base, and must "
+                "spin about the vertical; check the static TF"
+            )
+        self._T_base_radar = planar(T_base_radar)
+        self._sign = float(np.sign(up))
+
+    def base_state(self, estimate: Estimate) -> BaseState:
+        """Pose, twist and both covariances, with the lever arm."""
+        mirror, unmirror = np.diag([1, self._sign, 1]), np.diag([1, self._sign, self._sign])
+        T_odom_radar = self._T_base_radar @ mirror @ estimate.T_odom_radar @ mirror
+        T_odom_base = T_odom_radar @ inverse(self._T_base_radar)
+
+        # A yaw error swings the base about the radar.
+        dx, dy = T_odom_base[:2, 2] - T_odom_radar[:2, 2]
+        to_pose = se2(-dy, dx, 0.0) @ se2(0.0, 0.0, yaw_of(self._T_base_radar)) @ unmirror
+        to_twist = adjoint(self._T_base_radar) @ unmirror
+        return BaseState(
+            T_odom_base,
+            to_twist @ estimate.twist,
+            to_pose @ estimate.pose_covariance @ to_pose.T,
+            to_twist @ estimate.twist_covariance @ to_twist.T,
+        )
+
+
+def mount_between(frames: StaticFrames, base_frame: str, radar_frame: str) -> Mount:
+    """The mount that the static transforms give. Raises `InputError` while there is none."""
+    T_base_radar = frames.lookup(base_frame, radar_frame)
+    if T_base_radar is None:
+        raise InputError(f"waiting for a static TF between '{base_frame}' and '{radar_frame}'")
+    return Mount(T_base_radar)

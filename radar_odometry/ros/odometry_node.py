@@ -1,0 +1,133 @@
+"""`odometry_node`: scans in; odometry, TF, markers and diagnostics out."""
+
+import time
+import traceback
+
+from nav_msgs.msg import Odometry as OdometryMessage
+from rclpy.node import Node
+from std_srvs.srv import Trigger
+from tf2_msgs.msg import TFMessage
+
+from radar_odometry.errors import InputError
+from radar_odometry.io.frames import StaticFrames, spatial
+from radar_odometry.odometry import Odometry
+from radar_odometry.ros.diagnostics import Diagnostics
+from radar_odometry.ros.displays import Displays
+from radar_odometry.ros.gyro_input import GyroInput
+from radar_odometry.ros.messages import build
+from radar_odometry.ros.mount import Mount, mount_between
+from radar_odometry.ros.parameters import OutputConfig, configured
+from radar_odometry.ros.runtime import LATCHED, every, run_node
+from radar_odometry.ros.scan_input import ScanInput
+from radar_odometry.scan import Scan
+
+_DIAGNOSTICS_PERIOD = 1.0
+
+
+class OdometryNode(Node):
+    """Converts, calls `Odometry.process` and publishes, all on one thread."""
+
+    def __init__(self) -> None:
+        super().__init__("radar_odometry", automatically_declare_parameters_from_overrides=True)
+        config, self._output = configured(self, OutputConfig)
+        self._odom = self.create_publisher(OdometryMessage, "odom", 50)
+        self._tf = self.create_publisher(TFMessage, "/tf", 100)
+        self._displays = Displays(self, self._output.odom_frame)
+        self._diagnostics = Diagnostics(self)
+        self._odometry = Odometry(config)
+        self._odometry.warm_up()
+
+        self._frames, self._mount_fault = StaticFrames(), ""
+        self._resets = self._failures = 0
+        self.create_subscription(TFMessage, "/tf_static", self._on_static_tf, LATCHED)
+        self._gyro = GyroInput(self, config.source, self._frames)
+        self._input = ScanInput(self, config.hints, self._step)
+        self.create_service(Trigger, "~/reset", self._on_reset)
+        every(self, _DIAGNOSTICS_PERIOD, self._report)
+        self.get_logger().info(f"ready: {config.method} ({config.front_end}, {config.back_end})")
+
+    @property
+    def _base_frame(self) -> str:
+        return self._output.base_frame or self._input.frame
+
+    def _step(self) -> None:
+        """Process the newest scan, once the sensor and its mount are known."""
+        if not self._input.has_sweep:
+            return
+        try:
+            mount = mount_between(self._frames, self._base_frame, self._input.frame)
+        except InputError as error:
+            self._mount_fault = str(error)
+            return
+        self._mount_fault, batch = "", self._input.take()
+        if batch.restarted:
+            self.get_logger().info("the stamps have started over, as in a looping bag: reset")
+            self._start_over()
+        for scan in batch.scans:
+            try:
+                self._process(scan, mount, batch.arrival_ns)
+            except Exception:  # On a vehicle, a bug that one scan meets must cost only that scan.
+                self._failures += 1
+                self.get_logger().error(traceback.format_exc(), throttle_duration_sec=5.0)
+
+    def _process(self, scan: Scan, mount: Mount, arrival_ns: int) -> None:
+        for reading in self._gyro.take(self._input.frame):
+            self._odometry.add_gyro(*reading)
+        estimate = self._odometry.process(scan)
+        base = mount.base_state(estimate)
+        link = (scan.stamp_ns, self._output.odom_frame, self._base_frame)
+        if self._output.publish_tf:
+            self._tf.publish(build.transforms(*link, spatial(base.T_odom_base)))
+        covariances = (base.pose_covariance, base.twist_covariance)
+        self._odom.publish(build.odometry(*link, base.T_odom_base, base.twist, *covariances))
+        self._diagnostics.add(estimate, (time.time_ns() - arrival_ns) * 1e-9)
+        self._displays.publish(scan, self._input.frame, estimate, base.T_odom_base)
+
+    def _start_over(self) -> None:
+        self._odometry.reset()
+        self._displays.reset()
+        self._diagnostics.latest = None
+        self._resets += 1
+
+    def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._input.reset()
+        self._start_over()
+        response.success, response.message = True, "the next scan is the new origin"
+        return response
+
+    def _on_static_tf(self, message: TFMessage) -> None:
+        self._frames.add_message(message)
+        self._step()
+
+    def _report(self) -> None:
+        self._step()
+        scans = self._input
+        self._diagnostics.publish(
+            errors=[scans.fault(), self._mount_fault],
+            warnings=[self._gyro.fault(), self._second_parent()],
+            losses={
+                "dropped": (scans.dropped, "scans come faster than they can be used"),
+                "out_of_order": (scans.out_of_order, "a stamp was repeated or out of order"),
+                "malformed": (scans.malformed, f"a message was unusable: {scans.malformed_cause}"),
+                "failed": (self._failures, "processing a scan failed; the log has the cause"),
+            },
+            values={"resets": self._resets, "gyro": self._gyro.readings, "frame": scans.frame},
+        )
+
+    def _second_parent(self) -> str:
+        root, _ = self._frames.root_of(self._base_frame)
+        if root == self._base_frame.lstrip("/") or not self._output.publish_tf:
+            return ""
+        return (
+            f"'{self._base_frame}' hangs from '{root}' in the static TF, so our TF gives it a "
+            f"second parent; set base_frame to {root}"
+        )
+
+
+def main() -> None:
+    """The executable."""
+    run_node(OdometryNode)
+
+
+if __name__ == "__main__":
+    main()

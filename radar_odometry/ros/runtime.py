@@ -1,0 +1,75 @@
+"""Starts, spins and stops a node: one thread, a clean exit on Ctrl-C, and one-line errors."""
+
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar
+
+import rclpy
+from rclpy.clock import Clock, ClockType
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.signals import SignalHandlerOptions
+
+from radar_odometry.errors import InputError
+
+Spin: TypeAlias = Callable[[float], None]
+"""Runs one callback, or waits so many seconds for one. After Ctrl-C it does not return."""
+SomeNode = TypeVar("SomeNode", bound=Node)
+
+LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+class _Stopped(BaseException):
+    """Unwinds the node's work after a signal."""
+
+
+def spin_forever(_: Node, spin: Spin) -> None:
+    """The work of a node that only reacts."""
+    while True:
+        spin(0.2)
+
+
+def run_node(
+    create: Callable[[], SomeNode], work: Callable[[SomeNode, Spin], None] = spin_forever
+) -> None:
+    """Create the node and do its work, until that ends or a signal comes."""
+    stop = threading.Event()
+    # An exception raised inside compiled code would be mangled, so the handlers raise none.
+    # While the node is being created and warmed up, there is nothing to lose by leaving at once.
+    _on_signal(lambda *_: os._exit(0))
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    executor = SingleThreadedExecutor()
+
+    def spin(timeout: float) -> None:
+        executor.spin_once(min(timeout, 0.2))
+        if stop.is_set():
+            raise _Stopped
+
+    try:
+        node = create()
+        _on_signal(lambda *_: stop.set())
+        executor.add_node(node)
+        work(node, spin)
+    except InputError as error:
+        sys.exit(f"error: {error}")
+    except _Stopped:
+        pass
+    finally:
+        _on_signal(signal.SIG_IGN)
+        executor.shutdown()
+        rclpy.try_shutdown()
+
+
+def every(node: Node, seconds: float, callback: Callable[[], None]) -> None:
+    """A timer on the wall clock, which ticks even while simulated time stands still."""
+    node.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+
+def _on_signal(handler: Any) -> None:
+    for number in _SIGNALS:
+        signal.signal(number, handler)

@@ -1,0 +1,154 @@
+"""Scans from `radar/scan`, in whichever form the radar's driver or a player sends them."""
+
+import time
+from collections import deque
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+from typing import Any
+
+from rclpy.node import Node
+
+from radar_odometry.errors import InputError
+from radar_odometry.io.decoder import Decoder
+from radar_odometry.io.driver import SCAN_KINDS, Kind, kind_of, not_a_scan
+from radar_odometry.io.hints import Hints
+from radar_odometry.io.sweep import Sweep
+from radar_odometry.ros.follower import Follower
+from radar_odometry.ros.stamp_order import StampOrder
+from radar_odometry.scan import Scan
+
+# Deep enough that scans which come too fast are dropped, and counted, here and not in DDS.
+_IMAGE_DEPTH, _RAY_DEPTH = 32, 4000
+# More than one, so that a broken newest message does not displace a good one.
+_WAITING_SWEEPS = 3
+_LONGEST_SILENCE = 2.0
+
+
+@dataclass
+class Batch:
+    """What to process now: the newest scan, and after a restart the one that began it."""
+
+    scans: list[Scan] = field(default_factory=list)
+    restarted: bool = False
+    arrival_ns: int = 0
+    """The system time at which the newest scan arrived."""
+
+
+class ScanInput:
+    """`on_change` is called whenever `take` may have something new."""
+
+    def __init__(self, node: Node, hints: Hints, on_change: Callable[[], None]) -> None:
+        self._node, self._decoder, self._order = node, Decoder(hints), StampOrder()
+        self._waiting: deque[tuple[Sweep, int]] = deque()
+        self._kind = Kind.IMAGE
+        self._heard_at = self._started_at = time.monotonic()
+        self._description_error = ""
+        self.dropped = self.malformed = 0
+        self.malformed_cause = ""
+
+        # The driver publishes its configuration beside its scans.
+        beside = node.resolve_topic_name("radar/scan").rpartition("/")[0] + "/configuration_data"
+        self._descriptions = [
+            Follower(node, topic, _description_depth, self._describe, on_change, latched=True)
+            for topic in {node.resolve_topic_name("radar/info"), beside}
+        ]
+        self._scans = Follower(node, "radar/scan", self._scan_depth, self._receive, on_change)
+
+    @property
+    def frame(self) -> str:
+        """The radar's TF frame."""
+        return self._decoder.frame
+
+    @property
+    def out_of_order(self) -> int:
+        """How many scans were dropped for a stamp that was not later than the last."""
+        return self._order.rejected
+
+    @property
+    def has_sweep(self) -> bool:
+        """Whether a sweep is waiting to be taken."""
+        return bool(self._waiting)
+
+    def reset(self) -> None:
+        """Forget waiting scans and the last stamp. What is known of the sensor stays true."""
+        self._waiting.clear()
+        self._order.reset()
+
+    def take(self) -> Batch:
+        """The newest usable scan. Sweeps keep waiting while the sensor is unknown."""
+        for follower in self._descriptions:
+            follower.drain()
+        batch = Batch()
+        while self._waiting and not self._missing_description():
+            sweep, arrival_ns = self._waiting.popleft()
+            try:
+                scans, restarted = self._order.admit(self._decoder.scan(sweep))
+            except InputError as error:
+                self._count_malformed(error)
+                continue
+            if scans:
+                self.dropped += len(batch.scans)
+                batch = Batch(scans, restarted or batch.restarted, arrival_ns)
+        return batch
+
+    def fault(self) -> str:
+        """Why no scans are coming through; empty if they are."""
+        topic, silence = self._scans.topic, time.monotonic() - self._heard_at
+        if self._scans.refusal:
+            return self._scans.refusal
+        if silence <= _LONGEST_SILENCE:
+            return self._missing_description() if self._waiting else ""
+        if not self._scans.has_publisher:
+            return f"no scans: nothing publishes {topic}; start the radar, or remap radar/scan"
+        return f"no scans: the radar is silent on {topic}"
+
+    def _missing_description(self) -> str:
+        try:
+            self._decoder.sensor()
+        except InputError as error:
+            refusals = (follower.refusal for follower in self._descriptions)
+            cause = self._description_error or next(filter(None, refusals), "")
+            return f"{cause or 'neither radar/info nor a configuration message has come'}: {error}"
+        promised = any(follower.is_latched for follower in self._descriptions)
+        pending = promised and not (self._decoder.is_described or self._description_error)
+        is_young = time.monotonic() - self._started_at < _LONGEST_SILENCE
+        return "waiting for radar/info" if pending and is_young else ""
+
+    def _scan_depth(self, name: str, fields: Collection[str]) -> int:
+        if (kind := kind_of(fields)) not in SCAN_KINDS:
+            raise not_a_scan(self._scans.topic, name)
+        self._kind, self._started_at = kind, time.monotonic()
+        return _RAY_DEPTH if kind is Kind.RAY else _IMAGE_DEPTH
+
+    def _describe(self, message: Any, _: int) -> None:
+        try:
+            self._decoder.describe(kind_of(message.get_fields_and_field_types()), message)
+            self._description_error = ""
+        except InputError as error:
+            self._description_error = str(error)
+            self._count_malformed(error)
+
+    def _receive(self, message: Any, arrival_ns: int) -> None:
+        self._heard_at = time.monotonic()
+        clock = self._node.get_clock()
+        received_ns = clock.now().nanoseconds if clock.ros_time_is_active else arrival_ns
+        try:
+            sweep = self._decoder.sweep(self._kind, message, received_ns)
+        except InputError as error:
+            self._count_malformed(error)
+            return
+        if sweep:
+            self._waiting.append((sweep, arrival_ns))
+        if len(self._waiting) > _WAITING_SWEEPS:
+            self._waiting.popleft()
+            self.dropped += 1
+
+    def _count_malformed(self, error: InputError) -> None:
+        self.malformed += 1
+        self.malformed_cause = str(error)
+
+
+def _description_depth(name: str, fields: Collection[str]) -> int:
+    if kind_of(fields) not in (Kind.TEXT, Kind.CONFIGURATION):
+        raise InputError(f"radar/info carries {name}, not a String or the driver's configuration")
+    return 5
