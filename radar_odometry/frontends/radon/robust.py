@@ -1,0 +1,29 @@
+"""Statistics that a few wild values cannot move (R³O III-C and III-D)."""
+
+import numpy as np
+
+from radar_odometry.arrays import Bools, Floats
+
+_SIGMA_PER_MAD = 1.4826
+_LOCATION_REACH, _SCALE_REACH = 6.0, 9.0  # c of equation 10, in MADs
+
+
+def mad_inliers(values: Floats, threshold: float) -> Bools:
+    """Which values lie within `threshold` robust sigmas of the median (equations 6 to 8)."""
+    distances = np.abs(values - np.median(values))
+    return distances <= threshold * _SIGMA_PER_MAD * np.median(distances)
+
+
+def biweight(values: Floats) -> tuple[float, float]:
+    """Tukey's biweight location and scale (equations 9 to 11)."""
+    median = float(np.median(values))
+    deviations = values - median
+    mad = np.median(np.abs(deviations))
+    if mad == 0:
+        return median, 0.0
+    weights = np.maximum(1 - (deviations / (_LOCATION_REACH * mad)) ** 2, 0) ** 2
+    location = median + weights @ deviations / weights.sum()
+
+    u2 = np.minimum((deviations / (_SCALE_REACH * mad)) ** 2, 1)
+    scale = np.sqrt(len(values) * deviations**2 @ (1 - u2) ** 4) / abs((1 - u2) @ (1 - 5 * u2))
+    return float(location), float(scale)

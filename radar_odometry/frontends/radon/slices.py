@@ -1,0 +1,51 @@
+"""Radon slices of a magnitude spectrum, straight in the form that phase correlation needs.
+
+A line at displacement p meets the circle of radius r at the angles ±acos(p / r) from its normal.
+So harmonic m of a slice is a sum over circles of their harmonic m times cos(m acos(p / r)), and
+one polar resampling and one fixed table stand in for all the line sums of R³O's equation 5.
+"""
+
+import cv2
+import numpy as np
+from scipy import fft
+
+from radar_odometry.arrays import Complexes, Floats
+
+ANGLES = 512
+"""Samples in half a turn, after which a real image's magnitude spectrum repeats."""
+
+
+class RadonSlices:
+    """The slices at displacements 0 to `count` - 1 of the spectra of images of one size."""
+
+    def __init__(self, size: int, count: int, harmonics: int) -> None:
+        self._harmonics = harmonics
+        radii = np.arange(size // 2 - 1)
+        angles = np.arange(ANGLES) * np.pi / ANGLES
+        self._rows = (size // 2 + np.outer(radii, np.cos(angles))).astype(np.float32)
+        self._columns = np.outer(radii, np.sin(angles)).astype(np.float32)
+        self._table = _line_integrals(len(radii), count, harmonics)
+
+    def harmonics(self, magnitude: Floats) -> Complexes:
+        """(count, harmonics): the low end of each slice's Fourier series over half a turn.
+
+        `magnitude` is the half spectrum, laid out as `rfft2` returns it.
+        """
+        centred = fft.fftshift(magnitude, axes=0)
+        circles = cv2.remap(centred, self._columns, self._rows, cv2.INTER_LINEAR)
+        series = np.ascontiguousarray(fft.rfft(circles)[:, : self._harmonics].T)
+        parts = self._table @ series.view(np.float32).reshape(*series.shape, 2)
+        return np.ascontiguousarray(parts.view(np.complex64)[..., 0].T)
+
+
+def _line_integrals(circles: int, count: int, harmonics: int) -> Floats:
+    """(harmonics, count, circles): what each circle adds to each slice."""
+    step = 0.5
+    along = np.arange(step / 2, circles, step)
+    table = np.zeros((harmonics, count, circles), np.float32)
+    for displacement in range(count):
+        radii, angles = np.hypot(displacement, along), np.arctan2(along, displacement)
+        shares = np.maximum(1 - np.abs(radii[:, None] - np.arange(circles)), 0)
+        waves = np.cos(2 * np.outer(np.arange(harmonics), angles))
+        table[:, displacement] = 2 * step * waves @ shares
+    return table
