@@ -1,0 +1,153 @@
+import json
+import resource
+import subprocess
+import sys
+import time
+
+import cv2
+import numpy as np
+import pytest
+import recordings as r
+from numpy.testing import assert_allclose
+
+from radar_odometry import open_sequence
+from radar_odometry.cli.main import main
+from radar_odometry.geometry import xy_yaw
+from radar_odometry.io.trajectory_files import read_trajectory, write_tum
+
+COMMAND = [sys.executable, "-m", "radar_odometry.cli"]
+METHOD = ["--method", r.METHOD]
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Runs the command line in an empty folder, and returns its code, output and errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as end:
+            main([str(argument) for argument in arguments])
+        return end.value.code, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def drive(tmp_path_factory):
+    return r.write_oxford(tmp_path_factory.mktemp("cli") / "drive")
+
+
+def test_a_run_leaves_a_folder_whose_config_reproduces_it(command, drive, tmp_path):
+    code, output, _ = command("run", drive, *METHOD, "--set", "motion.doppler=false")
+    folder = tmp_path / "runs" / f"drive-{r.METHOD}"
+    metrics = json.loads((folder / "metrics.json").read_text())
+    assert code == 0 and "0.0438 m a bin" in output and "ATE" in output
+    assert (metrics["scans"], metrics["skipped"], metrics["coasted"]) == (6, 0, 0)
+    assert metrics["ate_m"] < 0.3 and "drift_percent" not in metrics
+    assert len((folder / "scans.csv").read_text().splitlines()) == 7
+    assert cv2.imread(str(folder / "trajectory.png")).std() > 5
+
+    assert command("run", drive, "--config", folder / "config.yaml")[0] == 0
+    again = folder.with_name(f"{folder.name}-2")
+    assert (again / "trajectory.tum").read_text() == (folder / "trajectory.tum").read_text()
+    scores = json.loads(command("eval", folder, drive, "--json")[1])
+    assert scores["ate_m"] == pytest.approx(metrics["ate_m"], abs=1e-5)
+
+
+def test_broken_truth_and_a_broken_scan_do_not_cost_the_run(command, tmp_path):
+    root = r.write_boreas(tmp_path)
+    sorted((root / "radar").iterdir())[2].write_bytes(b"lost")
+    r.save(root / "applanix" / "radar_poses.csv", "nothing\n")
+    code, output, errors = command("run", root, *METHOD, "--out", "out")
+    assert code == 0 and "5 scans" in output and "1 skipped" in output
+    assert "not scored" in errors and "not a PNG" in errors
+    submitted = read_trajectory(tmp_path / "out" / "boreas_submission" / f"{root.name}.txt")
+    assert np.array_equal(submitted.stamps_ns, r.drive().truth.stamps_ns)
+
+
+def test_many_sequences_make_one_table_and_one_failure_spares_the_rest(command, tmp_path):
+    r.write_mulran(tmp_path / "all", oxford_form=True)
+    r.write_oxford(tmp_path / "all" / "drive")
+    r.write_bare(tmp_path / "all", lambda scan: scan.power)
+    code, output, errors = command("run", "all", *METHOD, "--jobs", 2, "--out", "out")
+    rows = {line.split()[0]: line for line in output.splitlines() if line.strip()}
+    assert code == 1 and "radar.range_resolution" in errors
+    assert "6.32 / 1.68" in rows["KAIST02"] and "failed" in rows["scans"]
+    poses = read_trajectory(tmp_path / "out" / "drive" / "trajectory.tum").poses
+    assert_allclose(xy_yaw(poses), r.reference_poses(), atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["run", "absent"], "does not exist"),
+        (["run", "."], "no radar scans"),
+        (["run", "DRIVE", "--set", "motion.desekw=no"], "did you mean 'motion.deskew'"),
+        (["run", "DRIVE", "--set", "deskew"], "KEY=VALUE"),
+        (["run", "DRIVE", "--method", "orb"], "must be one of"),
+        (["run", "DRIVE", "--out", "DRIVE"], "exists already"),
+        (["run", "DRIVE", "--jobs", "0"], "--jobs"),
+        (["run", "DRIVE", "--set", "source.gyro=imu.csv"], "source.gyro_axis"),
+        (["eval", "absent.tum", "DRIVE"], "cannot read absent.tum"),
+        (["simulate", "out", "--scene", "moon"], "town"),
+        (["simulate", "out", "--set", "trafic=2"], "traffic"),
+        (["convert", "DRIVE", "DRIVE"], "exists already"),
+        (["fly"], "No such command"),
+    ],
+)
+def test_an_expected_error_is_one_line_and_leaves_nothing(
+    command, drive, tmp_path, arguments, cause
+):
+    code, output, errors = command(*(drive if word == "DRIVE" else word for word in arguments))
+    assert (code, output, len(errors.splitlines())) == (1, "", 1)
+    assert errors.startswith("error: ") and cause in errors
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_simulate_follows_a_route_and_info_recognises_the_result(command, tmp_path):
+    write_tum(tmp_path / "route.tum", r.drive().truth)
+    assert command("simulate", "out", "--route", "route.tum", "--sensor", "radiate")[0] == 0
+    truth = open_sequence(tmp_path / "out").truth
+    assert_allclose(r.relative(truth.poses)[4], r.relative(r.drive().truth.poses)[4], atol=0.1)
+
+    code, output, _ = command("info", "out")
+    facts = " ".join(output.split())
+    assert code == 0
+    for fact in ("as Oxford", "400 rays of 576 bins", "0.173611 m", "gyro yes", "sensor.json"):
+        assert fact in facts
+
+
+def test_a_converted_bag_runs_without_settings_to_the_same_poses(command, tmp_path):
+    scans = r.write_bare(tmp_path, lambda scan: scan.power.T)
+    settings = ["--sensor", "oxford", "--set", "source.clockwise=no"]
+    assert command("convert", scans, "bag", *settings)[0] == 0
+    assert command("run", scans, *METHOD, *settings, "--out", "direct")[0] == 0
+    assert command("run", "bag", *METHOD, "--out", "replayed")[0] == 0
+    direct, replayed = (tmp_path / name / "trajectory.tum" for name in ("direct", "replayed"))
+    assert direct.read_text() == replayed.read_text()
+
+
+def test_a_full_disk_is_one_line_and_keeps_the_poses(drive, tmp_path):
+    def limit_file_size():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+
+    r.reference_poses()  # Compile now, so that the run has no cache to write.
+    arguments = [*COMMAND, "run", drive, *METHOD, "--out", tmp_path]
+    result = subprocess.run(arguments, capture_output=True, text=True, preexec_fn=limit_file_size)
+    assert result.returncode == 1 and "Traceback" not in result.stderr
+    assert result.stderr.splitlines()[-1].startswith("error: File too large")
+    assert len(read_trajectory(tmp_path / "trajectory.tum")) == 6
+
+
+def test_a_killed_run_leaves_a_readable_trajectory(tmp_path):
+    images = [r.save(tmp_path / f"{k}.png", scan.power) for k, scan in enumerate(r.scans())]
+    (tmp_path / "long").mkdir()
+    for number in range(300):
+        (tmp_path / "long" / f"{number}.png").symlink_to(images[number % len(images)])
+    poses = tmp_path / "out" / "trajectory.tum"
+    arguments = ["run", tmp_path / "long", *METHOD, "--sensor", "oxford", "--out", poses.parent]
+    with subprocess.Popen([*COMMAND, *arguments]) as process:
+        while process.poll() is None and not (poses.exists() and poses.read_text().count("\n") > 2):
+            time.sleep(0.02)
+        process.kill()
+    assert 2 < len(read_trajectory(poses)) < 300
