@@ -8,6 +8,7 @@ DRIVER_MESSAGES := .venv/ros/navtech_test_msgs/built
 .PHONY: setup demo lint test test-full benchmark
 
 setup: .venv/setup.bash
+	@tools/link_package.sh
 
 demo: setup
 	@$(RUN) python -m tools.demo
@@ -23,7 +24,7 @@ test: lint $(DRIVER_MESSAGES)
 test-full: lint $(DRIVER_MESSAGES)
 	$(RUN) python -m pytest
 
-benchmark: $(DRIVER_MESSAGES)
+benchmark: setup $(DRIVER_MESSAGES)
 	$(RUN) python -m tools.benchmark
 
 .venv/setup.bash: setup.py tools/setup.sh $(wildcard tools/requirements*)

@@ -53,15 +53,6 @@ install_with_ros_wheels() {
   sed -i -E "s|\"/opt/python/[^\"]*\"|\"$includes\"|" "$venv"/share/*/cmake/*.cmake
 }
 
-# A prefix of links into the checkout, where `ros2 launch` and `ros2 run` find this package.
-link_package() {
-  local prefix="$venv/ros/radar_odometry"
-  mkdir -p "$prefix"/{lib/radar_odometry,share/radar_odometry,share/ament_index/resource_index}
-  ln -sfn "$PWD/resource" "$prefix/share/ament_index/resource_index/packages"
-  ln -sf "$PWD"/{package.xml,config,launch,rviz} "$prefix/share/radar_odometry/"
-  ln -sf "$venv"/bin/*_node "$prefix/lib/radar_odometry/"
-}
-
 # Prints the script that activates the environment, on top of the given ROS prefixes.
 environment() {
   local site
@@ -90,7 +81,7 @@ else
   script=$(environment "" "\"$venv\"")
 fi
 pip_install --no-deps --requirement tools/requirements-boreas.txt
-link_package
+tools/link_package.sh
 (
   set +u
   eval "$script"
