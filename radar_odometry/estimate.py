@@ -39,7 +39,7 @@ class Rotations:
     """What a method without keypoints based its heading on."""
 
     candidates: Floats = field(default_factory=lambda: np.empty(0))
-    """(N,), radians: each candidate for the turn since the reference scan."""
+    """(N,), radians: each candidate for the turn since the previous scan."""
     inliers: Bools = field(default_factory=lambda: np.empty(0, dtype=bool))
     """(N,), whether each candidate survived outlier removal."""
     T_radar_keyframes: Floats = field(default_factory=lambda: np.empty((0, 3, 3)))

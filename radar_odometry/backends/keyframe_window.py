@@ -9,7 +9,7 @@ import numpy as np
 from radar_odometry.arrays import Floats
 from radar_odometry.backends.keyframes import keyframes_among, optimized_headings
 from radar_odometry.backends.orientation_graph_config import OrientationGraphConfig
-from radar_odometry.geometry import between, exp, log, se2, yaw_of
+from radar_odometry.geometry import between, exp, log, se2
 from radar_odometry.motion import Guess
 from radar_odometry.registration import Picture, Registration
 
@@ -61,6 +61,7 @@ class KeyframeWindow:
         self._members.append(newest)
         self._keyframes = self._selected()
         self._place(self._headings())
+        # With neither stage, nothing is left of the window but pairs of consecutive scans.
         length = self._config.window if self._config.keyframes or self._config.graph else 1
         if len(self._members) > length:
             self._restart_from(self._keyframes[-1])
@@ -75,19 +76,18 @@ class KeyframeWindow:
         )
         return [reference, *(other for other, keep in zip(others, kept, strict=True) if keep)]
 
-    def _headings(self) -> list[float]:
+    def _headings(self) -> Floats:
         """Each keyframe's, in the reference's frame."""
         reference, *others = keyframes = self._keyframes
         if not self._config.graph:
-            return [0.0, *(self._link(reference, other).turn.yaw for other in others)]
-        start = {i: float(yaw_of(_relative_pose(reference, k))) for i, k in enumerate(keyframes)}
+            return np.array([0.0, *(self._link(reference, other).turn.yaw for other in others)])
         turns = {
             (i, j): self._link(keyframes[i], keyframes[j]).turn
             for i, j in combinations(range(len(keyframes)), 2)
         }
-        return list(optimized_headings(start, turns, self._config.cauchy).values())
+        return optimized_headings(len(keyframes), turns, self._config.cauchy)
 
-    def _place(self, headings: list[float]) -> None:
+    def _place(self, headings: Floats) -> None:
         """Chain the keyframes (equations 20 and 21), and hang the dismissed scans from them."""
         for (earlier, later), yaw in zip(pairwise(self._keyframes), np.diff(headings), strict=True):
             step = step_of(self._shift(earlier, later, yaw), yaw, self._config.longitudinal_only)

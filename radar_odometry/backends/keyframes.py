@@ -6,7 +6,6 @@ import gtsam
 import numpy as np
 
 from radar_odometry.arrays import Bools, Floats
-from radar_odometry.geometry import wrap
 from radar_odometry.registration import Turn
 
 
@@ -17,18 +16,15 @@ def keyframes_among(scales: Floats, fixed_threshold: float, adaptive_threshold: 
     return kept
 
 
-def optimized_headings(
-    start: Mapping[int, float], turns: Mapping[tuple[int, int], Turn], cauchy: float
-) -> dict[int, float]:
-    """The headings that best explain the turns between them (equation 18). The first is held.
+def optimized_headings(count: int, turns: Mapping[tuple[int, int], Turn], cauchy: float) -> Floats:
+    """(count,): the headings that best explain the turns of all pairs i < j (equation 18).
 
-    As in the paper, a turn's Tukey scale, in radians, takes the place of its variance.
+    The first is zero. As in the paper, a Tukey scale, in radians, takes the place of a variance.
     """
     graph, values = gtsam.NonlinearFactorGraph(), gtsam.Values()
-    for key, heading in start.items():
+    for key, heading in enumerate(_median_headings(count, turns)):
         values.insert(key, gtsam.Rot2(heading))
-    reference = next(iter(start))
-    graph.add(gtsam.NonlinearEqualityRot2(reference, values.atRot2(reference)))
+    graph.add(gtsam.NonlinearEqualityRot2(0, gtsam.Rot2(0.0)))
     loss = gtsam.noiseModel.mEstimator.Cauchy.Create(cauchy)
     for (earlier, later), turn in turns.items():
         spread = gtsam.noiseModel.Isotropic.Variance(1, turn.scale)
@@ -38,4 +34,13 @@ def optimized_headings(
     parameters = gtsam.GaussNewtonParams()
     parameters.setAbsoluteErrorTol(1e-5 * cauchy**2)  # the whole cost is of the order of c²
     solution = gtsam.GaussNewtonOptimizer(graph, values, parameters).optimize()
-    return {key: float(wrap(solution.atRot2(key).theta())) for key in start}
+    return np.array([solution.atRot2(key).theta() for key in range(count)])
+
+
+def _median_headings(count: int, turns: Mapping[tuple[int, int], Turn]) -> list[float]:
+    """A start that trusts no single turn: the Cauchy cost has a local minimum at each of them."""
+    headings = [0.0]
+    for later in range(1, count):
+        votes = [heading + turns[i, later].yaw for i, heading in enumerate(headings)]
+        headings.append(float(np.median(np.unwrap(votes))))
+    return headings

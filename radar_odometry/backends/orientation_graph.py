@@ -11,7 +11,7 @@ from radar_odometry.backends.orientation_graph_config import OrientationGraphCon
 from radar_odometry.estimate import Rotations
 from radar_odometry.geometry import between, exp, log
 from radar_odometry.motion import Fit, Frame, MotionConfig, Prediction
-from radar_odometry.registration import Picture, Turn
+from radar_odometry.registration import Picture, Shift, Turn
 
 _MAX_PASSES = 3
 _TWIST_TOLERANCE = np.array([1.5, 1.5, 0.1])  # a picture drawn for a worse twist is drawn again
@@ -19,7 +19,7 @@ _FOLDED_SHARE = 0.5  # of the window's refinement that is still owed, taken up w
 _MAX_FOLDED = np.array([0.05, 0.05, np.radians(0.1)])
 _YAW_SIGMA_PER_SCALE = 0.55  # the candidates share most of their data, so their mean gains little
 _EXTRAPOLATED = np.array([0.0, 0.0, 1.0])  # a speed's noise would feed back by the Doppler shift
-_TWIST_NOISE = 1.5
+_TWIST_NOISE = np.array([1.2, 1.0, 1.35])  # sigma of the twist now, over that of the step's mean
 _CHANGE_ERROR = np.array([1.0, 0.1, 0.6])  # the twist's error for each unit of its recent change
 
 
@@ -84,8 +84,8 @@ class OrientationGraph:
         if frame is None:
             return None
         earlier, guess = frame.description, prediction.guess_from(frame)
-        interval = prediction.seconds_since(frame)
-        for passes_left in reversed(range(_MAX_PASSES)):
+        interval, passes = prediction.seconds_since(frame), 1
+        while True:
             registration = self._match(earlier, later, guess)
             turn = registration.turn
             shift = registration.shift_at(turn.yaw)
@@ -94,16 +94,11 @@ class OrientationGraph:
             motion = step_of(shift.xy, turn.yaw, self._config.longitudinal_only)
             twist = log(motion) / interval
             surprises = np.abs(twist - np.array([earlier.twist, later.twist]))
-            if (surprises < _TWIST_TOLERANCE).all() or not passes_left:
-                break
+            if (surprises < _TWIST_TOLERANCE).all() or passes == _MAX_PASSES:
+                covariance = _step_covariance(motion, shift, turn)
+                return _Step(frame, later, interval, motion, covariance, turn)
             earlier, later = earlier.redrawn(twist), later.redrawn(twist)
-        dropped = shift.xy - motion[:2, 2]
-        to_later = motion[:2, :2].T
-        covariance = block_diag(
-            to_later @ (shift.covariance + np.outer(dropped, dropped)) @ to_later.T,
-            (_YAW_SIGMA_PER_SCALE * turn.scale) ** 2,
-        )
-        return _Step(frame, later, interval, motion, covariance, turn)
+            passes += 1
 
     def _settle(self, before: _Step | None, after: _Step) -> None:
         """Give the window the scan between two steps. With no step before, it starts a new one."""
@@ -122,6 +117,16 @@ class OrientationGraph:
         if before is None:
             return step.twist, covariance + step.interval / 3 * self._acceleration
         change = (step.twist - before.twist) * step.interval / (step.interval + before.interval)
+        noise = np.outer(_TWIST_NOISE, _TWIST_NOISE) * covariance
         unseen = max(step.interval - before.interval, 0.0)  # the length of a gap
         drift = np.diag(_CHANGE_ERROR * change) ** 2 + unseen / 3 * self._acceleration
-        return step.twist + _EXTRAPOLATED * change, _TWIST_NOISE * covariance + drift
+        return step.twist + _EXTRAPOLATED * change, noise + drift
+
+
+def _step_covariance(T_earlier_later: Floats, shift: Shift, turn: Turn) -> Floats:
+    """(3, 3), in the later frame. Sideways motion that was measured but dropped counts as error."""
+    dropped, to_later = shift.xy - T_earlier_later[:2, 2], T_earlier_later[:2, :2].T
+    return block_diag(
+        to_later @ (shift.covariance + np.outer(dropped, dropped)) @ to_later.T,
+        (_YAW_SIGMA_PER_SCALE * turn.scale) ** 2,
+    )

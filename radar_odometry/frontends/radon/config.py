@@ -11,10 +11,13 @@ class RadonConfig(Section):
 
     strongest: int = setting(120, "k: bins kept on each ray", "", (1, 2000))
     threshold: int = setting(20, "Least power kept, above the noise floor", "counts", (0, 200))
+    road_half_width: float = setting(
+        5.0, "Echoes this near the x axis may be traffic, and count for less", "m", (0.0, 30.0)
+    )
     resolution: float = setting(0.39, "Pixel size of the Cartesian image", "m", (0.1, 2.0))
-    image_size: int = setting(512, "Side of the Cartesian image", "pixels", (128, 1024))
-    slices: int = setting(55, "Radon slices, at displacements 0, 1, 2 and so on", "", (3, 128))
-    rotation_cutoff: float = setting(0.3, "κ: share of a slice's band that is used", "", (0.05, 1))
+    image_size: int = setting(512, "Side of the Cartesian image", "pixels", (256, 1024))
+    slices: int = setting(55, "Radon slices, at displacements 0, 1, 2 and so on", "", (3, 120))
+    rotation_cutoff: float = setting(0.3, "κ: share of a slice's band to use", "", (0.05, 1.0))
     translation_cutoff: float = setting(0.6, "κ: the same for the image", "", (0.1, 1.0))
     outlier_removal: bool = setting(True, "Drop rotation candidates far from their median")
     outlier_threshold: float = setting(1.5, "ζ: how far that is, in robust sigmas", "", (1.0, 10.0))

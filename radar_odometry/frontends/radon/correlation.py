@@ -33,7 +33,7 @@ class SliceCorrelator:
         """(N,), samples: the peak of each row of a cross-spectrum, nearest to `expected`."""
         cross = phases(cross)
         offsets = _offsets(self._samples, expected)
-        belief = np.float32(radius) / np.maximum(np.abs(offsets), np.float32(radius))
+        belief = np.float32(radius**2) / np.maximum(offsets**2, np.float32(radius**2))
         correlations = fft.irfft(cross, self._samples) * belief
         coarse = expected + offsets[correlations.argmax(axis=1)]
         upsampled = (cross * _waves(coarse, self._frequencies)) @ self._upsampling
@@ -116,7 +116,7 @@ def _highest(values: Floats, down: Floats, right: Floats, radius: float) -> tupl
     for row in range(len(down)):
         for column in range(len(right)):
             if values[row, column] > best[2]:
-                belief = radius / max(np.hypot(down[row], right[column]), radius)
+                belief = radius**2 / max(down[row] ** 2 + right[column] ** 2, radius**2)
                 if belief * values[row, column] > best[2]:
                     best = (row, column, belief * values[row, column])
     return best

@@ -1,6 +1,6 @@
 """The k-strongest filter, and the Cartesian image of what it keeps (R³O IV-B)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from radar_odometry.preprocessing.noise import power_above_floor
 from radar_odometry.scan import Scan
 
 _FADE = 0.3  # share of the reach over which echoes fade out, so that its edge leaves no ring
+_ROAD_WEIGHT = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,18 @@ class Echoes:
         ranges = scan.range_at(bins)
         fade = np.clip((reach - ranges) / (_FADE * reach), 0, 1)
         return cls(scan, rays, ranges, sums * bin_length * fade)
+
+    def with_road_dimmed(self, half_width: float) -> Self:
+        """Echoes within `half_width` metres of the x axis count for less.
+
+        That is where traffic is. Where little else stands, the vehicles that keep pace with the
+        radar would otherwise give the highest peak, and it would seem to stand still.
+        """
+        if half_width == 0:
+            return self
+        sideways = self.ranges * np.sin(self.scan.azimuths)[self.rays]
+        on_road = np.exp(-np.square(np.square(sideways / half_width)))
+        return replace(self, weights=self.weights * (1 - (1 - _ROAD_WEIGHT) * on_road))
 
     def __len__(self) -> int:
         return len(self.rays)

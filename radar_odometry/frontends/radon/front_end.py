@@ -56,7 +56,7 @@ class Radon:
         reach = config.image_size * config.resolution / 2
         echoes = Echoes.strongest(
             scan, config.strongest, config.threshold, reach, config.resolution / 2
-        )
+        ).with_road_dimmed(config.road_half_width)
         return self.spectra(echoes, twist) if len(echoes) >= _MIN_ECHOES else None
 
     def spectra(self, echoes: Echoes, twist: Floats) -> Spectra:
