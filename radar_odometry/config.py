@@ -8,6 +8,7 @@ from typing import Any, Self
 import yaml
 
 from radar_odometry.backends.gnc_acote import GncAcoteConfig
+from radar_odometry.backends.local_map import LocalMapConfig
 from radar_odometry.backends.orientation_graph_config import OrientationGraphConfig
 from radar_odometry.backends.ransac import RansacConfig
 from radar_odometry.backends.sliding_window_config import SlidingWindowConfig
@@ -15,6 +16,7 @@ from radar_odometry.backends.weighted_svd import WeightedSvdConfig
 from radar_odometry.errors import InputError, unknown_name
 from radar_odometry.frontends.cen_orb import CenOrbConfig
 from radar_odometry.frontends.learned.config import LearnedConfig
+from radar_odometry.frontends.peaks import PeaksConfig
 from radar_odometry.frontends.radon.config import RadonConfig
 from radar_odometry.io.hints import Hints, SourceConfig
 from radar_odometry.motion import MotionConfig
@@ -23,7 +25,7 @@ from radar_odometry.sensors import SENSORS, Sensor
 from radar_odometry.settings import Section, Setting, Value, setting, settings_of
 
 PRESETS = Path(__file__).parent / "presets"
-METHODS = ("hero", "under_the_radar", "orora", "mc_ransac", "r3o")
+METHODS = ("scan_to_map", "hero", "under_the_radar", "orora", "mc_ransac", "r3o")
 DEFAULT_METHOD = "orora"
 
 _TAKE_MATCHES = ("sliding_window", "gnc_acote", "ransac", "mc_ransac", "weighted_svd")
@@ -31,6 +33,7 @@ BACK_ENDS_FOR = {
     "learned": _TAKE_MATCHES,
     "cen_orb": _TAKE_MATCHES,
     "radon": ("orientation_graph",),
+    "peaks": ("local_map",),
 }
 """The back ends that can use what each front end yields."""
 BACK_ENDS = tuple(dict.fromkeys(name for names in BACK_ENDS_FOR.values() for name in names))
@@ -50,6 +53,8 @@ class Config(Section):
     source: SourceConfig = field(default_factory=SourceConfig)
     motion: MotionConfig = field(default_factory=MotionConfig)
     cen_orb: CenOrbConfig = field(default_factory=CenOrbConfig)
+    peaks: PeaksConfig = field(default_factory=PeaksConfig)
+    local_map: LocalMapConfig = field(default_factory=LocalMapConfig)
     learned: LearnedConfig = field(default_factory=LearnedConfig)
     radon: RadonConfig = field(default_factory=RadonConfig)
     sliding_window: SlidingWindowConfig = field(default_factory=SlidingWindowConfig)

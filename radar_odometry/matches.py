@@ -6,7 +6,6 @@ from typing import Self
 import numpy as np
 
 from radar_odometry.arrays import Bools, Floats, Ints
-from radar_odometry.geometry import perpendicular
 from radar_odometry.scan import Scan
 
 
@@ -57,6 +56,11 @@ class Matches:
 
 def beam_covariances(xy: Floats, range_sigma: float, azimuth_sigma: float) -> Floats:
     """(N, 2, 2) for points (N, 2): fixed along the ray, growing across it (ORORA eq. 5)."""
-    along = range_sigma * xy / np.maximum(np.hypot(*xy.T), 1e-9)[:, None]
-    across = azimuth_sigma * perpendicular(xy)
-    return along[:, :, None] * along[:, None, :] + across[:, :, None] * across[:, None, :]
+    x, y = xy.T
+    along, across = range_sigma**2 / np.maximum(x * x + y * y, 1e-18), azimuth_sigma**2
+    xx, mixed, yy = (
+        along * x * x + across * y * y,
+        (along - across) * x * y,
+        along * y * y + across * x * x,
+    )
+    return np.stack([xx, mixed, mixed, yy], axis=1).reshape(-1, 2, 2)

@@ -13,8 +13,8 @@ from radar_odometry.preprocessing.distortion import doppler_corrected
 INLIER_GATE = 9.21
 """The squared Mahalanobis distance within which 99 % of true planar matches fall."""
 
-# Neighbouring matches share pixels and reflectors, so their errors are not independent.
-_CORRELATION = 3.0
+CORRELATION = 3.0
+"""Widens covariances: neighbouring matches share pixels and reflectors, and so their errors."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Motion:
         scatter = squared_distances(errors, kept.information).sum() / max(2 * len(kept) - 3, 1)
         hessian, _ = normal_equations(errors, jacobians, kept.information)
         covariance = np.linalg.inv(hessian + 1e-6 * np.eye(3))
-        return cls(twist, _CORRELATION * max(scatter, 0.01) * covariance, inliers)
+        return cls(twist, CORRELATION * max(scatter, 0.01) * covariance, inliers)
 
 
 def mismatches(matches: Matches, interval: float, twist: Floats) -> tuple[Floats, Floats]:

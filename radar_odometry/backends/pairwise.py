@@ -1,7 +1,7 @@
 """Odometry from each scan and the one before it, by any solver that takes matches."""
 
 from collections.abc import Callable
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -13,24 +13,19 @@ from radar_odometry.matches import Matches
 from radar_odometry.motion import Fit, Frame, Guess, MotionConfig, Prediction
 from radar_odometry.preprocessing.distortion import undistorted
 
-SolverConfig = TypeVar("SolverConfig")
 Matcher = Callable[[Any, Any, Guess], Matches]
+Solver = Callable[[Matches, float, Floats], Motion]
+"""Takes the matches, the seconds between their scans, and the predicted twist."""
 
 MIN_INLIERS = 12
 MIN_INLIER_SHARE = 0.03
 
 
-class Pairwise(Generic[SolverConfig]):
-    """`solve` takes the matches, the seconds between the scans and the predicted twist."""
+class Pairwise:
+    """A back end whose only memory is the previous scan."""
 
-    def __init__(
-        self,
-        match: Matcher,
-        solve: Callable[[Matches, float, Floats, SolverConfig], Motion],
-        config: SolverConfig,
-        motion: MotionConfig,
-    ) -> None:
-        self._match, self._solve, self._config = match, solve, config
+    def __init__(self, match: Matcher, solve: Solver, motion: MotionConfig) -> None:
+        self._match, self._solve = match, solve
         self._acceleration = np.diag(motion.acceleration_density)
         self._previous: Frame | None = None
 
@@ -45,7 +40,7 @@ class Pairwise(Generic[SolverConfig]):
         if len(matches) < MIN_INLIERS:
             return None
         interval = prediction.seconds_since(previous)
-        motion = self._solve(matches, interval, prediction.twist, self._config)
+        motion = self._solve(matches, interval, prediction.twist)
         if not is_convincing(motion.inliers):
             return None
         return Fit(

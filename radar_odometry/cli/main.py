@@ -5,7 +5,7 @@ from typing import NoReturn
 
 import typer
 
-from radar_odometry.cli import convert, evaluate, info, run, simulate
+from radar_odometry.cli import convert, evaluate, info, run, simulate, train
 from radar_odometry.errors import InputError
 
 app = typer.Typer(
@@ -20,6 +20,7 @@ app.command("eval")(evaluate.evaluate)
 app.command("info")(info.info)
 app.command("simulate")(simulate.simulate)
 app.command("convert")(convert.convert)
+app.command("train")(train.train)
 
 
 def main(arguments: list[str] | None = None) -> NoReturn:

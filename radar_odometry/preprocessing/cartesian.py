@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radar_odometry.arrays import Floats, Ints
+from radar_odometry.geometry import transform
 from radar_odometry.scan import Scan
 
 _BEARING_STEPS = 1 << 15
@@ -27,14 +28,24 @@ class Grid:
         """(x, y) of fractional (column, row) positions, both (..., 2)."""
         return ((self.size - 1) / 2 - pixels[..., ::-1]) * self.resolution
 
+    def centres(self) -> Floats:
+        """(size, size, 2): the (x, y) of every pixel."""
+        indices = np.arange(self.size, dtype=np.float64)
+        return self.to_metres(np.stack(np.meshgrid(indices, indices), axis=-1))
+
     def to_pixels(self, xy: Floats) -> Floats:
         """The inverse of `to_metres`."""
         return (self.size - 1) / 2 - xy[..., ::-1] / self.resolution
 
 
-def cartesian_image(scan: Scan, polar: NDArray[Any], grid: Grid) -> NDArray[Any]:
-    """`polar`, which has the shape of the scan's power, seen from above. The dtype is kept."""
-    return resampled(scan, polar, *_polar_coordinates(grid), grid.resolution)
+def cartesian_image(
+    scan: Scan, polar: NDArray[Any], grid: Grid, T_radar_grid: Floats | None = None
+) -> NDArray[Any]:
+    """`polar`, which has the rays and bins of the scan, seen from above. The dtype is kept."""
+    if T_radar_grid is None:
+        return resampled(scan, polar, *_polar_coordinates(grid), grid.resolution)
+    places = polar_coordinates(transform(T_radar_grid, grid.centres()))
+    return resampled(scan, polar, *places, grid.resolution)
 
 
 def polar_coordinates(xy: Floats) -> tuple[Floats, Ints]:
@@ -68,5 +79,4 @@ def resampled(
 
 @lru_cache(maxsize=4)
 def _polar_coordinates(grid: Grid) -> tuple[Floats, Ints]:
-    indices = np.arange(grid.size, dtype=np.float64)
-    return polar_coordinates(grid.to_metres(np.stack(np.meshgrid(indices, indices), axis=-1)))
+    return polar_coordinates(grid.centres())

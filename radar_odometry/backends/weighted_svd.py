@@ -1,0 +1,46 @@
+"""Back end `weighted_svd`: Under the Radar's weighted rigid fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from radar_odometry.arrays import Floats
+from radar_odometry.backends import mc_ransac
+from radar_odometry.backends.match_fit import INLIER_GATE, Motion, squared_distances
+from radar_odometry.backends.ransac import RansacConfig
+from radar_odometry.geometry import log, rigid_fit, transform
+from radar_odometry.matches import Matches
+from radar_odometry.preprocessing.distortion import undistorted
+from radar_odometry.settings import Section, setting
+
+_PASSES = 3
+
+
+@dataclass(frozen=True)
+class WeightedSvdConfig(Section):
+    """Under the Radar's solver."""
+
+    ransac: bool = setting(True, "Fit RANSAC's inliers only; the paper trusts the scores alone")
+
+
+def estimate_motion(
+    matches: Matches,
+    interval: float,
+    twist: Floats,
+    config: WeightedSvdConfig,
+    sampling: RansacConfig,
+) -> Motion:
+    """The least-squares rigid fit, each pass on points undistorted by the pass before."""
+    weights = np.sqrt(np.linalg.det(matches.information))
+    kept = np.ones(len(matches), dtype=bool)
+    if config.ransac:
+        consensus = mc_ransac.estimate_motion(matches, interval, twist, sampling)
+        twist, kept = consensus.twist, consensus.inliers
+        if kept.sum() < 2:
+            return consensus
+    for _ in range(_PASSES):
+        q, p = undistorted(matches.earlier, twist), undistorted(matches.later, twist)
+        T_earlier_later = rigid_fit(q[kept], p[kept], weights[kept])
+        twist = log(T_earlier_later) / interval
+    distances = squared_distances(q - transform(T_earlier_later, p), matches.information)
+    return Motion.from_fit(matches, interval, twist, kept & (distances < INLIER_GATE))

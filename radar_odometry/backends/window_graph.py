@@ -1,0 +1,133 @@
+"""HERO's factor graph over a window of scans, in GTSAM (HERO eq. 4 and figure 2)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import gtsam
+import numpy as np
+from gtsam.symbol_shorthand import V, X
+
+from radar_odometry.arrays import Floats
+from radar_odometry.backends.gyro_bias import Turn
+from radar_odometry.backends.match_fit import CORRELATION, INLIER_GATE
+from radar_odometry.geometry import adjoint, between, perpendicular, transform, xy_yaw
+from radar_odometry.matches import Matches
+from radar_odometry.motion import MotionConfig
+from radar_odometry.preprocessing.distortion import undistorted, undistortion_jacobians
+
+_LOCKED = gtsam.noiseModel.Isotropic.Sigma(3, 1e-5)
+_IGNORED = 1e4  # a sigma
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """One scan's unknowns, with the gyro's turn since the scan before it."""
+
+    stamp_ns: int
+    pose: Floats
+    twist: Floats
+    turn: Turn | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """The matches between the scans at two stamps."""
+
+    earlier_ns: int
+    later_ns: int
+    matches: Matches
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The best states, and the marginal covariances of the newest step and twist."""
+
+    states: list[State]
+    step_covariance: Floats
+    twist_covariance: Floats
+
+
+def solve_window(states: Sequence[State], links: Sequence[Link], motion: MotionConfig) -> Solution:
+    """The most probable poses and twists, starting from `states`. The first pose is locked."""
+    origin = states[0]
+    graph, values = gtsam.NonlinearFactorGraph(), gtsam.Values()
+    for i, state in enumerate(states):
+        values.insert(X(i), gtsam.Pose2(*xy_yaw(between(origin.pose, state.pose))))
+        values.insert(V(i), state.twist)
+    graph.add(gtsam.PriorFactorPose2(X(0), gtsam.Pose2(), _LOCKED))
+
+    times = [(state.stamp_ns - origin.stamp_ns) * 1e-9 for state in states]
+    for i, j in pairwise(range(len(states))):
+        ends = gtsam.StateData(X(i), V(i), times[i]), gtsam.StateData(X(j), V(j), times[j])
+        graph.add(gtsam.WnoaMotionFactorPose2(*ends, motion.acceleration_density))
+        if turn := states[j].turn:
+            heading_only = gtsam.noiseModel.Diagonal.Sigmas(
+                [_IGNORED, _IGNORED, turn.variance**0.5]
+            )
+            graph.add(
+                gtsam.BetweenFactorPose2(X(i), X(j), gtsam.Pose2(0, 0, turn.angle), heading_only)
+            )
+    # One pair of scans cannot tell how the twist changed between them; this keeps it solvable.
+    loose = gtsam.noiseModel.Diagonal.Variances(motion.acceleration_density)
+    graph.add(gtsam.PriorFactorVector(V(0), origin.twist, loose))
+    index = {state.stamp_ns: i for i, state in enumerate(states)}
+    for link in links:
+        graph.add(measurement_factor(index[link.earlier_ns], index[link.later_ns], link.matches))
+
+    parameters = gtsam.LevenbergMarquardtParams()
+    parameters.setMaxIterations(8)
+    parameters.setAbsoluteErrorTol(0.05)
+    best = gtsam.LevenbergMarquardtOptimizer(graph, values, parameters).optimize()
+
+    poses = [origin.pose @ best.atPose2(X(i)).matrix() for i in range(len(states))]
+    solved = [replace(s, pose=poses[i], twist=best.atVector(V(i))) for i, s in enumerate(states)]
+    marginals, last = gtsam.Marginals(graph, best), len(states) - 1
+    ends = marginals.jointMarginalCovariance(gtsam.KeyVector([X(last - 1), X(last)])).fullMatrix()
+    to_step = np.hstack([-adjoint(between(poses[-1], poses[-2])), np.eye(3)])
+    return Solution(solved, to_step @ ends @ to_step.T, marginals.marginalCovariance(V(last)))
+
+
+def link_errors(
+    matches: Matches, T_later_earlier: Floats, earlier_twist: Floats, later_twist: Floats
+) -> Floats:
+    """(N, 2): HERO's equation 8, with each keypoint placed by its own ray's time and Doppler."""
+    carried = transform(T_later_earlier, undistorted(matches.earlier, earlier_twist))
+    return carried - undistorted(matches.later, later_twist)
+
+
+def measurement_factor(i: int, j: int, matches: Matches) -> gtsam.CustomFactor:
+    """All Geman-McClure factors between scans i and j as one, since each Python call is slow.
+
+    A whitened error r becomes r / sqrt(1 + |r|² / c²), whose square is the Geman-McClure cost.
+    """
+    whiten = np.linalg.cholesky(matches.information).transpose(0, 2, 1)
+
+    def evaluate(_: gtsam.CustomFactor, values: gtsam.Values, out: list[Floats] | None) -> Floats:
+        T_j_i = values.atPose2(X(j)).between(values.atPose2(X(i))).matrix()
+        twist_i, twist_j = values.atVector(V(i)), values.atVector(V(j))
+        r = whiten @ link_errors(matches, T_j_i, twist_i, twist_j)[:, :, None]
+        spread = INLIER_GATE + (r**2).sum(axis=1, keepdims=True)
+        shrink = np.sqrt(INLIER_GATE / spread)
+        if out is not None:
+            earlier, turn = undistorted(matches.earlier, twist_i), T_j_i[:2, :2]
+            robust = shrink * (whiten - r @ (r.transpose(0, 2, 1) @ whiten) / spread)
+            blocks = (
+                turn @ _by_pose(earlier),
+                turn @ undistortion_jacobians(matches.earlier, twist_i),
+                -_by_pose(transform(T_j_i, earlier)),
+                -undistortion_jacobians(matches.later, twist_j),
+            )
+            for k, block in enumerate(blocks):
+                out[k] = np.asfortranarray((robust @ block).reshape(-1, 3))
+        return (shrink * r).ravel()
+
+    noise = gtsam.noiseModel.Isotropic.Variance(2 * len(matches), CORRELATION)
+    return gtsam.CustomFactor(noise, [X(i), V(i), X(j), V(j)], evaluate)
+
+
+def _by_pose(points: Floats) -> Floats:
+    """(N, 2, 3): how points move with a small motion (x, y, yaw) of their frame."""
+    jacobians = np.zeros((len(points), 2, 3))
+    jacobians[:, :, :2], jacobians[:, :, 2] = np.eye(2), perpendicular(points)
+    return jacobians

@@ -1,0 +1,45 @@
+"""Settings of the learned front end."""
+
+from dataclasses import dataclass
+
+from radar_odometry.errors import InputError
+from radar_odometry.settings import Section, setting
+
+COARSEST_STRIDE = 16
+
+
+@dataclass(frozen=True)
+class LearnedConfig(Section):
+    """Learned keypoints, descriptors and weights."""
+
+    weights: str = setting("hero", "hero, under_the_radar, untrained, or a .safetensors file")
+    weighting: str = setting(
+        "matrix",
+        "A match's weight: HERO's matrix or its scalar, Under the Radar's score, or none",
+        choices=("matrix", "scalar", "score", "uniform"),
+    )
+    locations: bool = setting(True, "Learned keypoint locations; otherwise each cell's centre")
+    image_size: int = setting(448, "Side of the network's input", "pixels", (64, 2048))
+    resolution: float = setting(0.35, "Pixel size; the weights must match it", "m", (0.05, 2.0))
+    cell_size: int = setting(16, "Side of a cell, which gives one keypoint", "pixels", (4, 64))
+    temperature: float = setting(100.0, "Sharpness of the softmax match", "", (1.0, 1000.0))
+    min_valid_share: float = setting(
+        0.02, "A cell with a smaller share of bright pixels is skipped", "", (0.0, 1.0)
+    )
+    min_log_determinant: float = setting(
+        4.0, "Keypoints with less information than this are dropped", "ln m⁻⁴", (-100.0, 100.0)
+    )
+    device: str = setting("auto", "auto takes CUDA if it is there", choices=("auto", "cpu", "cuda"))
+    bfloat16: bool = setting(True, "Run the network in bfloat16 on a CPU that has it")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.check_size("learned.image_size", self.image_size)
+
+    def check_size(self, key: str, size: int) -> None:
+        """Refuse an image side that the cells and the network's levels do not divide."""
+        if size % COARSEST_STRIDE or size % self.cell_size:
+            raise InputError(
+                f"{key} must be a multiple of {COARSEST_STRIDE} and of learned.cell_size "
+                f"({self.cell_size}), not {size}"
+            )

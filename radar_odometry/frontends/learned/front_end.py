@@ -1,0 +1,43 @@
+"""The learned front end as odometry uses it."""
+
+import torch
+
+from radar_odometry.arrays import Floats
+from radar_odometry.frontends.learned.config import LearnedConfig
+from radar_odometry.frontends.learned.features import Features, guided_matches
+from radar_odometry.frontends.learned.network import chosen_device, has_fast_bfloat16
+from radar_odometry.frontends.learned.view import View
+from radar_odometry.frontends.learned.weights import load_network
+from radar_odometry.matches import Matches
+from radar_odometry.motion import Guess
+from radar_odometry.preprocessing.distortion import with_up_chirps
+from radar_odometry.scan import Scan
+
+_MIN_CELLS = 10
+
+
+class Learned:
+    """Runs each scan through the network once, and matches by its descriptors."""
+
+    def __init__(self, config: LearnedConfig) -> None:
+        self._config, self._device = config, chosen_device(config.device)
+        halved = config.bfloat16 and has_fast_bfloat16(self._device)
+        self._dtype = torch.bfloat16 if halved else torch.float32
+        self._network = load_network(config).frozen(self._device, self._dtype)
+
+    @torch.no_grad()
+    def describe(self, scan: Scan, twist: Floats) -> Features | None:
+        """The scan's keypoints and descriptor map, or None if it shows too little."""
+        view = View.of(with_up_chirps(scan, twist), self._config)
+        if view.valid_cells.sum() < _MIN_CELLS:
+            return None
+        image = torch.from_numpy(view.image).to(self._device, self._dtype)
+        (maps,) = self._network(image[None, None]).unbatched()
+        return Features.of(view, maps, self._config, filtered=True)
+
+    @torch.no_grad()
+    def match(self, earlier: Features, later: Features, guess: Guess) -> Matches:
+        """Where each later keypoint lies in the earlier scan."""
+        return guided_matches(earlier, later, guess, self._config).in_metres(
+            earlier.view, later.view
+        )

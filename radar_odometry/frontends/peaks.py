@@ -1,0 +1,175 @@
+"""Front end `peaks`: the strongest local maxima of each ray."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from radar_odometry.arrays import Bytes, Floats, Ints
+from radar_odometry.cloud import Cloud
+from radar_odometry.frontends.correlation import likely_alignments
+from radar_odometry.jit import compiled
+from radar_odometry.motion import Guess
+from radar_odometry.preprocessing.distortion import undistorted
+from radar_odometry.preprocessing.noise import noise_floor
+from radar_odometry.scan import Scan
+from radar_odometry.settings import Section, setting
+
+_MIN_PEAKS = 20
+_PULSE = 0.16  # metres: the sigma of a point target along the ray
+_FULL_WEIGHT = 20.0  # counts above the threshold
+_SIDELOBE = 15.0  # counts: a peak this far below the same range on the next ray is the beam's edge
+_COUNTS_PER_NEPER = 20 / np.log(10)
+_BLOCK = 32  # bins that are passed over together if none is bright
+
+
+@dataclass(frozen=True)
+class PeaksConfig(Section):
+    """Points from the polar image."""
+
+    per_ray: int = setting(8, "Most peaks on one ray", "", (1, 100))
+    threshold: float = setting(
+        26.0, "Least height above the ray's noise floor", "counts", (1.0, 200.0)
+    )
+    max_range: float = setting(130.0, "Farthest peak", "m", (10.0, 170.0))
+
+
+class Peaks:
+    """Describes a scan as a cloud, and aligns two clouds from afar by correlation."""
+
+    def __init__(self, config: PeaksConfig) -> None:
+        self._config = config
+
+    def describe(self, scan: Scan, twist: Floats) -> Cloud | None:
+        """The scan's peaks, or None if it has too few to match."""
+        config, bins = self._config, scan.bins_within(self._config.max_range)
+        order = np.argsort(scan.azimuths % (2 * np.pi))
+        closing = twist[0] * np.cos(scan.azimuths) + twist[1] * np.sin(scan.azimuths)
+        betas = scan.chirps * scan.sensor.doppler_beta
+        found = _strongest_peaks(
+            scan.power,
+            order,
+            np.rint(noise_floor(scan)).astype(np.int32),
+            betas * closing / scan.sensor.range_resolution,
+            (bins.start, bins.stop, max(1, round(_PULSE / scan.sensor.range_resolution))),
+            config.threshold,
+            config.per_ray,
+        )
+        if len(found) < _MIN_PEAKS:
+            return None
+        rays, (_, position, across, height) = found[:, 0].astype(np.intp), found.T
+        bearings = scan.azimuths[rays] + across * (2 * np.pi / len(order))
+        weights = np.minimum((height - config.threshold) / _FULL_WEIGHT, 1.0)
+        return Cloud(
+            np.stack(
+                [
+                    np.cos(bearings),
+                    np.sin(bearings),
+                    scan.range_at(position),
+                    scan.times[rays],
+                    betas[rays],
+                    weights,
+                ],
+                axis=1,
+            )
+        )
+
+    def match(self, earlier: Cloud, later: Cloud, guess: Guess) -> Floats:
+        """(K, 3, 3): the likeliest `T_earlier_later` within the guess's reach, best first."""
+        target, source = (undistorted(cloud.points, guess.twist) for cloud in (earlier, later))
+        return likely_alignments(target, earlier.weights, source, later.weights, guess)
+
+
+@compiled
+def _strongest_peaks(
+    power: Bytes,
+    order: Ints,
+    floor: Ints,
+    shifts: Floats,
+    bins: tuple[int, int, int],
+    threshold: float,
+    per_ray: int,
+) -> Floats:
+    """(N, 4) rows of (ray, fractional bin, offset towards the next ray, height above the floor).
+
+    `order` lists the rays by bearing, and `shifts` are their Doppler corrections in bins.
+    """
+    first, end, pulse = bins
+    first, end = max(first, pulse), min(end, power.shape[1] - pulse)
+    found, count = np.empty((len(order) * per_ray, 4)), 0
+    places, heights = np.empty(per_ray, np.int64), np.empty(per_ray)
+    for k, ray in enumerate(order):
+        row, sides = power[ray], (order[k - 1], order[(k + 1) % len(order)])
+        raised, kept, lowest = _ray_floor(row[first:end], floor[first:end]), 0, threshold
+        for block in range(first, end, _BLOCK):
+            stop = min(block + _BLOCK, end)
+            if _brightest(row[block:stop]) - floor[block] - raised <= lowest:
+                continue
+            for i in range(block, stop):
+                height = row[i] - floor[i] - raised
+                if height <= lowest or row[i] <= row[i - 1] or row[i] < row[i + 1]:
+                    continue
+                if row[i] <= _brightest(row[i - pulse : i]) or row[i] < _brightest(
+                    row[i : i + pulse + 1]
+                ):
+                    continue
+                beside = _beside(power, shifts, ray, sides, i)
+                if max(beside) - row[i] > _SIDELOBE:
+                    continue
+                slot = kept if kept < per_ray else heights.argmin()
+                places[slot], heights[slot], kept = i, height, min(kept + 1, per_ray)
+                if kept == per_ray:
+                    lowest = heights.min()
+        for slot in range(kept):
+            i = places[slot]
+            # A Gaussian pulse is a parabola in decibels.
+            near, top, far = float(row[i - pulse]), float(row[i]), float(row[i + pulse])
+            along = pulse * (far - near) / (2 * (2 * top - near - far))
+            # The beam is wider than the step between rays: take the centre of its power.
+            right, left = _beside(power, shifts, ray, sides, i)
+            right, left = (
+                np.exp((right - top) / _COUNTS_PER_NEPER),
+                np.exp((left - top) / _COUNTS_PER_NEPER),
+            )
+            found[count] = (
+                float(ray),
+                i + along,
+                (left - right) / (left + 1 + right),
+                heights[slot],
+            )
+            count += 1
+    return found[:count]
+
+
+@compiled
+def _ray_floor(row: Bytes, floor: Ints) -> float:
+    """How far a streak or interference lifts this ray's median above the scan's floor."""
+    histogram, samples = np.zeros(256, np.int32), 0
+    for i in range(0, len(row), max(1, len(row) // 128)):
+        histogram[max(row[i] - floor[i], 0)] += 1
+        samples += 1
+    for level in range(256):
+        samples -= 2 * histogram[level]
+        if samples <= 0:
+            return float(level)
+    return 0.0
+
+
+@compiled
+def _brightest(bins: Bytes) -> int:
+    brightest = np.uint8(0)
+    for i in range(len(bins)):
+        brightest = max(brightest, bins[i])
+    return int(brightest)
+
+
+@compiled
+def _beside(
+    power: Bytes, shifts: Floats, ray: int, sides: tuple[int, int], i: int
+) -> tuple[float, float]:
+    """The power at the same true range on the two neighbouring rays."""
+    right, left = sides
+    last = power.shape[1] - 1
+    return (
+        float(power[right, min(max(round(i + shifts[ray] - shifts[right]), 0), last)]),
+        float(power[left, min(max(round(i + shifts[ray] - shifts[left]), 0), last)]),
+    )

@@ -1,0 +1,54 @@
+"""From the paths that a user gives to the recordings for training and for validation."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import IO
+
+from radar_odometry.config import Config
+from radar_odometry.errors import InputError
+from radar_odometry.io.recognition import find_recordings, open_recording
+from radar_odometry.training.sampling import Recording
+from radar_odometry.training.spool import Spool
+
+_VIEW_REACH = 0.85  # of the image's side: the farthest corner of any crop
+_HELD_OUT_SHARE = 0.1
+
+
+def needs_truth(config: Config) -> bool:
+    """Whether the method trains on poses. For HERO, no truth file is ever opened."""
+    return config.method == "under_the_radar"
+
+
+def read_recordings(paths: Sequence[Path], config: Config, spool: IO[bytes]) -> list[Recording]:
+    """Every recording at or below `paths`, decoded into `spool`."""
+    reach = _VIEW_REACH * config.learned.image_size * config.learned.resolution
+    recordings = []
+    for path in (found for path in paths for found in find_recordings(path)):
+        sequence = open_recording(path, config.hints)
+        if not needs_truth(config):
+            recordings.append(Recording(Spool(sequence, spool, reach)))
+            continue
+        truth = sequence.truth
+        if truth is None or len(truth) < 2:
+            raise InputError(
+                f"{path} has no ground truth; train with --method hero, which needs none"
+            )
+        first, last = truth.stamps_ns[[0, -1]]
+        covered = (scan for scan in sequence if first <= scan.stamp_ns <= last)
+        recordings.append(Recording(Spool(covered, spool, reach), truth))
+    return recordings
+
+
+def split(recordings: Sequence[Recording], window: int) -> tuple[list[Recording], list[Recording]]:
+    """Each recording's start for training and its last tenth, or last window, for validation."""
+    training, held_out = [], []
+    for recording in recordings:
+        cut = len(recording.scans) - max(window, int(_HELD_OUT_SHARE * len(recording.scans)))
+        if cut < window:
+            raise InputError(
+                f"a recording of {len(recording.scans)} scans is too short to hold some out; "
+                f"give at least {2 * window}, or give --validation"
+            )
+        training.append(Recording(recording.scans[:cut], recording.truth))
+        held_out.append(Recording(recording.scans[cut:], recording.truth))
+    return training, held_out

@@ -1,0 +1,71 @@
+"""Random windows of neighbouring scans, cropped and turned."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from radar_odometry.arrays import Floats
+from radar_odometry.errors import InputError
+from radar_odometry.frontends.learned.config import LearnedConfig
+from radar_odometry.frontends.learned.view import View
+from radar_odometry.geometry import se2
+from radar_odometry.scan import Scan
+from radar_odometry.trajectory import Trajectory
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Scans that can be read in any order. Only supervised training is given their truth."""
+
+    scans: Sequence[Scan]
+    truth: Trajectory | None = None
+
+
+def random_scans(
+    recordings: Sequence[Recording], offsets: Sequence[int], rng: np.random.Generator
+) -> tuple[Recording, list[Scan]]:
+    """The scans at `offsets` from a start that is equally likely anywhere."""
+    starts = np.array([max(len(recording.scans) - offsets[-1], 0) for recording in recordings])
+    if not starts.any():
+        raise InputError(f"training needs a recording of at least {offsets[-1] + 1} scans")
+    chosen = rng.choice(len(recordings), p=starts / starts.sum())
+    start = int(rng.integers(starts[chosen]))
+    return recordings[chosen], [recordings[chosen].scans[start + offset] for offset in offsets]
+
+
+def random_views(
+    scans: Sequence[Scan],
+    turns: Floats,
+    crop_size: int,
+    config: LearnedConfig,
+    rng: np.random.Generator,
+) -> list[View]:
+    """Crops of about the same part of each scan, each turned about its centre by its own angle.
+
+    The crops are shifted a little too, so that "the same pixel" is never a good answer.
+    """
+    reach = max(config.image_size - crop_size / 2, 0) / 2 * config.resolution
+    centre = reach * rng.random() * np.exp(2j * np.pi * rng.random())
+    heading, shifts = rng.uniform(-np.pi, np.pi), rng.uniform(-1.5, 1.5, (len(scans), 2))
+    poses = se2(centre.real + shifts[:, 0], centre.imag + shifts[:, 1], heading + turns)
+    cropped = replace(config, image_size=crop_size)
+    return [
+        View.of(_up_chirp_rays(scan), cropped, pose)
+        for scan, pose in zip(scans, poses, strict=True)
+    ]
+
+
+def _up_chirp_rays(scan: Scan) -> Scan:
+    """Odometry lines alternating chirps up by its predicted twist. Training has none to go by."""
+    up = scan.chirps > 0
+    if up.all() or not up.any():
+        return scan
+    return Scan(
+        scan.stamp_ns,
+        scan.power[up],
+        scan.azimuths[up],
+        scan.times[up],
+        scan.chirps[up],
+        scan.sensor,
+    )
