@@ -13,7 +13,7 @@ FORMAT_VERSION = 1
 def read_parameters(path: Path) -> dict[str, object]:
     """The file's values by dotted key. A plain mapping without the ROS wrapper reads the same."""
     try:
-        document = yaml.safe_load(read_text(path)) or {}
+        document = yaml.safe_load(read_text(path))
     except yaml.YAMLError as error:
         raise InputError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from error
     if not isinstance(document, dict):

@@ -81,6 +81,8 @@ else
   script=$(environment "" "\"$venv\"")
 fi
 pip_install --no-deps --requirement tools/requirements-boreas.txt
+# On all cores, which pip cannot do. Some packages hold files that are not meant to compile.
+"$venv/bin/python" -W ignore -m compileall -qq -j 0 -x '/tests?/' "$venv/lib" || true
 tools/link_package.sh
 (
   set +u

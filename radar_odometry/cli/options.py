@@ -7,6 +7,7 @@ import typer
 
 from radar_odometry.config import SETTINGS, Config
 from radar_odometry.errors import InputError
+from radar_odometry.parameter_file import read_parameters
 from radar_odometry.settings import Setting
 
 
@@ -38,7 +39,15 @@ def assignments(texts: list[str] | None) -> dict[str, str]:
 def config_from(file: Path | None, texts: list[str] | None, **flags: str | None) -> Config:
     """The settings of `--config`, changed by `--set` and by those flags that were given."""
     given = {key: value for key, value in flags.items() if value is not None}
-    return Config.load(assignments(texts) | given, file)
+    config = Config.load(assignments(texts) | given, file)
+    saved = read_parameters(file) if file else {}
+    method = str(saved.get("method", config.method)).strip().lower()
+    if method != config.method and saved.keys() & {"front_end", "back_end"}:
+        raise InputError(
+            f"{file} holds the parts of {method}, which would run in place of {config.method}; "
+            "leave out the file or the method"
+        )
+    return config
 
 
 def check_unused(folder: Path) -> None:

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from radar_odometry.evaluation.pairing import paired
 from radar_odometry.evaluation.radar_map import RadarMap
@@ -35,6 +34,8 @@ def draw_run(
     truth: Trajectory | None = None,
 ) -> None:
     """Save a PNG of named estimates and the aligned truth, all in the map's frame."""
+    from matplotlib.figure import Figure  # Slow to load, and most commands draw nothing.
+
     trajectories = [*estimates.values(), *([truth] if truth else [])]
     xy = np.concatenate([trajectory.poses[:, :2, 2] for trajectory in trajectories])
     centre, (width, height) = (xy.min(0) + xy.max(0)) / 2, np.ptp(xy, axis=0) + 2 * _MARGIN

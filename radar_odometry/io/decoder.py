@@ -27,10 +27,14 @@ class Decoder:
         self._stated: Sensor | None = None
         self._converted = False
         self._rolled_rows = 0
-        self._rays: list[Ray] = []
-        self._is_first_turn = True
+        self.forget_rays()
         self.frame = hints.source.frame or DEFAULT_FRAME
         """The frame of the latest scan message."""
+
+    def forget_rays(self) -> None:
+        """Drop the turn that is being assembled, and wait for the start of another."""
+        self._rays: list[Ray] = []
+        self._is_first_turn = True
 
     def describe(self, kind: Kind, message: Any) -> None:
         """Take in `radar/info` or the driver's configuration."""

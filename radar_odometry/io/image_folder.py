@@ -1,9 +1,10 @@
 """A folder of polar images. Each dataset's reader only says what its files mean."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from statistics import median_low
+from statistics import median_low, mode
 from typing import Any
 
 import numpy as np
@@ -134,18 +135,18 @@ class ImageFolder(Sequence):
         """The scans among the images, by the index, by times in their names, or by number."""
         numbered = [(number, path) for path in paths if (number := number_in(path)) is not None]
         timed = [(n, path) for n, path in numbered if _UNIX_TIMES[0] < n < _UNIX_TIMES[1]]
+        counted = _alike([(int(n), path) for n, path in numbered if n < _UNIX_TIMES[0]])
         if index := self._dataset.index:
             files = [(index[int(n)], path) for n, path in numbered if int(n) in index]
-        elif timed:
+        elif timed and len(timed) >= len(counted):
             files = [(nanoseconds(number), path) for number, path in timed]
         else:
-            counted = [(int(n), p) for n, p in numbered if n < _UNIX_TIMES[0]]
             files = self._evenly_stamped(counted or list(enumerate(paths)))
         if not files:
             raise InputError(f"{self._dataset.images} holds no scans, which are PNG files")
         if strays := sorted(set(paths) - {path for _, path in files}):
             self.notes.append(
-                f"{len(strays)} images have no time and are ignored, such as {strays[0].name}"
+                f"{len(strays)} images named unlike the scans are ignored, such as {strays[0].name}"
             )
         return sorted(files, key=lambda file: (file[0], len(file[1].name)))
 
@@ -159,3 +160,10 @@ class ImageFolder(Sequence):
             "(radar.sweep_period)"
         )
         return [(10**9 + round((n - numbers[0]) / step * period * 1e9), p) for n, p in numbered]
+
+
+def _alike(numbered: list[tuple[int, Path]]) -> list[tuple[int, Path]]:
+    """The files named like most others, so that `plot1.png` is not taken for the first scan."""
+    patterns = [re.sub(r"[0-9]+", "0", path.stem.lower()) for _, path in numbered]
+    usual = mode(patterns or [""])
+    return [file for file, pattern in zip(numbered, patterns, strict=True) if pattern == usual]

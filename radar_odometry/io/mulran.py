@@ -9,6 +9,8 @@ from radar_odometry.io.image_folder import Dataset
 from radar_odometry.io.paths import find
 from radar_odometry.io.trajectory_files import T_MULRAN_BASE_RADAR
 
+KIND = "MulRan"
+
 # The Oxford form comes first, because it has each ray's time and angle.
 _IMAGES = (
     "polar_oxford_form",
@@ -23,7 +25,8 @@ _T_BASE_RADAR = se3(T_MULRAN_BASE_RADAR[:3], Rotation.from_euler("z", T_MULRAN_B
 def recognise(root: Path) -> Dataset | None:
     """The sequence in this folder, if it is one of MulRan's."""
     truth = find(root, _TRUTH)
-    images = find(root, *_IMAGES) or (truth and find(root, "radar/polar", "polar"))
+    is_named = root.name.lower().startswith(("dcc", "kaist", "riverside", "sejong", "parkinglot"))
+    images = find(root, *_IMAGES, *(("radar/polar", "polar") if truth or is_named else ()))
     if not images:
         return None
-    return Dataset("MulRan", root, images, "mulran", "last", truth, mount=lambda: _T_BASE_RADAR)
+    return Dataset(KIND, root, images, "mulran", "last", truth, mount=lambda: _T_BASE_RADAR)

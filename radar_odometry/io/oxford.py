@@ -40,7 +40,7 @@ def write_sequence(
 ) -> None:
     """Write scans in the dataset's layout, with `sensor.json`. `truth` has a pose for each scan."""
     (root / "radar").mkdir(parents=True)
-    names = []
+    names: list[int] = []
     with (root / _INDEX).open("w") as index:
         for scan in scans:
             if not names:

@@ -70,8 +70,10 @@ def _dataset_around(path: Path) -> Dataset | None:
     # From the outside in, because MulRan's inner folders alone would pass for a sequence.
     for root in [folder, *folder.parents][_DEEPEST_IMAGES::-1]:
         if dataset := _dataset_in(root):
-            if folder.parent == dataset.images.parent and folder.name.lower() == "polar":
-                dataset = replace(dataset, images=folder)
+            # MulRan may have both image forms, and the path then chooses.
+            native = folder if folder.name.lower() == "polar" else find(folder, "polar")
+            if dataset.kind == mulran.KIND and native and not dataset.images.is_relative_to(folder):
+                dataset = replace(dataset, images=native)
             if dataset.images.is_relative_to(folder):
                 return replace(dataset, images=path) if path.is_file() else dataset
     return None

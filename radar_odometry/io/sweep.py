@@ -144,6 +144,6 @@ def _chirps(flags: Bytes | None, power: Bytes, phases: Floats) -> Floats:
     if flags is None:
         return np.ones(len(power))
     order = np.argsort(phases, kind="stable")
-    measured = flags[order][power.any(axis=1)[order]] > 0
+    measured = flags[order][power.max(axis=1)[order] > 0] > 0
     alternates = len(measured) > 1 and np.mean(measured[1:] != measured[:-1]) > 0.75
     return np.where(flags > 0, 1.0, -1.0) if alternates else np.ones(len(power))

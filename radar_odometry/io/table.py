@@ -71,10 +71,10 @@ def open_table(path: Path) -> Table:
         cells = _cells(line, separator)
         numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
         if numbers >= 2 and 2 * numbers > len(cells) and not line.startswith("#"):
-            headers = (_names(text, separator) for text in reversed(above))
-            names = next((names for names in headers if len(names) == len(cells)), [])
-            rows = _rows(path, chain([(number, line)], lines), separator, len(cells), names)
-            return Table(path, len(cells), names, rows)
+            names = _header(above, separator, len(cells))
+            used = [i for i, cell in enumerate(cells) if cell or (names and names[i])]
+            rows = _rows(path, chain([(number, line)], lines), separator, used, names)
+            return Table(path, len(used), [names[i] for i in used if names], rows)
         above = [*above[-4:], line]
     raise InputError(f"{path} holds no rows of numbers")
 
@@ -120,9 +120,19 @@ def _names(line: str, separator: str) -> list[str]:
     return [re.sub(r"[ -]+", "_", _UNIT.sub("", cell).lower()) for cell in cells]
 
 
+def _header(above: list[str], separator: str, width: int) -> list[str]:
+    """Of the lines as wide as the table, that with the most names: a row of units repeats some."""
+    lines = [_names(line, separator) for line in above]
+    # The last columns may be empty, except between spaces, where a title would then pass.
+    fitting = [n for n in lines if len(n) == width or (len(n) > width and separator != " ")]
+    return max(reversed(fitting), key=lambda names: len(set(names)), default=[])
+
+
 def _rows(
-    path: Path, lines: Iterator[tuple[int, str]], separator: str, width: int, names: list[str]
+    path: Path, lines: Iterator[tuple[int, str]], separator: str, used: list[int], names: list[str]
 ) -> Iterator[Row]:
+    """`used` are the places of the columns that are not empty spacers."""
+    width, spacers = used[-1] + 1, set(range(used[-1])) - set(used)
     marks: set[str] = set()
     for number, line in lines:
         if line.startswith("#"):
@@ -130,9 +140,10 @@ def _rows(
         cells = _cells(line, separator)
         if names and cells and not _NUMBER.match(cells[0]) and _names(line, separator) == names:
             continue
-        row = Row(path, number, [cell.replace(",", ".") for cell in cells])
-        if len(cells) != width:
-            raise row.error(f"it has {len(cells)} values, and the rows above it have {width}")
+        kept = [cell for i, cell in enumerate(cells) if cell or i not in spacers]
+        row = Row(path, number, [cell.replace(",", ".") for cell in kept])
+        if len(cells) != width or len(kept) != len(used):
+            raise row.error(f"it has {len(kept)} values, and the first row has {len(used)}")
         joined = " ".join(cells)
         marks.update(mark for mark in ".," if mark in joined)
         if len(marks) > 1:

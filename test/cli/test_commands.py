@@ -50,6 +50,8 @@ def test_a_run_leaves_a_folder_whose_config_reproduces_it(command, drive, tmp_pa
     assert command("run", drive, "--config", folder / "config.yaml")[0] == 0
     again = folder.with_name(f"{folder.name}-2")
     assert (again / "trajectory.tum").read_text() == (folder / "trajectory.tum").read_text()
+    code, _, errors = command("run", drive, "--config", folder / "config.yaml", "--method", "orora")
+    assert code == 1 and f"holds the parts of {r.METHOD}" in errors
     scores = json.loads(command("eval", folder, drive, "--json")[1])
     assert scores["ate_m"] == pytest.approx(metrics["ate_m"], abs=1e-5)
 

@@ -31,7 +31,8 @@ def seeds_read(sequence):
 
 
 def test_names_are_ordered_as_numbers_and_strays_are_ignored(folder):
-    r.save(folder / "overview.png", noise(0, (90, 120)))
+    for stray in ("overview.png", "plot1.png", "shot_20240101123456.png"):
+        r.save(folder / stray, noise(0, (90, 120)))
     for stray in ("notes.txt", "Thumbs.db", "._scan_3.png"):
         r.save(folder / stray, "stray")
     (folder / "scan_4.png").rename(folder / "SCAN_4.PNG")
@@ -131,6 +132,15 @@ def test_a_sequence_its_scan_folder_and_its_parent_all_open(tmp_path):
     assert find_recordings(tmp_path) == list(roots)
     with pytest.raises(InputError, match="holds 4 recordings"):
         open_sequence(tmp_path)
+
+
+def test_mulran_is_found_from_its_radar_folder_and_without_truth(tmp_path):
+    root = r.write_mulran(r.write_mulran(tmp_path, oxford_form=False).parent, oxford_form=True)
+    assert open_sequence(root / "sensor_data" / "radar").truth is not None
+    (root / "sensor_data" / "radar").rename(tmp_path / "radar")
+    (tmp_path / "DCC01").mkdir()
+    (tmp_path / "radar").rename(tmp_path / "DCC01" / "radar")
+    assert open_sequence(tmp_path / "DCC01").kind == "MulRan"
 
 
 def test_the_boreas_radar_is_known_by_its_date_and_its_calibration(tmp_path):

@@ -31,6 +31,9 @@ SAVED_AS = {
     ).encode(),
     "blank rows": lambda text: text.replace("\n", "\n\n ;;;\n").encode(),
     "a title in a code page": lambda text: f"Fahrt 2, Köln, Mai 2020\n{text}".encode("cp1252"),
+    "a spacer column": lambda text: "".join(
+        semicolons(line).replace(";", ";;", 1) for line in text.splitlines(True)
+    ).encode(),
     "capitals": lambda text: text.upper().encode(),
     "a repeated row": lambda text: (text + text.splitlines()[-1]).encode(),
 }
@@ -68,7 +71,7 @@ def test_kitti_has_no_times_and_a_track_has_no_headings(tmp_path):
     kitti = read(tmp_path, "1 0 0 0 0 1 0 0 0 0 1 0\n0 -1 0 5 1 0 0 7 0 0 1 0\n")
     assert not kitti.has_times
     assert_allclose(xy_yaw(kitti.poses[1]), [5, 7, np.pi / 2])
-    track = read(tmp_path, "timestamp,utm_northing,utm_easting\n10,500,20\n11,510,20\n")
+    track = read(tmp_path, "timestamp,utm_northing,utm_easting\ns,m,m\n10,500,20\n11,510,20\n")
     assert not track.has_headings
     assert_allclose(xy_yaw(track.poses), [[20, 500, np.pi / 2], [20, 510, np.pi / 2]])
 
