@@ -4,8 +4,10 @@ It imports nothing of radar_odometry, because `ros2 launch` may run in another P
 nodes. Any argument with a dot in its name is passed on as a setting, which the node checks.
 """
 
+import tempfile
 from pathlib import Path
 
+import yaml
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
@@ -49,11 +51,12 @@ def nodes(context):
     """The processes for the given arguments."""
     given = {name: value for name, value in context.launch_configurations.items() if value}
     with_rviz = is_true(given, "rviz", default=False)
-    clock = {"use_sim_time": is_true(given, "use_sim_time", default="input" in given)}
-    files = [Path(given["config"]).expanduser()] if "config" in given else []
-    if files and not files[0].is_file():
-        raise FileNotFoundError(f"config: {files[0]} does not exist")
+    has_clock = "use_sim_time" in given or "input" in given
+    clock = {"use_sim_time": is_true(given, "use_sim_time", default=True)} if has_clock else {}
     settings = as_text(given, [name for name in given if name in PARAMETERS or "." in name])
+    playback = as_text(given, ["input", "rate"])
+    config = given.get("config")
+    files = [unset_in(Path(config).expanduser(), given)] if config else []
     common = {
         "package": PACKAGE,
         "namespace": given.get("namespace"),
@@ -61,10 +64,10 @@ def nodes(context):
         "output": "screen",
     }
 
-    odometry = [*files, settings | clock]
+    odometry = [*files, *filter(None, [settings | clock])]
     actions = [Node(executable="odometry_node", parameters=odometry, on_exit=Shutdown(), **common)]
     if "input" in given:
-        player = [*files, settings | as_text(given, ["input", "rate"])]
+        player = [*files, settings | playback]
         # With RViz open, the result stays on the screen after the last scan.
         then = None if with_rviz else Shutdown()
         actions.append(Node(executable="player_node", parameters=player, on_exit=then, **common))
@@ -74,8 +77,44 @@ def nodes(context):
             "arguments": ["-d", str(layout), "-f", given.get("odom_frame", "odom")],
             "namespace": given.get("namespace"),
         }
-        actions.append(Node(package="rviz2", executable="rviz2", parameters=[clock], **viewer))
+        actions.append(
+            Node(
+                package="rviz2", executable="rviz2", parameters=[clock] if clock else None, **viewer
+            )
+        )
     return actions
+
+
+def unset_in(path, given):
+    """A copy of a parameter file without the parameters that arguments give.
+
+    Given one parameter in two types, ROS would choose by the type, not by which came last.
+    """
+    document = flattened(yaml.safe_load(path.read_bytes()) or {})
+    sections = {}
+    for key, value in document.items():
+        node, _, name = key.rpartition(".ros__parameters.")
+        sections.setdefault(node.replace(".", "/") or "/**", {})[name] = value
+    for values in sections.values():
+        method = values.get("method", given.get("method"))
+        if method != given.get("method", method) and values.keys() & {"front_end", "back_end"}:
+            raise ValueError(f"{path} holds the parts of {method}; use {method}.launch.py")
+    kept = {
+        node: {"ros__parameters": {key: values[key] for key in values.keys() - given.keys()}}
+        for node, values in sections.items()
+    }
+    with tempfile.NamedTemporaryFile("w", prefix="launch_params_", delete=False) as copy:
+        yaml.safe_dump(kept, copy)
+    return Path(copy.name)
+
+
+def flattened(mapping, prefix=""):
+    """Nested mappings as one, with dotted keys."""
+    flat = {}
+    for key, value in mapping.items():
+        is_nested = isinstance(value, dict)
+        flat |= flattened(value, f"{prefix}{key}.") if is_nested else {f"{prefix}{key}": value}
+    return flat
 
 
 def as_text(given, names):

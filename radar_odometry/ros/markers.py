@@ -6,8 +6,8 @@ from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from radar_odometry.arrays import Floats
-from radar_odometry.estimate import Estimate, Keypoints
-from radar_odometry.geometry import transform
+from radar_odometry.estimate import Estimate
+from radar_odometry.geometry import rotation, transform, yaw_of
 
 _GREEN = ColorRGBA(r=0.2, g=1.0, b=0.3, a=1.0)
 _RED = ColorRGBA(r=1.0, g=0.2, b=0.2, a=0.8)
@@ -28,10 +28,16 @@ def markers_of(estimate: Estimate, header: Header) -> MarkerArray:
         rotations.candidates[mask] for mask in (rotations.inliers, ~rotations.inliers)
     )
     keyframes = transform(rotations.T_radar_keyframes[:, None], _ARROW)
+    shown = _thinned(np.flatnonzero(keypoints.inliers), _MOST_ELLIPSES)
+    ellipses = _ellipses(keypoints.points[shown], keypoints.covariances[shown])
+    R_odom_radar = rotation(yaw_of(estimate.T_odom_radar))
+    position_covariance = R_odom_radar.T @ estimate.pose_covariance[:2, :2] @ R_odom_radar
+    own_ellipse = _ellipses(np.zeros((1, 2)), position_covariance[None])
     contents = {
         "inliers": (Marker.POINTS, _thinned(inliers, _MOST_POINTS), 0.7, _GREEN),
         "outliers": (Marker.POINTS, _thinned(outliers, _MOST_POINTS), 0.5, _RED),
-        "uncertainty": (Marker.LINE_LIST, _ellipses(keypoints), 0.08, _YELLOW),
+        "uncertainty": (Marker.LINE_LIST, ellipses, 0.08, _YELLOW),
+        "position_uncertainty": (Marker.LINE_LIST, own_ellipse, 0.15, _BLUE),
         "rotation_inliers": (Marker.LINE_LIST, _spokes(kept), 0.15, _GREEN),
         "rotation_outliers": (Marker.LINE_LIST, _spokes(rejected), 0.1, _RED),
         "keyframes": (Marker.LINE_LIST, keyframes, 0.25, _BLUE),
@@ -52,16 +58,13 @@ def markers_of(estimate: Estimate, header: Header) -> MarkerArray:
     )
 
 
-def _thinned(rows: Floats, most: int) -> Floats:
+def _thinned(rows: np.ndarray, most: int) -> np.ndarray:
     return rows[:: max(1, -(-len(rows) // most))]
 
 
-def _ellipses(keypoints: Keypoints) -> Floats:
-    """(N, 2 * sides, 2): the ends of the lines that draw some inliers' two-sigma ellipses."""
-    centres = _thinned(keypoints.points[keypoints.inliers], _MOST_ELLIPSES)
-    variances, axes = np.linalg.eigh(
-        _thinned(keypoints.covariances[keypoints.inliers], _MOST_ELLIPSES)
-    )
+def _ellipses(centres: Floats, covariances: Floats) -> Floats:
+    """(N, 2 * sides, 2): the ends of the lines that draw two-sigma ellipses."""
+    variances, axes = np.linalg.eigh(covariances)
     angles = 2 * np.pi / _ELLIPSE_SIDES * (np.arange(1, 2 * _ELLIPSE_SIDES + 1) // 2)
     radii = 2 * np.sqrt(np.maximum(variances, 0.0))
     outline = np.c_[np.cos(angles), np.sin(angles)] * radii[:, None]

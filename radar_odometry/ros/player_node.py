@@ -26,6 +26,7 @@ from radar_odometry.ros.runtime import Spin, run_node
 _LAST_ONLY = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _CLOCK_PERIOD = 0.02
 _PATIENCE = 30.0  # seconds to wait for one scan's odometry, before going on without it
+_LONGEST_WARM_UP = 120.0
 _FAREWELL = 3.0  # seconds that the last scan gets, at the recorded pace
 
 
@@ -42,7 +43,7 @@ class PlayerNode(Node):
 
         self._answered_ns = 0
         self._start = (0.0, 0)
-        self.create_subscription(Odometry, "odom", self._on_odometry, 10)
+        self._odom = self.create_subscription(Odometry, "odom", self._on_odometry, 10)
         self._ticks = self.create_publisher(Clock, "/clock", 10)
         self._info = self.create_publisher(String, "radar/info", _LAST_ONLY)
         self._info.publish(build.info(self._first[0].sensor))
@@ -57,6 +58,9 @@ class PlayerNode(Node):
             log.info(note)
         log.info(f"{sequence.name}: {len(sequence)} scans; waiting for a subscriber")
         _wait(spin, self._scans.get_subscription_count, float("inf"))
+        # A recorder or a mapping node may be ready long before the odometry has warmed up.
+        if not self._settings.rate or self.count_publishers(self._odom.topic_name):
+            _wait(spin, self._is_odometry_listening, _LONGEST_WARM_UP)
         if self._first[1]:
             _wait(spin, self._imu.get_subscription_count, 1.0)
 
@@ -81,6 +85,12 @@ class PlayerNode(Node):
         for cause in sequence.skip_causes:
             log.warning(f"skipped {cause}")
         log.info(f"played {count} scans, skipped {sequence.skipped}")
+
+    def _is_odometry_listening(self) -> bool:
+        listeners = self.get_subscriptions_info_by_topic(self._scans.topic_name)
+        answerers = self.get_publishers_info_by_topic(self._odom.topic_name)
+        names = [{(e.node_namespace, e.node_name) for e in ends} for ends in (listeners, answerers)]
+        return bool(names[0] & names[1]) and self._scans.get_subscription_count() >= len(listeners)
 
     def _publish_mount(self) -> None:
         base, frame = self._settings.base_frame, self._sequence.frame

@@ -4,6 +4,7 @@ import os
 import signal
 import sys
 import threading
+import traceback
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar
 
@@ -46,7 +47,10 @@ def run_node(
     executor = SingleThreadedExecutor()
 
     def spin(timeout: float) -> None:
-        executor.spin_once(min(timeout, 0.2))
+        try:
+            executor.spin_once(min(timeout, 0.2))
+        except Exception:  # Such as a message that rclpy itself cannot unpack.
+            node.get_logger().error(traceback.format_exc(), throttle_duration_sec=5.0)
         if stop.is_set():
             raise _Stopped
 

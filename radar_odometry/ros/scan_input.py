@@ -71,6 +71,7 @@ class ScanInput:
 
     def reset(self) -> None:
         """Forget waiting scans and the last stamp. What is known of the sensor stays true."""
+        self._decoder.forget_rays()
         self._waiting.clear()
         self._order.reset()
 

@@ -1,0 +1,64 @@
+"""The launch files, run by ROS's own tools where those are installed."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import recordings as r
+from requirements import require
+
+from radar_odometry.config import DEFAULT_METHOD, METHODS
+
+LAUNCH = Path(__file__).parents[2] / "launch"
+
+
+@pytest.fixture
+def run(tmp_path):
+    require("launch_ros")
+    r.write_oxford(tmp_path / "drive")
+    folders = {"RADAR_ODOMETRY_LAUNCH_FOLDER": str(tmp_path), "ROS_LOG_DIR": str(tmp_path / "log")}
+
+    def run(*command):
+        result = subprocess.run(
+            command,
+            cwd=tmp_path,
+            env=os.environ | folders,
+            capture_output=True,
+            text=True,
+            timeout=300,
+        )
+        assert result.returncode == 0, result.stdout + result.stderr
+        return result.stdout + result.stderr
+
+    return run
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_each_method_has_a_launch_file_that_differs_only_in_its_name(method):
+    text = (LAUNCH / f"{method}.launch.py").read_text()
+    assert text == (LAUNCH / "orora.launch.py").read_text().replace("orora", method)
+
+
+@pytest.mark.parametrize(
+    "method",
+    [m if m == DEFAULT_METHOD else pytest.param(m, marks=pytest.mark.slow) for m in METHODS],
+)
+def test_ros2_launch_plays_a_drive_to_its_end(run, method):
+    output = run(
+        "ros2", "launch", "radar_odometry", f"{method}.launch.py", "input:=drive", "rate:=0"
+    )
+    assert f"ready: {method} " in output and "played 6 scans" in output
+    assert output.count("process has finished cleanly") == 2
+    assert "no odometry came" not in output
+
+
+def test_every_launch_argument_reaches_the_node(run, tmp_path):
+    require("launch_testing")
+    settings = "/**:\n  ros__parameters:\n    motion: {deskew: false, max_speed: 5.0}\n"
+    settings += "    source: {gyro_axis: z}\n"
+    r.save(tmp_path / "settings.yaml", settings)
+    check = Path(__file__).with_name("odometry_launch_check.py")
+    output = run(sys.executable, "-m", "launch_testing.launch_test", str(check))
+    assert output.count("Ran 1 test") == 2
