@@ -5,3 +5,5 @@
     method: scan_to_map
     front_end: peaks
     back_end: local_map
+    motion:
+      linear_acceleration: 3.0  # an emergency stop stays within three sigmas

@@ -19,6 +19,7 @@ from radar_odometry.frontends.learned.config import LearnedConfig
 from radar_odometry.frontends.peaks import PeaksConfig
 from radar_odometry.frontends.radon.config import RadonConfig
 from radar_odometry.io.hints import Hints, SourceConfig
+from radar_odometry.mapping.config import MappingConfig
 from radar_odometry.motion import MotionConfig
 from radar_odometry.parameter_file import FORMAT_VERSION, read_parameters
 from radar_odometry.sensors import SENSORS, Sensor
@@ -62,6 +63,7 @@ class Config(Section):
     gnc_acote: GncAcoteConfig = field(default_factory=GncAcoteConfig)
     ransac: RansacConfig = field(default_factory=RansacConfig)
     orientation_graph: OrientationGraphConfig = field(default_factory=OrientationGraphConfig)
+    mapping: MappingConfig = field(default_factory=MappingConfig)
 
     def __post_init__(self) -> None:
         super().__post_init__()

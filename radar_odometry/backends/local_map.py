@@ -2,23 +2,31 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from radar_odometry.arrays import Floats
-from radar_odometry.backends.gyro_bias import GyroBias
+from radar_odometry.backends.belief import Belief, state_of
+from radar_odometry.backends.cold_start import first_registration
+from radar_odometry.backends.gyro_bias import GyroBias, Turn
 from radar_odometry.backends.moment_grid import MomentGrid, placed
-from radar_odometry.backends.registration import Belief, Registration, register
+from radar_odometry.backends.registration import Registration, register
 from radar_odometry.cloud import Cloud
 from radar_odometry.estimate import Keypoints
-from radar_odometry.geometry import between, log, se2, wrap, xy_yaw
+from radar_odometry.geometry import between, log, se2, xy_yaw
 from radar_odometry.matches import beam_covariances
 from radar_odometry.motion import Fit, Frame, Guess, MotionConfig, Prediction
 from radar_odometry.settings import Section, setting
 
 _BASIN = np.array([0.4, 0.4, 0.035])  # prior sigmas beyond which a solve needs a search first
-_ANCHORED = np.array([0.1, 0.1, 0.003])  # the most that a pose is unsure of the map it just fed
-_MIN_SCORE = 0.08
+_ANCHORED = np.array([0.1, 0.1, 0.003, np.inf, np.inf, np.inf])  # sigmas
+_MIN_SCORE, _MIN_FIRST_SCORE = 0.15, 0.1  # against a map, and against a single cloud
+_LOST = 0.35  # of the usual score
+_INLIER = 0.25  # agreement
+_DENSE = 0.6  # seconds between poses from which a rate can be read
+_YAW_RATE_NOISE = 12.0  # from differencing three headings, whose errors exceed their fits
+_GYRO_SLACK = 4.0  # a registration is less sure than it thinks
 _SUDDEN_DROP = 0.7  # of the usual score; a worse fit may be a wrong minimum
 _YOUNG = 4  # clouds that a new map takes in even while the radar stands
 _LEVER = 30.0  # metres at which a turn counts as movement
@@ -51,139 +59,161 @@ class LocalMap:
         self._match, self._config, self._motion = match, config, motion
         self._noise = np.array([config.range_sigma, np.radians(config.azimuth_sigma)])
         self._grid = MomentGrid(config.cell_size, config.fade_distance)
+        self._scratch = MomentGrid(config.cell_size, config.fade_distance)
         self._gyro = GyroBias(motion)
-        self._tracked: tuple[Frame, Belief] | None = None
-        """The last scan that fitted the map."""
+        self._recent: list[Frame] = []
+        """The last three scans that fitted the map."""
+        self._belief = Belief(np.zeros(6), np.eye(6))
+        """At the newest of them."""
         self._stray: Frame | None = None
-        """The last scan, if it did not. A new map starts from it."""
+        """The last scan, if it did not fit. A new map starts from it."""
         self._mapped_at, self._clouds, self._usual_score = np.eye(3), 0, 0.0
 
     def track(self, cloud: Cloud, prediction: Prediction) -> Fit | None:
         """Register to the map; failing that, start a new map from the last scan and this one."""
-        fit = self._tracked and self._continued(*self._tracked, cloud, prediction)
-        fit = fit or (self._stray and self._restarted(self._stray, cloud, prediction))
-        self._stray = None if fit else Frame(prediction.stamp_ns, prediction.T_odom_radar, cloud)
-        return fit
+        result = self._continued(cloud, prediction) or self._restarted(cloud, prediction)
+        if result is None:
+            self._stray = Frame(prediction.stamp_ns, prediction.T_odom_radar, cloud)
+            return None
+        belief = result.belief
+        self._stray, self._belief = None, _anchored(belief)
+        self._usual_score += 0.2 * (result.score - self._usual_score)
+        self._recent = [*self._recent[-2:], Frame(prediction.stamp_ns, belief.pose, cloud)]
+        twist, twist_covariance = belief.twist.copy(), belief.covariance[3:, 3:].copy()
+        if len(self._recent) == 3:
+            history = _History.of(self._recent)
+            self._map_middle(history.middle_twist)
+            if history.is_dense:
+                twist_covariance[2, :] = twist_covariance[:, 2] = 0.0
+                twist[2], twist_covariance[2, 2] = history.yaw_rate(belief.covariance[2, 2])
 
-    def _continued(
-        self, last: Frame, belief: Belief, cloud: Cloud, prediction: Prediction
-    ) -> Fit | None:
-        interval = prediction.seconds_since(last)
-        prior = belief.after(interval, self._motion.acceleration_density)
-        turn = self._gyro.turn_since(last.stamp_ns, prediction)
-        guided = prior
+        points = placed(cloud.thinned.rows, state_of(np.eye(3), belief.twist))[:, :2]
+        keypoints = Keypoints(
+            points, result.agreement > _INLIER, beam_covariances(points, *self._noise)
+        )
+        to_radar = se2(0.0, 0.0, -belief.mean[2])
+        step_covariance = to_radar @ belief.covariance[:3, :3] @ to_radar.T
+        return Fit(belief.pose, twist, step_covariance, twist_covariance, keypoints)
+
+    def _continued(self, cloud: Cloud, prediction: Prediction) -> Registration | None:
+        """The fit near the prediction, or a better one that a wide search finds."""
+        if not self._recent:
+            return None
+        last = self._recent[-1]
+        prior = self._belief.after(
+            prediction.seconds_since(last), self._motion.acceleration_density
+        )
+        turn, start = self._gyro.turn_since(last.stamp_ns, prediction), prior.mean
         if turn:
-            guided = prior.given(
-                2, belief.mean[2] + turn.angle, turn.variance + belief.covariance[2, 2]
-            )
-        best = register(self._grid, cloud, guided, guided.mean, self._noise)
-        sigmas = np.sqrt(np.diag(guided.covariance)[:3])
+            start = self._turned(prior, turn).mean
+        best = register(self._grid, cloud, prior, start, self._noise)
+        sigmas = np.sqrt(np.diag(prior.covariance)[:3])
         if (sigmas > _BASIN).any() or best.score < _SUDDEN_DROP * self._usual_score:
-            sigmas = np.maximum(np.sqrt(np.diag(prior.covariance)[:3]), 2 * _BASIN)
+            sigmas = np.maximum(sigmas, 2 * _BASIN)
             guess = Guess(
                 between(last.T_odom_radar, prior.pose), prior.twist, sigmas[:2].max(), sigmas[2]
             )
             for T_last_radar in self._match(last.description, cloud, guess):
-                start = _moved(prior, last.T_odom_radar @ T_last_radar)
+                start = prior.state_at(last.T_odom_radar @ T_last_radar)
                 rival = register(self._grid, cloud, prior, start, self._noise)
                 if rival.is_distinct and rival.score > 1.1 * best.score:
-                    best, turn = rival, None
-        if best.score < max(_MIN_SCORE, 0.35 * self._usual_score):
+                    best = rival
+        if best.score < max(_MIN_SCORE, _LOST * self._usual_score):
             return None
-        if turn:
-            turn = replace(turn, variance=turn.variance + belief.covariance[2, 2])
-            self._gyro.learn(
-                turn, best.belief.mean[2] - belief.mean[2], best.belief.covariance[2, 2]
-            )
-        return self._accepted(best, cloud, prediction, interval)
+        return replace(best, belief=self._with_gyro(best.belief, turn)) if turn else best
 
-    def _restarted(self, first: Frame, cloud: Cloud, prediction: Prediction) -> Fit | None:
-        """Find the twist between two scans. It undistorts the first, so the two are iterated."""
-        interval, grid = (
-            prediction.seconds_since(first),
-            MomentGrid(self._config.cell_size, self._config.fade_distance),
-        )
-        unsure = np.diag(np.r_[_ANCHORED**2 / 100, np.diag(prediction.twist_covariance)])
-        prior = Belief(np.r_[xy_yaw(first.T_odom_radar), prediction.twist], unsure)
-        prior = prior.after(interval, self._motion.acceleration_density / 100)
-
-        def settled(twist: Floats) -> Registration:
-            for _ in range(3):
-                grid.clear()
-                for _ in range(3):
-                    grid.add(first.description, _state(first.T_odom_radar, twist))
-                start = Belief(np.r_[xy_yaw(first.T_odom_radar), twist], unsure).after(
-                    interval, np.zeros(3)
-                )
-                result = register(grid, cloud, prior, start.mean, self._noise)
-                twist = log(between(first.T_odom_radar, result.belief.pose)) / interval
-            return result
-
+    def _restarted(self, cloud: Cloud, prediction: Prediction) -> Registration | None:
+        """Begin a new map, if this scan fits the stray one before it."""
+        if (first := self._stray) is None:
+            return None
         alignments = self._match(first.description, cloud, prediction.guess_from(first))
-        results = [settled(log(T) / interval) for T in alignments]
-        best = max(
-            results,
-            key=lambda r: r.agreement @ (cloud.thinned.weights * cloud.thinned.ranges),
-            default=None,
-        )
-        if best is None or best.score < _MIN_SCORE:
+        best = first_registration(first, cloud, prediction, alignments, self._scratch, self._noise)
+        if best.score < _MIN_FIRST_SCORE:
             return None
         self._grid.clear()
-        self._clouds, self._usual_score = 0, best.score
-        self._grid.add(first.description, _state(first.T_odom_radar, best.belief.twist))
-        self._recent = [first]
-        covariance = best.belief.covariance.copy()
-        covariance[3:, 3:] += interval / 3 * np.diag(self._motion.acceleration_density)
-        return self._accepted(
-            replace(best, belief=Belief(best.belief.mean, covariance)), cloud, prediction, interval
+        self._grid.add(first.description, state_of(first.T_odom_radar, best.belief.twist))
+        self._recent, self._mapped_at, self._clouds, self._usual_score = (
+            [first],
+            first.T_odom_radar,
+            1,
+            best.score,
+        )
+        # The fit is the mean twist since the first scan, and the twist now differs from it.
+        change = prediction.seconds_since(first) / 3 * self._motion.acceleration_density
+        return replace(
+            best,
+            belief=Belief(best.belief.mean, best.belief.covariance + np.diag([0, 0, 0, *change])),
         )
 
-    def _accepted(
-        self, result: Registration, cloud: Cloud, prediction: Prediction, interval: float
-    ) -> Fit:
-        belief = result.belief
-        points = placed(cloud.thinned.rows, belief.mean * [0, 0, 0, 1, 1, 1])[:, :2]
-        self._recent = [*self._recent[-2:], Frame(prediction.stamp_ns, belief.pose, cloud)]
-        if len(self._recent) == 3:
-            self._map_middle(*self._recent)
-        self._usual_score += 0.2 * (result.score - self._usual_score)
-        shrink = np.r_[np.minimum(_ANCHORED / np.sqrt(np.diag(belief.covariance)[:3]), 1), 1, 1, 1]
-        anchored = Belief(belief.mean, belief.covariance * np.outer(shrink, shrink))
-        self._tracked = Frame(prediction.stamp_ns, belief.pose, cloud), anchored
-        to_radar = se2(0.0, 0.0, -belief.mean[2])
-        covariances = beam_covariances(points, *self._noise)
-        return Fit(
-            belief.pose,
-            belief.twist,
-            to_radar @ belief.covariance[:3, :3] @ to_radar.T,
-            belief.covariance[3:, 3:],
-            Keypoints(points, result.agreement > 0.25, covariances),
-        )
+    def _turned(self, belief: Belief, turn: Turn) -> Belief:
+        heading = self._belief.mean[2:3] + turn.angle
+        return belief.given(np.eye(6)[2:3], heading, turn.variance + self._belief.covariance[2, 2])
 
-    def _map_middle(self, before: Frame, middle: Frame, after: Frame) -> None:
-        """Map a cloud one scan late, undistorted by the poses on either side of it.
+    def _with_gyro(self, belief: Belief, turn: Turn) -> Belief:
+        """The radar's belief joined with the gyro's turn, unless the two cannot both be right."""
+        heading, unsure = self._belief.mean[2], self._belief.covariance[2, 2]
+        if not turn.agrees_with(
+            belief.mean[2] - heading, _GYRO_SLACK * (belief.covariance[2, 2] + unsure)
+        ):
+            return belief
+        joined = self._turned(belief, turn)
+        self._gyro.learn(
+            replace(turn, variance=turn.variance + unsure),
+            joined.mean[2] - heading,
+            joined.covariance[2, 2],
+        )
+        return joined
+
+    def _map_middle(self, twist: Floats) -> None:
+        """Map a cloud one scan late, with the twist from the poses on either side of it.
 
         A twist fitted to the map would not do: a map bent by a wrong yaw rate makes the next
-        scan's yaw rate more wrong still.
+        scan's yaw rate more wrong still. A map that stands while the radar does cannot creep.
         """
+        middle = self._recent[1]
         x, y, yaw = xy_yaw(between(self._mapped_at, middle.T_odom_radar))
         moved = float(np.hypot(x, y) + _LEVER * abs(yaw))
-        if moved < self._config.min_movement and self._clouds >= _YOUNG:
-            return  # standing still cannot creep if the map stands still
-        early, late = np.diff([frame.stamp_ns for frame in (before, middle, after)]) * 1e-9
-        arriving = log(between(before.T_odom_radar, middle.T_odom_radar)) / early
-        leaving = log(between(middle.T_odom_radar, after.T_odom_radar)) / late
-        twist = (late * arriving + early * leaving) / (early + late)
-        self._grid.add(middle.description, _state(middle.T_odom_radar, twist), moved)
-        self._mapped_at, self._clouds = middle.T_odom_radar, self._clouds + 1
+        if moved >= self._config.min_movement or self._clouds < _YOUNG:
+            self._grid.add(middle.description, state_of(middle.T_odom_radar, twist), moved)
+            self._mapped_at, self._clouds = middle.T_odom_radar, self._clouds + 1
 
 
-def _state(pose: Floats, twist: Floats) -> Floats:
-    return np.concatenate([xy_yaw(pose), twist])
+@dataclass(frozen=True, eq=False)
+class _History:
+    """The mean twists (2, 3) between three poses, and the seconds (2,) that each lasted."""
+
+    twists: Floats
+    seconds: Floats
+
+    @classmethod
+    def of(cls, frames: list[Frame]) -> Self:
+        poses, seconds = (
+            np.array([f.T_odom_radar for f in frames]),
+            np.diff([f.stamp_ns for f in frames]) * 1e-9,
+        )
+        return cls(log(between(poses[:2], poses[1:])) / seconds[:, None], seconds)
+
+    @property
+    def is_dense(self) -> bool:
+        return bool(self.seconds.max() < _DENSE)
+
+    @property
+    def middle_twist(self) -> Floats:
+        return self.seconds[::-1] @ self.twists / self.seconds.sum()
+
+    def yaw_rate(self, yaw_variance: float) -> tuple[float, float]:
+        """The rate at the newest pose, and its variance.
+
+        The rate that the sweep's own shape gives is off by about 0.015 rad/s, because the beam
+        makes what lies ahead look wider than it will. Headings have no such bias.
+        """
+        change = self.twists[1, 2] - self.middle_twist[2]
+        return self.twists[1, 2] + change, _YAW_RATE_NOISE * yaw_variance / self.seconds[1] ** 2 + (
+            change / 2
+        ) ** 2
 
 
-def _moved(prior: Belief, pose: Floats) -> Floats:
-    """The prior's most likely state (6,) with this pose."""
-    shift = xy_yaw(pose) - prior.mean[:3]
-    shift[2] = wrap(shift[2])
-    return prior.mean + prior.covariance[:, :3] @ np.linalg.solve(prior.covariance[:3, :3], shift)
+def _anchored(belief: Belief) -> Belief:
+    """The map takes in this very pose, so however unsure it is, it is close to the map."""
+    shrink = np.minimum(_ANCHORED / np.sqrt(np.diag(belief.covariance)), 1)
+    return Belief(belief.mean, belief.covariance * np.outer(shrink, shrink))

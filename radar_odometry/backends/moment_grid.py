@@ -89,7 +89,7 @@ def _owner(i: int, j: int) -> int:
 
 @compiled
 def _kernel(offset: float, step: int) -> float:
-    """The quadratic B-spline's weight on cell -1, 0 or 1 for a point `offset` from cell 0's centre."""
+    """A quadratic B-spline: the share of cell -1, 0 or 1 in a point at `offset` in cell 0."""
     return 0.75 - offset**2 if step == 0 else 0.5 * (0.5 + step * offset) ** 2
 
 

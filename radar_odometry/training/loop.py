@@ -41,7 +41,7 @@ _UNMATCHED_SCORE = 1.0  # worse than an untrained network scores on a window tha
 
 
 class Trainer:
-    """One run. Each step's sample depends on the seed, step and rank alone, so it resumes exactly."""
+    """One run. A sample depends on the seed, step and rank alone, so it resumes exactly."""
 
     def __init__(self, config: Config, train: TrainConfig, init: str | None = None) -> None:
         config.learned.check_size("train.crop_size", train.crop_size)

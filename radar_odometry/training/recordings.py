@@ -23,7 +23,7 @@ def read_recordings(paths: Sequence[Path], config: Config, spool: IO[bytes]) -> 
     """Every recording at or below `paths`, decoded into `spool`."""
     reach = _VIEW_REACH * config.learned.image_size * config.learned.resolution
     recordings = []
-    for path in (found for path in paths for found in find_recordings(path)):
+    for path in (found for given in paths for found in find_recordings(given)):
         sequence = open_recording(path, config.hints)
         if not needs_truth(config):
             recordings.append(Recording(Spool(sequence, spool, reach)))

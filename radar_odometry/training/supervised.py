@@ -55,7 +55,7 @@ class Supervised:
         matches = soft.in_metres(earlier.view, later.view)
         if len(matches) < MIN_INLIERS:
             return None
-        # Both sets go into the earlier view's frame by the true pose, so a perfect fit is no motion.
+        # The true pose puts both sets in the earlier view's frame, so a perfect fit is no motion.
         T_view_earlier = inverse(earlier.view.T_radar_view)
         T_view_later = T_view_earlier @ exp(window.seconds_to(1) * twist)
         q = following(

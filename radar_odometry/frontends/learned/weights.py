@@ -81,7 +81,7 @@ def read_tensors(path: Path, kind: str) -> tuple[dict[str, Tensor], dict[str, st
             tensors = {key: file.get_tensor(key).clone() for key in file.keys()}  # noqa: SIM118
     except (SafetensorError, OSError) as error:
         raise InputError(
-            f"{path} is not a whole safetensors file ({error}); pickles such as .pt are never loaded"
+            f"{path} is not a whole safetensors file ({error}); pickles are never loaded"
         ) from error
     if metadata.get("format") != f"radar_odometry {kind}":
         raise InputError(f"{path} is not a radar_odometry {kind} file; make one with 'train'")
