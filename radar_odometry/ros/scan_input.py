@@ -22,6 +22,7 @@ _IMAGE_DEPTH, _RAY_DEPTH = 32, 4000
 # More than one, so that a broken newest message does not displace a good one.
 _WAITING_SWEEPS = 3
 _LONGEST_SILENCE = 2.0
+_RAY_PAUSE = 0.005
 
 
 @dataclass
@@ -40,7 +41,7 @@ class ScanInput:
     def __init__(self, node: Node, hints: Hints, on_change: Callable[[], None]) -> None:
         self._node, self._decoder, self._order = node, Decoder(hints), StampOrder()
         self._waiting: deque[tuple[Sweep, int]] = deque()
-        self._kind = Kind.IMAGE
+        self._kind, self._on_change = Kind.IMAGE, on_change
         self._heard_at = self._started_at = time.monotonic()
         self._description_error = ""
         self.dropped = self.malformed = 0
@@ -52,7 +53,7 @@ class ScanInput:
             Follower(node, topic, _description_depth, self._describe, on_change, latched=True)
             for topic in {node.resolve_topic_name("radar/info"), beside}
         ]
-        self._scans = Follower(node, "radar/scan", self._scan_depth, self._receive, on_change)
+        self._scans = Follower(node, "radar/scan", self._scan_depth, self._receive, self._after)
 
     @property
     def frame(self) -> str:
@@ -143,6 +144,12 @@ class ScanInput:
         if len(self._waiting) > _WAITING_SWEEPS:
             self._waiting.popleft()
             self.dropped += 1
+
+    def _after(self) -> None:
+        if self._kind is Kind.RAY and not self._waiting:
+            # A turn of the executor costs several times what a ray does, so let some gather.
+            time.sleep(_RAY_PAUSE)
+        self._on_change()
 
     def _count_malformed(self, error: InputError) -> None:
         self.malformed += 1
