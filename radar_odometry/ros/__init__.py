@@ -1,6 +1,14 @@
 """The ROS 2 nodes. Nothing outside this package imports rclpy."""
 
 import os
+import re
+import signal
+import sys
 
 # Our matrices are small: more BLAS threads would only spin, on cores that a vehicle needs.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# A node spends seconds on imports and warming up, and has nothing to lose by leaving at once.
+if any(re.search(r"(radar_odometry\.ros\.|/)\w+_node$", word) for word in sys.orig_argv[1:3]):
+    for _number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(_number, lambda *_: os._exit(0))

@@ -1,6 +1,5 @@
 """Starts, spins and stops a node: one thread, a clean exit on Ctrl-C, and one-line errors."""
 
-import os
 import signal
 import sys
 import threading
@@ -40,10 +39,10 @@ def run_node(
 ) -> None:
     """Create the node and do its work, until that ends or a signal comes."""
     stop = threading.Event()
-    # An exception raised inside compiled code would be mangled, so the handlers raise none.
-    # While the node is being created and warmed up, there is nothing to lose by leaving at once.
-    _on_signal(lambda *_: os._exit(0))
-    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        sys.exit(f"error: {' '.join(str(error).split())}")
     executor = SingleThreadedExecutor()
 
     def spin(timeout: float) -> None:
@@ -56,6 +55,7 @@ def run_node(
 
     try:
         node = create()
+        # An exception raised inside compiled code would be mangled, so the handler raises none.
         _on_signal(lambda *_: stop.set())
         executor.add_node(node)
         work(node, spin)

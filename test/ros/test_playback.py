@@ -156,3 +156,10 @@ def test_ctrl_c_ends_a_player_cleanly_in_mid_drive(probe):
     player = probe.start("player_node", {"input": "demo"})
     probe.until(lambda: len(scans) > 1)
     assert player.stop() == 0 and "Traceback" not in player.output
+
+
+def test_ctrl_c_ends_a_node_cleanly_while_it_is_still_starting(probe, monkeypatch):
+    monkeypatch.setenv("PYTHONPROFILEIMPORTTIME", "1")
+    node = probe.start("odometry_node", {})
+    probe.until(lambda: " numpy" in node.output)
+    assert node.stop() == 0 and "Traceback" not in node.output

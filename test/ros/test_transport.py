@@ -106,6 +106,21 @@ def test_repeated_late_and_malformed_scans_are_counted_and_change_nothing(probe)
     assert {"latency_ms", "rate_hz"} <= report.keys()
 
 
+def test_blank_and_saturated_scans_coast_with_a_growing_covariance(probe):
+    probe.describe()
+    publisher, scans = probe.publisher(TOPIC), list(r.scans())
+    for index, fill in ((2, 0), (3, 255)):
+        scans[index] = replace(scans[index], power=np.full_like(scans[index].power, fill))
+    probe.send(publisher, images(scans[:4]))
+    assert probe.complaint("coasting")["status"] == "coasting"
+    probe.send(publisher, images(scans[4:]))
+    probe.report(lambda _, values: values["status"] == "tracking")
+
+    variances = [message.twist.covariance[0] for message in probe.odometry]
+    assert variances[1] < variances[2] < variances[3] > variances[5]
+    assert_allclose(probe.poses(), r.reference_poses(), atol=0.4)
+
+
 def test_in_a_flood_the_newest_scan_wins_and_the_rest_are_counted(probe):
     probe.describe()
     publisher, before, scans = probe.publisher(TOPIC), counters(probe), r.scans()
