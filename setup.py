@@ -52,6 +52,7 @@ setup(
             f"radar-odometry = {NAME}.cli.main:main",
             f"odometry_node = {NAME}.ros.odometry_node:main",
             f"player_node = {NAME}.ros.player_node:main",
+            f"mapping_node = {NAME}.ros.mapping_node:main",
         ]
     },
     zip_safe=False,

@@ -1,4 +1,4 @@
-"""Starts the odometry node, and on request a player and RViz. Each method's file includes this.
+"""Starts the odometry node, and on request mapping, a player and RViz, for each method's file.
 
 It imports nothing of radar_odometry, because `ros2 launch` may run in another Python than the
 nodes. Any argument with a dot in its name is passed on as a setting, which the node checks.
@@ -33,6 +33,9 @@ OTHERS = {
     "config": "A ROS parameter file, such as a run's config.yaml",
     "namespace": "The namespace of the nodes and their topics",
     "use_sim_time": "Whether time comes from /clock; default: true with an input",
+    "mapping": "Whether to close loops and publish a map; default: true with a map_path",
+    "map_path": "The map's file: loaded if it exists, and written on saving and at the end",
+    "map_frame": "The fixed frame of the map",
     "rviz": "Whether to open RViz",
 }
 
@@ -51,6 +54,7 @@ def nodes(context):
     """The processes for the given arguments."""
     given = {name: value for name, value in context.launch_configurations.items() if value}
     with_rviz = is_true(given, "rviz", default=False)
+    with_map = is_true(given, "mapping", default="map_path" in given)
     has_clock = "use_sim_time" in given or "input" in given
     clock = {"use_sim_time": is_true(given, "use_sim_time", default=True)} if has_clock else {}
     settings = as_text(given, [name for name in given if name in PARAMETERS or "." in name])
@@ -66,6 +70,12 @@ def nodes(context):
 
     odometry = [*files, *filter(None, [settings | clock])]
     actions = [Node(executable="odometry_node", parameters=odometry, on_exit=Shutdown(), **common)]
+    if with_map:
+        # Odometry carries on if this node ends. It may need a while to save a large map.
+        mapping = [*odometry, *filter(None, [as_text(given, ["map_path", "map_frame"])])]
+        patience = {"sigterm_timeout": "60"}
+        actions.append(Node(executable="mapping_node", parameters=mapping, **patience, **common))
+        playback["subscribers"] = 2
     if "input" in given:
         player = [*files, settings | playback]
         # With RViz open, the result stays on the screen after the last scan.
@@ -73,8 +83,9 @@ def nodes(context):
         actions.append(Node(executable="player_node", parameters=player, on_exit=then, **common))
     if with_rviz:
         layout = Path(FindPackageShare(PACKAGE).perform(context)) / "rviz" / "odometry.rviz"
+        fixed = given.get("map_frame", "map") if with_map else given.get("odom_frame", "odom")
         viewer = {
-            "arguments": ["-d", str(layout), "-f", given.get("odom_frame", "odom")],
+            "arguments": ["-d", str(layout), "-f", fixed],
             "namespace": given.get("namespace"),
         }
         actions.append(

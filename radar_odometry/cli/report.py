@@ -23,6 +23,11 @@ _COLUMNS = {
     "drift %": ("drift_percent", ".2f"),
     "°/100 m": ("drift_deg_per_100m", ".2f"),
 }
+_MAPPED = {
+    "loops": "map: {keyframes} keyframes, {loops} loops closed",
+    "localized": "{localized} scans localized",
+    "ate_optimized_m": "optimised ATE {ate_optimized_m:.3f} m",
+}
 
 
 def print_run(metrics: Mapping[str, Any], folder: Path) -> None:
@@ -35,6 +40,8 @@ def print_run(metrics: Mapping[str, Any], folder: Path) -> None:
     )
     if scores := summary(dict(metrics)):
         print(scores)
+    if "loops" in metrics:
+        print("; ".join(text.format(**metrics) for key, text in _MAPPED.items() if key in metrics))
     if paper := published_drift(metrics["method"], metrics["sequence"]):
         print(f"its paper reports {paper[0]:.2f} %, {paper[1]:.2f} °/100 m for the whole sequence")
     print(f"results in {folder}")

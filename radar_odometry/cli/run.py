@@ -13,6 +13,7 @@ from typing import Annotated, Any
 import typer
 
 from radar_odometry.cli import options
+from radar_odometry.cli.mapping_run import MapOptions
 from radar_odometry.cli.options import ConfigOption, SensorOption, SetOption, option_for
 from radar_odometry.cli.report import print_run, print_table
 from radar_odometry.cli.sequence_run import run_sequence
@@ -32,6 +33,11 @@ def run(
     sensor: SensorOption = None,
     config_file: ConfigOption = None,
     settings: SetOption = None,
+    mapping: Annotated[bool, typer.Option("--mapping", help="Close loops, and save a map")] = False,
+    map_file: Annotated[
+        Path | None,
+        typer.Option("--map", help="A saved map to localise in; with --mapping, made if missing"),
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(help="A new folder for the results; default: one under runs/")
     ] = None,
@@ -46,12 +52,15 @@ def run(
     label = names[0] if len(names) == 1 else f"{len(names)}-sequences"
     out = out or options.unused_folder(Path("runs") / f"{label}-{config.method}")
     options.check_unused(out)
+    maps = MapOptions(mapping, map_file)
     if len(recordings) == 1:
-        print_run(run_sequence(recordings[0], out, config, out), out)
+        print_run(run_sequence(recordings[0], out, config, out, maps), out)
         return
+    if maps.makes_file:
+        raise InputError(f"{len(names)} sequences cannot all make {map_file}; run one at a time")
 
     tasks = [(recording, out / name) for recording, name in zip(recordings, names, strict=True)]
-    results = dict(zip(names, _results(tasks, config, out, jobs), strict=True))
+    results = dict(zip(names, _results(tasks, config, out, maps, jobs), strict=True))
     print_table(results, config.method, out)
     if failed := [name for name, result in results.items() if isinstance(result, InputError)]:
         raise InputError(f"{len(failed)} of {len(names)} sequences failed: {', '.join(failed)}")
@@ -68,9 +77,9 @@ def _distinct_names(recordings: list[Path]) -> list[str]:
 
 
 def _results(
-    tasks: list[tuple[Path, Path]], config: Config, out: Path, jobs: int
+    tasks: list[tuple[Path, Path]], config: Config, out: Path, maps: MapOptions, jobs: int
 ) -> Iterator[dict[str, Any] | InputError]:
-    attempt = partial(_attempt, config=config, out=out, show_progress=jobs == 1)
+    attempt = partial(_attempt, config=config, out=out, maps=maps, show_progress=jobs == 1)
     if jobs == 1:
         yield from map(attempt, tasks)
         return
@@ -83,10 +92,10 @@ def _results(
 
 
 def _attempt(
-    task: tuple[Path, Path], config: Config, out: Path, show_progress: bool
+    task: tuple[Path, Path], config: Config, out: Path, maps: MapOptions, show_progress: bool
 ) -> dict[str, Any] | InputError:
     """One sequence's failure must not cost the others their results."""
     try:
-        return run_sequence(*task, config, out, show_progress)
+        return run_sequence(*task, config, out, maps, show_progress)
     except InputError as error:
         return error

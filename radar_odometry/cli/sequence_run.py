@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from radar_odometry.cli.mapping_run import MapOptions, MappingRun
 from radar_odometry.cli.terminal import with_progress
 from radar_odometry.config import Config
 from radar_odometry.evaluation.run_folder import RunFolder
@@ -18,11 +19,17 @@ from radar_odometry.trajectory import Trajectory
 
 
 def run_sequence(
-    recording: Path, folder: Path, config: Config, out: Path, show_progress: bool = True
+    recording: Path,
+    folder: Path,
+    config: Config,
+    out: Path,
+    maps: MapOptions,
+    show_progress: bool = True,
 ) -> dict[str, Any]:
     """The run's metrics. A Boreas sequence also adds its file to the submission under `out`."""
     sequence = open_recording(recording, config.hints)
     odometry, had_gyro = Odometry(config), False
+    mapping = MappingRun(config, maps) if maps else None
     inputs = sequence.with_gyro()
     # An input without one usable scan fails here, before it has left a folder behind.
     inputs = chain([next(inputs)], inputs)
@@ -37,8 +44,12 @@ def run_sequence(
             start = time.perf_counter()
             estimate = odometry.process(scan)
             run.add(scan, estimate, time.perf_counter() - start)
+            if mapping:
+                mapping.add(scan, estimate)
         if isinstance(sequence, ImageFolder) and sequence.kind.startswith(boreas.KIND):
             _submit(out / "boreas_submission", sequence, run.trajectory, config.method, had_gyro)
+        if mapping:
+            return run.finish(sequence, mapping.mapper.trajectory(), mapping.finish(folder))
         return run.finish(sequence)
 
 

@@ -1,6 +1,7 @@
 """The folder that a run leaves behind. Poses are on disk as soon as they are known."""
 
 import json
+from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
@@ -14,14 +15,15 @@ from radar_odometry.estimate import Estimate, Status
 from radar_odometry.evaluation.picture import aligned_truth, draw_run
 from radar_odometry.evaluation.radar_map import RadarMap, strong_returns
 from radar_odometry.evaluation.score import score, summary
-from radar_odometry.geometry import transform, xy_yaw
+from radar_odometry.geometry import inverse, transform, xy_yaw
 from radar_odometry.io.sequence import Sequence
-from radar_odometry.io.trajectory_files import tum_line
+from radar_odometry.io.trajectory_files import tum_line, write_tum
 from radar_odometry.scan import Scan
 from radar_odometry.trajectory import Trajectory
 
 FORMAT_VERSION = 1
 TRAJECTORY_FILE = "trajectory.tum"
+OPTIMIZED_FILE = "trajectory_optimized.tum"
 _COLUMNS = (
     "stamp_ns,status,x,y,yaw,vx,vy,yaw_rate,sigma_vx,sigma_vy,sigma_yaw_rate,"
     "keypoints,inliers,process_ms\n"
@@ -72,17 +74,32 @@ class RunFolder:
         if estimate.status is Status.TRACKING:
             self._map.add(transform(estimate.T_odom_radar, strong_returns(scan, estimate.twist)[0]))
 
-    def finish(self, sequence: Sequence) -> dict[str, Any]:
+    def finish(
+        self,
+        sequence: Sequence,
+        optimized: Trajectory | None = None,
+        mapped: Mapping[str, Any] | None = None,
+    ) -> dict[str, Any]:
         """Write `metrics.json` and the picture, and return the metrics.
 
+        With mapping, `optimized` is the trajectory in the map, and `mapped` has its metrics.
         Truth that cannot be used costs only the scores: the cause goes into `notes`.
         """
         trajectory, truth, figures, notes = self.trajectory, None, {}, [*sequence.notes]
+        mapped, drawn = dict(mapped or {}), {self._method: trajectory}
+        notes += mapped.pop("notes", [])
+        if optimized is not None:
+            write_tum(self.path / OPTIMIZED_FILE, optimized)
+        if optimized:
+            T_odom_map = trajectory.at(optimized.stamps_ns[:1])[0] @ inverse(optimized.poses[0])
+            drawn["optimised"] = Trajectory(optimized.stamps_ns, T_odom_map @ optimized.poses)
         try:
             if sequence.truth:
                 scored = score(trajectory, sequence.truth)
                 truth, figures = aligned_truth(trajectory, sequence.truth), scored.figures
                 notes += scored.notes
+                if optimized and len(optimized) > 2:
+                    mapped["ate_optimized_m"] = score(optimized, sequence.truth).figures["ate_m"]
         except InputError as error:
             notes.append(f"not scored: {error}")
         metrics = {
@@ -95,9 +112,10 @@ class RunFolder:
             "coasted": self._coasted,
             "distance_m": float(trajectory.distances()[-1]),
             **figures,
+            **mapped,
             "notes": notes + [f"skipped {cause}" for cause in sequence.skip_causes],
         }
         (self.path / "metrics.json").write_text(json.dumps(metrics, indent=2) + "\n")
         title = f"{self._method} on {sequence.name}\n{summary(figures)}".strip()
-        draw_run(self.path / "trajectory.png", title, self._map, {self._method: trajectory}, truth)
+        draw_run(self.path / "trajectory.png", title, self._map, drawn, truth)
         return metrics

@@ -1,6 +1,6 @@
 """Moves an estimate from the radar to the vehicle's base."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from radar_odometry.errors import InputError
 from radar_odometry.estimate import Estimate
 from radar_odometry.geometry import adjoint, inverse, se2, yaw_of
 from radar_odometry.io.frames import StaticFrames, planar
+from radar_odometry.scan import Scan
 
 _STEEPEST_TILT = np.radians(30)
 
@@ -53,6 +54,17 @@ class Mount:
             to_pose @ estimate.pose_covariance @ to_pose.T,
             to_twist @ estimate.twist_covariance @ to_twist.T,
         )
+
+    def upright(self, scan: Scan) -> Scan:
+        """The scan as a radar in the same place, but the right way up, would give it."""
+        return replace(scan, azimuths=self._sign * scan.azimuths)
+
+    def radar_pose(self, T_odom_base: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+        """That upright radar's pose in the base's odometry frame, and its covariance."""
+        T_odom_radar = T_odom_base @ self._T_base_radar
+        dx, dy = T_odom_radar[:2, 2] - T_odom_base[:2, 2]
+        swing = se2(-dy, dx, 0.0)
+        return T_odom_radar, swing @ covariance @ swing.T
 
 
 def mount_between(frames: StaticFrames, base_frame: str, radar_frame: str) -> Mount:

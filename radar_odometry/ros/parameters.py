@@ -36,12 +36,26 @@ class PlayerConfig(Section):
         1.0, "Multiple of the recorded pace; 0: wait for odometry after each scan", "", (0.0, 1e3)
     )
     base_frame: str = setting("", "Publish the radar's mount on this frame, if the input has it")
+    subscribers: int = setting(1, "Subscribers to the scans to wait for", "", (1, 100))
+
+
+@dataclass(frozen=True)
+class MapConfig(Section):
+    """The parameters of `mapping_node` that no offline run has."""
+
+    map_frame: str = setting("map", "The fixed frame of the map")
+    map_path: str = setting("", "The map's file: loaded if it exists, and written on saving")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.map_frame:
+            raise InputError("map_frame must be a name")
 
 
 Own = TypeVar("Own", bound=Section)
 
 # Nodes share one parameter file, so each accepts the parameters of the others.
-_KNOWN = SETTINGS | settings_of(PlayerConfig) | settings_of(OutputConfig)
+_KNOWN = SETTINGS | settings_of(PlayerConfig) | settings_of(OutputConfig) | settings_of(MapConfig)
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 
 

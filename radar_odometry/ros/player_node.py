@@ -57,7 +57,8 @@ class PlayerNode(Node):
         for note in sequence.notes:
             log.info(note)
         log.info(f"{sequence.name}: {len(sequence)} scans; waiting for a subscriber")
-        _wait(spin, self._scans.get_subscription_count, float("inf"))
+        wanted = self._settings.subscribers
+        _wait(spin, lambda: self._scans.get_subscription_count() >= wanted, float("inf"))
         # A recorder or a mapping node may be ready long before the odometry has warmed up.
         if not self._settings.rate or self.count_publishers(self._odom.topic_name):
             _wait(spin, self._is_odometry_listening, _LONGEST_WARM_UP)

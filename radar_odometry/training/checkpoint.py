@@ -1,7 +1,6 @@
 """A training run's folder: the checkpoint, the best weights and the validation curve."""
 
 import json
-import os
 from collections.abc import Mapping
 from dataclasses import astuple, dataclass
 from io import BytesIO
@@ -10,6 +9,7 @@ from pathlib import Path
 import torch
 from matplotlib.figure import Figure
 
+from radar_odometry.atomic import write_atomically
 from radar_odometry.errors import InputError
 from radar_odometry.frontends.learned.network import KeypointNetwork
 from radar_odometry.frontends.learned.weights import read_tensors, tensor_bytes
@@ -73,20 +73,6 @@ def resume(
             state.setdefault(int(index), {})[name] = tensor
     optimizer.load_state_dict({**optimizer.state_dict(), "state": state})
     return [Validation(*row) for row in json.loads(metadata["history"])]
-
-
-def write_atomically(path: Path, content: bytes) -> None:
-    """A kill or a full disk leaves the old file whole."""
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with partial.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from error
 
 
 def _curve(history: list[Validation]) -> bytes:

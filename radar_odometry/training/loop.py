@@ -10,6 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor, distributed, nn
 
+from radar_odometry.atomic import write_atomically
 from radar_odometry.config import Config
 from radar_odometry.frontends.learned.features import Features
 from radar_odometry.frontends.learned.network import (
@@ -23,7 +24,6 @@ from radar_odometry.training.checkpoint import (
     Validation,
     resume,
     save_checkpoint,
-    write_atomically,
 )
 from radar_odometry.training.config import TrainConfig
 from radar_odometry.training.recordings import needs_truth

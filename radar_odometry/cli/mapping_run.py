@@ -1,0 +1,65 @@
+"""What `--mapping` and `--map` add to a run."""
+
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from radar_odometry.config import Config
+from radar_odometry.estimate import Estimate
+from radar_odometry.mapping.export import save_with_exports
+from radar_odometry.mapping.map_file import read_map, write_map
+from radar_odometry.scan import Scan
+
+MAP_FILE = "map.safetensors"
+
+
+@dataclass(frozen=True)
+class MapOptions:
+    """The two flags."""
+
+    mapping: bool = False
+    file: Path | None = None
+
+    def __bool__(self) -> bool:
+        return self.mapping or self.file is not None
+
+    @property
+    def makes_file(self) -> bool:
+        """Whether the file is to be written. One that exists is only ever read."""
+        return self.mapping and self.file is not None and not self.file.exists()
+
+
+class MappingRun:
+    """`add` each scan, then `finish`."""
+
+    def __init__(self, config: Config, options: MapOptions) -> None:
+        from radar_odometry.mapping.mapper import Mapper  # Loads GTSAM, which few commands need.
+
+        self._options, self._states = options, Counter[str]()
+        self._loads = options.file is not None and not options.makes_file
+        saved = read_map(options.file) if options.file and self._loads else None
+        self.mapper = Mapper(config, saved)
+
+    def add(self, scan: Scan, estimate: Estimate) -> None:
+        """Map one scan."""
+        self.mapper.process(scan, estimate)
+        self._states[self.mapper.state] += 1
+
+    def finish(self, folder: Path) -> dict[str, Any]:
+        """Save the map, and return what goes into `metrics.json`."""
+        map_, options, notes = self.mapper.map, self._options, []
+        if options.mapping and map_:
+            save_with_exports(folder / MAP_FILE, map_)
+            if options.file and options.makes_file:
+                write_map(options.file, map_)
+        elif options.mapping:
+            notes.append("no map: that takes two scans in a row that odometry can match")
+        figures = {"loops": len(self.mapper.loops), "keyframes": len(map_)}
+        if self._loads:
+            figures["localized"] = self._states["localized"]
+            if not figures["localized"]:
+                notes.append(f"outside the map: no scan was found in {options.file}")
+            elif outside := self._states["outside"]:
+                notes.append(f"outside the map for {outside} scans")
+        return figures | {"notes": notes}

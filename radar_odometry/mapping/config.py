@@ -1,0 +1,21 @@
+"""Settings of mapping and localisation."""
+
+from dataclasses import dataclass
+
+from radar_odometry.settings import Section, setting
+
+
+@dataclass(frozen=True)
+class MappingConfig(Section):
+    """Keyframes, and how their places are recognised."""
+
+    keyframe_distance: float = setting(5.0, "Distance between keyframes", "m", (1.0, 15.0))
+    embedding: str = setting(
+        "polar",
+        "What recognises a place: the scan alone, or the network's descriptors, pooled over the "
+        "image or over the keypoints",
+        choices=("polar", "dense", "keypoints"),
+    )
+    min_similarity: float = setting(
+        0.0, "Least cosine between the places of a loop; 0: the embedding's own", "", (0.0, 1.0)
+    )

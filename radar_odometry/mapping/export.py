@@ -1,0 +1,59 @@
+"""A map in forms that people and other programs read: a picture and a point cloud."""
+
+from io import BytesIO
+from pathlib import Path
+
+import numpy as np
+
+from radar_odometry.atomic import write_atomically
+from radar_odometry.mapping.keyframe import Map
+from radar_odometry.mapping.map_file import write_map
+
+_MOST_POINTS = 2_000_000
+_PIXELS = 1600  # along the longer side
+_BACKGROUND, _TEXT, _PATH, _CLOSURE = "#0d1117", "#d0d7de", "#ff8c32", "#7ee787"
+
+
+def save_with_exports(path: Path, map_: Map) -> None:
+    """Write the map, and beside it its name with `.png` and with `.ply` added."""
+    write_map(path, map_)
+    write_atomically(path.with_name(f"{path.name}.ply"), point_cloud_file(map_))
+    write_atomically(path.with_name(f"{path.name}.png"), picture_file(map_))
+
+
+def point_cloud_file(map_: Map) -> bytes:
+    """A binary PLY file of x, y, z and intensity, in the map's frame."""
+    rows = np.insert(map_.points(_MOST_POINTS), 2, 0.0, axis=1).astype("<f4")
+    fields = "".join(f"property float {name}\n" for name in ("x", "y", "z", "intensity"))
+    header = f"ply\nformat binary_little_endian 1.0\nelement vertex {len(rows)}\n{fields}"
+    return f"{header}end_header\n".encode() + rows.tobytes()
+
+
+def picture_file(map_: Map) -> bytes:
+    """A PNG file of the returns, the keyframes and the closures, from above."""
+    from matplotlib.figure import Figure  # Slow to load, and most runs draw no map.
+
+    points, places = map_.points(_MOST_POINTS), map_.poses[:, :2, 2]
+    low, high = points[:, :2].min(axis=0) - 1, points[:, :2].max(axis=0) + 1
+    width, height = np.ceil((high - low) / (high - low).max() * _PIXELS).astype(int)
+    bounds = np.c_[low, high]
+    x, y, weights = points.T
+    hits = np.histogram2d(x, y, (width, height), bounds, weights=weights)[0]
+    seen = np.sqrt(hits.T)
+
+    size = (12, float(np.clip(11.3 * height / width, 3, 11.3)) + 0.8)
+    figure = Figure(figsize=size, facecolor=_BACKGROUND, layout="constrained")
+    axes = figure.add_subplot(facecolor=_BACKGROUND)
+    brightest = float(np.percentile(seen[seen > 0], 97))
+    axes.imshow(seen, "gray", vmax=brightest, origin="lower", extent=tuple(bounds.ravel()))
+    axes.plot(*places.T, ".", color=_PATH, markersize=3, label=f"{len(map_)} keyframes")
+    ends = places[np.array(map_.closures, np.intp).reshape(-1, 2)]
+    lines = np.insert(ends, 2, np.nan, axis=1).reshape(-1, 2)
+    axes.plot(*lines.T, ".-", color=_CLOSURE, markersize=3, label=f"{len(ends)} closures")
+    axes.set_xlabel("x (m)", color=_TEXT)
+    axes.set_ylabel("y (m)", color=_TEXT)
+    axes.tick_params(colors=_TEXT)
+    axes.legend(facecolor=_BACKGROUND, labelcolor=_TEXT, edgecolor="none")
+    picture = BytesIO()
+    figure.savefig(picture, format="png", dpi=140)
+    return picture.getvalue()

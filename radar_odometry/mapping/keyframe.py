@@ -1,0 +1,67 @@
+"""What a map keeps of a scan, and the map itself."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from radar_odometry.arrays import Floats
+from radar_odometry.cloud import Cloud
+from radar_odometry.frontends.peaks import Peaks, PeaksConfig
+from radar_odometry.geometry import transform
+from radar_odometry.preprocessing.distortion import undistorted
+from radar_odometry.scan import Scan
+
+# Not the user's settings: a saved map must suit every later run.
+_PEAKS = Peaks(PeaksConfig())
+
+
+def still_points(scan: Scan, twist: Floats) -> Floats | None:
+    """(N, 3): x, y and weight of the scan's peaks at mid-sweep; None if it shows too few."""
+    cloud = _PEAKS.describe(scan, twist)
+    if cloud is None:
+        return None
+    return np.c_[undistorted(cloud.points, twist), cloud.weights].astype(np.float32)
+
+
+def as_cloud(points: Floats, gain: float = 1.0) -> Cloud:
+    """Points (N, 3) as a radar that stands still would have measured them."""
+    x, y, weights = points.astype(np.float64).T
+    ranges, zeros = np.maximum(np.hypot(x, y), 1e-6), np.zeros(len(points))
+    return Cloud(np.stack([x / ranges, y / ranges, ranges, zeros, zeros, gain * weights], axis=1))
+
+
+@dataclass(frozen=True, eq=False)
+class Keyframe:
+    """One place."""
+
+    stamp_ns: int
+    points: Floats
+    """(N, 3), as from `still_points`."""
+    embedding: Floats
+    """A unit vector."""
+
+
+@dataclass(eq=False)
+class Map:
+    """Keyframes in the order of their making."""
+
+    embedding: str
+    """The name of what made the keyframes' embeddings."""
+    keyframes: list[Keyframe] = field(default_factory=list)
+    poses: Floats = field(default_factory=lambda: np.empty((0, 3, 3)))
+    """(K, 3, 3): each `T_map_keyframe`."""
+    closures: list[tuple[int, int]] = field(default_factory=list)
+    """The earlier and the later keyframe of each loop."""
+
+    def __len__(self) -> int:
+        return len(self.keyframes)
+
+    def points(self, most: int) -> Floats:
+        """(N, 3): x and y in the map's frame, and weight. Each keyframe gives its strongest."""
+        share, parts = max(1, most // max(len(self), 1)), [np.empty((0, 3), np.float32)]
+        for keyframe, pose in zip(self.keyframes, self.poses, strict=True):
+            points = keyframe.points[np.argsort(-keyframe.points[:, 2], kind="stable")]
+            # Twice the share, thinned: the very strongest alone would all be near the radar.
+            points = points if len(points) <= share else points[: 2 * share : 2]
+            parts.append(np.c_[transform(pose, points[:, :2]), points[:, 2]].astype(np.float32))
+        return np.concatenate(parts)

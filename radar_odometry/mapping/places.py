@@ -1,0 +1,35 @@
+"""Finds the keyframes whose embeddings are most like a new one."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from radar_odometry.arrays import Floats
+
+_LONGEST_TAIL = 64
+
+
+class Places:
+    """A k-d tree, in which the nearest unit vector is the one of the highest cosine.
+
+    The tree cannot grow, so the newest few embeddings are compared one by one until it is rebuilt.
+    """
+
+    def __init__(self) -> None:
+        self._embeddings: list[Floats] = []
+        self._tree: KDTree | None = None
+
+    def add(self, embedding: Floats) -> None:
+        """Take in the next keyframe's."""
+        self._embeddings.append(embedding)
+
+    def nearest(self, embedding: Floats, count: int, end: int) -> list[tuple[int, float]]:
+        """The best `count` of the keyframes before `end`, each with its cosine, best first."""
+        if end - (self._tree.n if self._tree else 0) > _LONGEST_TAIL:
+            self._tree = KDTree(np.array(self._embeddings[:end]))
+        found = list(range(self._tree.n if self._tree else 0, end))
+        if self._tree:
+            wanted = min(count + max(self._tree.n - end, 0), self._tree.n)
+            indices = np.atleast_1d(self._tree.query(embedding, wanted)[1])
+            found += indices[indices < end].tolist()
+        scored = [(index, float(self._embeddings[index] @ embedding)) for index in found]
+        return sorted(scored, key=lambda pair: -pair[1])[:count]

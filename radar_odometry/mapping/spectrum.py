@@ -1,0 +1,36 @@
+"""The magnitude spectrum of a scan's peaks. It turns with the radar, and ignores a shift."""
+
+import cv2
+import numpy as np
+from scipy import fft
+
+from radar_odometry.arrays import Floats
+
+_SIZE, _CELL = 192, 1.0  # cells, metres
+_DIRECTIONS = 120  # over half a turn, after which a magnitude spectrum repeats
+_RADII = np.arange(6, 70)  # cycles across the image: wavelengths from 32 m down to 2.8 m
+_HEADINGS = 2
+
+_ANGLES = np.pi / _DIRECTIONS * np.arange(_DIRECTIONS)
+_ROWS, _COLUMNS = (
+    (_SIZE // 2 + np.outer(_RADII, wave(_ANGLES))).astype(np.float32) for wave in (np.cos, np.sin)
+)
+
+
+def polar_spectrum(points: Floats) -> Floats:
+    """(wavelengths, directions), from points (N, 3). Each row has a mean of one."""
+    near = points[np.hypot(points[:, 0], points[:, 1]) < (_SIZE / 2 - 1) * _CELL]
+    cells = (near[:, :2] / _CELL + _SIZE / 2).astype(np.intp) @ [_SIZE, 1]
+    image = np.minimum(np.bincount(cells, near[:, 2], _SIZE**2), 1.0).astype(np.float32)
+    magnitudes = np.abs(fft.fftshift(fft.fft2(image.reshape(_SIZE, _SIZE))))
+    rings = cv2.remap(magnitudes, _COLUMNS, _ROWS, cv2.INTER_LINEAR)
+    return rings / (rings.mean(axis=1, keepdims=True) + 1e-9)
+
+
+def likely_headings(target: Floats, source: Floats) -> Floats:
+    """Radians: the likeliest headings of the source's frame in the target's, from their points."""
+    ours, theirs = (fft.rfft(polar_spectrum(points)) for points in (target, source))
+    scores = fft.irfft((ours * theirs.conj()).sum(axis=0))
+    (peaks,) = np.nonzero((scores >= np.roll(scores, 1)) & (scores >= np.roll(scores, -1)))
+    best = _ANGLES[peaks[np.argsort(-scores[peaks], kind="stable")[:_HEADINGS]]]
+    return np.concatenate([best, best - np.pi])
