@@ -1,0 +1,58 @@
+import numpy as np
+import round_trip as trip
+from numpy.testing import assert_allclose
+
+from radar_odometry.geometry import between, exp, log, se2
+from radar_odometry.mapping.link import Link, Tie
+from radar_odometry.mapping.pose_graph import PoseGraph
+
+COUNT = 80
+STEP, SIGMAS = exp(np.array([5.0, 0.0, 2 * np.pi / 60])), np.array([0.05, 0.03, 0.003])
+TRUTH = np.array([np.linalg.matrix_power(STEP, k) for k in range(COUNT)])
+CLOSURE = np.diag([0.04, 0.04, 0.001]) ** 2
+
+
+def circling(bias=(0.0, 0.0, 0.0), closures=None):
+    """A lap of 60 keyframes and a part of the next. `closures` holds ties by keyframe."""
+    graph = PoseGraph(TRUTH[:1])
+    for new in range(1, COUNT):
+        graph.extend(Tie(new - 1, Link(STEP @ se2(*bias), np.diag(SIGMAS**2))))
+        if new in (closures or {}):
+            graph.close(closures[new], new)
+    return graph
+
+
+def worst_error(graph):
+    return np.linalg.norm(graph.poses[:, :2, 2] - TRUTH[:, :2, 2], axis=1).max()
+
+
+def test_true_closures_remove_drift_and_wrong_ones_do_no_harm():
+    bias = (0.0, 0.0, 0.001)
+    true = {new: Tie(new - 60, Link(np.eye(3), CLOSURE)) for new in range(60, COUNT)}
+    wrong = {new: Tie(5, Link(se2(1.0, 0.0, 0.3), CLOSURE)) for new in (35, 70)}
+    drift = worst_error(circling(bias))
+    assert drift > 3.0
+    assert worst_error(circling(bias, true)) < drift / 5
+    assert worst_error(circling(bias, true | wrong)) < drift / 5
+
+
+def test_a_chains_uncertainty_is_that_of_sampled_steps_and_a_closure_shrinks_it():
+    rng, ends = np.random.default_rng(0), np.eye(3)
+    for _ in range(20):
+        ends = ends @ STEP @ exp(rng.normal(0.0, SIGMAS, (4000, 3)))
+    sampled = np.cov(log(between(TRUTH[20], ends)).T)
+    composed = Link()
+    for _ in range(20):
+        composed = composed @ Link(STEP, np.diag(SIGMAS**2))
+    scale = np.sqrt(np.outer(np.diag(sampled), np.diag(sampled)))
+    for link in (composed, circling().link(10, 30)):
+        assert_allclose(link.covariance / scale, sampled / scale, atol=0.1)
+    closed = circling(closures={70: Tie(10, Link(np.eye(3), CLOSURE))})
+    assert closed.link(10, 70).translation_sigma < 0.05 < circling().link(10, 70).translation_sigma
+
+
+def test_a_steps_own_covariance_is_recovered_from_the_growing_one():
+    readings = trip.drifting(trip.drive().truth, SIGMAS)
+    step = readings[50].step_from(readings[49])
+    assert_allclose(np.sqrt(np.diag(step.covariance)), 2 * SIGMAS, rtol=0.03)
+    assert readings[50].follows(readings[49]) and not readings[49].follows(readings[50])

@@ -1,0 +1,185 @@
+"""The figures of mapping and localisation, as Markdown.
+
+Usage: python -m tools.benchmark.mapping [SHARE], where SHARE shortens every drive for a trial.
+"""
+
+import multiprocessing
+import os
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from radar_odometry.mapping.mapper import State
+from radar_odometry.simulation import DriveConfig
+from tools.benchmark import mapping_drives as drives
+from tools.benchmark.mapping_drives import Found, Mapped
+
+_CHEAP = ("scan_to_map", "orora")
+DRIVES = {
+    "suburb": (DriveConfig("suburb", length=3000.0, seed=3, loops=True), (*_CHEAP, "hero")),
+    "look-alike streets": (DriveConfig("terraces", length=3000.0, seed=4, loops=True), _CHEAP),
+    "no revisit": (DriveConfig("suburb", length=3000.0, seed=5), _CHEAP),
+}
+LONG_DRIVE, LONG_METHOD = DriveConfig("suburb", length=10_000.0, seed=6, loops=True), "orora"
+PLACES = DriveConfig("town", length=3000.0, seed=2, loops=True)
+
+
+def measure(share: float = 1.0) -> str:
+    """Two processes of one thread each share the work."""
+
+    def cut(config: DriveConfig) -> DriveConfig:
+        return replace(config, length=share * config.length)
+
+    data = os.environ.get("RADAR_ODOMETRY_TEST_DATA")
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(2, context, _use_one_thread, max_tasks_per_child=1) as pool:
+        long = pool.submit(drives.load, cut(LONG_DRIVE), LONG_METHOD)
+        jobs = {name: pool.submit(drives.mapped, cut(c), m) for name, (c, m) in DRIVES.items()}
+        places = pool.submit(_places, cut(PLACES))
+        real = {m: pool.submit(drives.real, Path(data), m) for m in _CHEAP} if data else {}
+        results = {
+            (f"{name}, {cut(DRIVES[name][0]).length / 1e3:g} km", method): result
+            for name, job in jobs.items()
+            for method, result in job.result().items()
+        }
+        long_name = f"suburb, {cut(LONG_DRIVE).length / 1e3:g} km"
+        results[long_name, LONG_METHOD], figures = long.result()
+        sections = [
+            _loops(results),
+            _localisation(results),
+            _real({method: job.result() for method, job in real.items()}),
+            places.result(),
+            _load(long_name, figures),
+        ]
+    return "\n".join(sections)
+
+
+def _use_one_thread() -> None:
+    import cv2
+
+    cv2.setNumThreads(1)
+    os.environ["OMP_NUM_THREADS"] = "1"  # torch reads it on loading
+
+
+def _section(title: str, method: str, header: str, rows: Iterable[Sequence[Any]]) -> str:
+    lines = [f"| {header} |", "|---" * (header.count("|") + 1) + "|"]
+    lines += [f"| {' | '.join(map(str, row))} |" for row in rows]
+    return f"## {title}\n\n{method}\n\n" + "\n".join(lines) + "\n"
+
+
+def _share(part: int, whole: int) -> str:
+    return f"{part} of {whole} ({part / whole:.0%})" if whole else "none to close"
+
+
+def _worst(metres: Any, degrees: Any) -> str:
+    return f"{metres.max():.2f} m, {degrees.max():.2f}°" if len(metres) else ""
+
+
+def _loops(results: Mapping[tuple[str, str], Mapped]) -> str:
+    return _section(
+        "Loop closures (simulated)",
+        "A 25 m stretch counts if it passes within 10 m of the path of 100 m or more before. "
+        "A closure is false if it is 1 m or 2° off. Traffic differs on each pass.",
+        "Drive | Method | Stretches closed | Of those driven only the other way | Closures | "
+        "False | Worst closure | ATE of odometry | ATE optimised",
+        (
+            (
+                drive,
+                f"`{method}`",
+                _share(result.loops.closed, result.loops.revisited),
+                _share(result.loops.opposed_closed, result.loops.opposed),
+                len(result.loops.metres),
+                result.loops.false,
+                _worst(result.loops.metres, result.loops.degrees),
+                f"{result.ate:.2f} m",
+                f"{result.optimised_ate:.2f} m",
+            )
+            for (drive, method), result in results.items()
+        ),
+    )
+
+
+_FOUND = "Starts localised | Most scans needed | Scans lost later | Mean error | Worst error"
+
+
+def _found(starts: Sequence[Found]) -> list[Any]:
+    needed = [start.scans_needed for start in starts if start.scans_needed]
+    metres = np.concatenate([start.metres for start in starts])
+    degrees = np.concatenate([start.degrees for start in starts])
+    mean = f"{metres.mean():.2f} m, {degrees.mean():.2f}°" if needed else ""
+    lost, count = sum(start.lost for start in starts), f"{len(needed)} of {len(starts)}"
+    return [count, max(needed, default=""), lost, mean, _worst(metres, degrees)]
+
+
+def _localisation(results: Mapping[tuple[str, str], Mapped]) -> str:
+    return _section(
+        "Localisation in a saved map (simulated)",
+        f"A second drive, with other speeds, traffic and parked cars, starts cold at evenly spaced "
+        f"places, for {drives.SCANS_PER_START} scans each. Errors are relative to the nearest "
+        "keyframe, over every pose from the first fix on.",
+        f"Map | Method | {_FOUND}",
+        ((d, f"`{m}`", *_found(r.starts)) for (d, m), r in results.items() if r.starts),
+    )
+
+
+def _real(results: Mapping[str, tuple[list[Found], list[State]]]) -> str:
+    title = "Localisation on real scans"
+    if not results:
+        return f"## {title}\n\nNot measured: `RADAR_ODOMETRY_TEST_DATA` names no real data.\n"
+    return _section(
+        title,
+        "The map holds the first four of eight real Oxford scans. The last four start cold, turned "
+        "in steps of 23°; errors include those of the dataset's truth. Then real RADIATE scans, "
+        "from another city, are tried in the same map.",
+        f"Method | {_FOUND} | RADIATE scans localised | It ends as",
+        (
+            (f"`{m}`", *_found(starts), f"{far.count(State.LOCALIZED)} of {len(far)}", far[-1])
+            for m, (starts, far) in results.items()
+        ),
+    )
+
+
+def _places(config: DriveConfig) -> str:
+    from tools.benchmark.mapping_places import COUNTS, Retrieval  # Only this job needs torch.
+
+    retrieval, rows = Retrieval.on(config), []
+    for opposed in (False, True):
+        for kind in retrieval.cosines:
+            queries, recalls = retrieval.recall(kind, opposed)
+            passed, right = retrieval.above_threshold(kind)
+            cells = [f"{recall:.0%}" for recall in recalls] or [""] * len(COUNTS)
+            passes = "" if opposed else f"{right} right of {passed}"
+            rows.append((f"`{kind}`", "opposite" if opposed else "any", queries, *cells, passes))
+    return _section(
+        "Place recognition (simulated)",
+        f"Scans of a second {config.length / 1e3:g} km drive through a town are looked up among "
+        "those of a first, which are 5 m apart. Recall at N is the share with one of their N most "
+        "similar within 5 m. Above the threshold, a best match within 15 m is right.",
+        f"Embedding | Direction | Queries | {' | '.join(f'N = {n}' for n in COUNTS)} | "
+        "Above the threshold",
+        rows,
+    )
+
+
+def _load(name: str, figures: Mapping[str, float]) -> str:
+    cells = (
+        "{keyframes:.0f}|{mean_ms:.1f} ms|{late_mean_ms:.1f} ms|{delay_ms:.0f} ms|"
+        "{peak_mb:.0f} MB|{file_mb:.0f} MB"
+    )
+    return _section(
+        "Pace and memory (simulated)",
+        f"The mapper on one core, fed by `{LONG_METHOD}`. The delay is that of a queue of scans at "
+        "4 Hz. Memory is the peak of a process that also simulates, runs the odometry, and saves "
+        "and exports the map.",
+        "Drive | Keyframes | Mean for a scan | In the last tenth | Longest delay | Memory | File",
+        [(name, *cells.format(**figures).split("|"))],
+    )
+
+
+if __name__ == "__main__":
+    print(measure(*map(float, sys.argv[1:])))
