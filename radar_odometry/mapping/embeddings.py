@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from radar_odometry.arrays import Floats
+from radar_odometry.arrays import Complexes, Floats
 from radar_odometry.config import Config
+from radar_odometry.mapping.spectrum import polar_spectrum
 from radar_odometry.parts import require_torch
 from radar_odometry.preprocessing.noise import power_above_floor
 from radar_odometry.scan import Scan
@@ -15,9 +16,11 @@ from radar_odometry.scan import Scan
 _RINGS, _RING_WIDTH = 20, 6.0  # metres
 _HARMONICS = 12
 _FAINT = 20  # counts above the noise floor
+_SPECTRUM_HARMONICS = 8
+_RING_WEIGHT = 0.6  # against the spectrum's
 
-# The lowest that gave no wrong place on the validation drive; the benchmark finds them anew.
-FULL_PRECISION = {"polar": 0.0, "dense": 0.0, "keypoints": 0.0}
+# The lowest that gave no wrong place on the validation drive; see tools/benchmark/mapping_places.py.
+FULL_PRECISION = {"dense": 0.9959, "keypoints": 0.9910}
 
 
 @dataclass(frozen=True)
@@ -25,17 +28,18 @@ class Embedder:
     """Vectors can be compared only if their embedders have the same name."""
 
     name: str
-    embed: Callable[[Scan, Floats], Floats]
-    """From a scan and the radar's twist."""
+    embed: Callable[[Scan, Floats, Floats], Floats]
+    """From a scan, the radar's twist and the scan's `still_points`."""
     min_similarity: float
 
 
 def new_embedder(config: Config) -> Embedder:
     """The one that `config.mapping` names."""
     kind = config.mapping.embedding
-    threshold = config.mapping.min_similarity or FULL_PRECISION[kind]
+    # `polar` has none of its own, which would cost it most places seen from the other lane.
+    threshold = config.mapping.min_similarity or FULL_PRECISION.get(kind, 0.0)
     if kind == "polar":
-        return Embedder(kind, lambda scan, _: polar_embedding(scan), threshold)
+        return Embedder(kind, lambda scan, _, points: polar_embedding(scan, points), threshold)
     require_torch()
     from radar_odometry.frontends.learned.front_end import Learned
     from radar_odometry.mapping.pooling import pooled_descriptors
@@ -43,13 +47,24 @@ def new_embedder(config: Config) -> Embedder:
     network = Learned(config.learned)
     return Embedder(
         f"{kind}, by the weights {Path(config.learned.weights).name}",
-        lambda scan, twist: pooled_descriptors(network.describe(scan, twist), kind),
+        lambda scan, twist, _: pooled_descriptors(network.describe(scan, twist), kind),
         threshold,
     )
 
 
-def polar_embedding(scan: Scan) -> Floats:
-    """(240,): how strong each range ring's first harmonics are. A turn changes only their phase."""
+def polar_embedding(scan: Scan, points: Floats) -> Floats:
+    """(752,): the strengths of harmonics around the radar. A turn changes only their phases.
+
+    Those of the scan's range rings tell near places apart. Those of its spectrum hold from the
+    other lane too.
+    """
+    spectrum = np.fft.rfft(polar_spectrum(points))[:, 1 : 1 + _SPECTRUM_HARMONICS].T
+    parts = [_RING_WEIGHT * _strengths(_ring_harmonics(scan)), _strengths(spectrum)]
+    return _unit(np.concatenate(parts)).astype(np.float32)
+
+
+def _ring_harmonics(scan: Scan) -> Complexes:
+    """(harmonics, rings), of the strongest return of each ray in each ring."""
     rings = np.zeros((len(scan.power), _RINGS), np.float32)
     edges = np.searchsorted(scan.ranges, _RING_WIDTH * np.arange(_RINGS + 1))
     (filled,) = np.nonzero(np.diff(edges))
@@ -57,6 +72,14 @@ def polar_embedding(scan: Scan) -> Floats:
         power = power_above_floor(scan)[:, : edges[-1]]
         rings[:, filled] = np.maximum.reduceat(power, edges[filled], axis=1)
     waves = np.exp(-1j * np.outer(np.arange(_HARMONICS), scan.azimuths))
-    strengths = np.sqrt(np.abs(waves @ np.sqrt(np.maximum(rings - _FAINT, 0.0))))
-    centred = (strengths - strengths.mean(axis=1, keepdims=True)).ravel()
-    return (centred / (np.linalg.norm(centred) + 1e-12)).astype(np.float32)
+    return waves @ np.sqrt(np.maximum(rings - _FAINT, 0.0))
+
+
+def _strengths(harmonics: Complexes) -> Floats:
+    """A unit vector. Each harmonic's mean is taken out, since all places share it."""
+    roots = np.sqrt(np.abs(harmonics))
+    return _unit((roots - roots.mean(axis=1, keepdims=True)).ravel())
+
+
+def _unit(vector: Floats) -> Floats:
+    return vector / (np.linalg.norm(vector) + 1e-12)

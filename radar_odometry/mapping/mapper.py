@@ -124,7 +124,7 @@ class Mapper:
             return
         if (points := still_points(scan, twist)) is None:
             return
-        seen = Keyframe(scan.stamp_ns, points, self._embedder.embed(scan, twist))
+        seen = Keyframe(scan.stamp_ns, points, self._embedder.embed(scan, twist, points))
         if not self.map:
             self._start_graph(T_odom_radar[None])
             self._keep(seen)

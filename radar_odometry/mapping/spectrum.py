@@ -7,13 +7,15 @@ from scipy import fft
 from radar_odometry.arrays import Floats
 
 _SIZE, _CELL = 192, 1.0  # cells, metres
+_PADDING = 2  # without it, the spectrum is too coarse to be read between its cells
 _DIRECTIONS = 120  # over half a turn, after which a magnitude spectrum repeats
 _RADII = np.arange(6, 70)  # cycles across the image: wavelengths from 32 m down to 2.8 m
 _HEADINGS = 2
 
 _ANGLES = np.pi / _DIRECTIONS * np.arange(_DIRECTIONS)
 _ROWS, _COLUMNS = (
-    (_SIZE // 2 + np.outer(_RADII, wave(_ANGLES))).astype(np.float32) for wave in (np.cos, np.sin)
+    (_PADDING * (middle + np.outer(_RADII, wave(_ANGLES)))).astype(np.float32)
+    for middle, wave in ((_SIZE // 2, np.cos), (0, np.sin))
 )
 
 
@@ -22,7 +24,8 @@ def polar_spectrum(points: Floats) -> Floats:
     near = points[np.hypot(points[:, 0], points[:, 1]) < (_SIZE / 2 - 1) * _CELL]
     cells = (near[:, :2] / _CELL + _SIZE / 2).astype(np.intp) @ [_SIZE, 1]
     image = np.minimum(np.bincount(cells, near[:, 2], _SIZE**2), 1.0).astype(np.float32)
-    magnitudes = np.abs(fft.fftshift(fft.fft2(image.reshape(_SIZE, _SIZE))))
+    spectrum = fft.rfft2(image.reshape(_SIZE, _SIZE), (_PADDING * _SIZE,) * 2)
+    magnitudes = fft.fftshift(np.abs(spectrum), axes=0)
     rings = cv2.remap(magnitudes, _COLUMNS, _ROWS, cv2.INTER_LINEAR)
     return rings / (rings.mean(axis=1, keepdims=True) + 1e-9)
 

@@ -8,10 +8,12 @@ from requirements import require
 
 from radar_odometry.config import Config
 from radar_odometry.geometry import se2, transform, wrap
+from radar_odometry.mapping.config import MappingConfig
 from radar_odometry.mapping.embeddings import new_embedder, polar_embedding
 from radar_odometry.mapping.keyframe import still_points
 from radar_odometry.mapping.places import Places
 from radar_odometry.mapping.spectrum import likely_headings
+from radar_odometry.parts import new_front_end
 from tools.benchmark.mapping_scores import turned
 
 
@@ -26,25 +28,44 @@ def test_the_tree_finds_what_brute_force_finds():
         places.add(vector)
 
 
-def test_the_polar_embedding_ignores_a_turn_and_the_order_of_the_rays():
+def polar(scan, index):
+    return polar_embedding(scan, still_points(scan, trip.drive().twists()[index]))
+
+
+def test_the_polar_embedding_hardly_changes_with_a_turn_or_the_order_of_the_rays():
     scan, order = trip.scan(3), np.random.default_rng(0).permutation(400)
     shuffled = replace(scan, power=scan.power[order], azimuths=scan.azimuths[order])
-    assert_allclose(polar_embedding(turned(shuffled, 1.234)), polar_embedding(scan), atol=1e-5)
-
-
-@pytest.mark.parametrize(("kind", "size"), [("polar", 240), ("dense", 248), ("keypoints", 248)])
-def test_another_visit_looks_most_like_the_same_place(kind, size):
-    if kind != "polar":
-        require("torch")
-    embed, twists = (
-        new_embedder(Config.load({"mapping.embedding": kind})).embed,
-        trip.drive().twists(),
+    ours, other = (
+        polar_embedding(one, still_points(one, np.zeros(3)))
+        for one in (scan, turned(shuffled, 1.2))
     )
-    stored = np.array([embed(trip.scan(index), twists[index]) for index in (0, 8, 20)])
-    assert stored.shape == (3, size) and np.linalg.norm(stored[0]) == pytest.approx(1.0, abs=1e-5)
-    assert (stored @ embed(trip.scan(8, visit=1), twists[8])).argmax() == 1
-    blank = replace(trip.scan(0), power=np.zeros_like(trip.scan(0).power))
-    assert not embed(blank, twists[0]).any()
+    assert ours @ other > 0.8 > 0.5 > ours @ polar(trip.scan(20), 20)
+
+
+def test_the_polar_embedding_knows_a_place_from_the_other_lane_on_another_day():
+    places, outward = trip.drive().truth.poses[:, :2, 2], range(0, 24, 2)
+    stored = np.array([polar(trip.scan(index), index) for index in outward])
+    best = outward[(stored @ polar(trip.scan(50, visit=1), 50)).argmax()]
+    assert np.linalg.norm(places[best] - places[50]) < 15
+
+
+def test_the_pooled_descriptors_are_the_maxima_of_the_papers_dense_map():
+    torch, config = require("torch"), Config.load({"method": "hero", "learned.image_size": 128})
+    scan, twist = trip.scan(3), trip.drive().twists()[3]
+    features = new_front_end(config).describe(scan, twist)
+    enlarged = [
+        torch.nn.functional.interpolate(level[None].float(), 128, mode="nearest")[0]
+        for level in features.descriptor_map.levels
+    ]
+    expected = {
+        "dense": torch.cat(enlarged).flatten(1).numpy().max(axis=1),
+        "keypoints": features.descriptors.numpy().max(axis=0),
+    }
+    for kind, maxima in expected.items():
+        embedder = new_embedder(replace(config, mapping=MappingConfig(embedding=kind)))
+        embedding = embedder.embed(scan, twist, still_points(scan, twist))
+        assert embedding.shape == (248,)
+        assert_allclose(embedding, maxima / np.linalg.norm(maxima), atol=1e-5)
 
 
 @pytest.mark.parametrize("yaw", [0.4, 2.0, -2.9])

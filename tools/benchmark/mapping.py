@@ -151,9 +151,10 @@ def _places(config: DriveConfig) -> str:
     for opposed in (False, True):
         for kind in retrieval.cosines:
             queries, recalls = retrieval.recall(kind, opposed)
-            passed, right = retrieval.above_threshold(kind)
             cells = [f"{recall:.0%}" for recall in recalls] or [""] * len(COUNTS)
-            passes = "" if opposed else f"{right} right of {passed}"
+            passes = ""
+            if kind != "polar" and not opposed:
+                passes = "{1} right of {0}".format(*retrieval.above_threshold(kind))
             rows.append((f"`{kind}`", "opposite" if opposed else "any", queries, *cells, passes))
     return _section(
         "Place recognition (simulated)",

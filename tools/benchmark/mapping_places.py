@@ -14,6 +14,7 @@ from radar_odometry.frontends.learned.front_end import Learned
 from radar_odometry.geometry import yaw_of
 from radar_odometry.mapping.alignment import REACH
 from radar_odometry.mapping.embeddings import FULL_PRECISION, polar_embedding
+from radar_odometry.mapping.keyframe import still_points
 from radar_odometry.mapping.pooling import pooled_descriptors
 from radar_odometry.simulation import Drive, DriveConfig
 from tools.benchmark.mapping_scores import SAME_PLACE, recall_at, separations
@@ -68,18 +69,18 @@ class Retrieval:
 def _embedded(drive: Drive, spacing: float, network: Learned) -> tuple[dict[str, Floats], Floats]:
     along, twists = drive.truth.distances(), drive.twists()
     indices = np.unique(np.searchsorted(along, np.arange(0.0, along[-1], spacing)))
-    rows: dict[str, list[Floats]] = {kind: [] for kind in FULL_PRECISION}
+    rows: dict[str, list[Floats]] = {kind: [] for kind in ("polar", *FULL_PRECISION)}
     for index in indices:
         scan = drive.scan(index)
         features = network.describe(scan, twists[index])
-        for kind, row in rows.items():
-            is_polar = kind == "polar"
-            row.append(polar_embedding(scan) if is_polar else pooled_descriptors(features, kind))
+        rows["polar"].append(polar_embedding(scan, still_points(scan, twists[index])))
+        for kind in FULL_PRECISION:
+            rows[kind].append(pooled_descriptors(features, kind))
     return {kind: np.array(row) for kind, row in rows.items()}, drive.truth.poses[indices]
 
 
 if __name__ == "__main__":
     retrieval = Retrieval.on(VALIDATION)
-    for name in FULL_PRECISION:
+    for name in retrieval.cosines:
         recalls = [retrieval.recall(name, opposed) for opposed in (False, True)]
         print(f"{name}: threshold {retrieval.threshold(name):.5f}; queries and recall {recalls}")

@@ -1,0 +1,128 @@
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+import round_trip as trip
+import yaml
+from requirements import require
+from ros_probe import LATCHED, build, planar_pose, probing
+
+from radar_odometry.geometry import between, se2
+from radar_odometry.io.driver import header_stamp
+from radar_odometry.io.frames import FLIP, spatial
+from radar_odometry.mapping.link import Reading
+from radar_odometry.mapping.map_file import read_map, write_map
+from radar_odometry.ros.scan_pairs import ScanPairs
+from tools.benchmark.mapping_scores import mismatch
+
+Trigger = require("std_srvs.srv").Trigger
+
+TYPES = {"PointCloud2": "sensor_msgs", "Path": "nav_msgs", "MarkerArray": "visualization_msgs"}
+
+
+@pytest.fixture
+def probe():
+    with probing() as probe:
+        yield probe
+
+
+def start(probe, path, odometry=()):
+    """Both nodes. Returns the mapping node's process, and the publisher of scans."""
+    probe.listen("/tf", "tf2_msgs/msg/TFMessage")
+    process = probe.start("mapping_node", {"map_path": path, "sensor": "oxford"})
+    probe.start("odometry_node", {"method": "scan_to_map", "sensor": "oxford", **dict(odometry)})
+    publisher = probe.publisher("radar/scan")
+    probe.until(lambda: publisher.get_subscription_count() == 2)
+    probe.report(lambda message, values: "keyframes" in values)
+    probe.report(lambda message, values: "keypoints" in values)
+    return process, publisher
+
+
+def corrections(probe):
+    """`T_map_odom` by stamp."""
+    links = [message.transforms[0] for message in probe.heard["/tf"]]
+    return {
+        header_stamp(link): se2(*planar_pose(link.transform.translation, link.transform.rotation))
+        for link in links
+        if (link.header.frame_id, link.child_frame_id) == ("map", "odom")
+    }
+
+
+def send(probe, publisher, scans, placed_from):
+    """Each scan in turn; from `placed_from` on, once the one before it has been placed."""
+    for index, scan in enumerate(scans):
+        probe.send(publisher, [build.scan(scan, "radar")])
+        if index >= placed_from:
+            probe.until(lambda scan=scan: scan.stamp_ns in corrections(probe))
+
+
+def last_pose(probe):
+    return corrections(probe)[header_stamp(probe.odometry[-1])] @ se2(*probe.poses()[-1])
+
+
+def test_it_maps_across_a_reset_fills_the_rviz_displays_and_saves(probe, tmp_path):
+    layout = yaml.safe_load((Path(__file__).parents[2] / "rviz" / "odometry.rviz").read_text())
+    shown = {
+        display["Topic"]["Value"]: display["Class"].partition("/")[2]
+        for display in layout["Visualization Manager"]["Displays"]
+        if display.get("Topic", {}).get("Durability Policy") == "Transient Local"
+    }
+    cloud, path, closures = (
+        probe.listen(topic, f"{TYPES[name]}/msg/{name}", LATCHED) for topic, name in shown.items()
+    )
+    file, truth = tmp_path / "street.map", trip.drive().truth.poses
+    process, publisher = start(probe, file)
+    refusal = probe.call("radar_mapping/save_map", Trigger, Trigger.Request())
+    assert not refusal.success and "no scan has been mapped" in refusal.message
+
+    send(probe, publisher, trip.scans(0, 14), placed_from=1)
+    assert probe.call("radar_odometry/reset", Trigger, Trigger.Request()).success
+    assert probe.call("radar_mapping/save_map", Trigger, Trigger.Request()).success
+    early = len(read_map(file))
+    send(probe, publisher, trip.scans(14), placed_from=0)
+    metres, degrees = mismatch(last_pose(probe), between(truth[0], truth[-1]))
+    assert metres < 0.3 and degrees < 0.5
+
+    report = probe.report(lambda message, _: message == "mapping")
+    keyframes, loops = int(report["keyframes"]), int(report["loops"])
+    assert report["level"] == 0 and loops >= 2 and keyframes > early
+    probe.until(lambda: path and len(path[-1].poses) == keyframes)
+    probe.until(lambda: closures and len(closures[-1].markers[0].points) == 2 * loops)
+    assert probe.until(lambda: cloud)[-1].header.frame_id == "map" and cloud[-1].width > 1000
+    assert process.stop() == 0 and len(read_map(file)) == keyframes
+
+
+def test_a_base_under_an_upside_down_radar_is_localised_in_a_saved_map(probe, tmp_path):
+    file, T_base_radar = tmp_path / "street.map", se2(1.5, -0.4, 0.6)
+    write_map(file, trip.mapped().map)
+    content = file.read_bytes()
+    mount = probe.publisher("/tf_static", "tf2_msgs/msg/TFMessage", LATCHED, wait=False)
+    mount.publish(build.transforms(0, "base", "radar", spatial(T_base_radar) @ FLIP))
+    process, publisher = start(probe, file, {"base_frame": "base"})
+
+    # Upside down, the antenna passes the same places at mirrored azimuths.
+    scans = [replace(scan, azimuths=-scan.azimuths) for scan in trip.scans(4, 16, visit=1)]
+    send(probe, publisher, scans, placed_from=9)
+    true = between(trip.drive().truth.poses[0], trip.drive(1).truth.poses[15])
+    metres, degrees = mismatch(last_pose(probe) @ T_base_radar, true)
+    assert metres < 0.4 and degrees < 0.5
+    assert probe.complaint("localized in the saved map")["level"] == 0
+    assert process.stop() == 0 and file.read_bytes() == content
+
+
+def test_a_corrupt_map_stops_the_node_with_one_line_and_is_kept(probe, tmp_path):
+    (file := tmp_path / "broken.map").write_bytes(b"half a map")
+    process = probe.start("mapping_node", {"map_path": file})
+    assert process.process.wait(60) == 1 and file.read_bytes() == b"half a map"
+    assert f"error: {file} is corrupt" in process.output and "Traceback" not in process.output
+
+
+def test_a_reading_waits_for_its_scan_unless_a_later_scan_has_come():
+    scans, pairs = trip.scans(0, 3), ScanPairs()
+    pairs.readings.extend(Reading(s.stamp_ns + 1000, np.eye(3), np.eye(3)) for s in scans)
+    assert not list(pairs.ready())
+    pairs.scans.append(scans[1])
+    assert [scan for scan, _ in pairs.ready()] == [None, scans[1]]
+    pairs.scans.append(scans[2])
+    assert [scan for scan, _ in pairs.ready()] == [scans[2]]
