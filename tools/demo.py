@@ -1,5 +1,6 @@
 """`make demo`: the real player and odometry nodes on a simulated drive, scored and drawn."""
 
+import signal
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -91,6 +92,7 @@ def main(method: str) -> None:
 
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that the nodes end too.
     try:
         main(sys.argv[1] if len(sys.argv) > 1 else METHOD)
     except KeyboardInterrupt:

@@ -7,6 +7,8 @@ import sys
 
 # Our matrices are small: more BLAS threads would only spin, on cores that a vehicle needs.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Likewise, torch's threads sleep rather than spin while they wait for each other.
+os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
 
 # A node spends seconds on imports and warming up, and has nothing to lose by leaving at once.
 if any(re.search(r"(radar_odometry\.ros\.|/)\w+_node$", word) for word in sys.orig_argv[1:3]):
