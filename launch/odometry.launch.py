@@ -87,12 +87,10 @@ def nodes(context):
         viewer = {
             "arguments": ["-d", str(layout), "-f", fixed],
             "namespace": given.get("namespace"),
+            "parameters": [clock] if clock else None,
         }
-        actions.append(
-            Node(
-                package="rviz2", executable="rviz2", parameters=[clock] if clock else None, **viewer
-            )
-        )
+        # First, so that if RViz is not installed, the launch fails before any node has started.
+        actions.insert(0, Node(package="rviz2", executable="rviz2", **viewer))
     return actions
 
 

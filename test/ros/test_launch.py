@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 import recordings as r
-from requirements import require
+from requirements import methods, require
 
 from radar_odometry.config import DEFAULT_METHOD, METHODS
 
@@ -41,10 +41,7 @@ def test_each_method_has_a_launch_file_that_differs_only_in_its_name(method):
     assert text == (LAUNCH / "orora.launch.py").read_text().replace("orora", method)
 
 
-@pytest.mark.parametrize(
-    "method",
-    [m if m == DEFAULT_METHOD else pytest.param(m, marks=pytest.mark.slow) for m in METHODS],
-)
+@pytest.mark.parametrize("method", methods(quick=[DEFAULT_METHOD]))
 def test_ros2_launch_plays_a_drive_to_its_end(run, method):
     output = run(
         "ros2", "launch", "radar_odometry", f"{method}.launch.py", "input:=drive", "rate:=0"

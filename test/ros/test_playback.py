@@ -7,10 +7,11 @@ import pytest
 import recordings as r
 import yaml
 from numpy.testing import assert_allclose
+from requirements import methods
 from ros_probe import planar_pose, probing
 
 from radar_odometry import Odometry, open_sequence
-from radar_odometry.config import DEFAULT_METHOD, METHODS
+from radar_odometry.config import DEFAULT_METHOD
 from radar_odometry.geometry import se2, xy_yaw
 from radar_odometry.io.bag_writer import write_bag
 from radar_odometry.io.driver import header_stamp
@@ -49,7 +50,7 @@ def poses_of(estimates):
     return xy_yaw(np.array([estimate.T_odom_radar for estimate in estimates]))
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", methods(quick=(DEFAULT_METHOD, "hero", "orora")))
 def test_each_real_scan_gives_odometry_tf_and_markers_with_the_offline_pose(
     probe, oxford_sequence, method
 ):
