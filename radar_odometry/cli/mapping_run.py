@@ -48,6 +48,7 @@ class MappingRun:
 
     def finish(self, folder: Path) -> dict[str, Any]:
         """Save the map, and return what goes into `metrics.json`."""
+        self.mapper.finish()
         map_, options, notes = self.mapper.map, self._options, []
         if options.mapping and map_:
             save_with_exports(folder / MAP_FILE, map_)

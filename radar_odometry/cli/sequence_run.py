@@ -49,7 +49,8 @@ def run_sequence(
         if isinstance(sequence, ImageFolder) and sequence.kind.startswith(boreas.KIND):
             _submit(out / "boreas_submission", sequence, run.trajectory, config.method, had_gyro)
         if mapping:
-            return run.finish(sequence, mapping.mapper.trajectory(), mapping.finish(folder))
+            mapped = mapping.finish(folder)
+            return run.finish(sequence, mapping.mapper.trajectory(), mapped)
         return run.finish(sequence)
 
 

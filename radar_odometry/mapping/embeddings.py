@@ -19,7 +19,7 @@ _FAINT = 20  # counts above the noise floor
 _SPECTRUM_HARMONICS = 8
 _RING_WEIGHT = 0.6  # against the spectrum's
 
-# The lowest that gave no wrong place on the validation drive; see tools/benchmark/mapping_places.py.
+# Cosines above which the validation drive had no wrong place: tools/benchmark/mapping_places.py.
 FULL_PRECISION = {"dense": 0.9959, "keypoints": 0.9910}
 
 

@@ -15,8 +15,9 @@ from radar_odometry.mapping.pose_graph import PoseGraph
 _GATE = 4.5  # sigmas
 _SLACK = Link(covariance=np.diag([0.15, 0.15, 0.004]) ** 2)  # between two passes of a map
 _BASIN = (0.4, 0.012)  # sigmas, in metres and radians, within which no search is needed
-_MIN_SCORE, _GOOD_SCORE = 0.2, 0.3
-_MARGIN = 1.15  # by which the best alignment must beat that of any other pose
+# The least scores: after a search, after one without odometry to check it, and without a search.
+_MIN_SCORE, _UNAIDED_SCORE, _GOOD_SCORE = 0.2, 0.25, 0.3
+_MARGIN = 0.07  # by which the best alignment's score must beat that of any other pose
 _SAME_POSE = np.array([1.0, 1.0, 0.03])
 _RETRIEVED, _MOST_PLACES = 8, 3
 
@@ -31,7 +32,7 @@ class Locator:
     def anywhere(self, seen: Keyframe, end: int) -> Tie | None:
         """With no idea where the radar is: try the places that look most alike."""
         alike = [keyframe for keyframe, _ in self._places.nearest(seen.embedding, _RETRIEVED, end)]
-        return self._undisputed(seen, dict.fromkeys(self._apart(alike)), end)
+        return self._undisputed(seen, dict.fromkeys(self._apart(alike)), end, _UNAIDED_SCORE)
 
     def near(self, seen: Keyframe, guess: Tie, end: int) -> Tie | None:
         """Try the nearest keyframe, then those that look alike, as far as `guess` allows."""
@@ -72,11 +73,11 @@ class Locator:
         """Search around those of the keyframes that the radar may be near."""
         priors = {keyframe: self._prior(keyframe, guess) for keyframe in keyframes}
         within = {k: p for k, p in priors.items() if p.length < REACH + 3 * p.translation_sigma}
-        tie = self._undisputed(seen, within, end)
+        tie = self._undisputed(seen, within, end, _MIN_SCORE)
         return tie if tie and self._agrees(tie, guess) else None
 
     def _undisputed(
-        self, seen: Keyframe, priors: Mapping[int, Link | None], end: int
+        self, seen: Keyframe, priors: Mapping[int, Link | None], end: int, min_score: float
     ) -> Tie | None:
         """The best alignment near these keyframes, unless another pose fits nearly as well.
 
@@ -89,10 +90,10 @@ class Locator:
             for start in self._aligner.searched(seen.points, keyframe, prior, end)
         ]
         best = max(found, key=lambda alignment: alignment.score, default=None)
-        if best is None or not _holds(best, _MIN_SCORE):
+        if best is None or not _holds(best, min_score):
             return None
         rivals = (other for other in found if not self.coincide(other.tie, best.tie))
-        return None if any(_MARGIN * rival.score > best.score for rival in rivals) else best.tie
+        return None if any(rival.score + _MARGIN > best.score for rival in rivals) else best.tie
 
     def _apart(self, keyframes: list[int]) -> list[int]:
         """The first few that are in different places."""

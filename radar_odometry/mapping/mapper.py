@@ -1,6 +1,7 @@
 """The per-scan loop of mapping and localisation, which the node and the command line share."""
 
 from array import array
+from dataclasses import replace
 from enum import StrEnum
 from math import ceil
 
@@ -15,7 +16,7 @@ from radar_odometry.mapping.embeddings import new_embedder
 from radar_odometry.mapping.keyframe import Keyframe, Map, still_points
 from radar_odometry.mapping.link import Link, Reading, Tie
 from radar_odometry.mapping.locator import Locator
-from radar_odometry.mapping.moments import Moment
+from radar_odometry.mapping.moments import Moment, Step
 from radar_odometry.mapping.places import Places
 from radar_odometry.mapping.pose_graph import PoseGraph
 from radar_odometry.preprocessing.pattern import pattern_scans
@@ -94,8 +95,7 @@ class Mapper:
         self._moment = Moment(reading, scan, step)
         if last is None:
             return
-        if last.scan and (twist := last.twist(step)) is not None:
-            self._use(last.scan, twist, last.reading.T_odom_radar)
+        self._use(last, step)
         if self._tie:
             self._stamps_ns.append(last.reading.stamp_ns)
             self._ties.extend([self._tie.keyframe, *xy_yaw(self._tie.link.T)])
@@ -105,6 +105,12 @@ class Mapper:
         self._tie = self._tie and self._tie.moved(step.link)
         self._sighting = self._sighting and self._sighting.moved(step.link)
         self._since_tied = self._since_tied @ step.link.T
+
+    def finish(self) -> None:
+        """Use the last scan too, which otherwise waits for the next estimate."""
+        if self._moment:
+            self._use(self._moment, None)
+            self._moment = replace(self._moment, scan=None)
 
     def trajectory(self) -> Trajectory:
         """`T_map_radar` at every reading that had a place, by the graph as it is now."""
@@ -116,31 +122,35 @@ class Mapper:
             poses = np.concatenate([poses, [self._locator.pose_of(self._tie)]])
         return Trajectory(stamps_ns, poses)
 
-    def _use(self, scan: Scan, twist: Floats, T_odom_radar: Floats) -> None:
+    def _use(self, moment: Moment, departure: Step | None) -> None:
         tie, moved = self._tie, np.hypot(*self._since_tied[:2, 2])
         is_localized = tie is not None and tie.keyframe < self._saved
         is_due = moved >= self._config.mapping.keyframe_distance
         if tie and not (is_due or is_localized):
             return
-        if (points := still_points(scan, twist)) is None:
+        scan, twist = moment.scan, moment.twist(departure)
+        if scan is None or twist is None or (points := still_points(scan, twist)) is None:
             return
         seen = Keyframe(scan.stamp_ns, points, self._embedder.embed(scan, twist, points))
         if not self.map:
-            self._start_graph(T_odom_radar[None])
+            self._start_graph(moment.reading.T_odom_radar[None])
             self._keep(seen)
         elif tie is None:
-            self._search(seen)
+            self._search(seen, len(self.map))
         elif is_localized and (fix := self._locator.near(seen, tie, self._saved)):
             self._retie(fix)
-        elif not is_localized or moved >= _LONGEST_UNSEEN:
+        elif is_localized and moved < _LONGEST_UNSEEN:
+            self._search(seen, self._saved)  # Odometry may have slipped without admitting it.
+        else:
             self._extend(seen, tie)
 
-    def _search(self, seen: Keyframe) -> None:
+    def _search(self, seen: Keyframe, end: int) -> None:
         """A place counts once two scans in a row agree on it."""
-        found, self._searches = self._locator.anywhere(seen, len(self.map)), self._searches + 1
+        found, self._searches = self._locator.anywhere(seen, end), self._searches + 1
         if found and self._sighting and self._locator.coincide(found, self._sighting):
             self._retie(found)
-        self._sighting = found
+        else:
+            self._sighting = found
 
     def _extend(self, seen: Keyframe, tie: Tie) -> None:
         """Make a keyframe, and close a loop with the saved map or else with this run's past."""
@@ -169,7 +179,7 @@ class Mapper:
         self._retie(Tie(len(self.map) - 1, Link()))
 
     def _retie(self, tie: Tie) -> None:
-        self._tie, self._since_tied = tie, np.eye(3)
+        self._tie, self._sighting, self._since_tied = tie, None, np.eye(3)
 
     def _start_graph(self, pinned: Floats) -> None:
         self._graph = PoseGraph(pinned)

@@ -68,6 +68,7 @@ class MappingNode(Node):
         try:
             spin_forever(self, spin)
         finally:
+            self._mapper.finish()
             if self._path and len(self._mapper.map) > self._written:
                 self.get_logger().info(self._save())
 

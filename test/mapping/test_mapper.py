@@ -88,6 +88,16 @@ def test_another_visit_localises_at_any_heading_and_leaves_the_map_alone(first, 
     assert_array_equal(mapper.map.poses, saved.poses)
 
 
+def test_it_stays_localised_when_odometry_slips():
+    saved, truth = trip.mapped(OUTWARD).map, trip.drive().truth
+    poses = truth.poses.copy()
+    poses[10:, 1, 2] += 2.0
+    mapper = Mapper(Config(), saved)
+    states = trip.fed(mapper, trip.scans(0, 20), trip.drifting(replace(truth, poses=poses)))
+    assert states[-1] is State.LOCALIZED and len(mapper.map) == len(saved)
+    assert errors_in(saved, mapper, truth)[0][-4:].max() < 0.3
+
+
 def test_leaving_the_map_is_reported_and_extends_it_until_the_radar_is_back():
     saved = trip.mapped(8).map
     mapper = Mapper(Config(), saved)

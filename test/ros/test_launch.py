@@ -10,6 +10,7 @@ import recordings as r
 from requirements import methods, require
 
 from radar_odometry.config import DEFAULT_METHOD, METHODS
+from radar_odometry.mapping.map_file import read_map
 
 LAUNCH = Path(__file__).parents[2] / "launch"
 
@@ -49,6 +50,14 @@ def test_ros2_launch_plays_a_drive_to_its_end(run, method):
     assert f"ready: {method} " in output and "played 6 scans" in output
     assert output.count("process has finished cleanly") == 2
     assert "no odometry came" not in output
+
+
+def test_ros2_launch_with_mapping_saves_the_map_at_the_end(run, tmp_path):
+    arguments = ["input:=drive", "rate:=0.5", "mapping:=true", "map_path:=yard.map"]
+    output = run("ros2", "launch", "radar_odometry", f"{DEFAULT_METHOD}.launch.py", *arguments)
+    assert output.count("process has finished cleanly") == 3
+    keyframes = len(read_map(tmp_path / "yard.map"))
+    assert keyframes >= 2 and f"saved {keyframes} keyframes" in output
 
 
 def test_every_launch_argument_reaches_the_node(run, tmp_path):

@@ -90,7 +90,7 @@ def test_it_maps_across_a_reset_fills_the_rviz_displays_and_saves(probe, tmp_pat
     probe.until(lambda: path and len(path[-1].poses) == keyframes)
     probe.until(lambda: closures and len(closures[-1].markers[0].points) == 2 * loops)
     assert probe.until(lambda: cloud)[-1].header.frame_id == "map" and cloud[-1].width > 1000
-    assert process.stop() == 0 and len(read_map(file)) == keyframes
+    assert process.stop() == 0 and len(read_map(file)) >= keyframes
 
 
 def test_a_base_under_an_upside_down_radar_is_localised_in_a_saved_map(probe, tmp_path):

@@ -50,6 +50,8 @@ def ran(methods: Sequence[str], scans: Iterable[Scan], maps: Sequence[Map] = ())
     for scan in scans:
         for run in runs:
             run.add(scan)
+    for run in runs:
+        run.mapper.finish()
     return runs
 
 
