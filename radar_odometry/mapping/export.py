@@ -36,16 +36,16 @@ def picture_file(map_: Map) -> bytes:
     points, places = map_.points(_MOST_POINTS), map_.poses[:, :2, 2]
     low, high = points[:, :2].min(axis=0) - 1, points[:, :2].max(axis=0) + 1
     width, height = np.ceil((high - low) / (high - low).max() * _PIXELS).astype(int)
-    bounds = np.c_[low, high]
-    x, y, weights = points.T
-    hits = np.histogram2d(x, y, (width, height), bounds, weights=weights)[0]
-    seen = np.sqrt(hits.T)
+    columns, rows = ((points[:, :2] - low) / (high - low) * [width, height]).astype(np.int32).T
+    seen = np.sqrt(np.bincount(rows * width + columns, points[:, 2], width * height))
+    greys = np.minimum(255 * seen / np.percentile(seen[seen > 0], 97), 255).astype(np.uint8)
 
     size = (12, float(np.clip(11.3 * height / width, 3, 11.3)) + 0.8)
     figure = Figure(figsize=size, facecolor=_BACKGROUND, layout="constrained")
     axes = figure.add_subplot(facecolor=_BACKGROUND)
-    brightest = float(np.percentile(seen[seen > 0], 97))
-    axes.imshow(seen, "gray", vmax=brightest, origin="lower", extent=tuple(bounds.ravel()))
+    # Resampling the colours, as matplotlib would, takes 300 MB.
+    image, extent = greys.reshape(height, width), (low[0], high[0], low[1], high[1])
+    axes.imshow(image, "gray", origin="lower", extent=extent, interpolation_stage="data")
     axes.plot(*places.T, ".", color=_PATH, markersize=3, label=f"{len(map_)} keyframes")
     ends = places[np.array(map_.closures, np.intp).reshape(-1, 2)]
     lines = np.insert(ends, 2, np.nan, axis=1).reshape(-1, 2)
