@@ -15,7 +15,7 @@ from radar_odometry.trajectory import Trajectory
 
 @cache
 def drive(visit=0, scene="town", seed=11):
-    """70 m at up to 14 m/s, a turn to the left, and back."""
+    """80 m up the street, a slow turn to the left, and back 10 m to the side."""
     times = np.arange(0.0, 16.0, 0.05)
     bend = np.exp(-0.5 * ((times - 8.0) / 1.3) ** 2)
     speeds = 14.0 - 12.0 * np.exp(-0.5 * ((times - 8.0) / 2.6) ** 2) ** 0.5
