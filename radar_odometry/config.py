@@ -27,7 +27,7 @@ from radar_odometry.settings import Section, Setting, Value, setting, settings_o
 
 PRESETS = Path(__file__).parent / "presets"
 METHODS = ("scan_to_map", "hero", "under_the_radar", "orora", "mc_ransac", "r3o")
-DEFAULT_METHOD = "orora"
+DEFAULT_METHOD = "scan_to_map"
 
 _TAKE_MATCHES = ("sliding_window", "gnc_acote", "ransac", "mc_ransac", "weighted_svd")
 BACK_ENDS_FOR = {
@@ -45,8 +45,8 @@ class Config(Section):
     """Every setting. A section's settings have dotted keys, such as `motion.deskew`."""
 
     method: str = setting(DEFAULT_METHOD, "The preset to start from", choices=METHODS)
-    front_end: str = setting("cen_orb", "What a scan shows", choices=tuple(BACK_ENDS_FOR))
-    back_end: str = setting("gnc_acote", "What motion explains it", choices=BACK_ENDS)
+    front_end: str = setting("peaks", "What a scan shows", choices=tuple(BACK_ENDS_FOR))
+    back_end: str = setting("local_map", "What motion explains it", choices=BACK_ENDS)
     sensor: str = setting("", "A known radar; empty: ask the input", choices=("", *SENSORS))
     radar: Mapping[str, Value] = field(default_factory=dict)
     """The fields of `Sensor` that were set by hand. They override every other source."""

@@ -35,10 +35,10 @@ class GyroBuffer:
                 break
         if not recent:
             return None
-        times, rates = np.array(recent[::-1]).T
+        times, rates = (np.array(column) for column in zip(*recent[::-1], strict=True))
         duration = (end_ns - start_ns) * 1e-9
         knots = np.r_[0.0, times[(times > 0) & (times < duration)], duration]
         if np.diff(knots).max() > _MAX_GAP or len(knots) == 2:
             return None
-        values = np.interp(knots, times, rates)
+        values = np.asarray(np.interp(knots, times, rates))
         return float(np.diff(knots) @ (values[1:] + values[:-1]) / 2)

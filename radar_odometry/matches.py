@@ -46,12 +46,14 @@ class Matches:
     later: Points
     information: Floats
     """(N, 2, 2): the inverse covariance of each pair's mismatch, in the later scan's frame."""
+    chance: float = 0.0
+    """The share of pairs that the search may make agree with its own guess, right or wrong."""
 
     def __len__(self) -> int:
         return len(self.later)
 
     def __getitem__(self, rows: Bools | Ints) -> Self:
-        return type(self)(self.earlier[rows], self.later[rows], self.information[rows])
+        return type(self)(self.earlier[rows], self.later[rows], self.information[rows], self.chance)
 
 
 def beam_covariances(xy: Floats, range_sigma: float, azimuth_sigma: float) -> Floats:

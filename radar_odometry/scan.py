@@ -38,7 +38,7 @@ class Scan:
                 f"not {shape[0]} of {shape[1]}"
             )
         # One memory layout, so that each compiled loop is compiled once.
-        object.__setattr__(self, "power", np.require(self.power, requirements="CW"))
+        object.__setattr__(self, "power", np.require(self.power, requirements=["C", "W"]))
         object.__setattr__(self, "stamp_ns", int(self.stamp_ns))
         for name in ("azimuths", "times", "chirps"):
             values = np.array(getattr(self, name), dtype=np.float64)

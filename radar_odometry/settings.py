@@ -5,7 +5,7 @@ ROS parameters, `--set`, validation and the reference page all read the `Setting
 
 import math
 from dataclasses import dataclass, field, fields
-from typing import Any, TypeAlias, TypeVar, cast
+from typing import Any, TypeAlias, TypeVar
 
 from radar_odometry.errors import InputError
 
@@ -32,7 +32,9 @@ class Setting:
         if value is None:
             raise InputError(f"{key} must be {_KINDS[type(self.default)]}, not {given!r}")
         if self.choices and value not in self.choices:
-            raise InputError(f"{key} must be one of {', '.join(self.choices)}, not {given!r}")
+            raise InputError(
+                f"{key} must be one of {', '.join(filter(None, self.choices))}, not {given!r}"
+            )
         if self.limits and not self.limits[0] <= float(value) <= self.limits[1]:
             allowed = f"{self.limits[0]:g} and {self.limits[1]:g} {self.unit}".rstrip()
             raise InputError(f"{key} must be between {allowed}, not {given!r}")
@@ -64,7 +66,7 @@ def setting(
 ) -> V:
     """A dataclass field with its default, one line of help, its unit and its allowed values."""
     metadata = {"setting": Setting(default, help, unit, limits, choices)}
-    return cast(V, field(default=default, metadata=metadata))
+    return field(default=default, metadata=metadata)
 
 
 def settings_of(section: Any) -> dict[str, Setting]:

@@ -11,7 +11,7 @@ from radar_odometry.backends.keyframes import keyframes_among, optimized_heading
 from radar_odometry.backends.orientation_graph_config import OrientationGraphConfig
 from radar_odometry.geometry import between, exp, log, se2
 from radar_odometry.motion import Guess
-from radar_odometry.registration import Picture, Registration
+from radar_odometry.pictures import Picture, Registration
 
 Register = Callable[[Picture, Picture, Guess], Registration]
 

@@ -6,7 +6,7 @@ import gtsam
 import numpy as np
 
 from radar_odometry.arrays import Bools, Floats
-from radar_odometry.registration import Turn
+from radar_odometry.pictures import Turn
 
 
 def keyframes_among(scales: Floats, fixed_threshold: float, adaptive_threshold: float) -> Bools:

@@ -67,7 +67,8 @@ class LocalMap:
         """At the newest of them."""
         self._stray: Frame | None = None
         """The last scan, if it did not fit. A new map starts from it."""
-        self._mapped_at, self._clouds, self._usual_score = np.eye(3), 0, 0.0
+        self._mapped_at: Floats = np.eye(3)
+        self._clouds, self._usual_score = 0, 0.0
 
     def track(self, cloud: Cloud, prediction: Prediction) -> Fit | None:
         """Register to the map; failing that, start a new map from the last scan and this one."""
@@ -104,7 +105,9 @@ class LocalMap:
             prediction.seconds_since(last), self._motion.acceleration_density
         )
         turn, start = self._gyro.turn_since(last.stamp_ns, prediction), prior.mean
-        if turn:
+        if turn and turn.agrees_with(
+            prior.mean[2] - self._belief.mean[2], prior.covariance[2, 2] / 4
+        ):
             start = self._turned(prior, turn).mean
         best = register(self._grid, cloud, prior, start, self._noise)
         sigmas = np.sqrt(np.diag(prior.covariance)[:3])

@@ -78,7 +78,7 @@ def normal_equations(
 
 def refined(matches: Matches, interval: float, twist: Floats, iterations: int = 10) -> Motion:
     """The nearest minimum of the Geman-McClure cost to `twist`."""
-    distances = np.zeros(len(matches))
+    distances: Floats = np.zeros(len(matches))
     for _ in range(iterations):
         errors, jacobians = mismatches(matches, interval, twist)
         distances = squared_distances(errors, matches.information)

@@ -11,7 +11,7 @@ from radar_odometry.backends.orientation_graph_config import OrientationGraphCon
 from radar_odometry.estimate import Rotations
 from radar_odometry.geometry import between, exp, log
 from radar_odometry.motion import Fit, Frame, MotionConfig, Prediction
-from radar_odometry.registration import Picture, Shift, Turn
+from radar_odometry.pictures import Picture, Shift, Turn
 
 _MAX_PASSES = 3
 _TWIST_TOLERANCE = np.array([1.5, 1.5, 0.1])  # a picture drawn for a worse twist is drawn again

@@ -18,7 +18,7 @@ Solver = Callable[[Matches, float, Floats], Motion]
 """Takes the matches, the seconds between their scans, and the predicted twist."""
 
 MIN_INLIERS = 12
-MIN_INLIER_SHARE = 0.03
+_MIN_SHARE = 0.03
 
 
 class Pairwise:
@@ -31,7 +31,7 @@ class Pairwise:
 
     def track(self, description: Any, prediction: Prediction) -> Fit | None:
         """Match against the previous scan, which this one then replaces."""
-        fit = self._previous and self._fit(self._previous, description, prediction)
+        fit = self._fit(self._previous, description, prediction) if self._previous else None
         self._previous = Frame(prediction.stamp_ns, (fit or prediction).T_odom_radar, description)
         return fit
 
@@ -41,7 +41,7 @@ class Pairwise:
             return None
         interval = prediction.seconds_since(previous)
         motion = self._solve(matches, interval, prediction.twist)
-        if not is_convincing(motion.inliers):
+        if not is_convincing(matches, motion.inliers):
             return None
         return Fit(
             previous.T_odom_radar @ exp(interval * motion.twist),
@@ -53,9 +53,9 @@ class Pairwise:
         )
 
 
-def is_convincing(inliers: Bools) -> bool:
+def is_convincing(matches: Matches, inliers: Bools) -> bool:
     """Whether more matches agree than would by chance."""
-    return bool(inliers.sum() >= max(MIN_INLIERS, MIN_INLIER_SHARE * len(inliers)))
+    return bool(inliers.sum() >= MIN_INLIERS and inliers.mean() > _MIN_SHARE + matches.chance)
 
 
 def keypoints_of(matches: Matches, twist: Floats, inliers: Bools) -> Keypoints:

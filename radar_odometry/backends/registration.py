@@ -15,6 +15,7 @@ _FINE_STEPS = 4
 _CONVERGED = 0.3  # squared sigmas
 _PROBES = (0.0, -1.9, -1.2, 1.2, 1.9)  # metres
 _SIGNIFICANT = 6.0  # sigmas
+_LARGE_SHARE = 0.3
 _HELD = 1e-7  # the variance that pins an axis
 
 
@@ -48,7 +49,9 @@ def register(
     weakest[:2] = np.linalg.eigh(hessian[:2, :2])[1][:, 0]
     here, *slid = (grid.agreement(few, belief.mean + shift * weakest, noise) for shift in _PROBES)
     gains = few.weights * (here - sum(slid) / len(slid))
-    is_distinct = bool(gains.sum() > _SIGNIFICANT * np.sqrt(gains @ gains))
+    # Few points cannot be very significant, but a large share of their fit is evidence too.
+    needed = _SIGNIFICANT / 2.5 if gains.sum() > _LARGE_SHARE * here @ few.weights else _SIGNIFICANT
+    is_distinct = bool(gains.sum() > needed * np.sqrt(gains @ gains))
     if not is_distinct:
         unseen = np.zeros((2, 6))
         unseen[0], unseen[1, 3:5] = weakest, weakest[:2] @ rotation(belief.mean[2])

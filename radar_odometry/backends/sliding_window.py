@@ -96,7 +96,7 @@ class SlidingWindow:
         motion = mc_ransac.estimate_motion(
             matches, interval, log(guess.T_earlier_later) / interval, self._ransac
         )
-        if not is_convincing(motion.inliers):
+        if not is_convincing(matches, motion.inliers):
             return None
         kept = motion.inliers if self._config.ransac else np.ones(len(matches), dtype=bool)
         self._links.append(Link(state.stamp_ns, prediction.stamp_ns, matches[kept]))

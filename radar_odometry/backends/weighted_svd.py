@@ -8,7 +8,7 @@ from radar_odometry.arrays import Floats
 from radar_odometry.backends import mc_ransac
 from radar_odometry.backends.match_fit import INLIER_GATE, Motion, squared_distances
 from radar_odometry.backends.ransac import RansacConfig
-from radar_odometry.geometry import log, rigid_fit, transform
+from radar_odometry.geometry import exp, log, rigid_fit, transform
 from radar_odometry.matches import Matches
 from radar_odometry.preprocessing.distortion import undistorted
 from radar_odometry.settings import Section, setting
@@ -40,6 +40,11 @@ def estimate_motion(
             return consensus
     for _ in range(_PASSES):
         q, p = undistorted(matches.earlier, twist), undistorted(matches.later, twist)
+        if config.ransac:
+            close = (
+                np.hypot(*(q - transform(exp(interval * twist), p)).T) < sampling.inlier_distance
+            )
+            kept = close if close.sum() >= 2 else kept
         T_earlier_later = rigid_fit(q[kept], p[kept], weights[kept])
         twist = log(T_earlier_later) / interval
     distances = squared_distances(q - transform(T_earlier_later, p), matches.information)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any
 
 import gtsam
 import numpy as np
@@ -73,7 +74,8 @@ def solve_window(states: Sequence[State], links: Sequence[Link], motion: MotionC
     graph.add(gtsam.PriorFactorVector(V(0), origin.twist, loose))
     index = {state.stamp_ns: i for i, state in enumerate(states)}
     for link in links:
-        graph.add(measurement_factor(index[link.earlier_ns], index[link.later_ns], link.matches))
+        i, j = index[link.earlier_ns], index[link.later_ns]
+        graph.add(measurement_factor(i, j, link.matches, (states[i].twist, states[j].twist)))
 
     parameters = gtsam.LevenbergMarquardtParams()
     parameters.setMaxIterations(8)
@@ -83,9 +85,9 @@ def solve_window(states: Sequence[State], links: Sequence[Link], motion: MotionC
     poses = [origin.pose @ best.atPose2(X(i)).matrix() for i in range(len(states))]
     solved = [replace(s, pose=poses[i], twist=best.atVector(V(i))) for i, s in enumerate(states)]
     marginals, last = gtsam.Marginals(graph, best), len(states) - 1
-    ends = marginals.jointMarginalCovariance(gtsam.KeyVector([X(last - 1), X(last)])).fullMatrix()
+    joint = marginals.jointMarginalCovariance(gtsam.KeyVector([X(last - 1), X(last)])).fullMatrix()
     to_step = np.hstack([-adjoint(between(poses[-1], poses[-2])), np.eye(3)])
-    return Solution(solved, to_step @ ends @ to_step.T, marginals.marginalCovariance(V(last)))
+    return Solution(solved, to_step @ joint @ to_step.T, marginals.marginalCovariance(V(last)))
 
 
 def link_errors(
@@ -96,30 +98,34 @@ def link_errors(
     return carried - undistorted(matches.later, later_twist)
 
 
-def measurement_factor(i: int, j: int, matches: Matches) -> gtsam.CustomFactor:
+def measurement_factor(
+    i: int, j: int, matches: Matches, twists: tuple[Floats, Floats]
+) -> gtsam.CustomFactor:
     """All Geman-McClure factors between scans i and j as one, since each Python call is slow.
 
     A whitened error r becomes r / sqrt(1 + |r|² / c²), whose square is the Geman-McClure cost.
+    Undistortion is linearised once, at the two scans' starting `twists`; a solve changes those
+    so little that this is exact to a millimetre.
     """
     whiten = np.linalg.cholesky(matches.information).transpose(0, 2, 1)
+    sides = list(zip((matches.earlier, matches.later), twists, strict=True))
+    by_i, by_j = (undistortion_jacobians(*side) for side in sides)
+    start_i, start_j = (undistorted(*side) for side in sides)
 
-    def evaluate(_: gtsam.CustomFactor, values: gtsam.Values, out: list[Floats] | None) -> Floats:
+    def evaluate(_: gtsam.CustomFactor, values: gtsam.Values, out: Any) -> Any:
         T_j_i = values.atPose2(X(j)).between(values.atPose2(X(i))).matrix()
-        twist_i, twist_j = values.atVector(V(i)), values.atVector(V(j))
-        r = whiten @ link_errors(matches, T_j_i, twist_i, twist_j)[:, :, None]
-        spread = INLIER_GATE + (r**2).sum(axis=1, keepdims=True)
+        earlier = start_i + np.dot(by_i, values.atVector(V(i)) - twists[0])
+        later = start_j + np.dot(by_j, values.atVector(V(j)) - twists[1])
+        carried, turn = transform(T_j_i, earlier), T_j_i[:2, :2]
+        r = whiten @ (carried - later)[:, :, None]
+        spread = INLIER_GATE + r.transpose(0, 2, 1) @ r
         shrink = np.sqrt(INLIER_GATE / spread)
         if out is not None:
-            earlier, turn = undistorted(matches.earlier, twist_i), T_j_i[:2, :2]
             robust = shrink * (whiten - r @ (r.transpose(0, 2, 1) @ whiten) / spread)
-            blocks = (
-                turn @ _by_pose(earlier),
-                turn @ undistortion_jacobians(matches.earlier, twist_i),
-                -_by_pose(transform(T_j_i, earlier)),
-                -undistortion_jacobians(matches.later, twist_j),
-            )
-            for k, block in enumerate(blocks):
-                out[k] = np.asfortranarray((robust @ block).reshape(-1, 3))
+            blocks = (turn @ _by_pose(earlier), turn @ by_i, -_by_pose(carried), -by_j)
+            jacobian = np.asfortranarray((robust @ np.concatenate(blocks, axis=2)).reshape(-1, 12))
+            for k in range(4):
+                out[k] = jacobian[:, 3 * k : 3 * k + 3]
         return (shrink * r).ravel()
 
     noise = gtsam.noiseModel.Isotropic.Variance(2 * len(matches), CORRELATION)

@@ -34,7 +34,7 @@ def _run_middles(power: Floats, smoothed: Floats, threshold: float) -> Floats:
             dip = min(power[ray, i] - mean, np.float32(0.0))
             squares += dip * dip
             below += np.float32(dip < 0)
-        noise = max(np.sqrt(2 * squares / max(below, 1.0)), _MIN_NOISE)
+        noise = max(np.sqrt(2 * squares / max(float(below), 1.0)), _MIN_NOISE)
         level, falloff = threshold * noise, -0.5 / noise**2
         start = -1
         for i in range(bins):

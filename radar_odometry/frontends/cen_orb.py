@@ -65,7 +65,7 @@ class CenOrb:
         if len(xy) < _MIN_KEYPOINTS:
             return None
         image = cartesian_image(scan, scan.power, self._grid)
-        pixels = self._grid.to_pixels(xy).astype(np.float32)
+        pixels = self._grid.to_pixels(xy).tolist()
         _, descriptors = self._orb.compute(image, cv2.KeyPoint.convert(pixels))
         return Features(Points.seen_in(scan, xy), np.asarray(descriptors, np.uint8))
 
@@ -94,7 +94,7 @@ class CenOrb:
         if bins.stop - bins.start < 3:
             return np.empty((0, 2))
         order = np.argsort(scan.azimuths % (2 * np.pi))
-        power = scan.power[order, bins] - noise_floor(scan)[bins].astype(np.float32)
+        power = np.subtract(scan.power[order, bins], noise_floor(scan)[bins], dtype=np.float32)
         if config.detector == "cen2018":
             cells = cen2018(
                 power, config.threshold, config.smoothing / scan.sensor.range_resolution

@@ -14,7 +14,7 @@ from radar_odometry.backends.orientation_graph_config import OrientationGraphCon
 from radar_odometry.geometry import between, exp, se2, xy_yaw, yaw_of
 from radar_odometry.gyro import GyroBuffer
 from radar_odometry.motion import MotionConfig, Prediction
-from radar_odometry.registration import Registration, Shift, Turn
+from radar_odometry.pictures import Registration, Shift, Turn
 from radar_odometry.simulation import Drive, DriveConfig
 from radar_odometry.trajectory import Trajectory
 

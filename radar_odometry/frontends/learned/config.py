@@ -27,7 +27,7 @@ class LearnedConfig(Section):
         0.02, "A cell with a smaller share of bright pixels is skipped", "", (0.0, 1.0)
     )
     min_log_determinant: float = setting(
-        4.0, "Keypoints with less information than this are dropped", "ln m⁻⁴", (-100.0, 100.0)
+        2.0, "Keypoints with less information than this are dropped", "ln m⁻⁴", (-100.0, 100.0)
     )
     device: str = setting("auto", "auto takes CUDA if it is there", choices=("auto", "cpu", "cuda"))
     bfloat16: bool = setting(True, "Run the network in bfloat16 on a CPU that has it")

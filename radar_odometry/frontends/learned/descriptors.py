@@ -6,7 +6,7 @@ That takes a hundredth of the work.
 """
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import torch
 from torch import Tensor
@@ -33,8 +33,11 @@ class DescriptorMap:
 
     def soft_matches(
         self, queries: Tensor, centres: Tensor, window: int, temperature: float
-    ) -> Tensor:
-        """(K, 2): HERO's equation 10, over a square of `window` pixels around each centre."""
+    ) -> tuple[Tensor, Tensor]:
+        """HERO's equation 10, over a square of `window` pixels around each centre.
+
+        Returns the matches (K, 2), and each softmax's variance (K,) as a share of a flat one's.
+        """
         window = min(window, self.size)
         corners = (centres - (window - 1) / 2).round().long().clamp(0, self.size - window)
         lines = corners[:, :, None] + torch.arange(window, device=corners.device)
@@ -45,7 +48,10 @@ class DescriptorMap:
         )
         lengths = _cells(self._lengths[None], rows, columns).view(-1, window, window)
         odds = (temperature * dots / lengths).flatten(1).softmax(dim=1).view_as(lengths)
-        return torch.stack([(odds.sum(1) * columns).sum(1), (odds.sum(2) * rows).sum(1)], dim=1)
+        by_axis = torch.stack([odds.sum(1), odds.sum(2)], dim=1)
+        means = (by_axis * lines).sum(2)
+        vagueness = (by_axis * (lines - means[:, :, None]) ** 2).sum((1, 2)) / (window**2 / 6)
+        return means, vagueness
 
     @torch.no_grad()
     def coarse_matches(self, queries: Tensor, centres: Tensor, radii: Tensor) -> Tensor:
@@ -82,14 +88,14 @@ class DescriptorMap:
     @cached_property
     def _lengths(self) -> Tensor:
         """(size, size): each descriptor's length, from dot products of neighbouring cells."""
-        squares = self.levels[0].square().sum(0)
+        squares = _neighbour_dots(self.levels[0], 0, 0)
         for f in self.levels[1:]:
-            same, next_to = _enlarging_products(f.shape[-1], self.size, f.device)
-            across = (f[:, :, :-1] * f[:, :, 1:]).sum(0)
-            down = (f[:, :-1] * f[:, 1:]).sum(0)
-            diagonal = (f[:, :-1, :-1] * f[:, 1:, 1:] + f[:, :-1, 1:] * f[:, 1:, :-1]).sum(0)
-            squares = squares + same @ (f.square().sum(0) @ same.T + 2 * across @ next_to.T)
-            squares = squares + 2 * next_to @ (down @ same.T + diagonal @ next_to.T)
+            side = f.shape[-1]
+            own, across, down = (_neighbour_dots(f, 0, step).T for step in (0, 1, side))
+            diagonal = (_neighbour_dots(f, 0, side + 1) + _neighbour_dots(f, 1, side)).T / 2
+            in_row = _enlarged_squares(own, across, self.size).T
+            with_next_row = _enlarged_squares(down, diagonal, self.size).T
+            squares = squares + _enlarged_squares(in_row, with_next_row, self.size)
         return (squares + 1e-12).sqrt()
 
 
@@ -118,9 +124,24 @@ def _tent(places: Tensor, cells: Tensor) -> Tensor:
     return (1 - (places - cells).abs()).clamp(min=0)
 
 
-@lru_cache(maxsize=16)
-def _enlarging_products(side: int, size: int, device: torch.device) -> tuple[Tensor, Tensor]:
-    """For each pixel, every cell's weight squared, and times the next cell's weight."""
-    places = ((torch.arange(size, device=device) + 0.5) * (side / size) - 0.5).clamp(0, side - 1)
-    weights = _tent(places[:, None], torch.arange(side, device=device))
-    return weights**2, weights[:, :-1] * weights[:, 1:]
+def _neighbour_dots(image: Tensor, first: int, second: int) -> Tensor:
+    """(n, n): the dot product of the cells `first` and `second` places on from each, row by row.
+
+    Where a place runs over the image's edge the value is meaningless, and is never used.
+    """
+    flat = image.permute(1, 2, 0).reshape(-1, len(image))
+    dots = (flat[first : first + len(flat) - second] * flat[second:]).sum(1)
+    return functional.pad(dots, (0, second)).view(image.shape[1:])
+
+
+def _enlarged_squares(squares: Tensor, with_next: Tensor, size: int) -> Tensor:
+    """(size, m): |a + t (b − a)|² between neighbouring rows a and b, from a·a and a·b (n, m)."""
+    side, squares, with_next = len(squares), squares.contiguous(), with_next.contiguous()
+    places = ((torch.arange(size, device=squares.device) + 0.5) * (side / size) - 0.5).clamp(
+        0, side - 1
+    )
+    rows = places.long().clamp(max=side - 2)
+    t = (places - rows)[:, None]
+    blend = (1 - t) ** 2 * squares.index_select(0, rows)
+    blend = blend.addcmul(t**2, squares.index_select(0, rows + 1))
+    return blend.addcmul(2 * t * (1 - t), with_next.index_select(0, rows))

@@ -1,6 +1,6 @@
 """From the network's maps to keypoints and matches. Odometry and training share all of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -19,6 +19,7 @@ from radar_odometry.motion import Guess
 _UNIT_INFORMATION = 2.5  # ln m⁻²: an output of zero means a sigma of 0.29 m
 _MIN_KEPT = 60  # the log-determinant filter always leaves this many of the best keypoints
 _FINE_WINDOW, _NEAR_WINDOW = 12, 24  # pixels
+_NEAR_CHANCE = 0.25  # so small a search finds this many "inliers" even in another street
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,17 @@ class Features:
         descriptor_map = DescriptorMap(maps.levels)
         return cls(view, descriptor_map, weight_map, pixels, descriptor_map.at(pixels))
 
+    def self_matched(self, config: LearnedConfig) -> Self:
+        """With each keypoint moved to where its descriptor matches in its own map.
+
+        A softmax's mean lies a little off the keypoint, on average to one side. With the same
+        offset at both ends of a match, a radar that stands does not creep.
+        """
+        pixels, _ = self.descriptor_map.soft_matches(
+            self.descriptors, self.pixels, _FINE_WINDOW, config.temperature
+        )
+        return replace(self, pixels=pixels)
+
     def weights_at(self, pixels: Tensor) -> Tensor:
         """(K, 3) outputs of the weight decoder."""
         return sampled(self.weight_map, pixels, self.view.grid.size)
@@ -61,6 +73,9 @@ class SoftMatches:
     later: Tensor
     information: Tensor
     """(K, 2, 2), m⁻², along the later view's x and y axes."""
+    vagueness: Tensor
+    """(K,), from 0 for a single clear place to about 1 if the whole window looks the same."""
+    chance: float = 0.0
 
     def in_metres(self, earlier: View, later: View) -> Matches:
         """The plain values that back ends take."""
@@ -69,6 +84,7 @@ class SoftMatches:
             Points.seen_in(earlier.scan, earlier.to_metres(_array(self.earlier))),
             Points.seen_in(later.scan, later.to_metres(_array(self.later))),
             turn @ _array(self.information) @ turn.T,
+            self.chance,
         )
 
 
@@ -93,8 +109,9 @@ def guided_matches(
     needed = float(radii.quantile(1 / 3)) if len(radii) else 0.0
     if needed > _NEAR_WINDOW / 2:
         centres = earlier.descriptor_map.coarse_matches(later.descriptors, centres, radii)
-    window = _NEAR_WINDOW if _FINE_WINDOW / 4 < needed <= _NEAR_WINDOW / 2 else _FINE_WINDOW
-    return matches_around(earlier, later, centres, window, config)
+        return matches_around(earlier, later, centres, _FINE_WINDOW, config)
+    window = _NEAR_WINDOW if needed > _FINE_WINDOW / 4 else _FINE_WINDOW
+    return replace(matches_around(earlier, later, centres, window, config), chance=_NEAR_CHANCE)
 
 
 def matches_around(
@@ -103,7 +120,7 @@ def matches_around(
     """Each later keypoint's match within `window` pixels around its centre, if that is in view."""
     seen = ((centres >= 0) & (centres < earlier.view.grid.size)).all(dim=1)
     pixels, descriptors = later.pixels[seen], later.descriptors[seen]
-    found = earlier.descriptor_map.soft_matches(
+    found, vagueness = earlier.descriptor_map.soft_matches(
         descriptors, centres[seen], window, config.temperature
     )
     d1, d2, d3 = later.weights_at(pixels).unbind(1)
@@ -114,15 +131,14 @@ def matches_around(
     elif config.weighting != "matrix":
         d1 = d2 = (d1 + d2) / 2 * float(config.weighting == "scalar")
     d3 = d3 * float(config.weighting == "matrix")
-    return SoftMatches(found, pixels, information_matrices(d1, d2, d3))
+    return SoftMatches(found, pixels, information_matrices(d1, d2, d3), vagueness)
 
 
 def information_matrices(d1: Tensor, d2: Tensor, d3: Tensor) -> Tensor:
     """(K, 2, 2): L D Lᵀ, positive definite for any outputs (HERO eq. 11)."""
     first, second = ((d.clamp(-10, 7) + _UNIT_INFORMATION).exp() for d in (d1, d2))
-    return torch.stack([first, first * d3, first * d3, first * d3**2 + second], dim=1).view(
-        -1, 2, 2
-    )
+    entries = [first, first * d3, first * d3, first * d3**2 + second]
+    return torch.stack(entries, dim=1).view(-1, 2, 2)
 
 
 def _array(tensor: Tensor) -> Floats:

@@ -14,6 +14,8 @@ from radar_odometry.preprocessing.distortion import with_up_chirps
 from radar_odometry.scan import Scan
 
 _MIN_CELLS = 10
+_MAX_VAGUENESS = 0.4
+_MIN_DETERMINANT = 1.0  # m⁻⁴; with a sigma above a metre, anything in the window is an inlier
 
 
 class Learned:
@@ -33,11 +35,12 @@ class Learned:
             return None
         image = torch.from_numpy(view.image).to(self._device, self._dtype)
         (maps,) = self._network(image[None, None]).unbatched()
-        return Features.of(view, maps, self._config, filtered=True)
+        return Features.of(view, maps, self._config, filtered=True).self_matched(self._config)
 
     @torch.no_grad()
     def match(self, earlier: Features, later: Features, guess: Guess) -> Matches:
         """Where each later keypoint lies in the earlier scan."""
-        return guided_matches(earlier, later, guess, self._config).in_metres(
-            earlier.view, later.view
-        )
+        soft = guided_matches(earlier, later, guess, self._config)
+        # The mean of a flat softmax is its window's centre, and would only confirm the guess.
+        clear = (soft.vagueness < _MAX_VAGUENESS) & (soft.information.det() > _MIN_DETERMINANT)
+        return soft.in_metres(earlier.view, later.view)[clear.cpu().numpy()]

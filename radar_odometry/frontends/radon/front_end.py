@@ -14,7 +14,7 @@ from radar_odometry.frontends.radon.robust import biweight, mad_inliers
 from radar_odometry.frontends.radon.slices import ANGLES, RadonSlices
 from radar_odometry.geometry import yaw_of
 from radar_odometry.motion import Guess
-from radar_odometry.registration import Registration, Shift, Turn
+from radar_odometry.pictures import Registration, Shift, Turn
 from radar_odometry.scan import Scan
 
 _MIN_ECHOES = 20

@@ -1,0 +1,79 @@
+import gtsam
+import numpy as np
+import pytest
+from drives import exact_matches, numerical_jacobian, pose_after, steady, step_errors, track
+from gtsam.symbol_shorthand import V, X
+
+from radar_odometry.backends.gyro_bias import Turn
+from radar_odometry.backends.match_fit import CORRELATION, INLIER_GATE
+from radar_odometry.backends.window_graph import Link, State, measurement_factor, solve_window
+from radar_odometry.geometry import se2, xy_yaw, yaw_of
+from radar_odometry.motion import MotionConfig
+
+TWIST = np.array([20.0, 0.5, 0.4])
+QUARTER = 250_000_000
+
+
+def values_at(change):
+    values = gtsam.Values()
+    for i, (pose, twist) in enumerate(change.reshape(2, 2, 3)):
+        true = gtsam.Pose2(*xy_yaw(se2(5, -2, 1) @ pose_after(TWIST, i / 4)))
+        values.insert(X(i), true.retract(pose))
+        values.insert(V(i), TWIST + twist)
+    return values
+
+
+def test_the_factors_jacobians_match_numerical_derivatives():
+    factor = measurement_factor(0, 1, exact_matches(TWIST, 30, wrong=5), (TWIST, TWIST))
+    off = np.random.default_rng(0).normal(size=12) * np.tile([0.1, 0.1, 0.002], 4)
+    found = factor.linearize(values_at(off)).jacobian()[0]
+    expected = numerical_jacobian(lambda d: factor.whitenedError(values_at(off + d)), np.zeros(12))
+    assert np.abs(found - expected).max(axis=0) / np.abs(expected).max(axis=0) == pytest.approx(
+        0, abs=0.01
+    )
+
+
+def test_a_wrong_match_costs_a_constant_and_a_true_one_nothing():
+    cost = measurement_factor(0, 1, exact_matches(TWIST, 30, wrong=5), (TWIST, TWIST)).error(
+        values_at(np.zeros(12))
+    )
+    assert cost == pytest.approx(5 * INLIER_GATE / 2 / CORRELATION, rel=0.01)
+
+
+def solved(size, count=60, turn=None):
+    nudge = se2(0.1, -0.1, 0.002)
+    states = [State(0, np.eye(3), TWIST)]
+    states += [
+        State(k * QUARTER, pose_after(TWIST, k / 4) @ nudge, TWIST * 1.02, turn)
+        for k in range(1, size)
+    ]
+    links = [
+        Link(0, k * QUARTER, exact_matches(TWIST, count, count // 5, (0, k / 4), seed=k))
+        for k in range(1, size)
+    ]
+    return solve_window(states, links, MotionConfig())
+
+
+@pytest.mark.parametrize("size", [2, 3, 5])
+def test_the_window_finds_every_pose_and_twist(size):
+    for k, state in enumerate(solved(size).states):
+        assert np.allclose(state.pose, pose_after(TWIST, k / 4), atol=0.005)
+        assert np.allclose(state.twist, TWIST, atol=0.03)
+
+
+def test_more_matches_give_smaller_marginals():
+    few, many = solved(3, 15), solved(3, 150)
+    assert (np.diag(many.step_covariance) < np.diag(few.step_covariance) / 3).all()
+    assert (np.diag(many.twist_covariance) < np.diag(few.twist_covariance)).all()
+
+
+def test_a_sure_gyro_decides_the_heading():
+    heading = yaw_of(solved(2, turn=Turn(0.101, 1e-10, 0.25)).states[1].pose)
+    assert heading == pytest.approx(0.101, abs=1e-5)
+
+
+@pytest.mark.parametrize("setting", ["size=2", "size=6", "ransac=false"])
+def test_each_variant_tracks_a_bend(setting):
+    scans, truth = steady((18.0, 0.2, 0.2), 8)
+    estimates = track("orora", scans, "back_end=sliding_window", f"sliding_window.{setting}")
+    assert step_errors(estimates, truth)[0].mean() < 0.08

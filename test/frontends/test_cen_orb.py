@@ -1,0 +1,76 @@
+import cv2
+import numpy as np
+import pytest
+from drives import steady, step_errors, track
+from scipy.ndimage import gaussian_filter1d
+
+from radar_odometry.frontends.cen import cen2018, cen2019
+from radar_odometry.frontends.cen_orb import voxel_means
+from radar_odometry.frontends.hamming import ratio_test_pairs
+
+
+def noisy_rays():
+    """Noise, and three targets that each lie on two rays."""
+    rng, bins = np.random.default_rng(0), np.arange(800)
+    power = gaussian_filter1d(rng.normal(0, 12, (40, 800)), 2)
+    for ray, centre in ((5, 100), (20, 400), (39, 700)):
+        power[[ray, (ray + 1) % 40]] += 80 * np.exp(-0.5 * ((bins - centre) / 6) ** 2)
+    return power.astype(np.float32)
+
+
+def test_cen2018_is_the_papers_formula():
+    power, expected = noisy_rays(), []
+    q = power - power.mean(axis=1, keepdims=True)
+    for ray, (fast, slow) in enumerate(
+        zip(q, gaussian_filter1d(q, 17, mode="mirror", radius=25), strict=True)
+    ):
+        sigma = np.sqrt(2 * np.mean(fast[fast < 0] ** 2))
+        near, low = np.exp(-0.5 * ((fast - slow) / sigma) ** 2), np.exp(-0.5 * (slow / sigma) ** 2)
+        edges = np.diff(1 * (fast * (1 - near) + slow * (near - low) > 3 * sigma), prepend=0)
+        runs = zip(np.flatnonzero(edges > 0), np.flatnonzero(edges < 0), strict=False)
+        expected += [[ray, (start + end - 1) / 2] for start, end in runs]
+    assert len(expected) >= 6
+    assert cen2018(power, 3.0, 17.0).tolist() == expected
+
+
+def test_cen2019_keeps_what_a_neighbouring_ray_confirms_also_across_the_seam():
+    power = noisy_rays()
+    power[30, 200:212] += 90
+    found = cen2019(power, 7)
+    assert found[:, 0].tolist() == [0, 5, 6, 20, 21, 39]
+    assert np.allclose(found[:, 1], [700, 100, 100, 400, 400, 700], atol=2)
+
+
+def test_cen2019_can_drive_odometry():
+    scans, truth = steady((18.0, 0.2, 0.2), 8)
+    assert (
+        step_errors(track("orora", scans[:3], "cen_orb.detector=cen2019"), truth[:3])[0].max()
+        < 0.15
+    )
+
+
+def test_points_in_one_voxel_become_their_mean():
+    means = voxel_means(np.array([[0.1, 0.1], [0.3, 0.5], [-0.1, 0.1], [0.1, -0.1]]), 0.6)
+    assert np.allclose(sorted(means.tolist()), [[-0.1, 0.1], [0.1, -0.1], [0.2, 0.3]])
+
+
+@pytest.mark.parametrize("radius", [1e3, 30.0])
+def test_the_ratio_test_agrees_with_opencv(radius):
+    rng = np.random.default_rng(0)
+    stored, xy = rng.integers(0, 256, (600, 32), np.uint8), rng.uniform(-50, 50, (600, 2))
+    queries = stored[:200] ^ np.packbits(
+        rng.random((200, 256)) < rng.uniform(0.1, 0.5, (200, 1)), 1
+    )
+    centres = xy[:200] + rng.normal(0, 15, (200, 2))
+    allowed = np.linalg.norm(centres[:, None] - xy, axis=2) <= radius
+    nearest = cv2.BFMatcher(cv2.NORM_HAMMING).knnMatch(queries, stored, 2, allowed.astype(np.uint8))
+    expected = [
+        [a.trainIdx, a.queryIdx]
+        for a, b in filter(None, nearest)
+        if a.distance < 0.8 * min(b.distance, 128)
+    ]
+    assert 50 < len(expected) < 190
+    assert (
+        ratio_test_pairs(stored, xy, queries, centres, np.full(200, radius), 0.8).tolist()
+        == expected
+    )

@@ -1,0 +1,174 @@
+import pickle
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+from drives import steady, track
+from safetensors.torch import save_file
+from torch.nn import functional
+
+from radar_odometry import InputError
+from radar_odometry.frontends.learned import weights
+from radar_odometry.frontends.learned.config import LearnedConfig
+from radar_odometry.frontends.learned.descriptors import DescriptorMap
+from radar_odometry.frontends.learned.features import information_matrices, spatial_softmax
+from radar_odometry.frontends.learned.network import KeypointNetwork
+from radar_odometry.frontends.learned.view import View
+
+SIZE = 64
+BEND = (18.0, 0.2, 0.2)
+
+
+@pytest.fixture(scope="module")
+def maps():
+    """A small image's descriptor map, and the same built plainly as the papers do."""
+    image = torch.rand(1, 1, SIZE, SIZE, generator=torch.Generator().manual_seed(0)) ** 8
+    with torch.no_grad():
+        levels = KeypointNetwork()(image).levels
+    dense = torch.cat([functional.interpolate(f, SIZE, mode="bilinear") for f in levels], 1)[0]
+    return DescriptorMap([level[0] for level in levels]), functional.normalize(dense, dim=0)
+
+
+def dense_matches(dense, queries, temperature, allowed=True):
+    rows, columns = (
+        line.flatten() for line in torch.meshgrid(*[torch.arange(SIZE)] * 2, indexing="ij")
+    )
+    pixels = torch.stack([columns, rows], 1).float()
+    logits = temperature * queries @ dense.flatten(1)
+    if callable(allowed):
+        logits[~allowed(pixels)] = -torch.inf
+    return logits.softmax(1) @ pixels
+
+
+def test_sampled_descriptors_are_those_of_the_dense_map(maps):
+    fast, dense = maps
+    pixels = torch.tensor([[0, 0], [63, 63], [17, 40], [5, 62]])
+    assert dense.shape[0] == 248
+    assert torch.allclose(
+        fast.at(pixels.float()), dense[:, pixels[:, 1], pixels[:, 0]].T, atol=1e-5
+    )
+
+
+@pytest.mark.parametrize("window", [SIZE, 24, 12])
+def test_the_fast_matcher_equals_a_dense_one_over_its_window(maps, window):
+    fast, dense = maps
+    places = torch.rand(40, 2, generator=torch.Generator().manual_seed(1)) * (SIZE - 1)
+    corners = (places - window / 2).round().clamp(0, SIZE - window)[:, None]
+    queries = fast.at(places)
+    expected = dense_matches(
+        dense, queries, 20.0, lambda p: ((p >= corners) & (p < corners + window)).all(2)
+    )
+    found, _ = fast.soft_matches(queries, corners[:, 0] + (window - 1) / 2, window, 20.0)
+    assert torch.allclose(found, expected, atol=1e-3)
+
+
+def test_coarse_to_fine_finds_what_a_dense_search_finds(maps):
+    fast, dense = maps
+    queries = fast.at(
+        4 + torch.rand(40, 2, generator=torch.Generator().manual_seed(1)) * (SIZE - 9)
+    )
+    centres = fast.coarse_matches(queries, torch.full((40, 2), 32.0), torch.full((40,), 50.0))
+    misses = fast.soft_matches(queries, centres, 12, 100.0)[0] - dense_matches(
+        dense, queries, 100.0
+    )
+    assert (misses.norm(dim=1) < 0.1).float().mean() >= 0.9
+
+
+def test_each_cell_gives_the_expected_place_of_its_logits():
+    logits = torch.zeros(8, 8)
+    logits[1, 6] = logits[2, 6] = 50.0
+    assert torch.allclose(
+        spatial_softmax(logits, 4), torch.tensor([[1.5, 1.5], [6, 1.5], [1.5, 5.5], [5.5, 5.5]])
+    )
+
+
+def test_information_is_l_d_l_transposed():
+    lower = torch.tensor([[1.0, 0], [-0.7, 1]])
+    expected = lower @ torch.diag(torch.tensor([2.8, 1.5]).exp()) @ lower.T
+    assert torch.allclose(information_matrices(*torch.tensor([[0.3], [-1.0], [-0.7]]))[0], expected)
+
+
+def test_folding_the_normalisation_changes_nothing():
+    network, image = weights.load_network(LearnedConfig()).eval(), torch.rand(1, 1, 32, 32)
+    before = network(image)
+    after = network.frozen(torch.device("cpu"), torch.float32)(image)
+    assert torch.allclose(before.detector, after.detector, atol=1e-3)
+
+
+def test_the_input_is_the_same_whatever_the_noise_floor():
+    scan = steady(BEND, 8)[0][0]
+    quiet, loud = (
+        View.of(replace(scan, power=scan.power + lift), LearnedConfig()) for lift in (0, 30)
+    )
+    assert np.abs(quiet.image - loud.image).max() < 0.03
+    assert 0.1 < quiet.valid_cells.mean() < 0.8
+
+
+def test_the_log_determinant_filter_keeps_the_sure_keypoints():
+    scans = steady(BEND, 8)[0][:2]
+    every, sure = (
+        track("hero", scans, f"learned.min_log_determinant={t}")[1].keypoints for t in (-99, 4)
+    )
+    assert len(sure) < len(every)
+    assert sure.inliers.mean() > every.inliers.mean()
+    assert np.linalg.det(sure.covariances).max() < np.linalg.det(every.covariances).max()
+
+
+def test_float32_tracks_as_bfloat16_does():
+    scans = steady(BEND, 8)[0][:3]
+    twists = [track("hero", scans, f"learned.bfloat16={on}")[-1].twist for on in (True, False)]
+    assert np.allclose(*twists, atol=0.15)
+
+
+@pytest.mark.parametrize(("name", "seen_poses"), [("hero", "False"), ("under_the_radar", "True")])
+def test_the_shipped_weights_are_small_and_say_whether_they_saw_poses(name, seen_poses):
+    assert (weights.SHIPPED / f"{name}.safetensors").stat().st_size < 5e6
+    assert weights.read_network(name)[1]["seen_poses"] == seen_poses
+
+
+class Bomb:
+    def __init__(self, path):
+        self.path = path
+
+    def __reduce__(self):
+        return Path.touch, (self.path,)
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        ("missing", "no weights file"),
+        ("truncated", "not a whole safetensors"),
+        ("pickle", "pickles are never loaded"),
+        ("flipped", "checksum"),
+        ("foreign", "not a radar_odometry weights"),
+        ("newer", "upgrade"),
+        ("other network", "another network"),
+        ("resolution", r"trained at 0\.5"),
+        ("head", "cannot give weighting 'matrix'"),
+    ],
+)
+def test_unusable_weights_are_refused_by_name(fault, message, tmp_path, monkeypatch):
+    path = tmp_path / "mine.safetensors"
+    config = LearnedConfig(
+        **{"resolution": {"resolution": 0.5}, "head": {"weighting": "score"}}.get(fault, {})
+    )
+    with monkeypatch.context() as patch:
+        patch.setattr(weights, "FORMAT_VERSION", 2 if fault == "newer" else 1)
+        good = weights.weights_bytes(KeypointNetwork(), config, {})
+    content = {
+        "truncated": good[:-100],
+        "pickle": pickle.dumps(Bomb(tmp_path / "ran")),
+        "flipped": good[:-5] + bytes([good[-5] ^ 1]) + good[-4:],
+        "other network": weights.tensor_bytes({"a": torch.ones(1)}, "weights", {}),
+    }
+    if fault == "foreign":
+        save_file({"a": torch.ones(1)}, path)
+    elif fault != "missing":
+        path.write_bytes(content.get(fault, good))
+    with pytest.raises(InputError, match=message) as refusal:
+        weights.load_network(LearnedConfig(weights=str(path)))
+    assert path.name in str(refusal.value)
+    assert not (tmp_path / "ran").exists()
