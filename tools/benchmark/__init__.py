@@ -1,0 +1,1 @@
+"""The measured figures. `make benchmark` writes them into docs/benchmarks/."""

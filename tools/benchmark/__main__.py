@@ -1,0 +1,40 @@
+"""Usage: python -m tools.benchmark [PAGE ...]. Run it on a machine that does nothing else."""
+
+import os
+import sys
+from importlib import import_module
+from pathlib import Path
+
+PAGES = {
+    "real": "Real scans",
+    "drift": "Drift",
+    "speed": "Speed and memory",
+    "mapping": "Mapping and localisation",
+}
+FOLDER = Path(__file__).parents[2] / "docs" / "benchmarks"
+
+
+def main(names: list[str]) -> None:
+    if unknown := set(names) - set(PAGES):
+        sys.exit(f"error: no page {', '.join(unknown)}; choose from {', '.join(PAGES)}")
+    FOLDER.mkdir(exist_ok=True)
+    for name in names:
+        print(f"measuring: {name}", file=sys.stderr, flush=True)
+        body = import_module(f"tools.benchmark.{name}").measure().strip()
+        source = f"`python -m tools.benchmark {name}` wrote this page on {_machine()}."
+        page = f"# {PAGES[name]}\n\n{source}\n\n{body}\n"
+        (FOLDER / f"{name}.md").write_text(page)
+        print(page, flush=True)
+
+
+def _machine() -> str:
+    lines = Path("/proc/cpuinfo").read_text().splitlines()
+    models = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    return f"{len(os.sched_getaffinity(0))} cores of {models[0] if models else 'an unnamed CPU'}"
+
+
+if __name__ == "__main__":
+    # As in the node and the command line.
+    os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    main(sys.argv[1:] or list(PAGES))

@@ -1,0 +1,118 @@
+"""Time and memory of each method, each in a process of its own."""
+
+import pickle
+import time
+from concurrent.futures import ProcessPoolExecutor
+from itertools import islice
+from multiprocessing import get_context
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import cv2
+import numpy as np
+
+from radar_odometry import Odometry, Scan, open_sequence
+from radar_odometry.config import METHODS
+from radar_odometry.simulation import Drive, DriveConfig
+from tools.benchmark.report import OXFORD, judged, real_data, table
+
+_SCANS = 1000
+_REPEATS = 6
+_DECODES = {"scan_to_map": 0.5, "r3o": 4, "hero": 9, "under_the_radar": 9}
+_USUAL_DECODES, _FLOAT32_DECODES = 3, 16
+_LEARNED = ("hero", "under_the_radar")
+
+
+def measure() -> str:
+    real_data()
+    rows = []
+    with TemporaryDirectory() as folder:
+        drive, start = Drive(DriveConfig(length=3.2 * _SCANS, seed=205)), time.perf_counter()
+        for index, scan in enumerate(islice(drive, _SCANS)):
+            Path(folder, f"{index:05}").write_bytes(pickle.dumps(scan))
+        rendering = _SCANS / (time.perf_counter() - start)
+        for method in METHODS:
+            ms, decodes, mean, slowest, megabytes = _alone(method, {}, Path(folder))
+            speed = judged(decodes, _DECODES.get(method, _USUAL_DECODES), 2)
+            memory = judged(megabytes, 1500 if method in _LEARNED else 500, 0)
+            rows.append(
+                [f"`{method}`", f"{ms:.1f}", speed, f"{mean:.1f}", judged(slowest, 250, 1), memory]
+            )
+    for method in _LEARNED:
+        ms, decodes, *_ = _alone(method, {"learned.bfloat16": False}, None)
+        rows.append(
+            [f"`{method}`, float32", f"{ms:.1f}", judged(decodes, _FLOAT32_DECODES, 2), "", "", ""]
+        )
+
+    from tools.benchmark import fft_stream
+
+    stream = [
+        [name.replace("_", " "), f"{value:.4g}"] for name, value in fft_stream.measure().items()
+    ]
+    header = [
+        "Method",
+        "Real median, ms",
+        "Decodes",
+        "Simulated mean, ms",
+        "99th percentile, ms",
+        "Peak MB",
+    ]
+    return f"""
+The time of `Odometry.process` after warm-up, on the CPU. The first two columns are from the
+**real** Oxford scans; a decode is the median time that `cv2.imread` takes for one of them in the
+same process, which makes machines comparable. The targets are 0.5 decodes for `scan_to_map`,
+3 for `orora` and `mc_ransac`, 4 for `r3o`, and 9 for the learned methods (16 without bfloat16).
+The other columns are from {_SCANS} **simulated** scans in town; the radar allows 250 ms.
+
+{table(header, rows)}
+
+The simulator renders {rendering:.0f} of those scans a second.
+
+## The driver's FFT stream
+
+**Simulated** rays go to a real node through DDS, one message each, at the radar's 1600 a second.
+A lost ray would make the poses differ from an offline run's.
+
+{table(["Figure", "Value"], stream)}
+"""
+
+
+def _alone(method: str, settings: dict[str, object], folder: Path | None) -> tuple[float, ...]:
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(_timed, method, settings, folder).result()
+
+
+def _timed(method: str, settings: dict[str, object], folder: Path | None) -> tuple[float, ...]:
+    if method == "scan_to_map":
+        cv2.setNumThreads(1)
+    odometry, scans = (
+        Odometry.from_method(method, settings),
+        list(open_sequence(real_data() / OXFORD)),
+    )
+    odometry.warm_up()
+
+    def milliseconds(scan: Scan) -> float:
+        start = time.perf_counter()
+        odometry.process(scan)
+        return 1e3 * (time.perf_counter() - start)
+
+    real, decodes = [], []
+    for _ in range(_REPEATS):
+        for path in (real_data() / OXFORD / "radar").glob("*.png"):
+            start = time.perf_counter()
+            cv2.imread(str(path), cv2.IMREAD_GRAYSCALE)
+            decodes.append(1e3 * (time.perf_counter() - start))
+        real += map(milliseconds, scans)
+        odometry.reset()
+    files = sorted(folder.iterdir()) if folder else []
+    simulated = [milliseconds(pickle.loads(file.read_bytes())) for file in files] or [np.nan]
+    status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
+    megabytes = int(status["VmHWM"].split()[0]) * 1.024e-3
+    median = np.median(real)
+    return (
+        median,
+        median / np.median(decodes),
+        np.mean(simulated),
+        np.percentile(simulated, 99),
+        megabytes,
+    )
