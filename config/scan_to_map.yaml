@@ -6,4 +6,4 @@
     front_end: peaks
     back_end: local_map
     motion:
-      linear_acceleration: 3.0  # an emergency stop stays within three sigmas
+      linear_acceleration: 4.0  # an emergency stop is little more than two sigmas

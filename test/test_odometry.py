@@ -142,3 +142,14 @@ def test_a_malformed_scan_names_its_fault():
         replace(scan, power=scan.power.astype(float))
     with pytest.raises(InputError, match="400 finite azimuths"):
         replace(scan, azimuths=scan.azimuths[1:])
+
+
+@every_method
+@pytest.mark.parametrize("gap_ns", [1, 10**6, 10**13, 10**18])
+def test_no_gap_is_too_short_or_too_long(method, gap_ns):
+    scans = steady(BEND, 8)[0]
+    shift = scans[1].stamp_ns + gap_ns - scans[2].stamp_ns
+    later = [replace(scan, stamp_ns=scan.stamp_ns + shift) for scan in scans[2:5]]
+    for estimate in track(method, [*scans[:2], *later]):
+        assert np.isfinite([estimate.T_odom_radar, estimate.pose_covariance]).all()
+        assert (np.diag(estimate.twist_covariance) > 0).all()

@@ -19,9 +19,7 @@ def maximum_clique(adjacent: Bools, max_steps: int) -> Ints:
     order = np.argsort(-np.count_nonzero(adjacent, axis=1), kind="stable")
     greedy = _greedy_clique(adjacent, order)
     core = order[_core(adjacent, len(greedy))[order]]
-    if len(core) <= len(greedy):
-        return np.sort(greedy)
-    padded = np.zeros((len(core), -(-len(core) // 64) * 64), dtype=bool)
+    padded = np.zeros((len(core), (len(core) // 64 + 1) * 64), dtype=bool)
     padded[:, : len(core)] = adjacent[core][:, core]
     neighbours = np.packbits(padded, axis=1, bitorder="little").view(np.uint64)
     larger = _clique_larger_than(neighbours, len(greedy), max_steps)

@@ -23,6 +23,7 @@ _BASIN = np.array([0.4, 0.4, 0.035])  # prior sigmas beyond which a solve needs 
 _ANCHORED = np.array([0.1, 0.1, 0.003, np.inf, np.inf, np.inf])  # sigmas
 _MIN_SCORE, _MIN_FIRST_SCORE = 0.15, 0.1  # against a map, and against a single cloud
 _LOST = 0.35  # of the usual score
+_OUT_OF_SIGHT = 10.0  # seconds of coasting after which the old map is not searched for
 _INLIER = 0.25  # agreement
 _DENSE = 0.6  # seconds between poses from which a rate can be read
 _YAW_RATE_NOISE = 12.0  # from differencing three headings, whose errors exceed their fits
@@ -43,7 +44,7 @@ class LocalMapConfig(Section):
     min_movement: float = setting(
         0.7, "Travel before the map takes in another scan", "m", (0.0, 50.0)
     )
-    range_sigma: float = setting(0.06, "A point's error along its ray", "m", (0.001, 2.0))
+    range_sigma: float = setting(0.04, "A point's error along its ray", "m", (0.001, 2.0))
     azimuth_sigma: float = setting(0.15, "A point's error across its ray", "°", (0.001, 10.0))
 
 
@@ -98,7 +99,7 @@ class LocalMap:
 
     def _continued(self, cloud: Cloud, prediction: Prediction) -> Registration | None:
         """The fit near the prediction, or a better one that a wide search finds."""
-        if not self._recent:
+        if not self._recent or prediction.horizon > _OUT_OF_SIGHT:
             return None
         last = self._recent[-1]
         prior = self._belief.after(

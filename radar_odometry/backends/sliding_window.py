@@ -40,10 +40,14 @@ class SlidingWindow:
     def track(self, description: Any, prediction: Prediction) -> Fit | None:
         """Add the scan and solve the window. If it matches nothing, it starts a new window."""
         self._keep_newest(self._config.size - 1)
-        step = self._linked(-1, description, prediction) if self._states else None
-        if step is None:
+        fit = self._extended(description, prediction) if self._states else None
+        if fit is None:
             self._states = [State(prediction.stamp_ns, prediction.T_odom_radar, prediction.twist)]
             self._descriptions, self._links = [description], []
+        return fit
+
+    def _extended(self, description: Any, prediction: Prediction) -> Fit | None:
+        if (step := self._linked(-1, description, prediction)) is None:
             return None
         matches, motion = step
         previous = self._states[-1]
@@ -70,6 +74,8 @@ class SlidingWindow:
         self._descriptions.append(description)
         newest = State(prediction.stamp_ns, pose, motion.twist, turn)
         solution = solve_window([*self._states, newest], self._links, self._motion)
+        if solution is None:
+            return None
         *_, previous, newest = self._states = solution.states
         if turn:
             angle = float(yaw_of(between(previous.pose, newest.pose)))

@@ -48,4 +48,4 @@ def estimate_motion(
         T_earlier_later = rigid_fit(q[kept], p[kept], weights[kept])
         twist = log(T_earlier_later) / interval
     distances = squared_distances(q - transform(T_earlier_later, p), matches.information)
-    return Motion.from_fit(matches, interval, twist, kept & (distances < INLIER_GATE))
+    return Motion.from_fit(matches, interval, twist, distances < INLIER_GATE)

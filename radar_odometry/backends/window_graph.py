@@ -49,8 +49,13 @@ class Solution:
     twist_covariance: Floats
 
 
-def solve_window(states: Sequence[State], links: Sequence[Link], motion: MotionConfig) -> Solution:
-    """The most probable poses and twists, starting from `states`. The first pose is locked."""
+def solve_window(
+    states: Sequence[State], links: Sequence[Link], motion: MotionConfig
+) -> Solution | None:
+    """The most probable poses and twists, starting from `states`. The first pose is locked.
+
+    None if the system is too ill-conditioned, as when two stamps nearly coincide.
+    """
     origin = states[0]
     graph, values = gtsam.NonlinearFactorGraph(), gtsam.Values()
     for i, state in enumerate(states):
@@ -84,7 +89,10 @@ def solve_window(states: Sequence[State], links: Sequence[Link], motion: MotionC
 
     poses = [origin.pose @ best.atPose2(X(i)).matrix() for i in range(len(states))]
     solved = [replace(s, pose=poses[i], twist=best.atVector(V(i))) for i, s in enumerate(states)]
-    marginals, last = gtsam.Marginals(graph, best), len(states) - 1
+    try:
+        marginals, last = gtsam.Marginals(graph, best), len(states) - 1
+    except RuntimeError:
+        return None
     joint = marginals.jointMarginalCovariance(gtsam.KeyVector([X(last - 1), X(last)])).fullMatrix()
     to_step = np.hstack([-adjoint(between(poses[-1], poses[-2])), np.eye(3)])
     return Solution(solved, to_step @ joint @ to_step.T, marginals.marginalCovariance(V(last)))

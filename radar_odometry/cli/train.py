@@ -8,8 +8,13 @@ from typing import Annotated, Any
 import typer
 from rich.progress import Progress
 
-from radar_odometry.cli.options import ConfigOption, SensorOption, SetOption, assignments
-from radar_odometry.config import Config
+from radar_odometry.cli.options import (
+    ConfigOption,
+    SensorOption,
+    SetOption,
+    assignments,
+    config_from,
+)
 from radar_odometry.errors import InputError, unknown_name
 from radar_odometry.parts import require_torch
 from radar_odometry.settings import settings_of
@@ -17,17 +22,17 @@ from radar_odometry.training.config import TrainConfig
 
 
 def train(
-    inputs: Annotated[list[Path], typer.Argument(help="Recordings, or folders of them.")],
-    out: Annotated[Path, typer.Option(help="The run's folder. A run that is in it is resumed.")],
+    inputs: Annotated[list[Path], typer.Argument(help="Recordings, or folders of them")],
+    out: Annotated[Path, typer.Option(help="The run's folder. A run that is in it is resumed")],
     method: Annotated[
-        str, typer.Option(help="hero needs no poses; under_the_radar does.")
-    ] = "hero",
+        str | None, typer.Option(help="hero (the default) or under_the_radar")
+    ] = None,
     validation: Annotated[
         list[Path] | None,
-        typer.Option(help="Recordings to validate on. Default: each input's end."),
+        typer.Option(help="Recordings to validate on. Default: each input's end"),
     ] = None,
     init: Annotated[
-        str | None, typer.Option(help="Weights to start from: hero, under_the_radar or a file.")
+        str | None, typer.Option(help="Weights to start from: hero, under_the_radar or a file")
     ] = None,
     sensor: SensorOption = None,
     config_file: ConfigOption = None,
@@ -38,11 +43,14 @@ def train(
     options = _train_config(
         {key: given.pop(key) for key in list(given) if key.startswith("train.")}
     )
-    config = Config.load(
-        given | {k: v for k, v in (("method", method), ("sensor", sensor)) if v}, config_file
+    method = method or given.get("method") or (None if config_file else "hero")
+    config = config_from(
+        config_file, [f"{k}={v}" for k, v in given.items()], method=method, sensor=sensor
     )
     if config.front_end != "learned":
-        raise InputError(f"method {method} has nothing to train; choose hero or under_the_radar")
+        raise InputError(
+            f"method {config.method} has nothing to train; choose hero or under_the_radar"
+        )
     require_torch()
     from radar_odometry.training.checkpoint import WEIGHTS, Validation
     from radar_odometry.training.loop import Trainer

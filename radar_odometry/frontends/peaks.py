@@ -26,7 +26,7 @@ _BLOCK = 32  # bins that are passed over together if none is bright
 class PeaksConfig(Section):
     """Points from the polar image."""
 
-    per_ray: int = setting(8, "Most peaks on one ray", "", (1, 100))
+    per_ray: int = setting(10, "Most peaks on one ray", "", (1, 100))
     threshold: float = setting(
         26.0, "Least height above the ray's noise floor", "counts", (1.0, 200.0)
     )

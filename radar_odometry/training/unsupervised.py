@@ -60,9 +60,10 @@ class Unsupervised:
             states.append(State(later.view.scan.stamp_ns, exp(window.seconds_to(k) * twist), twist))
             links.append(Link(states[0].stamp_ns, states[-1].stamp_ns, matches[motion.inliers]))
             pairs.append((soft, matches, later))
-        if not links:
+        solution = solve_window(states, links, self._config.motion) if links else None
+        if solution is None:
             return None
-        first, *others = solve_window(states, links, self._config.motion).states
+        first, *others = solution.states
         errors = torch.cat(
             [
                 _errors(soft, matches, (reference, later), (first, state))

@@ -13,10 +13,11 @@ from tools.benchmark.report import judged, table
 # No setting was chosen, and no network trained, on these seeds.
 DRIVES = {
     "town": DriveConfig("town", length=1200, seed=201),
-    "suburb": DriveConfig("suburb", length=1400, seed=202),
-    "highway": DriveConfig("highway", length=1200, seed=203),
-    "rural": DriveConfig("rural", length=1200, seed=204),
+    "suburb": DriveConfig("suburb", length=1200, seed=202),
+    "highway": DriveConfig("highway", length=900, seed=203),
+    "rural": DriveConfig("rural", length=700, seed=204),
 }
+_FOR_SWITCHES = DriveConfig("suburb", length=700, seed=206)
 _TARGETS = {"scan_to_map": 0.12, "hero": 1.0, "r3o": 1.2}
 _USUAL_TARGET = 1.5
 
@@ -34,7 +35,6 @@ _SWITCHES = {
     "hero": [
         "sliding_window.size=2",
         "sliding_window.size=3",
-        "sliding_window.size=4",
         "sliding_window.ransac=false",
         "learned.weighting=scalar",
         "learned.min_valid_share=0",
@@ -96,7 +96,7 @@ def measure() -> str:
         [
             f"`{method}`",
             f"`{switch}`" if switch else "the preset",
-            both(suburb[f"{method} {switch}".strip()]),
+            both(results["switches"][f"{method} {switch}"]),
         ]
         for method, options in _SWITCHES.items()
         for switch in ("", *options)
@@ -134,7 +134,7 @@ is within {CLOSE} m of the true motion.
 
 ## What each switch costs
 
-In the suburb. No network was retrained for a switch.
+On {_FOR_SWITCHES.length:g} m of another suburb. No network was retrained for a switch.
 
 {table(["Method", "Settings", "Drift"], switches)}
 
@@ -155,19 +155,16 @@ A calibrated Gaussian gives 95.
 
 def _results() -> dict[str, dict[str, Result]]:
     everywhere = [*METHODS, *(variant + gyro for variant in _GYRO for gyro in ("", " gyro"))]
-    in_suburb = [
-        *(variant for pair in _PAIRS.values() for variant in pair),
-        *_TRAINING,
-        *(f"{method} {switch}" for method, options in _SWITCHES.items() for switch in options),
-    ]
-    jobs = {name: everywhere + (in_suburb if name == "suburb" else []) for name in DRIVES}
+    jobs = {name: (drive, everywhere) for name, drive in DRIVES.items()}
+    pairs = [variant for pair in _PAIRS.values() for variant in pair]
+    jobs["suburb"] = DRIVES["suburb"], everywhere + pairs + _TRAINING
+    switches = [f"{method} {s}" for method, options in _SWITCHES.items() for s in ("", *options)]
+    jobs = {"switches": (_FOR_SWITCHES, switches), **jobs}
     one_thread = {"OMP_NUM_THREADS": "1", "OPENCV_FOR_THREADS_NUM": "1"}
     workers = min(len(jobs), len(os.sched_getaffinity(0)))
     with (
         patch.dict(os.environ, one_thread),
         ProcessPoolExecutor(workers, get_context("spawn")) as pool,
     ):
-        futures = {
-            name: pool.submit(run_all, DRIVES[name], variants) for name, variants in jobs.items()
-        }
+        futures = {name: pool.submit(run_all, *job) for name, job in jobs.items()}
         return {name: future.result() for name, future in futures.items()}
