@@ -12,10 +12,12 @@ from radar_odometry.errors import InputError
 from radar_odometry.estimate import Estimate, Status
 from radar_odometry.geometry import exp, se2, yaw_of
 from radar_odometry.gyro import GyroBuffer
-from radar_odometry.motion import Prediction
+from radar_odometry.motion import Fit, Prediction
 from radar_odometry.parts import new_back_end, new_front_end
 from radar_odometry.preprocessing.pattern import pattern_scans
 from radar_odometry.scan import Scan
+
+_LONGEST_GAP_NS = 10 * 10**9
 
 
 class Odometry:
@@ -37,6 +39,7 @@ class Odometry:
         """Forget every scan. The next one defines a new odometry frame."""
         self._back_end = new_back_end(self.config, self._front_end)
         self._gyro = GyroBuffer()
+        self._described_ns: int | None = None
         self._latest: Estimate | None = None
         self._anchor: Estimate | None = None
 
@@ -68,7 +71,7 @@ class Odometry:
         anchor = self._anchor or self._origin(scan.stamp_ns)
         prediction = self._predicted(anchor, scan.stamp_ns)
         description = self._front_end.describe(self._as_modelled(scan), prediction.twist)
-        fit = None if description is None else self._back_end.track(description, prediction)
+        fit = None if description is None else self._tracked(description, prediction)
 
         if self._latest is None:
             self._latest = self._anchor = anchor
@@ -86,6 +89,14 @@ class Odometry:
                 fit.rotations,
             )
         return self._latest
+
+    def _tracked(self, description: object, prediction: Prediction) -> Fit | None:
+        """The back end's fit. After a long gap its scans could only give a false one."""
+        last_ns = self._described_ns
+        if last_ns is not None and prediction.stamp_ns - last_ns > _LONGEST_GAP_NS:
+            self._back_end = new_back_end(self.config, self._front_end)
+        self._described_ns = prediction.stamp_ns
+        return self._back_end.track(description, prediction)
 
     def _origin(self, stamp_ns: int) -> Estimate:
         unknown = self.config.motion.unknown_twist_covariance

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Makes the shipped weights from nothing, in FOLDER (default: runs/weights). Run it again to resume.
-# It needs `source .venv/setup.bash`, and about 5 GB of disk.
+# It needs `source .venv/setup.bash`, and about 3 GB of disk.
 set -euo pipefail
 folder=${1:-runs/weights}
 
