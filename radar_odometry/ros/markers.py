@@ -16,6 +16,8 @@ _BLUE = ColorRGBA(r=0.3, g=0.7, b=1.0, a=1.0)
 
 # Each point is a Python object, so more would cost milliseconds and show nothing new.
 _MOST_POINTS, _MOST_ELLIPSES, _ELLIPSE_SIDES = 1000, 60, 12
+_KEYPOINT_SIGMAS = 5.0  # as in HERO's figure 4; a smaller ellipse would hide under its point
+_POSITION_SIGMAS = 2.0
 _CANDIDATE_LENGTH = 30.0
 _ARROW = np.array([[-1.5, 0.8], [1.5, 0.0], [1.5, 0.0], [-1.5, -0.8]])
 
@@ -29,10 +31,10 @@ def markers_of(estimate: Estimate, header: Header) -> MarkerArray:
     )
     keyframes = transform(rotations.T_radar_keyframes[:, None], _ARROW)
     shown = _thinned(np.flatnonzero(keypoints.inliers), _MOST_ELLIPSES)
-    ellipses = _ellipses(keypoints.points[shown], keypoints.covariances[shown])
+    ellipses = _ellipses(keypoints.points[shown], keypoints.covariances[shown], _KEYPOINT_SIGMAS)
     R_odom_radar = rotation(yaw_of(estimate.T_odom_radar))
     position_covariance = R_odom_radar.T @ estimate.pose_covariance[:2, :2] @ R_odom_radar
-    own_ellipse = _ellipses(np.zeros((1, 2)), position_covariance[None])
+    own_ellipse = _ellipses(np.zeros((1, 2)), position_covariance[None], _POSITION_SIGMAS)
     contents = {
         "inliers": (Marker.POINTS, _thinned(inliers, _MOST_POINTS), 0.7, _GREEN),
         "outliers": (Marker.POINTS, _thinned(outliers, _MOST_POINTS), 0.5, _RED),
@@ -62,11 +64,11 @@ def _thinned(rows: np.ndarray, most: int) -> np.ndarray:
     return rows[:: max(1, -(-len(rows) // most))]
 
 
-def _ellipses(centres: Floats, covariances: Floats) -> Floats:
-    """(N, 2 * sides, 2): the ends of the lines that draw two-sigma ellipses."""
+def _ellipses(centres: Floats, covariances: Floats, sigmas: float) -> Floats:
+    """(N, 2 * sides, 2): the ends of the lines that draw ellipses of that many sigmas."""
     variances, axes = np.linalg.eigh(covariances)
     angles = 2 * np.pi / _ELLIPSE_SIDES * (np.arange(1, 2 * _ELLIPSE_SIDES + 1) // 2)
-    radii = 2 * np.sqrt(np.maximum(variances, 0.0))
+    radii = sigmas * np.sqrt(np.maximum(variances, 0.0))
     outline = np.c_[np.cos(angles), np.sin(angles)] * radii[:, None]
     return centres[:, None] + outline @ axes.transpose(0, 2, 1)
 

@@ -25,12 +25,12 @@ def drawn(**changes):
     return {m.ns: np.array([[p.x, p.y] for p in m.points]) for m in array.markers}
 
 
-def test_inliers_get_two_sigma_ellipses_and_outliers_stand_apart():
+def test_inliers_get_five_sigma_ellipses_and_outliers_stand_apart():
     covariance, points = np.array([[0.5, 0.3], [0.3, 0.4]]), np.array([[10.0, 5.0], [-3.0, 8.0]])
     shapes = drawn(keypoints=Keypoints(points, np.array([True, False]), np.stack([covariance] * 2)))
     assert_allclose([*shapes["inliers"], *shapes["outliers"]], points)
     offsets = shapes["uncertainty"] - points[0]
-    assert_allclose(np.sum(offsets @ np.linalg.inv(covariance) * offsets, axis=1), 4)
+    assert_allclose(np.sum(offsets @ np.linalg.inv(covariance) * offsets, axis=1), 25)
 
 
 def test_the_positions_ellipse_is_turned_into_the_radars_frame():

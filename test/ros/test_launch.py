@@ -61,10 +61,19 @@ def test_ros2_launch_with_mapping_saves_the_map_at_the_end(run, tmp_path):
 
 
 def test_every_launch_argument_reaches_the_node(run, tmp_path):
-    require("launch_testing")
     settings = "/**:\n  ros__parameters:\n    motion: {deskew: false, max_speed: 5.0}\n"
     settings += "    source: {gyro_axis: z}\n"
     r.save(tmp_path / "settings.yaml", settings)
-    check = Path(__file__).with_name("odometry_launch_check.py")
+    assert passes(run, "odometry_launch_check.py")
+
+
+def test_hero_launch_tracks_and_shows_its_learned_covariances(run):
+    assert passes(run, "hero_launch_check.py")
+
+
+def passes(run, name):
+    """Whether a `launch_testing` file ran its test and its test after shutdown."""
+    require("launch_testing")
+    check = Path(__file__).with_name(name)
     output = run(sys.executable, "-m", "launch_testing.launch_test", str(check))
-    assert output.count("Ran 1 test") == 2
+    return output.count("Ran 1 test") == 2
