@@ -6,6 +6,7 @@ from itertools import chain
 from pathlib import Path
 
 from nav_msgs.msg import Odometry
+from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rosgraph_msgs.msg import Clock
@@ -27,6 +28,7 @@ _LAST_ONLY = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _CLOCK_PERIOD = 0.02
 _PATIENCE = 30.0  # seconds to wait for one scan's odometry, before going on without it
 _LONGEST_WARM_UP = 120.0
+_HANDSHAKE = 5  # seconds for the gyro's topic to connect, when no reading may be lost
 _FAREWELL = 3.0  # seconds that the last scan gets, at the recorded pace
 
 
@@ -63,7 +65,9 @@ class PlayerNode(Node):
         if not self._settings.rate or self.count_publishers(self._odom.topic_name):
             _wait(spin, self._is_odometry_listening, _LONGEST_WARM_UP)
         if self._first[1]:
-            _wait(spin, self._imu.get_subscription_count, 1.0)
+            _wait(
+                spin, self._imu.get_subscription_count, 1.0 if self._settings.rate else _HANDSHAKE
+            )
 
         sensor, sent_ns, count = self._first[0].sensor, 0, 0
         self._start = (time.monotonic(), self._first[0].stamp_ns)
@@ -75,6 +79,9 @@ class PlayerNode(Node):
             for reading in readings:
                 self._pace(spin, min(reading[0], end_ns))
                 self._imu.publish(build.imu(reading, sequence.frame))
+            if readings and not count and not self._settings.rate:
+                # A new subscriber can miss the first messages, and gets none until they are resent.
+                self._imu.wait_for_all_acked(Duration(seconds=_HANDSHAKE))
             self._pace(spin, end_ns)
             self._ticks.publish(Clock(clock=build.time(end_ns)))
             if scan.sensor != sensor:

@@ -34,7 +34,7 @@ def start(probe, path, odometry=()):
     probe.start("odometry_node", {"method": "scan_to_map", "sensor": "oxford", **dict(odometry)})
     publisher = probe.publisher("radar/scan")
     probe.until(lambda: publisher.get_subscription_count() == 2)
-    probe.report(lambda message, values: "keyframes" in values)
+    probe.report(lambda message, values: "keyframes" in values and "no odometry" not in message)
     probe.report(lambda message, values: "keypoints" in values)
     return process, publisher
 
@@ -55,6 +55,8 @@ def send(probe, publisher, scans, placed_from):
         probe.send(publisher, [build.scan(scan, "radar")])
         if index >= placed_from:
             probe.until(lambda scan=scan: scan.stamp_ns in corrections(probe))
+        else:  # The newest scan wins, so the next must not overtake this one.
+            probe.report(lambda _, values, n=index: "loops" in values and int(values["scans"]) > n)
 
 
 def last_pose(probe):
