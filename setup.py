@@ -29,6 +29,7 @@ setup(
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
         shared("config", "*.yaml"),
+        shared("examples", "*.yaml"),
         shared("launch", "*.launch.py"),
         shared("rviz", "*.rviz"),
     ],

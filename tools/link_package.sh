@@ -8,5 +8,5 @@ rm -rf "$prefix"
 mkdir -p "$prefix"/{lib/radar_odometry,share/radar_odometry,share/ament_index/resource_index/packages}
 touch "$prefix/share/ament_index/resource_index/packages/radar_odometry"
 # File by file, because `ros2 launch` does not look into a linked folder.
-cp --recursive --symbolic-link "$PWD"/{package.xml,config,launch,rviz} "$prefix/share/radar_odometry"
+cp --recursive --symbolic-link "$PWD"/{package.xml,config,examples,launch,rviz} "$prefix/share/radar_odometry"
 ln --symbolic "$PWD"/.venv/bin/{radar-odometry,*_node} "$prefix/lib/radar_odometry"

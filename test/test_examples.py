@@ -1,0 +1,39 @@
+"""The example for robot_localization fits what a real node publishes."""
+
+from pathlib import Path
+
+import numpy as np
+import recordings as r
+from numpy.testing import assert_allclose
+from ros_probe import LATCHED, build, probing
+
+from radar_odometry.io.frames import BASE_FRAME
+from radar_odometry.motion import MotionConfig
+from radar_odometry.parameter_file import read_parameters
+
+FILTER = read_parameters(Path(__file__).parents[1] / "examples" / "robot_localization.yaml")
+# robot_localization's state is the pose, the twist and the linear acceleration.
+FUSED = np.flatnonzero(FILTER["odom0_config"])
+
+
+def test_the_filter_reads_our_topic_and_frames_and_only_what_we_measure():
+    with probing() as probe:
+        probe.start_odometry({"base_frame": BASE_FRAME, "publish_tf": False})
+        mount = build.transforms(0, BASE_FRAME, "radar", np.eye(4))
+        probe.publisher("/tf_static", "tf2_msgs/msg/TFMessage", LATCHED).publish(mount)
+        probe.describe()
+        probe.send(probe.publisher("radar/scan"), [build.scan(s, "radar") for s in r.scans()[:3]])
+        last = probe.heard[FILTER["odom0"]][-1]
+
+    assert last.header.frame_id == FILTER["odom_frame"] == FILTER["world_frame"]
+    assert last.child_frame_id == FILTER["base_link_frame"]
+    measured = np.diag(last.twist.covariance.reshape(6, 6)) < 10
+    assert FILTER["odom0_config"] == [False] * 6 + measured.tolist() + [False] * 3
+
+
+def test_the_filter_lets_the_twist_change_as_fast_as_the_odometry_does():
+    noise = FILTER["process_noise_covariance"]
+    assert all(isinstance(value, float) for value in noise)  # ROS refuses a list of mixed types.
+    diagonal = np.diag(np.reshape(noise, (15, 15)))
+    assert np.count_nonzero(noise) == np.count_nonzero(diagonal) == 15
+    assert_allclose(diagonal[FUSED], MotionConfig().acceleration_density)
