@@ -1,4 +1,4 @@
-"""Writes a file so that it is never seen half written."""
+"""Writes a file, or a line of one, so that it is never left half written."""
 
 import os
 from contextlib import suppress
@@ -20,4 +20,23 @@ def write_atomically(path: Path, content: bytes) -> None:
     except OSError as error:
         with suppress(OSError):
             partial.unlink()
-        raise InputError(f"cannot write {path}: {error.strerror}") from error
+        raise _unwritable(path, error) from error
+
+
+def append_line(path: Path, line: str) -> None:
+    """A kill or a full disk leaves the file with whole lines only."""
+    try:
+        with path.open("ab", buffering=0) as file:
+            length, rest = file.tell(), line.encode()
+            try:
+                while rest:
+                    rest = rest[file.write(rest) :]
+            except OSError:
+                file.truncate(length)
+                raise
+    except OSError as error:
+        raise _unwritable(path, error) from error
+
+
+def _unwritable(path: Path, error: OSError) -> InputError:
+    return InputError(f"cannot write {path}: {error.strerror}")

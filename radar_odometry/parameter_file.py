@@ -12,13 +12,15 @@ FORMAT_VERSION = 1
 
 def read_parameters(path: Path) -> dict[str, object]:
     """The file's values by dotted key. A plain mapping without the ROS wrapper reads the same."""
+    text = read_text(path)
     try:
-        document = yaml.safe_load(read_text(path))
-    except yaml.YAMLError as error:
+        document = yaml.safe_load(text)
+        values = _flattened(document) if isinstance(document, dict) else None
+    # PyYAML lets Python's own errors through, for an impossible date or a mapping inside itself.
+    except (yaml.YAMLError, ValueError, LookupError, AttributeError, RecursionError) as error:
         raise InputError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from error
-    if not isinstance(document, dict):
+    if values is None:
         raise InputError(f"{path} must hold settings, as lines of the form 'name: value'")
-    values = _flattened(document)
     check_version(values.pop("format_version", FORMAT_VERSION), str(path))
     return values
 

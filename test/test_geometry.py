@@ -1,30 +1,30 @@
 import numpy as np
 from drives import pose_after
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import orthogonal_procrustes
+from seeded import seeded
 
 from radar_odometry import geometry as g
 from radar_odometry.trajectory import Trajectory
 
 tangents = st.tuples(st.floats(-50, 50), st.floats(-50, 50), st.floats(-3.1, 3.1)).map(np.array)
-seeded = settings(derandomize=True, deadline=None, database=None)
 
 
-@seeded
+@seeded()
 @given(tangents)
 def test_exp_is_the_matrix_exponential_and_log_undoes_it(tangent):
     assert np.allclose(g.exp(tangent), pose_after(tangent, 1.0), atol=1e-7)
     assert np.allclose(g.log(g.exp(tangent)), tangent)
 
 
-@seeded
+@seeded()
 @given(tangents, tangents)
 def test_inverse_and_between_agree_with_linear_algebra(a, b):
     assert np.allclose(g.between(g.se2(*a), g.se2(*b)), np.linalg.solve(g.se2(*a), g.se2(*b)))
 
 
-@seeded
+@seeded()
 @given(tangents, tangents)
 def test_the_adjoint_moves_a_twist_between_frames(pose, twist):
     T = g.se2(*pose)

@@ -15,7 +15,6 @@ from sensor_msgs.msg import PointCloud2
 from radar_odometry.arrays import Floats
 from radar_odometry.cli.options import unused_folder
 from radar_odometry.cli.terminal import remark, with_progress
-from radar_odometry.config import DEFAULT_METHOD, METHODS
 from radar_odometry.evaluation.picture import aligned_truth, draw_run
 from radar_odometry.evaluation.radar_map import RadarMap
 from radar_odometry.evaluation.score import score, summary
@@ -27,8 +26,6 @@ from radar_odometry.ros.demo_drive import DEMO
 from radar_odometry.simulation import Drive
 from radar_odometry.trajectory import Trajectory
 from tools.processes import NodeProcess, use_private_domain
-
-METHOD = "hero" if "hero" in METHODS else DEFAULT_METHOD
 
 
 class Listener(Node):
@@ -82,7 +79,6 @@ def main(method: str) -> None:
     for stamp_ns in listener.points.keys() & listener.poses.keys():
         radar_map.add(transform(listener.poses[stamp_ns], listener.points[stamp_ns]))
     folder = unused_folder(Path("runs") / "demo")
-    folder.mkdir(parents=True)
     write_tum(folder / "trajectory.tum", estimate)
     heading = f"{method}: {len(estimate)} scans over {DEMO.length:.0f} m of simulated {DEMO.scene}"
     result = f"{heading}\n{summary(score(estimate, truth).figures)}"
@@ -94,6 +90,6 @@ def main(method: str) -> None:
 if __name__ == "__main__":
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that the nodes end too.
     try:
-        main(sys.argv[1] if len(sys.argv) > 1 else METHOD)
+        main(sys.argv[1] if len(sys.argv) > 1 else "hero")
     except KeyboardInterrupt:
         sys.exit(130)

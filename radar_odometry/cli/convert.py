@@ -30,6 +30,6 @@ def convert(
         scans = with_progress(sequence.with_gyro(), len(sequence), sequence.name)
         count = write_bag(Path(scratch) / out.name, sequence, scans)
         (Path(scratch) / out.name).replace(out)
-    for note in (*sequence.notes, *(f"skipped {cause}" for cause in sequence.skip_causes)):
+    for note in sequence.remarks():
         remark(f"note: {note}")
     print(f"{count} scans, {sequence.skipped} skipped, in {out}")

@@ -53,7 +53,7 @@ def _facts(sequence: Sequence) -> Iterator[tuple[str, str]]:
         yield f"radar.{name}", f"{value:g} {settings_of(Sensor)[name].unit}".strip()
     yield "truth", _truth(sequence)
     yield "gyro", "yes" if readings else "none"
-    for note in (*sequence.notes, *(f"skipped {cause}" for cause in sequence.skip_causes)):
+    for note in sequence.remarks():
         yield "note", note
 
 

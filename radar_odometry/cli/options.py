@@ -1,5 +1,7 @@
 """The options that several verbs share."""
 
+from collections.abc import Iterator
+from itertools import count
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -58,8 +60,10 @@ def check_unused(folder: Path) -> None:
 
 def unused_folder(wanted: Path) -> Path:
     """`wanted`, or if that exists, the first free name with a number after it."""
-    folder, number = wanted, 1
-    while folder.exists():
-        number += 1
-        folder = wanted.with_name(f"{wanted.name}-{number}")
-    return folder
+    return next(path for path in map(wanted.with_name, numbered(wanted.name)) if not path.exists())
+
+
+def numbered(name: str) -> Iterator[str]:
+    """`name`, `name-2`, `name-3`, and so on."""
+    yield name
+    yield from (f"{name}-{number}" for number in count(2))

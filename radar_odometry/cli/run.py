@@ -3,7 +3,6 @@
 import multiprocessing
 import os
 import signal
-from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -67,12 +66,10 @@ def run(
 
 
 def _distinct_names(recordings: list[Path]) -> list[str]:
-    seen: Counter[str] = Counter()
-    names = []
+    names: list[str] = []
     for path in recordings:
-        name = path.name if path.is_dir() else path.stem
-        seen[name] += 1
-        names.append(name if seen[name] == 1 else f"{name}-{seen[name]}")
+        wanted = path.name if path.is_dir() else path.stem
+        names.append(next(name for name in options.numbered(wanted) if name not in names))
     return names
 
 

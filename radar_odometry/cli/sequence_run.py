@@ -36,22 +36,22 @@ def run_sequence(
     if show_progress:
         inputs = with_progress(inputs, len(sequence), sequence.name)
 
-    with RunFolder(folder, config) as run:
-        for scan, readings in inputs:
-            for reading in readings:
-                odometry.add_gyro(*reading)
-                had_gyro = True
-            start = time.perf_counter()
-            estimate = odometry.process(scan)
-            run.add(scan, estimate, time.perf_counter() - start)
-            if mapping:
-                mapping.add(scan, estimate)
-        if isinstance(sequence, ImageFolder) and sequence.kind.startswith(boreas.KIND):
-            _submit(out / "boreas_submission", sequence, run.trajectory, config.method, had_gyro)
+    run = RunFolder(folder, config)
+    for scan, readings in inputs:
+        for reading in readings:
+            odometry.add_gyro(*reading)
+            had_gyro = True
+        start = time.perf_counter()
+        estimate = odometry.process(scan)
+        run.add(scan, estimate, time.perf_counter() - start)
         if mapping:
-            mapped = mapping.finish(folder)
-            return run.finish(sequence, mapping.mapper.trajectory(), mapped)
-        return run.finish(sequence)
+            mapping.add(scan, estimate)
+    if isinstance(sequence, ImageFolder) and sequence.kind.startswith(boreas.KIND):
+        _submit(out / "boreas_submission", sequence, run.trajectory, config.method, had_gyro)
+    if mapping:
+        mapped = mapping.finish(folder)
+        return run.finish(sequence, mapping.mapper.trajectory(), mapped)
+    return run.finish(sequence)
 
 
 def _submit(

@@ -1,10 +1,12 @@
 """Draws trajectories over the radar's map."""
 
 from collections.abc import Mapping
+from io import BytesIO
 from pathlib import Path
 
 import numpy as np
 
+from radar_odometry.atomic import write_atomically
 from radar_odometry.evaluation.pairing import paired
 from radar_odometry.evaluation.radar_map import RadarMap
 from radar_odometry.geometry import inverse, rigid_fit
@@ -66,4 +68,6 @@ def draw_run(
     axes.set_title(title, color=_TEXT, fontsize=11, parse_math=False)
     axes.tick_params(colors=_TEXT)
     axes.legend(facecolor=_BACKGROUND, labelcolor=_TEXT, edgecolor="none")
-    figure.savefig(path, dpi=130)
+    png = BytesIO()
+    figure.savefig(png, format="png", dpi=130)
+    write_atomically(path, png.getvalue())

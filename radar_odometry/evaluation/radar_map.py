@@ -3,7 +3,8 @@
 import numpy as np
 
 from radar_odometry.arrays import Floats
-from radar_odometry.geometry import exp, transform
+from radar_odometry.matches import Points
+from radar_odometry.preprocessing.distortion import undistorted
 from radar_odometry.preprocessing.noise import power_above_floor
 from radar_odometry.scan import Scan
 
@@ -29,9 +30,9 @@ def strong_returns(scan: Scan, twist: Floats) -> tuple[Floats, Floats]:
     rays, section = np.nonzero(strengths > noise + _WEAKEST * (best - noise))
     ranges = scan.range_at(bins.start + section * length + sections[rays, section].argmax(axis=1))
     directions = np.c_[np.cos(scan.azimuths[rays]), np.sin(scan.azimuths[rays])]
-    ranges += scan.chirps[rays] * scan.sensor.doppler_beta * (directions @ twist[:2])
-    points = transform(exp(scan.times[rays, None] * twist), ranges[:, None] * directions)
-    return points, strengths[rays, section].astype(np.float64)
+    betas = scan.chirps[rays] * scan.sensor.doppler_beta
+    points = Points(ranges[:, None] * directions, scan.times[rays], betas)
+    return undistorted(points, twist), strengths[rays, section].astype(np.float64)
 
 
 class RadarMap:

@@ -2,13 +2,13 @@
 
 import json
 from collections.abc import Mapping
-from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from radar_odometry.arrays import Floats
+from radar_odometry.atomic import append_line, write_atomically
 from radar_odometry.config import Config
 from radar_odometry.errors import InputError
 from radar_odometry.estimate import Estimate, Status
@@ -24,6 +24,7 @@ from radar_odometry.trajectory import Trajectory
 FORMAT_VERSION = 1
 TRAJECTORY_FILE = "trajectory.tum"
 OPTIMIZED_FILE = "trajectory_optimized.tum"
+_SCANS_FILE = "scans.csv"
 _COLUMNS = (
     "stamp_ns,status,x,y,yaw,vx,vy,yaw_rate,sigma_vx,sigma_vy,sigma_yaw_rate,"
     "keypoints,inliers,process_ms\n"
@@ -31,27 +32,19 @@ _COLUMNS = (
 
 
 class RunFolder:
-    """Use it as a context manager: `add` each estimate, then `finish`."""
+    """`add` each estimate, then `finish`."""
 
     def __init__(self, path: Path, config: Config) -> None:
         self.path, self._method = path, config.method
         path.mkdir(parents=True, exist_ok=True)
-        (path / "config.yaml").write_text(config.to_yaml())
-        self._files = ExitStack()
-        # Line by line, so that a killed run leaves whole rows.
-        self._tum = self._files.enter_context((path / TRAJECTORY_FILE).open("x", buffering=1))
-        self._csv = self._files.enter_context((path / "scans.csv").open("x", buffering=1))
-        self._csv.write(_COLUMNS)
+        # First, so that of two runs that chose one folder, the second changes nothing.
+        (path / TRAJECTORY_FILE).touch(exist_ok=False)
+        write_atomically(path / "config.yaml", config.to_yaml().encode())
+        append_line(path / _SCANS_FILE, _COLUMNS)
         self._map = RadarMap()
         self._stamps_ns: list[int] = []
         self._poses: list[Floats] = []
         self._coasted = 0
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._files.close()
 
     @property
     def trajectory(self) -> Trajectory:
@@ -60,13 +53,14 @@ class RunFolder:
 
     def add(self, scan: Scan, estimate: Estimate, seconds: float) -> None:
         """Record one scan's estimate, which took `seconds` to compute."""
-        self._tum.write(tum_line(estimate.stamp_ns, estimate.T_odom_radar))
+        append_line(self.path / TRAJECTORY_FILE, tum_line(estimate.stamp_ns, estimate.T_odom_radar))
         sigmas = np.sqrt(np.diag(estimate.twist_covariance))
         state = (f"{v:.6f}" for v in (*xy_yaw(estimate.T_odom_radar), *estimate.twist, *sigmas))
         inliers = np.concatenate([estimate.keypoints.inliers, estimate.rotations.inliers])
-        self._csv.write(
+        append_line(
+            self.path / _SCANS_FILE,
             f"{estimate.stamp_ns},{estimate.status},{','.join(state)},"
-            f"{len(inliers)},{inliers.sum()},{seconds * 1e3:.1f}\n"
+            f"{len(inliers)},{inliers.sum()},{seconds * 1e3:.1f}\n",
         )
         self._stamps_ns.append(estimate.stamp_ns)
         self._poses.append(estimate.T_odom_radar)
@@ -85,7 +79,7 @@ class RunFolder:
         With mapping, `optimized` is the trajectory in the map, and `mapped` has its metrics.
         Truth that cannot be used costs only the scores: the cause goes into `notes`.
         """
-        trajectory, truth, figures, notes = self.trajectory, None, {}, [*sequence.notes]
+        trajectory, truth, figures, notes = self.trajectory, None, {}, sequence.remarks()
         mapped, drawn = dict(mapped or {}), {self._method: trajectory}
         notes += mapped.pop("notes", [])
         if optimized is not None:
@@ -113,9 +107,9 @@ class RunFolder:
             "distance_m": float(trajectory.distances()[-1]),
             **figures,
             **mapped,
-            "notes": notes + [f"skipped {cause}" for cause in sequence.skip_causes],
+            "notes": notes,
         }
-        (self.path / "metrics.json").write_text(json.dumps(metrics, indent=2) + "\n")
+        write_atomically(self.path / "metrics.json", f"{json.dumps(metrics, indent=2)}\n".encode())
         title = f"{self._method} on {sequence.name}\n{summary(figures)}".strip()
         draw_run(self.path / "trajectory.png", title, self._map, drawn, truth)
         return metrics

@@ -8,6 +8,7 @@ import yaml
 from scipy.spatial.transform import Rotation
 
 from radar_odometry.arrays import Floats, Ints
+from radar_odometry.atomic import write_atomically
 from radar_odometry.errors import InputError
 from radar_odometry.geometry import between
 from radar_odometry.io.frames import FLIP, se3, spatial
@@ -59,11 +60,11 @@ def read_mount(root: Path) -> Floats | None:
 
 def write_submission(path: Path, trajectory: Trajectory, frames_ns: Ints) -> None:
     """One row for every frame, skipped or not: its stamp and the first pose seen from it."""
-    poses = trajectory.at(frames_ns)
-    with path.open("w") as file:
-        for stamp_ns, T_radar_first in zip(frames_ns, between(poses, poses[0]), strict=True):
-            T = FLIP @ spatial(T_radar_first) @ FLIP
-            file.write(f"{stamp_ns // 1000} {' '.join(f'{v:.12f}' for v in T[:3].flat)}\n")
+    poses, rows = trajectory.at(frames_ns), []
+    for stamp_ns, T_radar_first in zip(frames_ns, between(poses, poses[0]), strict=True):
+        T = FLIP @ spatial(T_radar_first) @ FLIP
+        rows.append(f"{stamp_ns // 1000} {' '.join(f'{v:.12f}' for v in T[:3].flat)}\n")
+    write_atomically(path, "".join(rows).encode())
 
 
 def write_submission_metadata(path: Path, kind: str, method: str, used_gyro: bool) -> None:

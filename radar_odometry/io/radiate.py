@@ -14,7 +14,7 @@ from radar_odometry.io.tracks import east_north, poses_along
 from radar_odometry.text import read_lines
 from radar_odometry.trajectory import Trajectory
 
-_INDEX_LINE = re.compile(r"frame\W+([0-9]+)\W+time\W+([0-9]+[.,]?[0-9]*)\W*", re.IGNORECASE)
+_INDEX_LINE = re.compile(r"(?i)frame\W+([0-9]{1,18})\W+time\W+([0-9]{1,18}(?:[.,][0-9]*)?)\W*")
 
 
 def recognise(root: Path) -> Dataset | None:

@@ -30,6 +30,9 @@ def parse_sensor_info(text: str, source: str) -> SensorInfo:
     """The inverse of `to_json`. Only the range resolution is required. Errors name `source`."""
     try:
         document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{source} is not valid JSON: {error}") from error
+    try:
         if not isinstance(document, dict):
             raise InputError("it must be a JSON object of the radar's settings")
         values = {key.strip().lower(): value for key, value in document.items()}
@@ -45,7 +48,5 @@ def parse_sensor_info(text: str, source: str) -> SensorInfo:
         if "range_resolution" not in values:
             raise InputError("it must give range_resolution, in metres a bin")
         return SensorInfo(Sensor(**values), gyro_axis)
-    except json.JSONDecodeError as error:
-        raise InputError(f"{source} is not valid JSON: {error}") from error
     except InputError as error:
         raise InputError(f"{source}: {error}") from error

@@ -84,6 +84,10 @@ class Sequence(ABC):
         if text not in self.notes:
             self.notes.append(text)
 
+    def remarks(self) -> list[str]:
+        """The notes, and why scans were skipped."""
+        return self.notes + [f"skipped {cause}" for cause in self.skip_causes]
+
     @abstractmethod
     def mount(self, base_frame: str) -> Floats | None:
         """`T_base_radar` (4, 4), if the recording knows that frame."""

@@ -1,7 +1,6 @@
 """Tables of numbers, with any separator, decimal mark, title or header that people save."""
 
 import csv
-import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,7 +11,11 @@ from pathlib import Path
 from radar_odometry.errors import InputError
 from radar_odometry.text import read_lines
 
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+TIME_COLUMN = "timestamp|time|t|stamp|gpstime|timestamp_ns|time_s"
+"""The names that a column of times may have, for `Table.columns`."""
+
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,4})?")
+_LARGEST = 9 * 10**18  # Nanoseconds up to this fit into 64 bits.
 _UNIT = re.compile(r"\s*[\[(].*")
 # Unix times up to the year 2255 differ in size from one unit to the next.
 _TIME_UNITS = (("seconds", 10**9), ("milliseconds", 10**6), ("microseconds", 10**3))
@@ -33,9 +36,11 @@ class Row:
     def exact(self, column: int) -> Decimal:
         """The number in a cell with all its digits, which a float would lose from a time."""
         cell = self.cells[column]
-        if not _NUMBER.fullmatch(cell) or not math.isfinite(float(cell)):
-            raise self.error(f"column {column + 1} holds '{cell[:40]}', which is not a number")
-        return Decimal(cell)
+        number = Decimal(cell) if _NUMBER.fullmatch(cell) else None
+        if number is None or not -_LARGEST < number < _LARGEST:
+            problem = "not a number" if number is None else "too large for a time or a length"
+            raise self.error(f"column {column + 1} holds {cell[:40]!r}, which is {problem}")
+        return number
 
     def error(self, problem: str) -> InputError:
         """An error that names this line."""
@@ -81,9 +86,7 @@ def open_table(path: Path) -> Table:
 
 def time_unit(largest: Decimal) -> tuple[str, int]:
     """The name of the unit that a Unix time of this size is in, and its nanoseconds."""
-    units = (unit for unit in _TIME_UNITS if abs(largest) * unit[1] < 9 * 10**18)
-    if abs(largest) >= 2**63:
-        raise InputError(f"{largest} is too large to be a time")
+    units = (unit for unit in _TIME_UNITS if abs(largest) * unit[1] < _LARGEST)
     return next(units, ("nanoseconds", 1))
 
 

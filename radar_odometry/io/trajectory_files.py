@@ -8,17 +8,17 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from radar_odometry.arrays import Floats
+from radar_odometry.atomic import write_atomically
 from radar_odometry.errors import InputError
 from radar_odometry.geometry import se2, xy_yaw
 from radar_odometry.io.frames import FLIP, planar
-from radar_odometry.io.table import Row, Table, open_table, time_unit
+from radar_odometry.io.table import TIME_COLUMN, Row, Table, open_table, time_unit
 from radar_odometry.io.tracks import east_north, poses_along
 from radar_odometry.trajectory import Trajectory
 
 T_MULRAN_BASE_RADAR = (1.50, -0.04, 1.97, np.radians(0.9))
 """x, y, z and yaw. MulRan's truth is the pose of the vehicle's base."""
 
-_TIME = "timestamp|time|t|stamp|gpstime|timestamp_ns|time_s"
 _NOMINAL_PERIOD_NS = 250_000_000
 
 
@@ -40,7 +40,7 @@ def tum_line(stamp_ns: int, pose: Floats) -> str:
 
 def write_tum(path: Path, trajectory: Trajectory) -> None:
     """A whole trajectory as a TUM file."""
-    path.write_text("".join(map(tum_line, trajectory.stamps_ns, trajectory.poses)))
+    write_atomically(path, "".join(map(tum_line, trajectory.stamps_ns, trajectory.poses)).encode())
 
 
 def _by_header(table: Table, rows: list[Row]) -> Trajectory | None:
@@ -51,7 +51,7 @@ def _by_header(table: Table, rows: list[Row]) -> Trajectory | None:
             f"{table.path} lacks one of the Oxford truth's columns: source_timestamp, "
             "destination_timestamp, x, y, yaw"
         )
-    time = (table.columns(_TIME) or [0])[0]
+    time = (table.columns(TIME_COLUMN) or [0])[0]
     if columns := table.columns("x|tx", "y|ty", "qx", "qy", "qz", "qw"):
         return _timed(rows, time, _from_quaternions(rows, columns), expected_unit="seconds")
     # Boreas's heading, despite its name, runs counter-clockwise from east.
@@ -114,6 +114,8 @@ def _oxford(rows: list[Row], later: int, earlier: int, x: int, y: int, yaw: int)
             f"{rows[0].path} has a step that does not start where the last one ended; a row is "
             "missing, so its relative poses cannot be chained"
         )
+    if starts[0] >= steps.stamps_ns[0]:
+        raise rows[0].error("source_timestamp must be later than destination_timestamp")
     poses = [np.eye(3)]
     for step in steps.poses:
         poses.append(poses[-1] @ step)

@@ -8,8 +8,9 @@ import numpy as np
 
 from radar_odometry.arrays import Floats
 from radar_odometry.errors import InputError
+from radar_odometry.io.driver import header_stamp
 from radar_odometry.io.frames import StaticFrames
-from radar_odometry.io.table import nanoseconds, open_table
+from radar_odometry.io.table import TIME_COLUMN, nanoseconds, open_table
 
 Reading: TypeAlias = tuple[int, float]
 """A stamp in nanoseconds, and rad/s counter-clockwise about the radar's z axis."""
@@ -28,7 +29,7 @@ def read_gyro_csv(path: Path, axis: str) -> Iterator[Reading]:
     if table.width < 4:
         raise InputError(f"{path} must have the columns time, wx, wy, wz, and has {table.width}")
     rates = table.columns("wx|angvel_x", "wy|angvel_y", "wz|angvel_z") or [1, 2, 3]
-    time = table.columns("time|timestamp|t|stamp|gpstime") or [0]
+    time = table.columns(TIME_COLUMN) or [0]
     column, sign = rates["xyz".index(axis[-1])], float(axis_vector(axis).sum())
     for row in table.rows:
         if "e" in row.cells[time[0]].lower() and len(row.exact(time[0]).as_tuple().digits) < 13:
@@ -54,8 +55,8 @@ def up_axis(imu_frame: str, radar_frame: str, axis: str, frames: StaticFrames) -
 
 def reading_from(imu: Any, up: Floats) -> Reading | None:
     """The reading in a `sensor_msgs/Imu`; None if it says that it has none."""
-    rates, stamp = imu.angular_velocity, imu.header.stamp
+    rates = imu.angular_velocity
     rate = float(up @ [rates.x, rates.y, rates.z])
     if imu.angular_velocity_covariance[0] == -1 or not np.isfinite(rate):
         return None
-    return stamp.sec * 10**9 + stamp.nanosec, rate
+    return header_stamp(imu), rate

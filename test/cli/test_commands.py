@@ -1,8 +1,10 @@
 import json
 import resource
+import shutil
 import subprocess
 import sys
 import time
+from functools import partial
 
 import cv2
 import numpy as np
@@ -129,26 +131,59 @@ def test_a_converted_bag_runs_without_settings_to_the_same_poses(command, tmp_pa
     assert direct.read_text() == replayed.read_text()
 
 
-def test_a_full_disk_is_one_line_and_keeps_the_poses(drive, tmp_path):
-    def limit_file_size():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
-
-    r.reference_poses()  # Compile now, so that the run has no cache to write.
-    arguments = [*COMMAND, "run", drive, *METHOD, "--out", tmp_path]
-    result = subprocess.run(arguments, capture_output=True, text=True, preexec_fn=limit_file_size)
-    assert result.returncode == 1 and "Traceback" not in result.stderr
-    assert result.stderr.splitlines()[-1].startswith("error: File too large")
-    assert len(read_trajectory(tmp_path / "trajectory.tum")) == 6
+def test_sequences_of_one_name_get_a_folder_each(command, drive, tmp_path):
+    for name in ("a/drive", "b/drive", "c/drive-2"):
+        shutil.copytree(drive, tmp_path / "all" / name)
+    assert command("run", "all", *METHOD, "--out", "out")[0] == 0
+    assert len(list(tmp_path.glob("out/*/metrics.json"))) == 3
 
 
-def test_a_killed_run_leaves_a_readable_trajectory(tmp_path):
+def test_an_output_folder_that_exists_keeps_its_files(command, drive, tmp_path):
+    earlier = r.save(tmp_path / "out" / "trajectory.tum", "earlier")
+    for verb in (["run", drive, "--out"], ["convert", drive], ["simulate"]):
+        code, _, errors = command(*verb, "out")
+        assert code == 1 and "exists already" in errors
+    assert list(earlier.parent.iterdir()) == [earlier] and earlier.read_text() == "earlier"
+
+
+@pytest.fixture
+def long_run(tmp_path):
+    """The command that runs 300 scans into `out`."""
     images = [r.save(tmp_path / f"{k}.png", scan.power) for k, scan in enumerate(r.scans())]
     (tmp_path / "long").mkdir()
     for number in range(300):
         (tmp_path / "long" / f"{number}.png").symlink_to(images[number % len(images)])
+    arguments = [tmp_path / "long", *METHOD, "--sensor", "oxford", "--out", tmp_path / "out"]
+    return [*COMMAND, "run", *arguments]
+
+
+def error_on_a_full_disk(arguments, room):
+    """The last line of a command none of whose files can grow beyond `room` bytes."""
+    r.reference_poses()  # Compile now, so that the run has no cache to write.
+    limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (room, room))
+    result = subprocess.run(arguments, capture_output=True, text=True, preexec_fn=limit)
+    assert result.returncode == 1 and "Traceback" not in result.stderr
+    return result.stderr.splitlines()[-1]
+
+
+def test_a_disk_that_fills_at_the_end_keeps_the_poses_and_no_half_file(drive, tmp_path):
+    error = error_on_a_full_disk([*COMMAND, "run", drive, *METHOD, "--out", tmp_path], 20_000)
+    assert error == f"error: cannot write {tmp_path / 'trajectory.png'}: File too large"
+    assert len(read_trajectory(tmp_path / "trajectory.tum")) == 6
+    kept = {"config.yaml", "metrics.json", "scans.csv", "trajectory.tum"}
+    assert {path.name for path in tmp_path.iterdir()} == kept
+
+
+def test_a_disk_that_fills_midway_leaves_whole_rows(long_run, tmp_path):
+    assert "scans.csv: File too large" in error_on_a_full_disk(long_run, 4000)
+    rows = (tmp_path / "out" / "scans.csv").read_text().splitlines(keepends=True)
+    assert {(row.count(","), row[-1]) for row in rows} == {(rows[0].count(","), "\n")}
+    assert len(read_trajectory(tmp_path / "out" / "trajectory.tum")) == len(rows) > 20
+
+
+def test_a_killed_run_leaves_a_readable_trajectory(long_run, tmp_path):
     poses = tmp_path / "out" / "trajectory.tum"
-    arguments = ["run", tmp_path / "long", *METHOD, "--sensor", "oxford", "--out", poses.parent]
-    with subprocess.Popen([*COMMAND, *arguments]) as process:
+    with subprocess.Popen(long_run) as process:
         while process.poll() is None and not (poses.exists() and poses.read_text().count("\n") > 2):
             time.sleep(0.02)
         process.kill()
