@@ -1,6 +1,12 @@
-"""A node of the test's own, which talks to the real nodes through DDS."""
+"""A node of the test's own, which talks to the real nodes through DDS.
+
+DDS delivers a volatile message only to the subscribers that its publisher has found, and keeps no
+order between topics. So a test calls `meet` before it makes a node publish, and `deliver` for a
+message that must arrive before one on another topic.
+"""
 
 import itertools
+import os
 import time
 from collections import defaultdict
 from contextlib import contextmanager
@@ -11,11 +17,13 @@ from requirements import require
 
 rclpy = require("rclpy")
 
+from rclpy.duration import Duration  # noqa: E402
 from rclpy.executors import SingleThreadedExecutor  # noqa: E402
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy  # noqa: E402
 from rclpy.serialization import serialize_message  # noqa: E402
 from rclpy.signals import SignalHandlerOptions  # noqa: E402
 
+from radar_odometry.ros.dds import short_timers  # noqa: E402
 from radar_odometry.ros.messages import build, byte_field, message_type  # noqa: E402
 from tools.processes import NodeProcess  # noqa: E402
 
@@ -36,7 +44,11 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 # Only a failing test waits this long: a busy machine that has yet to compile needs a good part.
 _PATIENCE = 150.0
-_NAMESPACES = (f"/test{number}" for number in itertools.count())
+_RETRY = 1.0
+_GLANCE = Duration(nanoseconds=50_000_000)
+_NAMESPACES = (f"/test{os.getpid()}_{number}" for number in itertools.count())
+_GLOBAL_TOPICS = ("/tf", "/tf_static", "/clock", "/diagnostics")
+_LIST = message_type("rcl_interfaces/srv/ListParameters")
 
 
 def planar_pose(position, orientation):
@@ -73,39 +85,86 @@ def probing():
 class Probe:
     def __init__(self, context):
         self.namespace = next(_NAMESPACES)
-        self.node = rclpy.create_node("probe", namespace=self.namespace, context=context)
+        # Even the global topics are this probe's own, so no other test's node is heard on them.
+        self._remaps = [f"{topic}:={self.namespace}/global{topic}" for topic in _GLOBAL_TOPICS]
+        arguments = ["--ros-args", *(word for remap in self._remaps for word in ("-r", remap))]
+        with short_timers():
+            self.node = rclpy.create_node(
+                "probe", namespace=self.namespace, context=context, cli_args=arguments
+            )
         self._executor = SingleThreadedExecutor(context=context)
         self._executor.add_node(self.node)
-        self.processes, self.heard = [], defaultdict(list)
+        self.processes, self.heard, self._reports = [], defaultdict(list), []
         self.odometry = self.listen("odom", "nav_msgs/msg/Odometry")
-        self.listen("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray")
+        self.node.create_subscription(
+            message_type("diagnostic_msgs/msg/DiagnosticArray"),
+            "/diagnostics",
+            lambda array, info: self._reports.append((info["source_timestamp"], array.status[0])),
+            RELIABLE,
+        )
 
     def start(self, name, parameters, remaps=()):
-        process = NodeProcess(name, parameters, [f"__ns:={self.namespace}", *remaps])
+        process = NodeProcess(name, parameters, [f"__ns:={self.namespace}", *self._remaps, *remaps])
         self.processes.append(process)
         return process
 
     def start_odometry(self, parameters=None, remaps=()):
-        """Returns once the node's reports arrive, by when it has found all our subscriptions."""
+        """Returns once the node runs and has found all our subscriptions."""
         process = self.start("odometry_node", {"method": METHOD} | (parameters or {}), remaps)
-        self.report(lambda *_: True)
+        self.meet()
         return process
+
+    def meet(self, name="radar_odometry"):
+        """Returns once that node has found all our endpoints, and handled all that it has got.
+
+        Endpoints are announced in order, so a node that answers a new client knows the older ones.
+        By its second answer it has run every callback that was due at the first.
+        """
+        client = self.node.create_client(_LIST, f"{name}/list_parameters")
+        self.until(client.service_is_ready)
+        answers = 0
+
+        def is_answered_twice():
+            nonlocal answers  # A request is lost if the node has yet to find the client.
+            future = client.call_async(_LIST.Request(prefixes=["method"]))
+            self._executor.spin_until_future_complete(future, _RETRY)
+            answers += future.done()
+            return answers == 2
+
+        self.until(is_answered_twice)
+        self.node.destroy_client(client)
 
     def listen(self, topic, type_name, qos=RELIABLE):
         self.node.create_subscription(message_type(type_name), topic, self.heard[topic].append, qos)
         return self.heard[topic]
 
-    def publisher(self, topic, kind="sensor_msgs/msg/Image", qos=RELIABLE, wait=True):
+    def publisher(self, topic, kind="sensor_msgs/msg/Image", qos=RELIABLE, subscribers=1):
+        """Returns once so many subscribe with this reliability; a node may first have another."""
         kind = message_type(kind) if isinstance(kind, str) else kind
         publisher = self.node.create_publisher(kind, topic, qos)
-        if wait:
-            self.until(publisher.get_subscription_count)
+
+        def is_matched():
+            listeners = self.node.get_subscriptions_info_by_topic(publisher.topic_name)
+            alike = sum(each.qos_profile.reliability == qos.reliability for each in listeners)
+            return min(alike, publisher.get_subscription_count()) >= subscribers
+
+        self.until(is_matched)
         return publisher
+
+    def deliver(self, publisher, messages):
+        """Publish, and return once every subscriber has the messages."""
+        for message in messages:
+            publisher.publish(message)
+        self.until(lambda: publisher.wait_for_all_acked(_GLANCE))
 
     def describe(self, sensor=None):
         publisher = self.publisher("radar/info", "std_msgs/msg/String", LATCHED)
-        publisher.publish(build.info(sensor or scans()[0].sensor))
-        return publisher
+        self.deliver(publisher, [build.info(sensor or scans()[0].sensor)])
+
+    def place(self, message, subscribers=1):
+        """Give the nodes static transforms."""
+        publisher = self.publisher("/tf_static", type(message), LATCHED, subscribers)
+        self.deliver(publisher, [message])
 
     def send(self, publisher, messages):
         """Publish scans one by one, each when the one before it has been answered."""
@@ -117,6 +176,7 @@ class Probe:
     def call(self, service, kind, request):
         client = self.node.create_client(kind, service)
         self.until(client.service_is_ready)
+        self.meet(service.partition("/")[0])
         future = client.call_async(request)
         self.until(future.done)
         self.node.destroy_client(client)
@@ -125,17 +185,18 @@ class Probe:
     def until(self, condition):
         deadline = time.monotonic() + _PATIENCE
         while not (result := condition()):
-            assert time.monotonic() < deadline, f"timed out; last report: {self._reports()[-1:]}"
+            assert time.monotonic() < deadline, f"timed out; last report: {self._reports[-1:]}"
             assert not any(process.has_failed for process in self.processes), "a node has failed"
             self._executor.spin_once(0.05)
         return result
 
     def report(self, condition):
-        """The level and values of the next diagnostic that meets `condition(message, values)`."""
-        self.heard["/diagnostics"].clear()
+        """The first diagnostic sent from now on that meets `condition(message, values)`."""
+        now_ns = time.time_ns()
 
         def matching():
-            for status in self._reports():
+            for status in (status for sent_ns, status in self._reports if sent_ns > now_ns):
+                assert status.name.startswith(f"{self.namespace[1:]}/")
                 values = {pair.key: pair.value for pair in status.values}
                 if condition(status.message, values):
                     return values | {"level": status.level[0], "message": status.message}
@@ -150,7 +211,3 @@ class Probe:
         """(N, 3): x, y and yaw of the odometry heard so far."""
         poses = [message.pose.pose for message in self.odometry]
         return np.array([planar_pose(pose.position, pose.orientation) for pose in poses])
-
-    def _reports(self):
-        statuses = [array.status[0] for array in self.heard["/diagnostics"]]
-        return [status for status in statuses if status.name.startswith(f"{self.namespace[1:]}/")]

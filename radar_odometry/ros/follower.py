@@ -93,6 +93,7 @@ class Follower:
         )
         if self._subscription is not None:
             self._node.destroy_subscription(self._subscription)
+            self._subscription = self._matched = None
         self._subscription = self._node.create_subscription(kind, self.topic, self._on_message, qos)
         self._matched = (name, reliable, latched)
 

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from nav_msgs.msg import Odometry
-from rclpy.node import Node
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
@@ -21,7 +20,7 @@ from radar_odometry.ros.map_displays import MapDisplays
 from radar_odometry.ros.messages import build
 from radar_odometry.ros.mount import mount_between
 from radar_odometry.ros.parameters import MapConfig, configured
-from radar_odometry.ros.runtime import LATCHED, Spin, every, run_node, spin_forever
+from radar_odometry.ros.runtime import LATCHED, BaseNode, Spin, every, run_node, spin_forever
 from radar_odometry.ros.scan_input import ScanInput
 from radar_odometry.ros.scan_pairs import ScanPairs
 
@@ -36,11 +35,11 @@ _MEANINGS = {
 }
 
 
-class MappingNode(Node):
+class MappingNode(BaseNode):
     """Converts, calls `Mapper.process` and publishes. Odometry never waits for it."""
 
     def __init__(self) -> None:
-        super().__init__("radar_mapping", automatically_declare_parameters_from_overrides=True)
+        super().__init__("radar_mapping")
         config, self._own = configured(self, MapConfig)
         self._path = Path(self._own.map_path).expanduser() if self._own.map_path else None
         saved = read_map(self._path) if self._path and self._path.exists() else None

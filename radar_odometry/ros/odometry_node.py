@@ -4,7 +4,6 @@ import time
 import traceback
 
 from nav_msgs.msg import Odometry as OdometryMessage
-from rclpy.node import Node
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
@@ -17,18 +16,18 @@ from radar_odometry.ros.gyro_input import GyroInput
 from radar_odometry.ros.messages import build
 from radar_odometry.ros.mount import Mount, mount_between
 from radar_odometry.ros.parameters import OutputConfig, configured
-from radar_odometry.ros.runtime import LATCHED, every, run_node
+from radar_odometry.ros.runtime import LATCHED, BaseNode, every, run_node
 from radar_odometry.ros.scan_input import ScanInput
 from radar_odometry.scan import Scan
 
 _DIAGNOSTICS_PERIOD = 1.0
 
 
-class OdometryNode(Node):
+class OdometryNode(BaseNode):
     """Converts, calls `Odometry.process` and publishes, all on one thread."""
 
     def __init__(self) -> None:
-        super().__init__("radar_odometry", automatically_declare_parameters_from_overrides=True)
+        super().__init__("radar_odometry")
         config, self._output = configured(self, OutputConfig)
         self._odom = self.create_publisher(OdometryMessage, "odom", 50)
         self._tf = self.create_publisher(TFMessage, "/tf", 100)
@@ -111,7 +110,12 @@ class OdometryNode(Node):
                 "malformed": (scans.malformed, f"a message was unusable: {scans.malformed_cause}"),
                 "failed": (self._failures, "processing a scan failed; the log has the cause"),
             },
-            values={"resets": self._resets, "gyro": self._gyro.readings, "frame": scans.frame},
+            values={
+                "resets": self._resets,
+                "gyro": self._gyro.readings,
+                "subscribers": self._odom.get_subscription_count(),
+                "frame": scans.frame,
+            },
         )
 
     def _second_parent(self) -> str:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
-from rclpy.node import Node
 
 from radar_odometry.config import SETTINGS, Config
 from radar_odometry.errors import InputError, unknown_name
 from radar_odometry.parameter_file import check_version
+from radar_odometry.ros.runtime import BaseNode
 from radar_odometry.settings import Section, Setting, Value, setting, settings_of
 
 
@@ -59,11 +59,8 @@ _KNOWN = SETTINGS | settings_of(PlayerConfig) | settings_of(OutputConfig) | sett
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 
 
-def configured(node: Node, section: type[Own]) -> tuple[Config, Own]:
-    """The settings and the node's own section, each declared as a read-only parameter.
-
-    The node must declare its overrides automatically, which is how a misspelt one is noticed.
-    """
+def configured(node: BaseNode, section: type[Own]) -> tuple[Config, Own]:
+    """The settings and the node's own section, each declared as a read-only parameter."""
     given = _given(node)
     config = Config.load({key: value for key, value in given.items() if key in SETTINGS})
     own = section(**{key: value for key, value in given.items() if key in settings_of(section)})
@@ -74,7 +71,7 @@ def configured(node: Node, section: type[Own]) -> tuple[Config, Own]:
     return config, own
 
 
-def _given(node: Node) -> Mapping[str, Any]:
+def _given(node: BaseNode) -> Mapping[str, Any]:
     given = {}
     for name, parameter in node.get_parameters_by_prefix("").items():
         if name.startswith(_ROS_OWN):

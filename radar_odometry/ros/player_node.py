@@ -7,7 +7,7 @@ from pathlib import Path
 
 from nav_msgs.msg import Odometry
 from rclpy.duration import Duration
-from rclpy.node import Node
+from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Image, Imu
@@ -22,21 +22,22 @@ from radar_odometry.io.sequence import Sequence
 from radar_odometry.ros.demo_drive import DemoDrive
 from radar_odometry.ros.messages import build
 from radar_odometry.ros.parameters import PlayerConfig, configured
-from radar_odometry.ros.runtime import Spin, run_node
+from radar_odometry.ros.runtime import BaseNode, Spin, run_node
 
 _LAST_ONLY = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _CLOCK_PERIOD = 0.02
 _PATIENCE = 30.0  # seconds to wait for one scan's odometry, before going on without it
 _LONGEST_WARM_UP = 120.0
-_HANDSHAKE = 5  # seconds for the gyro's topic to connect, when no reading may be lost
+_HANDSHAKE = 5.0  # seconds for a topic to connect, or for its messages to be acknowledged
 _FAREWELL = 3.0  # seconds that the last scan gets, at the recorded pace
+_GLANCE = Duration(nanoseconds=50_000_000)
 
 
-class PlayerNode(Node):
+class PlayerNode(BaseNode):
     """Starts when something subscribes to the scans, and exits after the last."""
 
     def __init__(self) -> None:
-        super().__init__("radar_player", automatically_declare_parameters_from_overrides=True)
+        super().__init__("radar_player")
         config, self._settings = configured(self, PlayerConfig)
         self._sequence = _opened(self._settings.input, config.hints)
         inputs = self._sequence.with_gyro()
@@ -59,15 +60,7 @@ class PlayerNode(Node):
         for note in sequence.notes:
             log.info(note)
         log.info(f"{sequence.name}: {len(sequence)} scans; waiting for a subscriber")
-        wanted = self._settings.subscribers
-        _wait(spin, lambda: self._scans.get_subscription_count() >= wanted, float("inf"))
-        # A recorder or a mapping node may be ready long before the odometry has warmed up.
-        if not self._settings.rate or self.count_publishers(self._odom.topic_name):
-            _wait(spin, self._is_odometry_listening, _LONGEST_WARM_UP)
-        if self._first[1]:
-            _wait(
-                spin, self._imu.get_subscription_count, 1.0 if self._settings.rate else _HANDSHAKE
-            )
+        self._connect(spin)
 
         sensor, sent_ns, count = self._first[0].sensor, 0, 0
         self._start = (time.monotonic(), self._first[0].stamp_ns)
@@ -79,26 +72,40 @@ class PlayerNode(Node):
             for reading in readings:
                 self._pace(spin, min(reading[0], end_ns))
                 self._imu.publish(build.imu(reading, sequence.frame))
-            if readings and not count and not self._settings.rate:
-                # A new subscriber can miss the first messages, and gets none until they are resent.
-                self._imu.wait_for_all_acked(Duration(seconds=_HANDSHAKE))
             self._pace(spin, end_ns)
             self._ticks.publish(Clock(clock=build.time(end_ns)))
             if scan.sensor != sensor:
                 self._info.publish(build.info(scan.sensor))
+            if not self._settings.rate:  # DDS keeps no order between topics.
+                _deliver(spin, self._imu, self._info)
             self._scans.publish(build.scan(scan, sequence.frame))
             sensor, sent_ns, count = scan.sensor, scan.stamp_ns, count + 1
             spin(0.0)
         self._is_answered(spin, sent_ns, _FAREWELL if self._settings.rate else _PATIENCE)
+        _deliver(spin, *self.publishers)  # Once we have left, nothing that was lost can be resent.
         for cause in sequence.skip_causes:
             log.warning(f"skipped {cause}")
         log.info(f"played {count} scans, skipped {sequence.skipped}")
 
-    def _is_odometry_listening(self) -> bool:
-        listeners = self.get_subscriptions_info_by_topic(self._scans.topic_name)
+    def _connect(self, spin: Spin) -> None:
+        """Wait for the subscribers, since each gets only what is sent after it has connected."""
+        wanted = self._settings.subscribers
+        _wait(spin, lambda: self._scans.get_subscription_count() >= wanted, float("inf"))
+        has_gyro = bool(self._first[1])
+        # A recorder or a mapping node may be ready long before the odometry has warmed up.
+        expects_odometry = not self._settings.rate or self.count_publishers(self._odom.topic_name)
+        if expects_odometry and _wait(spin, lambda: self._reaches(self._scans), _LONGEST_WARM_UP):
+            others = [self._info, self._imu] if has_gyro else [self._info]
+            _wait(spin, lambda: all(map(self._reaches, others)), _HANDSHAKE)
+        elif has_gyro:
+            _wait(spin, self._imu.get_subscription_count, 1.0)
+
+    def _reaches(self, publisher: Publisher) -> bool:
+        """Whether a node that publishes `odom` has subscribed, and all subscribers are matched."""
+        listeners = self.get_subscriptions_info_by_topic(publisher.topic_name)
         answerers = self.get_publishers_info_by_topic(self._odom.topic_name)
         names = [{(e.node_namespace, e.node_name) for e in ends} for ends in (listeners, answerers)]
-        return bool(names[0] & names[1]) and self._scans.get_subscription_count() >= len(listeners)
+        return bool(names[0] & names[1]) and publisher.get_subscription_count() >= len(listeners)
 
     def _publish_mount(self) -> None:
         base, frame = self._settings.base_frame, self._sequence.frame
@@ -128,6 +135,11 @@ def _opened(name: str, hints: Hints) -> Sequence:
     if not name:
         raise InputError("set the parameter input to a sequence folder, a bag, or demo")
     return DemoDrive(hints) if name == "demo" else open_recording(Path(name).expanduser(), hints)
+
+
+def _deliver(spin: Spin, *publishers: Publisher) -> None:
+    """Wait until the subscribers have all that these have sent."""
+    _wait(spin, lambda: all(p.wait_for_all_acked(_GLANCE) for p in publishers), _HANDSHAKE)
 
 
 def _wait(spin: Spin, condition: Callable[[], object], seconds: float) -> bool:

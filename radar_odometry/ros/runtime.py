@@ -15,6 +15,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
 from radar_odometry.errors import InputError
+from radar_odometry.ros.dds import short_timers
 
 Spin: TypeAlias = Callable[[float], None]
 """Runs one callback, or waits so many seconds for one. After Ctrl-C it does not return."""
@@ -26,6 +27,14 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 class _Stopped(BaseException):
     """Unwinds the node's work after a signal."""
+
+
+class BaseNode(Node):
+    """Declares whichever parameters it is given, so that a misspelt one can be noticed."""
+
+    def __init__(self, name: str) -> None:
+        with short_timers():
+            super().__init__(name, automatically_declare_parameters_from_overrides=True)
 
 
 def spin_forever(_: Node, spin: Spin) -> None:

@@ -98,11 +98,14 @@ class ScanInput:
         topic, silence = self._scans.topic, time.monotonic() - self._heard_at
         if self._scans.refusal:
             return self._scans.refusal
-        if silence <= _LONGEST_SILENCE:
-            return self._missing_description() if self._waiting else ""
-        if not self._scans.has_publisher:
-            return f"no scans: nothing publishes {topic}; start the radar, or remap radar/scan"
-        return f"no scans: the radar is silent on {topic}"
+        faults = [self._missing_description()] if self._waiting else []
+        if silence > _LONGEST_SILENCE:
+            faults.append(
+                f"no scans: the radar is silent on {topic}"
+                if self._scans.has_publisher
+                else f"no scans: nothing publishes {topic}; start the radar, or remap radar/scan"
+            )
+        return "; ".join(filter(None, faults))
 
     def _missing_description(self) -> str:
         try:
@@ -120,6 +123,8 @@ class ScanInput:
         if (kind := kind_of(fields)) not in SCAN_KINDS:
             raise not_a_scan(self._scans.topic, name)
         self._kind, self._started_at = kind, time.monotonic()
+        for follower in self._descriptions:  # So that no scan comes before we know to wait for one.
+            follower.match()
         return _RAY_DEPTH if kind is Kind.RAY else _IMAGE_DEPTH
 
     def _describe(self, message: Any, _: int) -> None:

@@ -32,10 +32,10 @@ def start(probe, path, odometry=()):
     probe.listen("/tf", "tf2_msgs/msg/TFMessage")
     process = probe.start("mapping_node", {"map_path": path, "sensor": "oxford"})
     probe.start("odometry_node", {"method": "scan_to_map", "sensor": "oxford", **dict(odometry)})
-    publisher = probe.publisher("radar/scan")
-    probe.until(lambda: publisher.get_subscription_count() == 2)
-    probe.report(lambda message, values: "keyframes" in values and "no odometry" not in message)
-    probe.report(lambda message, values: "keypoints" in values)
+    probe.meet("radar_mapping")
+    probe.meet("radar_odometry")
+    publisher = probe.publisher("radar/scan", subscribers=2)
+    probe.report(lambda _, values: values.get("subscribers") == "2")  # We, and the mapping node.
     return process, publisher
 
 
@@ -56,7 +56,16 @@ def send(probe, publisher, scans, placed_from):
         if index >= placed_from:
             probe.until(lambda scan=scan: scan.stamp_ns in corrections(probe))
         else:  # The newest scan wins, so the next must not overtake this one.
-            probe.report(lambda _, values, n=index: "loops" in values and int(values["scans"]) > n)
+            probe.deliver(publisher, [])
+            probe.meet("radar_mapping")
+
+
+def status(probe, publisher, scan, words):
+    """The mapping node's report. Copies of a scan are dropped, but keep the radar from silence."""
+    timer = probe.node.create_timer(0.5, lambda: publisher.publish(build.scan(scan, "radar")))
+    report = probe.report(lambda message, _: message == words)
+    probe.node.destroy_timer(timer)
+    return report
 
 
 def last_pose(probe):
@@ -86,7 +95,7 @@ def test_it_maps_across_a_reset_fills_the_rviz_displays_and_saves(probe, tmp_pat
     metres, degrees = mismatch(last_pose(probe), between(truth[0], truth[-1]))
     assert metres < 0.3 and degrees < 0.5
 
-    report = probe.report(lambda message, _: message == "mapping")
+    report = status(probe, publisher, trip.scans()[-1], "mapping")
     keyframes, loops = int(report["keyframes"]), int(report["loops"])
     assert report["level"] == 0 and loops >= 2 and keyframes > early
     probe.until(lambda: path and len(path[-1].poses) == keyframes)
@@ -99,9 +108,8 @@ def test_a_base_under_an_upside_down_radar_is_localised_in_a_saved_map(probe, tm
     file, T_base_radar = tmp_path / "street.map", se2(1.5, -0.4, 0.6)
     write_map(file, trip.mapped().map)
     content = file.read_bytes()
-    mount = probe.publisher("/tf_static", "tf2_msgs/msg/TFMessage", LATCHED, wait=False)
-    mount.publish(build.transforms(0, "base", "radar", spatial(T_base_radar) @ FLIP))
     process, publisher = start(probe, file, {"base_frame": "base"})
+    probe.place(build.transforms(0, "base", "radar", spatial(T_base_radar) @ FLIP), subscribers=2)
 
     # Upside down, the antenna passes the same places at mirrored azimuths.
     scans = [replace(scan, azimuths=-scan.azimuths) for scan in trip.scans(4, 16, visit=1)]
@@ -109,7 +117,7 @@ def test_a_base_under_an_upside_down_radar_is_localised_in_a_saved_map(probe, tm
     true = between(trip.drive().truth.poses[0], trip.drive(1).truth.poses[15])
     metres, degrees = mismatch(last_pose(probe) @ T_base_radar, true)
     assert metres < 0.4 and degrees < 0.5
-    assert probe.complaint("localized in the saved map")["level"] == 0
+    assert status(probe, publisher, scans[-1], "localized in the saved map")["level"] == 0
     assert process.stop() == 0 and file.read_bytes() == content
 
 

@@ -8,11 +8,11 @@ import recordings as r
 import yaml
 from numpy.testing import assert_allclose
 from requirements import methods
-from ros_probe import planar_pose, probing
+from ros_probe import build, planar_pose, probing
 
 from radar_odometry import Odometry, open_sequence
 from radar_odometry.config import DEFAULT_METHOD
-from radar_odometry.geometry import se2, xy_yaw
+from radar_odometry.geometry import inverse, se2, xy_yaw
 from radar_odometry.io.bag_writer import write_bag
 from radar_odometry.io.driver import header_stamp
 
@@ -41,9 +41,20 @@ def offline(path, method):
     return estimates
 
 
-def play(probe, path, count, **parameters):
-    player = probe.start("player_node", {"input": path, "rate": 0} | parameters)
+def play(probe, path, parameters):
+    """Start node and player together, as a launch file does. Returns the node, after the drive."""
+    node = probe.start("odometry_node", parameters)
+    player = probe.start("player_node", {"input": path, "rate": 0, "subscribers": 2})
+    probe.meet()
+    probe.listen("radar/scan", RVIZ_TYPES["Image"])  # The second subscriber starts the drive.
+    count = len(open_sequence(path))
     probe.until(lambda: len(probe.odometry) == count and player.process.poll() == 0)
+    assert "no odometry came" not in player.output
+    return node
+
+
+def nanoseconds(tick):
+    return tick.clock.sec * 10**9 + tick.clock.nanosec
 
 
 def poses_of(estimates):
@@ -57,8 +68,7 @@ def test_each_real_scan_gives_odometry_tf_and_markers_with_the_offline_pose(
     transforms = probe.listen("/tf", "tf2_msgs/msg/TFMessage")
     markers = probe.listen("radar_odometry/keypoints", RVIZ_TYPES["MarkerArray"])
     estimates = offline(oxford_sequence, method)
-    node = probe.start_odometry({"method": method})
-    play(probe, oxford_sequence, 8)
+    node = play(probe, oxford_sequence, {"method": method})
     probe.until(lambda: len(transforms) == len(markers) == 8)
 
     assert_allclose(probe.poses(), poses_of(estimates), atol=1e-6)
@@ -90,17 +100,20 @@ def test_a_converted_bag_gives_the_datasets_poses(probe, request, tmp_path, data
     sequence = open_sequence(source)
     write_bag(tmp_path / "bag", sequence, sequence.with_gyro())
     probe.listen("radar/scan", RVIZ_TYPES["Image"])  # As a recorder does, before the node is up.
-    probe.start("odometry_node", {"method": r.METHOD})
-    play(probe, tmp_path / "bag", len(sequence))
+    probe.start("odometry_node", {"method": r.METHOD, "base_frame": "hull"})
+    player = probe.start("player_node", {"input": tmp_path / "bag", "rate": 0})
+    # The first scan waits for the mount, so no odometry is sent before the node has found us.
+    probe.meet()
+    probe.place(build.transforms(0, "hull", sequence.frame, np.eye(4)))
+    probe.until(lambda: len(probe.odometry) == len(sequence) and player.process.poll() == 0)
     assert_allclose(probe.poses(), poses_of(offline(source, r.METHOD)), atol=1e-6)
 
 
 def test_the_player_sends_the_gyro_and_the_node_uses_it_as_offline(probe, tmp_path):
     drive = r.write_oxford(tmp_path / "drive")
-    probe.start_odometry({"method": DEFAULT_METHOD})
-    play(probe, drive, 6)
+    play(probe, drive, {"method": DEFAULT_METHOD})
     sent = sum(len(readings) for _, readings in open_sequence(drive).with_gyro())
-    probe.report(lambda _, values: values["gyro"] == str(sent))
+    assert probe.report(lambda *_: True)["gyro"] == str(sent)
     assert_allclose(probe.poses(), poses_of(offline(drive, DEFAULT_METHOD)), atol=1e-6)
 
 
@@ -114,13 +127,15 @@ def test_paced_playback_runs_the_clock_and_fills_every_rviz_display(probe, tmp_p
     clock = probe.listen("/clock", "rosgraph_msgs/msg/Clock")
     root = r.write_mulran(tmp_path, oxford_form=True)
     shared = {"base_frame": "base_link", "sensor": "oxford"}
+    player = probe.start("player_node", shared | {"input": root, "rate": 0.5, "subscribers": 2})
     probe.start_odometry(shared | {"use_sim_time": True})
     assert probe.complaint("no /clock")["level"] > 0
-    player = probe.start("player_node", shared | {"input": root, "rate": 0.5})
+    probe.listen("radar/scan", RVIZ_TYPES["Image"])  # The second subscriber starts the drive.
     last_ns = r.scans()[-1].stamp_ns
     probe.until(lambda: player.process.poll() == 0 and all(probe.heard[topic] for topic in types))
     paths = probe.heard["radar_odometry/path"]
     probe.until(lambda: header_stamp(paths[-1]) == header_stamp(probe.odometry[-1]) == last_ns)
+    probe.until(lambda: clock and nanoseconds(clock[-1]) > last_ns)
 
     assert set(types.values()) == set(RVIZ_TYPES.values())
     for display in displays:
@@ -129,14 +144,18 @@ def test_paced_playback_runs_the_clock_and_fills_every_rviz_display(probe, tmp_p
         )
         assert offer.qos_profile.reliability.name == display["Topic"]["Reliability Policy"].upper()
         assert offer.qos_profile.durability.name == display["Topic"]["Durability Policy"].upper()
-    ticks = [tick.clock.sec * 10**9 + tick.clock.nanosec for tick in clock]
-    assert ticks == sorted(ticks) and ticks[-1] > last_ns
+    ticks = [nanoseconds(tick) for tick in clock]
+    assert ticks == sorted(ticks) and len(ticks) > len(r.scans())
     assert paths[-1].poses[-1].pose == probe.odometry[-1].pose.pose
 
     mount = se2(1.5, -0.04, np.radians(0.9))
-    true = r.relative(r.drive().truth.poses @ np.linalg.inv(mount))[-1]
+    # At a set pace, a node that is held up skips scans, and perhaps the first.
+    truth = r.drive().truth
+    true = r.relative(
+        truth.at(np.array([header_stamp(m) for m in probe.odometry])) @ inverse(mount)
+    )
     assert probe.odometry[-1].child_frame_id == "base_link"
-    assert_allclose(probe.poses()[-1], true, atol=0.3)
+    assert_allclose(probe.poses()[-1], true[-1], atol=0.3)
 
 
 @pytest.mark.parametrize(

@@ -63,7 +63,7 @@ def test_parameters_are_declared_described_and_read_only(probe):
 
 def test_silence_and_a_wrong_type_are_diagnosed(probe):
     assert probe.complaint("nothing publishes")["level"] == 2
-    cloud = probe.publisher(TOPIC, "sensor_msgs/msg/PointCloud2", wait=False)
+    cloud = probe.publisher(TOPIC, "sensor_msgs/msg/PointCloud2", subscribers=0)
     probe.complaint("PointCloud2, not polar scans")
     probe.node.destroy_publisher(cloud)
     probe.until(lambda: not probe.node.count_publishers(f"{probe.namespace}/{TOPIC}"))
@@ -78,9 +78,13 @@ def test_a_restarted_publisher_with_another_qos_and_bin_count_carries_on(probe):
     probe.node.destroy_publisher(first)
     second = probe.publisher(TOPIC, qos=BEST_EFFORT)
     for message in images([replace(scan, power=scan.power[:, :2500]) for scan in r.scans()[3:]]):
-        while header_stamp(probe.odometry[-1]) != header_stamp(message):
-            second.publish(message)  # Best effort may lose it.
-            probe.report(lambda *_: True)
+
+        def is_answered(message=message):
+            second.publish(message)  # Best effort may lose it, and a copy is dropped.
+            probe.meet()
+            return header_stamp(probe.odometry[-1]) == header_stamp(message)
+
+        probe.until(is_answered)
     assert_allclose(probe.poses(), r.reference_poses(), atol=0.15)
 
 
@@ -92,18 +96,18 @@ def test_repeated_late_and_malformed_scans_are_counted_and_change_nothing(probe)
     tiny = build.image(1, "radar", np.ones((2, 3), np.uint8))
     probe.send(publisher, good[:4])
     # A frame's name that is not UTF-8 fails in rclpy, before the node sees the message.
-    publisher.publish(serialize_message(good[2]).replace(b"radar", b"\xff" * 5, 1))
-    probe.report(lambda *_: True)
-    for message in (good[3], short, good[1], floats, type(tiny)(), tiny):
-        publisher.publish(message)
-    probe.report(lambda _, values: int(values["malformed"]) == before["malformed"] + 4)
+    probe.deliver(publisher, [serialize_message(good[2]).replace(b"radar", b"\xff" * 5, 1)])
+    probe.meet()
+    probe.deliver(publisher, [good[3], short, good[1], floats, type(tiny)(), tiny])
+    probe.meet()
     probe.send(publisher, good[4:])
 
     assert_allclose(probe.poses(), r.reference_poses(), atol=0.01)
     report = probe.report(lambda *_: True)
     assert int(report["out_of_order"]) - before["out_of_order"] in (2, 3)  # Later rclpy unpacks it.
-    assert report["status"] == "tracking" and int(report["inliers"]) > 20
-    assert {"latency_ms", "rate_hz"} <= report.keys()
+    assert int(report["malformed"]) - before["malformed"] == 4
+    assert report["status"] == "tracking" and int(report["keypoints"]) > int(report["inliers"]) > 20
+    assert float(report["rate_hz"]) > 0 and float(report["latency_ms"]) > 0
 
 
 def test_blank_and_saturated_scans_coast_with_a_growing_covariance(probe):
@@ -160,8 +164,7 @@ def configure(probe, layout, **values):
     """Publish the driver's configuration beside the scans, where the node looks for it unasked."""
     message = driver_message(layout, driver_messages.configuration(layout, build, **values))
     publisher = probe.publisher("radar_data/configuration_data", type(message))
-    publisher.publish(message)
-    assert publisher.wait_for_all_acked()
+    probe.deliver(publisher, [message])
 
 
 @pytest.mark.parametrize(
@@ -181,8 +184,7 @@ def test_each_generation_of_the_fft_stream_is_assembled(probe, layout, configura
     ]
     publisher = probe.publisher(TOPIC, type(turns[0][0]))
     for done, turn in enumerate(turns):
-        for ray in turn:
-            publisher.publish(ray)
+        probe.deliver(publisher, turn)
         probe.until(lambda done=done: len(probe.odometry) == done)
     assert_allclose(probe.poses(), r.reference_poses()[:3], atol=0.1)
     stamps_ns = [header_stamp(message) for message in probe.odometry]

@@ -6,7 +6,7 @@ import driver_messages
 import numpy as np
 import recordings as r
 from numpy.testing import assert_allclose
-from ros_probe import LATCHED, build, probing
+from ros_probe import build, probing
 from scipy.spatial.transform import Rotation
 
 from radar_odometry import Odometry
@@ -22,15 +22,15 @@ def place(probe, links):
         for parent, child, xyz, angles in links
     ]
     messages[0].transforms = [message.transforms[0] for message in messages]
-    probe.publisher("/tf_static", "tf2_msgs/msg/TFMessage", LATCHED).publish(messages[0])
+    probe.place(messages[0])
 
 
 def test_an_upside_down_backward_radar_waits_for_its_tf_and_gives_the_bases_motion():
     # Turned over, the radar sees the same world with its y axis reversed.
     scans = [build.scan(replace(s, azimuths=-s.azimuths), "flipped") for s in r.scans()]
     with probing() as probe:
-        probe.start_odometry({"base_frame": "hull", "odom_frame": "world", "publish_tf": False})
         transforms = probe.listen("/tf", "tf2_msgs/msg/TFMessage")
+        probe.start_odometry({"base_frame": "hull", "odom_frame": "world", "publish_tf": False})
         probe.describe()
         publisher = probe.publisher("radar/scan")
         publisher.publish(scans[0])
@@ -57,8 +57,9 @@ def test_two_radars_in_two_namespaces_are_described_in_two_ways():
         for scan in r.scans()
     ]
     with probing() as front, probing() as rear:
-        front.start_odometry({"source.frame": "front"} | r.BARE_AZIMUTH)
+        front.start("odometry_node", {"method": r.METHOD, "source.frame": "front"} | r.BARE_AZIMUTH)
         rear.start_odometry({"source.frame": "rear", "sensor": "oxford"} | r.BARE_AZIMUTH)
+        front.meet()
         to_front, to_rear = front.publisher("radar/scan"), rear.publisher("radar/scan")
 
         to_front.publish(images[0])
@@ -83,17 +84,14 @@ def test_a_gyro_is_unused_until_tf_places_it_and_is_then_turned_upright():
             probe.publisher("imu", "sensor_msgs/msg/Imu"),
             probe.publisher("radar/scan"),
         )
-        imu.publish(build.imu(readings[0], "gyro"))
-        assert imu.wait_for_all_acked()
+        probe.deliver(imu, [build.imu(readings[0], "gyro")])
         probe.send(publisher, [build.scan(scans[0], "antenna")])
         assert probe.complaint("no static TF joins 'gyro' to 'antenna'")["gyro"] == "0"
 
         upside_down = ("body", "gyro", [0, 0, 0], [np.pi, 0, 1])
         place(probe, [upside_down, ("body", "antenna", [2, 0, 1], [0, 0, 0])])
         probe.complaint("set base_frame to body")
-        for stamp_ns, rate in readings:
-            imu.publish(build.imu((stamp_ns, -rate), "gyro"))
-        assert imu.wait_for_all_acked()
+        probe.deliver(imu, [build.imu((stamp_ns, -rate), "gyro") for stamp_ns, rate in readings])
         probe.send(publisher, [build.scan(scan, "antenna") for scan in scans[1:]])
         probe.report(lambda _, values: values["gyro"] == str(len(readings)))
 
