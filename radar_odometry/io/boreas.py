@@ -15,6 +15,8 @@ from radar_odometry.io.frames import FLIP, se3, spatial
 from radar_odometry.io.image_folder import Dataset
 from radar_odometry.io.paths import find, images_in, number_in
 from radar_odometry.io.table import nanoseconds, open_table
+from radar_odometry.sensors import Sensor
+from radar_odometry.settings import Value, settings_of
 from radar_odometry.text import read_lines
 from radar_odometry.trajectory import Trajectory
 
@@ -89,12 +91,12 @@ def _matrix(path: Path) -> Floats:
     return matrix
 
 
-def _calibration(path: Path | None) -> dict[str, str]:
+def _calibration(path: Path | None) -> dict[str, Value]:
     """The fields of `Sensor` that a Road Trip sequence's own calibration sets."""
-    lines = read_lines(path) if path else ()
-    pairs = (re.match(r"\s*(\w+)\s*:\s*([^\s#]+)", line.lower()) for line in lines)
-    return {
-        _CALIBRATIONS[pair[1]]: pair[2].strip("\"'").replace(",", ".")
-        for pair in pairs
-        if pair and pair[1] in _CALIBRATIONS
-    }
+    fields = {}
+    for line in read_lines(path) if path else ():
+        pair = re.match(r"\s*(\w+)\s*:\s*([^\s#]*)", line.lower())
+        if pair and (name := _CALIBRATIONS.get(pair[1])):
+            text = pair[2].strip("\"'").replace(",", ".")
+            fields[name] = settings_of(Sensor)[name].parsed(f"{path}: {pair[1]}", text)
+    return fields

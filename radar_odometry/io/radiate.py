@@ -50,10 +50,14 @@ def _gps_track(folder: Path) -> Trajectory:
     for path in children(folder):
         number = number_in(path)
         if number is not None and int(number) in index and path.suffix.lower() == ".txt":
-            row = next(open_table(path).rows)
+            table = open_table(path)
+            # A damaged first line would pass for a header, and the covariance below it for a fix.
+            if table.names or table.width != 3:
+                raise InputError(f"{path} must start with a line of latitude, longitude, altitude")
+            row = next(table.rows)
             fixes[index[int(number)]] = (row.number(0), row.number(1))
     if not fixes:
         raise InputError(f"{folder} holds none of the files that its index lists")
     stamps_ns = sorted(fixes)
-    positions = east_north(np.array([fixes[stamp_ns] for stamp_ns in stamps_ns]))
+    positions = east_north(np.array([fixes[stamp_ns] for stamp_ns in stamps_ns]), folder)
     return Trajectory(np.array(stamps_ns), poses_along(positions), has_headings=False)

@@ -150,5 +150,5 @@ def _rows(
         joined = " ".join(cells)
         marks.update(mark for mark in ".," if mark in joined)
         if len(marks) > 1:
-            raise row.error("numbers use both '.' and ','; save them without thousands separators")
+            raise row.error("numbers use both '.' and ','; use one, and no thousands separators")
         yield row

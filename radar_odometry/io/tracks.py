@@ -1,5 +1,7 @@
 """Tracks that give positions only, such as a GPS receiver's."""
 
+from pathlib import Path
+
 import numpy as np
 
 from radar_odometry.arrays import Floats
@@ -10,10 +12,10 @@ _EQUATORIAL_RADIUS, _ECCENTRICITY_SQUARED = 6378137.0, 6.69437999014e-3  # WGS 8
 _HEADING_BASELINE = 2.0  # metres
 
 
-def east_north(degrees: Floats) -> Floats:
+def east_north(degrees: Floats, source: Path) -> Floats:
     """(N, 2), metres in the plane that touches the Earth at the first (latitude, longitude)."""
     if (np.abs(degrees) > [90, 360]).any():
-        raise InputError("latitude and longitude must be in degrees")
+        raise InputError(f"{source}: latitude and longitude must be in degrees")
     latitude, longitude = np.radians(degrees - [0, degrees[0, 1]]).T
     radius = _EQUATORIAL_RADIUS / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(latitude) ** 2)
     outward = radius * np.cos(latitude) * np.cos(longitude)

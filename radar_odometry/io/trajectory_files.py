@@ -62,7 +62,7 @@ def _by_header(table: Table, rows: list[Row]) -> Trajectory | None:
         if columns := table.columns(*names):
             return _track(rows, time, _numbers(rows, columns))
     if columns := table.columns("latitude|lat", "longitude|lon"):
-        return _track(rows, time, east_north(_numbers(rows, columns)))
+        return _track(rows, time, east_north(_numbers(rows, columns), table.path))
     return None
 
 
@@ -79,7 +79,7 @@ def _by_shape(table: Table, rows: list[Row]) -> Trajectory:
             return _from_matrices(table, rows, matrices)
         # MulRan's gps.csv: latitude, longitude, altitude and a covariance.
         if table.width == 13 and (np.ptp(values[:, :2], axis=0) < 2).all() and values[0, 0]:
-            return _track(rows, 0, east_north(values[:, :2]))
+            return _track(rows, 0, east_north(values[:, :2], table.path))
     raise InputError(
         f"{table.path} has {table.width} columns in no known trajectory format; use TUM (time x y "
         "z qx qy qz qw), KITTI (a 3 × 4 matrix), time x y, or a dataset's file with its header"

@@ -7,7 +7,7 @@ from bags import Recorder
 from driver_messages import RAY_LAYOUTS
 from numpy.testing import assert_allclose
 
-from radar_odometry import open_sequence
+from radar_odometry import InputError, open_sequence
 from radar_odometry.io.bag_writer import write_bag
 
 OXFORD = {"sensor": "oxford"}
@@ -117,3 +117,19 @@ def test_a_simulated_sequence_keeps_its_sensor_chirps_and_gyro(tmp_path):
     stamps_ns, rates = zip(*sequence.gyro(), strict=True)
     assert stamps_ns == tuple(stamp_ns for stamp_ns, _ in r.gyro("boreas_road_trip"))
     assert_allclose(rates, r.drive("boreas_road_trip").gyro()[1], atol=1e-8)
+
+
+@pytest.mark.parametrize("fix", [",-3.3,120.5", "#DIV/0!,-3.3,120.5"])
+def test_a_damaged_radiate_fix_is_not_read_from_other_cells(tmp_path, fix):
+    root = r.write_radiate(tmp_path)
+    r.save(root / "GPS_IMU_Twist.txt", "Frame: 000001 Time: 1574859771.7\n")
+    r.save(root / "GPS_IMU_Twist" / "000001.txt", f"{fix}\n0.5,0,0\n")
+    with pytest.raises(InputError, match=r"000001\.txt must start with a line of latitude"):
+        _ = open_sequence(root).truth
+
+
+def test_an_empty_boreas_calibration_is_not_taken_for_the_default(tmp_path):
+    root = r.write_boreas(tmp_path)
+    r.save(root / "calib" / "misc_calibrations.yaml", "radar_offset:\n")
+    with pytest.raises(InputError, match=r"misc_calibrations\.yaml: radar_offset must be a number"):
+        open_sequence(root)

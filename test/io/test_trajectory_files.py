@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -78,7 +80,7 @@ def test_kitti_has_no_times_and_a_track_has_no_headings(tmp_path):
 
 def test_degrees_become_the_metres_of_wgs84():
     # At 45° north, a degree of latitude is 111,132 m and one of longitude 78,847 m.
-    metres = east_north(np.array([[45, 7], [45.001, 7], [45, 7.001]]))
+    metres = east_north(np.array([[45, 7], [45.001, 7], [45, 7.001]]), Path())
     assert_allclose(metres, [[0, 0], [0, 111.132], [78.847, 0]], atol=0.002)
 
 
@@ -97,6 +99,7 @@ def test_tum_times_in_another_unit_are_converted_with_a_note(tmp_path):
         (TUM.replace("2.500000", "2e300"), "line 2: .* too large"),
         (TUM.replace("2.500000", "2e-" + "9" * 20), "line 2: .* not a number"),
         ("source_timestamp,destination_timestamp,x,y,yaw\n1,2,3,0,0\n", "must be later"),
+        ("t,lat,lon\n1,4848000,623000\n", "poses.txt: latitude and longitude must be in degrees"),
         ("1 2 3 4 5\n2 3 4 5 6\n", "5 columns in no known"),
         ("1 0 0 0 0 0 0 3\n", "unit quaternion"),
         ("1 0 0 0 0.7071 0 0 0.7071\n", "not vertical"),
