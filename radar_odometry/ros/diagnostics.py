@@ -3,6 +3,7 @@
 import time
 from collections import deque
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
@@ -14,21 +15,27 @@ _WINDOW = 5.0  # seconds over which the rate and the latency are taken, and a lo
 _NO_CLOCK = "use_sim_time is set, but no /clock has come; play with --clock, or unset it"
 
 
+class _Timing(NamedTuple):
+    published_at: float
+    latency: float
+    overhead: float
+
+
 class Diagnostics:
     """Remembers the recent estimates, and is told all else with each report."""
 
     def __init__(self, node: Node) -> None:
         self._node = node
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self._recent: deque[tuple[float, float]] = deque(maxlen=1000)
+        self._recent: deque[_Timing] = deque(maxlen=1000)
         self._losses: dict[str, tuple[int, float]] = {}
         self._logged: set[str] = set()
         self.scans = 0
         self.latest: Estimate | None = None
 
-    def add(self, estimate: Estimate, latency: float) -> None:
+    def add(self, estimate: Estimate, latency: float, method_seconds: float) -> None:
         """An estimate that was published `latency` seconds after its scan had arrived."""
-        self._recent.append((time.monotonic(), latency))
+        self._recent.append(_Timing(time.monotonic(), latency, latency - method_seconds))
         self.scans, self.latest = self.scans + 1, estimate
 
     def publish(
@@ -62,14 +69,15 @@ class Diagnostics:
         self._publisher.publish(DiagnosticArray(header=build.header(now_ns, ""), status=[report]))
 
     def _measurements(self) -> dict[str, object]:
-        recent = [entry for entry in self._recent if time.monotonic() - entry[0] < _WINDOW]
-        span = recent[-1][0] - recent[0][0] if recent else 0.0
+        recent = [t for t in self._recent if time.monotonic() - t.published_at < _WINDOW]
+        span = recent[-1].published_at - recent[0].published_at if recent else 0.0
         masks = (
             (self.latest.keypoints.inliers, self.latest.rotations.inliers) if self.latest else ()
         )
         return {
             "rate_hz": f"{(len(recent) - 1) / span if span else 0.0:.2f}",
-            "latency_ms": f"{1e3 * max((latency for _, latency in recent), default=0.0):.1f}",
+            "latency_ms": f"{1e3 * max((t.latency for t in recent), default=0.0):.1f}",
+            "overhead_ms": f"{1e3 * sum(t.overhead for t in recent) / max(len(recent), 1):.1f}",
             "keypoints": sum(len(mask) for mask in masks),
             "inliers": sum(int(mask.sum()) for mask in masks),
             "scans": self.scans,

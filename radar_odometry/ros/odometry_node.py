@@ -72,14 +72,16 @@ class OdometryNode(BaseNode):
     def _process(self, scan: Scan, mount: Mount, arrival_ns: int) -> None:
         for reading in self._gyro.take(self._input.frame):
             self._odometry.add_gyro(*reading)
+        start = time.perf_counter()
         estimate = self._odometry.process(scan)
+        method_seconds = time.perf_counter() - start
         base = mount.base_state(estimate)
         link = (scan.stamp_ns, self._output.odom_frame, self._base_frame)
-        if self._output.publish_tf:
-            self._tf.publish(build.transforms(*link, spatial(base.T_odom_base)))
         covariances = (base.pose_covariance, base.twist_covariance)
         self._odom.publish(build.odometry(*link, base.T_odom_base, base.twist, *covariances))
-        self._diagnostics.add(estimate, (time.time_ns() - arrival_ns) * 1e-9)
+        self._diagnostics.add(estimate, (time.time_ns() - arrival_ns) * 1e-9, method_seconds)
+        if self._output.publish_tf:
+            self._tf.publish(build.transforms(*link, spatial(base.T_odom_base)))
         self._displays.publish(scan, self._input.frame, estimate, base.T_odom_base)
 
     def _start_over(self) -> None:

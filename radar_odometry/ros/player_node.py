@@ -19,7 +19,6 @@ from radar_odometry.io.driver import header_stamp
 from radar_odometry.io.hints import Hints
 from radar_odometry.io.recognition import open_recording
 from radar_odometry.io.sequence import Sequence
-from radar_odometry.ros.demo_drive import DemoDrive
 from radar_odometry.ros.messages import build
 from radar_odometry.ros.parameters import PlayerConfig, configured
 from radar_odometry.ros.runtime import BaseNode, Spin, run_node
@@ -134,7 +133,11 @@ class PlayerNode(BaseNode):
 def _opened(name: str, hints: Hints) -> Sequence:
     if not name:
         raise InputError("set the parameter input to a sequence folder, a bag, or demo")
-    return DemoDrive(hints) if name == "demo" else open_recording(Path(name).expanduser(), hints)
+    if name != "demo":
+        return open_recording(Path(name).expanduser(), hints)
+    from radar_odometry.ros.demo_drive import DemoDrive  # The simulator is slow to import.
+
+    return DemoDrive(hints)
 
 
 def _deliver(spin: Spin, *publishers: Publisher) -> None:

@@ -3,6 +3,7 @@
 import os
 import time
 import unittest
+from collections import ChainMap
 from pathlib import Path
 
 import launch_testing
@@ -16,60 +17,70 @@ from rclpy.parameter import parameter_value_to_python
 from launch import LaunchDescription
 
 FOLDER = Path(os.environ["RADAR_ODOMETRY_LAUNCH_FOLDER"])
-"""Holds a sequence `drive` and a parameter file `settings.yaml`."""
+"""Holds a parameter file `settings.yaml`."""
 
-EXPECTED = {
+SHARED = {
     "front_end": "cen_orb",
     "back_end": "ransac",
     "sensor": "oxford",
-    "odom_frame": "world",
-    "base_frame": "radar",
-    "publish_tf": False,
-    "use_sim_time": False,
     "motion.max_speed": 20.0,
     "source.gyro_axis": "y",
 }
-OTHERS = {
-    "input": FOLDER / "drive",
-    "config": FOLDER / "settings.yaml",
-    "rate": 0.2,
-    "namespace": "front",
-    "scan_topic": "/raw/polar",
-    "info_topic": "/raw/about",
-    "imu_topic": "/raw/rates",
+CLOCK = {"use_sim_time": False}
+ARGUMENTS = {
+    "radar_odometry": {"odom_frame": "world", "base_frame": "radar", "publish_tf": False} | CLOCK,
+    "radar_mapping": {"map_frame": "site", "map_path": str(FOLDER / "site.map")} | CLOCK,
+    # The demo drive is long enough not to end the launch under the test.
+    "radar_player": {"input": "demo", "rate": 0.2, "base_frame": "radar"},
 }
+TOPICS = {"scan_topic": "/raw/polar", "info_topic": "/raw/about", "imu_topic": "/raw/rates"}
+OTHERS = {"config": FOLDER / "settings.yaml", "namespace": "front", "mapping": True, "rviz": False}
+IMPLIED = {"method": "orora", "motion.deskew": False}
+"""By the launch file's name, and by the parameter file."""
 
 
 def generate_test_description():
     path = Path(__file__).parents[2] / "launch" / "orora.launch.py"
-    arguments = [(name, str(value)) for name, value in (EXPECTED | OTHERS).items()]
+    given = ChainMap(SHARED, TOPICS, OTHERS, *ARGUMENTS.values())
+    arguments = [(name, str(value)) for name, value in given.items()]
     included = IncludeLaunchDescription(str(path), launch_arguments=arguments)
     return LaunchDescription([included, ReadyToTest()])
 
 
 class TestRunning(unittest.TestCase):
-    def test_arguments_reach_the_node_and_odometry_comes_out(self):
+    def test_arguments_reach_the_nodes_and_odometry_comes_out(self):
         rclpy.init()
         self.addCleanup(rclpy.shutdown)
-        node, heard = rclpy.create_node("check"), []
-        node.create_subscription(Odometry, "/front/odom", heard.append, 10)
-        client = node.create_client(GetParameters, "/front/radar_odometry/get_parameters")
-        deadline = time.monotonic() + 150
-        while not (heard and client.service_is_ready()):
-            self.assertLess(time.monotonic(), deadline)
-            rclpy.spin_once(node, timeout_sec=0.1)
-
-        expected = EXPECTED | {"method": "orora", "motion.deskew": False}
-        reply = client.call_async(GetParameters.Request(names=list(expected)))
-        rclpy.spin_until_future_complete(node, reply, timeout_sec=30)
-        values = map(parameter_value_to_python, reply.result().values)
-        self.assertEqual(dict(zip(expected, values, strict=True)), expected)
+        self.node, self.deadline, heard = rclpy.create_node("check"), time.monotonic() + 150, []
+        self.node.create_subscription(Odometry, "/front/odom", heard.append, 10)
+        self.until(lambda: heard)
         self.assertEqual(heard[0].header.frame_id, "world")
-        topics = dict(node.get_subscriber_names_and_types_by_node("radar_odometry", "/front"))
-        self.assertLessEqual({"/raw/polar", "/raw/about", "/raw/rates"}, set(topics))
+        for name, own in ARGUMENTS.items():
+            expected = SHARED | own | IMPLIED
+            self.assertEqual(self.parameters(name, list(expected)), expected)
+        topics = self.node.get_subscriber_names_and_types_by_node
+        self.until(lambda: {*TOPICS.values()} <= dict(topics("radar_odometry", "/front")).keys())
+
+    def parameters(self, node_name, names):
+        client = self.node.create_client(GetParameters, f"/front/{node_name}/get_parameters")
+        self.until(client.service_is_ready)
+
+        def answer():  # A request is lost if the node has yet to find the client.
+            reply = client.call_async(GetParameters.Request(names=names))
+            rclpy.spin_until_future_complete(self.node, reply, timeout_sec=5)
+            return reply.result()
+
+        values = map(parameter_value_to_python, self.until(answer).values)
+        return dict(zip(names, values, strict=True))
+
+    def until(self, condition):
+        while not (result := condition()):
+            self.assertLess(time.monotonic(), self.deadline)
+            rclpy.spin_once(self.node, timeout_sec=0.1)
+        return result
 
 
 @launch_testing.post_shutdown_test()
 class TestShutdown(unittest.TestCase):
-    def test_both_nodes_exit_cleanly(self, proc_info):
+    def test_all_nodes_exit_cleanly(self, proc_info):
         launch_testing.asserts.assertExitCodes(proc_info)

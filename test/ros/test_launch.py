@@ -52,9 +52,10 @@ def test_ros2_launch_plays_a_drive_to_its_end(run, method):
     assert "no odometry came" not in output
 
 
-def test_ros2_launch_with_mapping_saves_the_map_at_the_end(run, tmp_path):
+@pytest.mark.parametrize("name", [*methods(quick=[]), "odometry"])
+def test_ros2_launch_with_mapping_saves_the_map_at_the_end(run, tmp_path, name):
     arguments = ["input:=drive", "rate:=0.5", "mapping:=true", "map_path:=yard.map"]
-    output = run("ros2", "launch", "radar_odometry", f"{DEFAULT_METHOD}.launch.py", *arguments)
+    output = run("ros2", "launch", "radar_odometry", f"{name}.launch.py", *arguments)
     assert output.count("process has finished cleanly") == 3
     keyframes = len(read_map(tmp_path / "yard.map"))
     assert keyframes >= 2 and f"saved {keyframes} keyframes" in output

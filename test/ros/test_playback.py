@@ -41,16 +41,16 @@ def offline(path, method):
     return estimates
 
 
-def play(probe, path, parameters):
-    """Start node and player together, as a launch file does. Returns the node, after the drive."""
-    node = probe.start("odometry_node", parameters)
+def play(probe, path, method):
+    """Start node and player together, as launch does. Returns the node and the offline result."""
+    node = probe.start("odometry_node", {"method": method})
     player = probe.start("player_node", {"input": path, "rate": 0, "subscribers": 2})
+    estimates = offline(path, method)
     probe.meet()
     probe.listen("radar/scan", RVIZ_TYPES["Image"])  # The second subscriber starts the drive.
-    count = len(open_sequence(path))
-    probe.until(lambda: len(probe.odometry) == count and player.process.poll() == 0)
+    probe.until(lambda: len(probe.odometry) == len(estimates) and player.process.poll() == 0)
     assert "no odometry came" not in player.output
-    return node
+    return node, estimates
 
 
 def nanoseconds(tick):
@@ -67,8 +67,7 @@ def test_each_real_scan_gives_odometry_tf_and_markers_with_the_offline_pose(
 ):
     transforms = probe.listen("/tf", "tf2_msgs/msg/TFMessage")
     markers = probe.listen("radar_odometry/keypoints", RVIZ_TYPES["MarkerArray"])
-    estimates = offline(oxford_sequence, method)
-    node = play(probe, oxford_sequence, {"method": method})
+    node, estimates = play(probe, oxford_sequence, method)
     probe.until(lambda: len(transforms) == len(markers) == 8)
 
     assert_allclose(probe.poses(), poses_of(estimates), atol=1e-6)
@@ -111,10 +110,10 @@ def test_a_converted_bag_gives_the_datasets_poses(probe, request, tmp_path, data
 
 def test_the_player_sends_the_gyro_and_the_node_uses_it_as_offline(probe, tmp_path):
     drive = r.write_oxford(tmp_path / "drive")
-    play(probe, drive, {"method": DEFAULT_METHOD})
+    _, estimates = play(probe, drive, DEFAULT_METHOD)
     sent = sum(len(readings) for _, readings in open_sequence(drive).with_gyro())
     assert probe.report(lambda *_: True)["gyro"] == str(sent)
-    assert_allclose(probe.poses(), poses_of(offline(drive, DEFAULT_METHOD)), atol=1e-6)
+    assert_allclose(probe.poses(), poses_of(estimates), atol=1e-6)
 
 
 def test_paced_playback_runs_the_clock_and_fills_every_rviz_display(probe, tmp_path):

@@ -1,5 +1,6 @@
 """One running node meets one kind of publisher, or of trouble, after another."""
 
+import itertools
 import signal
 from dataclasses import replace
 
@@ -107,7 +108,21 @@ def test_repeated_late_and_malformed_scans_are_counted_and_change_nothing(probe)
     assert int(report["out_of_order"]) - before["out_of_order"] in (2, 3)  # Later rclpy unpacks it.
     assert int(report["malformed"]) - before["malformed"] == 4
     assert report["status"] == "tracking" and int(report["keypoints"]) > int(report["inliers"]) > 20
-    assert float(report["rate_hz"]) > 0 and float(report["latency_ms"]) > 0
+
+
+def test_the_diagnostics_time_the_recent_scans(probe):
+    probe.describe()
+    publisher, scan = probe.publisher(TOPIC), r.scans()[0]
+    stamps_ns = itertools.count(scan.stamp_ns, 250_000_000)
+
+    def timed_report():
+        probe.send(publisher, images(replace(scan, stamp_ns=next(stamps_ns)) for _ in range(2)))
+        report = probe.report(lambda *_: True)
+        return float(report["rate_hz"]) > 0 and report  # Scans that are too old count for nothing.
+
+    report = probe.until(timed_report)
+    assert 0 < float(report["overhead_ms"]) < float(report["latency_ms"])
+    assert report["subscribers"] == "1"
 
 
 def test_blank_and_saturated_scans_coast_with_a_growing_covariance(probe):
