@@ -20,7 +20,7 @@ def convert(
     config_file: ConfigOption = None,
     settings: SetOption = None,
 ) -> None:
-    """Write a ROS 2 bag of standard messages, which replays without any sensor argument."""
+    """Write a ROS 2 bag that replays without any sensor argument."""
     sequence = open_recording(path, options.config_from(config_file, settings, sensor=sensor).hints)
     options.check_unused(out)
     out = out.resolve()

@@ -23,7 +23,7 @@ def info(
     config_file: ConfigOption = None,
     settings: SetOption = None,
 ) -> None:
-    """Say what an input holds, and which sensor settings a run would assume."""
+    """Say what an input holds, and what a run would assume."""
     hints = config_from(config_file, settings, sensor=sensor).hints
     recordings, failures = find_recordings(path), 0
     for recording in recordings:

@@ -42,7 +42,7 @@ def run(
     ] = None,
     jobs: Annotated[int, typer.Option(min=1, help="Sequences to run at once")] = 1,
 ) -> None:
-    """Estimate the trajectory of each recording, and score it where there is truth."""
+    """Run odometry on recordings, and score it where there is truth."""
     config = options.config_from(
         config_file, settings, method=method, front_end=front_end, back_end=back_end, sensor=sensor
     )
