@@ -9,6 +9,7 @@ PAGES = {
     "real": "Real scans",
     "drift": "Drift",
     "speed": "Speed and memory",
+    "long_run": "Long runs",
     "mapping": "Mapping and localisation",
 }
 FOLDER = Path(__file__).parents[2] / "docs" / "benchmarks"
