@@ -107,8 +107,11 @@ class Fit:
 class FrontEnd(Protocol):
     """Says what a scan shows. It keeps no state between scans."""
 
-    def describe(self, scan: Scan, twist: Floats) -> Any:
-        """What `match` needs of a scan, given its predicted twist; None if it shows nothing."""
+    def describe(self, scan: Scan, twist: Floats, heading: float = 0.0) -> Any:
+        """What `match` needs of a scan; None if it shows nothing.
+
+        `twist` and `heading`, the yaw in the odometry frame, are predictions.
+        """
 
     def match(self, earlier: Any, later: Any, guess: Guess) -> Any:
         """The evidence for the motion between two described scans."""

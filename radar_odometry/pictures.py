@@ -39,7 +39,7 @@ class Shift:
 
 
 @dataclass(frozen=True, eq=False)
-class Registration:
+class PictureMatch:
     """The motion between two pictures: rotation at once, translation on demand."""
 
     turn: Turn

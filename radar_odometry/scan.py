@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radar_odometry.arrays import Bytes, Floats
+from radar_odometry.arrays import Bytes, Floats, Ints
 from radar_odometry.errors import InputError
 from radar_odometry.sensors import Sensor
 
@@ -51,6 +51,18 @@ class Scan:
         """(bins,), metres to the centre of each bin."""
         return self.range_at(np.arange(self.power.shape[1], dtype=np.float64))
 
+    @property
+    def ray_order(self) -> Ints:
+        """(rays,), the rows counter-clockwise from the x axis."""
+        return np.argsort(self.azimuths % (2 * np.pi))
+
+    def ring(self) -> tuple[Ints, Floats]:
+        """The rows in that order and their rising azimuths, with one more ray at either end."""
+        rows = np.pad(self.ray_order, 1, mode="wrap")
+        azimuths = self.azimuths[rows] % (2 * np.pi)
+        azimuths[[0, -1]] += -2 * np.pi, 2 * np.pi
+        return rows, azimuths
+
     def range_at(self, bins: Floats) -> Floats:
         """Metres at fractional bin indices."""
         return (bins + 0.5) * self.sensor.range_resolution + self.sensor.range_offset
@@ -62,8 +74,5 @@ class Scan:
 
     def times_at(self, bearings: Floats) -> Floats:
         """Seconds after mid-sweep at which the ray nearest to each bearing was measured."""
-        order = np.argsort(self.azimuths % (2 * np.pi))
-        ring = self.azimuths[order] % (2 * np.pi)
-        ring = np.concatenate([ring[-1:] - 2 * np.pi, ring, ring[:1] + 2 * np.pi])
-        nearest = np.searchsorted((ring[:-1] + ring[1:]) / 2, bearings % (2 * np.pi)) - 1
-        return self.times[order[nearest % len(order)]]
+        rows, ring = self.ring()
+        return self.times[rows[np.searchsorted((ring[:-1] + ring[1:]) / 2, bearings % (2 * np.pi))]]

@@ -58,7 +58,7 @@ class CenOrb:
             nlevels=1, edgeThreshold=config.patch_size, patchSize=config.patch_size
         )
 
-    def describe(self, scan: Scan, twist: Floats) -> Features | None:
+    def describe(self, scan: Scan, twist: Floats, heading: float = 0.0) -> Features | None:
         """The scan's keypoints, or None if it has too few to match."""
         scan = with_up_chirps(scan, twist)
         xy = voxel_means(self._detections(scan), self._config.voxel_size)
@@ -93,7 +93,7 @@ class CenOrb:
         config, bins = self._config, scan.bins_within(self._config.max_range)
         if bins.stop - bins.start < 3:
             return np.empty((0, 2))
-        order = np.argsort(scan.azimuths % (2 * np.pi))
+        order = scan.ray_order
         power = np.subtract(scan.power[order, bins], noise_floor(scan)[bins], dtype=np.float32)
         if config.detector == "cen2018":
             cells = cen2018(

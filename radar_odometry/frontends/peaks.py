@@ -39,10 +39,10 @@ class Peaks:
     def __init__(self, config: PeaksConfig) -> None:
         self._config = config
 
-    def describe(self, scan: Scan, twist: Floats) -> Cloud | None:
+    def describe(self, scan: Scan, twist: Floats, heading: float = 0.0) -> Cloud | None:
         """The scan's peaks, or None if it has too few to match."""
         config, bins = self._config, scan.bins_within(self._config.max_range)
-        order = np.argsort(scan.azimuths % (2 * np.pi))
+        order = scan.ray_order
         closing = twist[0] * np.cos(scan.azimuths) + twist[1] * np.sin(scan.azimuths)
         betas = scan.chirps * scan.sensor.doppler_beta
         found = _strongest_peaks(

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radar_odometry.arrays import Floats, Ints
-from radar_odometry.geometry import transform
+from radar_odometry.geometry import inverse, yaw_of
 from radar_odometry.scan import Scan
 
 _BEARING_STEPS = 1 << 15
@@ -41,42 +41,27 @@ class Grid:
 def cartesian_image(
     scan: Scan, polar: NDArray[Any], grid: Grid, T_radar_grid: Floats | None = None
 ) -> NDArray[Any]:
-    """`polar`, which has the rays and bins of the scan, seen from above. The dtype is kept."""
-    if T_radar_grid is None:
-        return resampled(scan, polar, *_polar_coordinates(grid), grid.resolution)
-    places = polar_coordinates(transform(T_radar_grid, grid.centres()))
-    return resampled(scan, polar, *places, grid.resolution)
-
-
-def polar_coordinates(xy: Floats) -> tuple[Floats, Ints]:
-    """The ranges and the quantised bearings that `resampled` takes, of points (H, W, 2)."""
-    x, y = xy[..., 0], xy[..., 1]
-    steps = np.rint(np.arctan2(y, x) * (_BEARING_STEPS / (2 * np.pi))).astype(np.intp)
-    return np.hypot(x, y).astype(np.float32), steps % _BEARING_STEPS
-
-
-def resampled(
-    scan: Scan, polar: NDArray[Any], ranges: Floats, bearings: Ints, resolution: float
-) -> NDArray[Any]:
-    """`polar` at the given places, which are `resolution` metres apart.
+    """`polar`, which has the rays and bins of the scan, seen from above. The dtype is kept.
 
     A pixel spans several bins, so the rays are averaged to its length first: otherwise a thin
     wall would flicker between pixels.
     """
-    order = np.argsort(scan.azimuths % (2 * np.pi))
-    ring = scan.azimuths[order] % (2 * np.pi)
-    ring = np.concatenate([ring[-1:] - 2 * np.pi, ring, ring[:1] + 2 * np.pi])
-    steps = np.arange(_BEARING_STEPS) * (2 * np.pi / _BEARING_STEPS)
-    rows = np.interp(steps, ring, np.arange(len(ring))).astype(np.float32)
+    T_radar_grid = np.eye(3) if T_radar_grid is None else T_radar_grid
+    ranges, bearings = _polar_coordinates(grid, tuple(inverse(T_radar_grid)[:2, 2]))
+    order, ring = scan.ring()
+    steps = np.arange(_BEARING_STEPS) * (2 * np.pi / _BEARING_STEPS) + yaw_of(T_radar_grid)
+    rows = np.interp(steps % (2 * np.pi), ring, np.arange(len(ring))).astype(np.float32)
 
     bin_length, offset = scan.sensor.range_resolution, scan.sensor.range_offset
     columns = (ranges - np.float32(offset)) * np.float32(1 / bin_length) - np.float32(0.5)
-    width = int(resolution / bin_length) | 1
-    needed = max(int(columns.max()), 0) + width + 2
-    rays = polar[np.concatenate([order[-1:], order, order[:1]]), :needed]
+    width = int(grid.resolution / bin_length) | 1
+    rays = polar[order, : max(int(columns.max()), 0) + width + 2]
     return cv2.remap(cv2.blur(rays, (width, 1)), columns, rows.take(bearings), cv2.INTER_LINEAR)
 
 
 @lru_cache(maxsize=4)
-def _polar_coordinates(grid: Grid) -> tuple[Floats, Ints]:
-    return polar_coordinates(grid.centres())
+def _polar_coordinates(grid: Grid, radar: tuple[float, ...]) -> tuple[Floats, Ints]:
+    """Each pixel's range and quantised bearing, from a radar at (x, y) in the grid's frame."""
+    x, y = np.moveaxis(grid.centres() - radar, -1, 0)
+    steps = np.rint(np.arctan2(y, x) * (_BEARING_STEPS / (2 * np.pi))).astype(np.intp)
+    return np.hypot(x, y).astype(np.float32), steps % _BEARING_STEPS

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from radar_odometry.errors import InputError
+from radar_odometry.frontends.learned.config import DETECTOR_STRIDE, STRIDES, WEIGHT_STRIDE
 from radar_odometry.settings import Section, setting
 
 
@@ -18,11 +20,20 @@ class TrainConfig(Section):
         160, "Side of the part of each scan that is used", "pixels", (64, 2048)
     )
     search_window: int = setting(
-        20, "Side of the square that a match is sought in", "pixels", (8, 2048)
+        16, "Side of the square that a match is sought in", "pixels", (8, 2048)
     )
-    rotation: float = setting(0.26, "Largest random turn between two scans", "rad", (0.0, 3.1416))
+    rotation: float = setting(0.15, "Largest random turn between two scans", "rad", (0.0, 3.1416))
+    detector_stride: int = setting(
+        DETECTOR_STRIDE, "Where the detector's decoder ends; the papers' is 1", "pixels", (1, 4)
+    )
+    weight_stride: int = setting(
+        WEIGHT_STRIDE, "Where the weights' decoder ends; the papers' is 1", "pixels", (1, 4)
+    )
+    degrees_of_freedom: float = setting(
+        3.0, "HERO: of the Student's t likelihood; 1e6 is the paper's Gaussian", "", (1.0, 1e6)
+    )
     mahalanobis_gate: float = setting(
-        16.0, "HERO: matches beyond this squared distance teach nothing", "", (1.0, 1e12)
+        100.0, "HERO: matches beyond this squared distance teach nothing", "", (1.0, 1e12)
     )
     any_angle_share: float = setting(
         0.25, "Under the Radar: share of pairs that are turned by any angle", "", (0.0, 1.0)
@@ -32,3 +43,9 @@ class TrainConfig(Section):
     )
     validate_every: int = setting(250, "Steps between validations and checkpoints", "", (1, 10**8))
     validation_windows: int = setting(32, "Windows in one validation", "", (1, 10**5))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for key in ("detector_stride", "weight_stride"):
+            if getattr(self, key) not in STRIDES:
+                raise InputError(f"train.{key} must be 1, 2 or 4, not {getattr(self, key)}")

@@ -50,7 +50,9 @@ class Trainer:
         if self._device.type == "cuda":
             self._device = torch.device("cuda", int(os.environ.get("LOCAL_RANK", 0)))
         self.scheme: Scheme = (Supervised if needs_truth(config) else Unsupervised)(config, train)
-        network, notes = read_network(init) if init else (KeypointNetwork(train.seed), {})
+        network = KeypointNetwork(train.seed, train.detector_stride, train.weight_stride)
+        first, notes = read_network(init) if init else (network, {})
+        network.start_from(first)
         self.network = network.placed(self._device)
         self._seen_poses = needs_truth(config) or notes.get("seen_poses") == "True"
 

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from radar_odometry.backends.pairwise import MIN_INLIERS
+from radar_odometry.backends.consensus import MIN_INLIERS
 from radar_odometry.config import Config
 from radar_odometry.frontends.learned.features import Features
 from radar_odometry.geometry import between, exp, inverse, log, transform

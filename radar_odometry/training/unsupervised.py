@@ -8,7 +8,7 @@ from torch import Tensor
 
 from radar_odometry.arrays import Floats
 from radar_odometry.backends import mc_ransac
-from radar_odometry.backends.pairwise import MIN_INLIERS
+from radar_odometry.backends.consensus import MIN_INLIERS
 from radar_odometry.backends.window_graph import Link, State, link_errors, solve_window
 from radar_odometry.config import Config
 from radar_odometry.frontends.learned.features import Features, SoftMatches, guided_matches
@@ -90,12 +90,18 @@ class Unsupervised:
         distances = (errors[:, None] @ information @ errors[:, :, None]).flatten()
         log_determinants = torch.logdet(information)
         gated = distances.detach() < self._train.mahalanobis_gate
-        loss = ((distances - log_determinants) * gated).sum() / (2 * gated.sum().clamp(min=1))
+        costs = _student(distances, self._train.degrees_of_freedom) - log_determinants
+        loss = (costs * gated).sum() / (2 * gated.sum().clamp(min=1))
         # A gate would let a network score well by disowning its worst matches; heavy tails do not.
-        tails = (_DEGREES_OF_FREEDOM + 2) * torch.log1p(distances / _DEGREES_OF_FREEDOM)
+        tails = _student(distances, _DEGREES_OF_FREEDOM)
         return Outcome(
             loss, float((tails - log_determinants).detach().mean() / 2), close_share(errors)
         )
+
+
+def _student(distances: Tensor, freedom: float) -> Tensor:
+    """What Student's t in the plane has in place of a Gaussian's squared distances."""
+    return (freedom + 2) * torch.log1p(distances / freedom)
 
 
 def _errors(

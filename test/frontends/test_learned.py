@@ -51,8 +51,9 @@ def test_sampled_descriptors_are_those_of_the_dense_map(maps):
     )
 
 
+@pytest.mark.parametrize("gradients", [True, False])
 @pytest.mark.parametrize("window", [SIZE, 24, 12])
-def test_the_fast_matcher_equals_a_dense_one_over_its_window(maps, window):
+def test_the_fast_matcher_equals_a_dense_one_over_its_window(maps, window, gradients):
     fast, dense = maps
     places = torch.rand(40, 2, generator=torch.Generator().manual_seed(1)) * (SIZE - 1)
     corners = (places - window / 2).round().clamp(0, SIZE - window)[:, None]
@@ -60,8 +61,11 @@ def test_the_fast_matcher_equals_a_dense_one_over_its_window(maps, window):
     expected = dense_matches(
         dense, queries, 20.0, lambda p: ((p >= corners) & (p < corners + window)).all(2)
     )
-    found, _ = fast.soft_matches(queries, corners[:, 0] + (window - 1) / 2, window, 20.0)
+    search = queries, corners[:, 0] + (window - 1) / 2, window, 20.0
+    with torch.set_grad_enabled(gradients):
+        found, vagueness = fast.soft_matches(*search)
     assert torch.allclose(found, expected, atol=1e-3)
+    assert torch.allclose(vagueness, fast.soft_matches(*search)[1], atol=1e-4)
 
 
 def test_coarse_to_fine_finds_what_a_dense_search_finds(maps):

@@ -6,6 +6,9 @@ from radar_odometry.errors import InputError
 from radar_odometry.settings import Section, setting
 
 COARSEST_STRIDE = 16
+STRIDES = (1, 2, 4)
+DETECTOR_STRIDE, WEIGHT_STRIDE = 2, 4
+"""Where the decoders end. Going on to single pixels, as the papers do, doubles the time."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,10 @@ class LearnedConfig(Section):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.cell_size % max(STRIDES):
+            raise InputError(
+                f"learned.cell_size must be a multiple of {max(STRIDES)}, not {self.cell_size}"
+            )
         self.check_size("learned.image_size", self.image_size)
 
     def check_size(self, key: str, size: int) -> None:

@@ -5,12 +5,16 @@ linear, so a dot product with the map is the sum of the enlarged dot products wi
 That takes a hundredth of the work.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import torch
 from torch import Tensor
 from torch.nn import functional
+
+from radar_odometry.arrays import Floats
+from radar_odometry.frontends.learned.window_search import descriptor_lengths, window_matches
 
 _COARSE_STRIDE = 4
 
@@ -40,9 +44,26 @@ class DescriptorMap:
         """
         window = min(window, self.size)
         corners = (centres - (window - 1) / 2).round().long().clamp(0, self.size - window)
+        parts = queries.split([len(level) for level in self.levels], dim=1)
+        needs_torch = torch.is_grad_enabled() or not queries.is_cpu
+        search = self._searched_in_torch if needs_torch else self._searched_in_loops
+        means, variances = search(parts, corners, window, temperature)
+        return means, variances / (window**2 / 6)
+
+    def _searched_in_loops(
+        self, parts: Sequence[Tensor], corners: Tensor, window: int, temperature: float
+    ) -> tuple[Tensor, Tensor]:
+        queries = [part.detach().contiguous().numpy() for part in parts]
+        means, variances = window_matches(
+            *self._arrays, queries, corners.contiguous().numpy(), window, temperature
+        )
+        return torch.from_numpy(means), torch.from_numpy(variances)
+
+    def _searched_in_torch(
+        self, parts: Sequence[Tensor], corners: Tensor, window: int, temperature: float
+    ) -> tuple[Tensor, Tensor]:
         lines = corners[:, :, None] + torch.arange(window, device=corners.device)
         columns, rows = lines.unbind(1)
-        parts = queries.split([len(level) for level in self.levels], dim=1)
         dots = sum(
             self._dots(level, part, lines) for level, part in zip(self.levels, parts, strict=True)
         )
@@ -50,8 +71,7 @@ class DescriptorMap:
         odds = (temperature * dots / lengths).flatten(1).softmax(dim=1).view_as(lengths)
         by_axis = torch.stack([odds.sum(1), odds.sum(2)], dim=1)
         means = (by_axis * lines).sum(2)
-        vagueness = (by_axis * (lines - means[:, :, None]) ** 2).sum((1, 2)) / (window**2 / 6)
-        return means, vagueness
+        return means, (by_axis * (lines - means[:, :, None]) ** 2).sum((1, 2))
 
     @torch.no_grad()
     def coarse_matches(self, queries: Tensor, centres: Tensor, radii: Tensor) -> Tensor:
@@ -84,6 +104,12 @@ class DescriptorMap:
             return dots
         across, down = _tent(places[..., None], cells[:, :, None]).unbind(1)
         return down @ dots @ across.mT
+
+    @cached_property
+    def _arrays(self) -> tuple[list[Floats], Floats]:
+        """The levels, as (n, n, C), and each descriptor's length."""
+        levels = [level.detach().permute(1, 2, 0).contiguous().numpy() for level in self.levels]
+        return levels, descriptor_lengths(levels)
 
     @cached_property
     def _lengths(self) -> Tensor:
@@ -130,18 +156,22 @@ def _neighbour_dots(image: Tensor, first: int, second: int) -> Tensor:
     Where a place runs over the image's edge the value is meaningless, and is never used.
     """
     flat = image.permute(1, 2, 0).reshape(-1, len(image))
-    dots = (flat[first : first + len(flat) - second] * flat[second:]).sum(1)
+    dots = (flat[first : first + len(flat) - second] * flat[second:]) @ flat.new_ones(len(image))
     return functional.pad(dots, (0, second)).view(image.shape[1:])
 
 
 def _enlarged_squares(squares: Tensor, with_next: Tensor, size: int) -> Tensor:
     """(size, m): |a + t (b − a)|² between neighbouring rows a and b, from a·a and a·b (n, m)."""
-    side, squares, with_next = len(squares), squares.contiguous(), with_next.contiguous()
-    places = ((torch.arange(size, device=squares.device) + 0.5) * (side / size) - 0.5).clamp(
-        0, side - 1
-    )
+    rows, shares = _blend(len(squares), size, squares.device)
+    terms = torch.cat([squares, with_next]).contiguous()
+    return functional.embedding_bag(rows, terms, per_sample_weights=shares, mode="sum")
+
+
+@lru_cache(maxsize=32)
+def _blend(side: int, size: int, device: torch.device) -> tuple[Tensor, Tensor]:
+    """(size, 3) twice: the rows of a·a, b·b and a·b in each enlarged row, and their shares."""
+    places = ((torch.arange(size, device=device) + 0.5) * (side / size) - 0.5).clamp(0, side - 1)
     rows = places.long().clamp(max=side - 2)
-    t = (places - rows)[:, None]
-    blend = (1 - t) ** 2 * squares.index_select(0, rows)
-    blend = blend.addcmul(t**2, squares.index_select(0, rows + 1))
-    return blend.addcmul(2 * t * (1 - t), with_next.index_select(0, rows))
+    t = places - rows
+    shares = torch.stack([(1 - t) ** 2, t**2, 2 * t * (1 - t)], dim=1)
+    return torch.stack([rows, rows + 1, rows + side], dim=1), shares

@@ -29,7 +29,7 @@ class Features:
     view: View
     descriptor_map: DescriptorMap
     weight_map: Tensor
-    """(3, size, size)."""
+    """(3, n, n), over the whole view."""
     pixels: Tensor
     """(K, 2)."""
     descriptors: Tensor
@@ -39,10 +39,11 @@ class Features:
     def of(cls, view: View, maps: Maps, config: LearnedConfig, filtered: bool) -> Self:
         """From one image's maps. `filtered` applies the log-determinant filter."""
         logits, weight_map = maps.detector[0], maps.weights
-        pixels = spatial_softmax(logits * float(config.locations), config.cell_size)
-        pixels = pixels[torch.from_numpy(view.valid_cells)]
+        stride = view.grid.size // len(logits)
+        places = spatial_softmax(logits * float(config.locations), config.cell_size // stride)
+        pixels = (places[torch.from_numpy(view.valid_cells)] + 0.5) * stride - 0.5
         if filtered and config.weighting in ("matrix", "scalar") and len(pixels) > _MIN_KEPT:
-            outputs = sampled(weight_map, pixels, len(logits))
+            outputs = sampled(weight_map, pixels, view.grid.size)
             determinants = outputs[:, :2].sum(1) + 2 * _UNIT_INFORMATION
             lowest_kept = determinants.topk(_MIN_KEPT).values[-1]
             pixels = pixels[determinants >= lowest_kept.clamp(max=config.min_log_determinant)]

@@ -8,12 +8,14 @@ from radar_odometry.frontends.learned.features import Features, guided_matches
 from radar_odometry.frontends.learned.network import chosen_device, has_fast_bfloat16
 from radar_odometry.frontends.learned.view import View
 from radar_odometry.frontends.learned.weights import load_network
+from radar_odometry.geometry import se2
 from radar_odometry.matches import Matches
 from radar_odometry.motion import Guess
 from radar_odometry.preprocessing.distortion import with_up_chirps
 from radar_odometry.scan import Scan
 
 _MIN_CELLS = 10
+_SKEW = 0.4  # radians; along an axis of the image, all matches would round to its pixels alike
 _MAX_VAGUENESS = 0.4
 _MIN_DETERMINANT = 1.0  # m⁻⁴; with a sigma above a metre, anything in the window is an inlier
 
@@ -28,9 +30,13 @@ class Learned:
         self._network = load_network(config).frozen(self._device, self._dtype)
 
     @torch.no_grad()
-    def describe(self, scan: Scan, twist: Floats) -> Features | None:
-        """The scan's keypoints and descriptor map, or None if it shows too little."""
-        view = View.of(with_up_chirps(scan, twist), self._config)
+    def describe(self, scan: Scan, twist: Floats, heading: float = 0.0) -> Features | None:
+        """The scan's keypoints and descriptor map, or None if it shows too little.
+
+        The image keeps its bearing while the radar turns, since descriptors change with a turn.
+        """
+        T_radar_view = se2(0.0, 0.0, _SKEW - heading)
+        view = View.of(with_up_chirps(scan, twist), self._config, T_radar_view)
         if view.valid_cells.sum() < _MIN_CELLS:
             return None
         image = torch.from_numpy(view.image).to(self._device, self._dtype)

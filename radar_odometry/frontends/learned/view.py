@@ -20,7 +20,7 @@ _VALID_COUNTS = 22.0  # noise alone is this far above its median in under 0.1 % 
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """An image of a scan. Training moves and turns it, by `T_radar_view`; odometry does not."""
+    """An image of a scan. It lies at `T_radar_view`: turned, and in training also moved."""
 
     scan: Scan
     grid: Grid

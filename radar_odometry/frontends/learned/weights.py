@@ -48,7 +48,8 @@ def read_network(name: str) -> tuple[KeypointNetwork, dict[str, str]]:
     shipped = SHIPPED / f"{name}.safetensors"
     path = shipped if shipped.is_file() else Path(name).expanduser()
     tensors, metadata = read_tensors(path, "weights")
-    network = KeypointNetwork()
+    strides = (int(metadata.get(key, 1)) for key in ("detector_stride", "weight_stride"))
+    network = KeypointNetwork(0, *strides)
     expected = {key: tensor.shape for key, tensor in network.state_dict().items()}
     if {key: tensor.shape for key, tensor in tensors.items()} != expected:
         raise InputError(f"{path} holds weights for another network; make them with 'train'")
@@ -61,7 +62,8 @@ def weights_bytes(
 ) -> bytes:
     """The content of a weights file. `notes` say how it was trained."""
     inputs = {key: str(getattr(config, key)) for key in ("resolution", "cell_size", "weighting")}
-    return tensor_bytes(network.state_dict(), "weights", {**notes, **inputs})
+    strides = {key: str(stride) for key, stride in network.strides.items()}
+    return tensor_bytes(network.state_dict(), "weights", {**notes, **inputs, **strides})
 
 
 def tensor_bytes(tensors: Mapping[str, Tensor], kind: str, metadata: Mapping[str, str]) -> bytes:

@@ -14,7 +14,7 @@ from radar_odometry.frontends.radon.robust import biweight, mad_inliers
 from radar_odometry.frontends.radon.slices import ANGLES, RadonSlices
 from radar_odometry.geometry import yaw_of
 from radar_odometry.motion import Guess
-from radar_odometry.pictures import Registration, Shift, Turn
+from radar_odometry.pictures import PictureMatch, Shift, Turn
 from radar_odometry.scan import Scan
 
 _MIN_ECHOES = 20
@@ -50,7 +50,7 @@ class Radon:
         self._slices = SliceCorrelator(ANGLES, harmonics)
         self._images = ImageCorrelator(config.image_size, config.translation_cutoff)
 
-    def describe(self, scan: Scan, twist: Floats) -> Spectra | None:
+    def describe(self, scan: Scan, twist: Floats, heading: float = 0.0) -> Spectra | None:
         """The scan's spectra, or None if next to nothing rises above its noise."""
         config = self._config
         reach = config.image_size * config.resolution / 2
@@ -64,10 +64,10 @@ class Radon:
         slices = self._radon.harmonics(self._magnitude(echoes, twist))
         return Spectra(self, echoes, twist, slices, self._band(echoes, twist, 0.0))
 
-    def match(self, earlier: Spectra, later: Spectra, guess: Guess) -> Registration:
+    def match(self, earlier: Spectra, later: Spectra, guess: Guess) -> PictureMatch:
         """The turn between two scans, and the means to find the shift."""
         turn = self._turn(earlier, later, guess)
-        return Registration(turn, partial(self._shift, earlier, later, guess))
+        return PictureMatch(turn, partial(self._shift, earlier, later, guess))
 
     def _turn(self, earlier: Spectra, later: Spectra, guess: Guess) -> Turn:
         """Equations 14 to 16. The guess settles the half turn that a spectrum leaves open."""
