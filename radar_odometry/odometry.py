@@ -10,12 +10,13 @@ from radar_odometry.arrays import Floats
 from radar_odometry.config import DEFAULT_METHOD, Config
 from radar_odometry.errors import InputError
 from radar_odometry.estimate import Estimate, Status
-from radar_odometry.geometry import exp, se2, yaw_of
+from radar_odometry.geometry import between, exp, log, se2, yaw_of
 from radar_odometry.gyro import GyroBuffer
 from radar_odometry.motion import Fit, Prediction
 from radar_odometry.parts import new_back_end, new_front_end
 from radar_odometry.preprocessing.pattern import pattern_scans
 from radar_odometry.scan import Scan
+from radar_odometry.twist_error import TwistError
 
 _LONGEST_GAP_NS = 10 * 10**9
 
@@ -38,7 +39,7 @@ class Odometry:
     def reset(self) -> None:
         """Forget every scan. The next one defines a new odometry frame."""
         self._back_end = new_back_end(self.config, self._front_end)
-        self._gyro = GyroBuffer()
+        self._gyro, self._twist_error = GyroBuffer(), TwistError()
         self._described_ns: int | None = None
         self._latest: Estimate | None = None
         self._anchor: Estimate | None = None
@@ -70,15 +71,17 @@ class Odometry:
             )
         anchor = self._anchor or self._origin(scan.stamp_ns)
         prediction = self._predicted(anchor, scan.stamp_ns)
-        description = self._front_end.describe(self._as_modelled(scan), prediction.twist)
+        heading = float(yaw_of(prediction.T_odom_radar))
+        description = self._front_end.describe(self._as_modelled(scan), prediction.twist, heading)
         fit = None if description is None else self._tracked(description, prediction)
 
         if self._latest is None:
             self._latest = self._anchor = anchor
         elif fit is None:
             self._latest = self._coasted(anchor, prediction)
+            self._twist_error.interrupt()
         else:
-            self._latest = self._anchor = Estimate(
+            self._anchor = Estimate(
                 scan.stamp_ns,
                 fit.T_odom_radar,
                 fit.twist,
@@ -88,7 +91,15 @@ class Odometry:
                 fit.keypoints,
                 fit.rotations,
             )
+            self._latest = self._calibrated(self._latest, self._anchor, fit.step_covariance)
         return self._latest
+
+    def _calibrated(self, before: Estimate, now: Estimate, step_covariance: Floats) -> Estimate:
+        """`now` with the twist covariance to publish. Searches go on using the back end's own."""
+        step = log(between(before.T_odom_radar, now.T_odom_radar))
+        seconds = (now.stamp_ns - before.stamp_ns) * 1e-9
+        covariance = self._twist_error.covariance(step, step_covariance, seconds, now.twist)
+        return now if covariance is None else replace(now, twist_covariance=covariance)
 
     def _tracked(self, description: object, prediction: Prediction) -> Fit | None:
         """The back end's fit. After a long gap its scans could only give a false one."""
@@ -119,6 +130,10 @@ class Odometry:
     def _coasted(self, anchor: Estimate, prediction: Prediction) -> Estimate:
         elapsed, density = prediction.horizon, np.diag(self.config.motion.acceleration_density)
         step_covariance = elapsed**2 * anchor.twist_covariance + elapsed**3 / 3 * density
+        # An unseen turn bends the whole stretch, to a side that a curve leaves open.
+        swerve = elapsed**2 / 4 * anchor.twist_covariance[2, 2] + elapsed**3 / 20 * density[2, 2]
+        stretch = elapsed * np.hypot(*anchor.twist[:2])
+        step_covariance += np.diag([1.0, 1.0, 0.0]) * stretch**2 * min(swerve, 1.0)
         return Estimate(
             prediction.stamp_ns,
             prediction.T_odom_radar,

@@ -7,8 +7,9 @@ from functools import partial
 from importlib.util import find_spec
 
 from radar_odometry.backends import gnc_acote, mc_ransac, ransac, weighted_svd
+from radar_odometry.backends.consensus import Solver
 from radar_odometry.backends.local_map import LocalMap
-from radar_odometry.backends.pairwise import Pairwise, Solver
+from radar_odometry.backends.pairwise import Pairwise
 from radar_odometry.config import Config
 from radar_odometry.errors import InputError
 from radar_odometry.frontends.cen_orb import CenOrb

@@ -11,9 +11,9 @@ from radar_odometry.backends.keyframes import keyframes_among, optimized_heading
 from radar_odometry.backends.orientation_graph_config import OrientationGraphConfig
 from radar_odometry.geometry import between, exp, log, se2
 from radar_odometry.motion import Guess
-from radar_odometry.pictures import Picture, Registration
+from radar_odometry.pictures import Picture, PictureMatch
 
-Register = Callable[[Picture, Picture, Guess], Registration]
+Register = Callable[[Picture, Picture, Guess], PictureMatch]
 
 _GUESS_SIGMAS = 0.1, np.radians(0.1)  # of a pose within the window, metres and radians
 
@@ -42,7 +42,7 @@ class KeyframeWindow:
         self._match, self._config = match, config
         self._members = [_Member(picture, T_odom_radar, np.eye(3))]
         self._keyframes = self._members[:]
-        self._links: dict[_Pair, Registration] = {}
+        self._links: dict[_Pair, PictureMatch] = {}
         self._shifts: dict[_Pair, Floats] = {}
 
     @property
@@ -96,7 +96,7 @@ class KeyframeWindow:
             if member not in self._keyframes:
                 member.T_odom_radar = before.T_odom_radar @ member.T_before_radar
 
-    def _link(self, earlier: _Member, later: _Member) -> Registration:
+    def _link(self, earlier: _Member, later: _Member) -> PictureMatch:
         if (earlier, later) not in self._links:
             guess = Guess(_relative_pose(earlier, later), later.picture.twist, *_GUESS_SIGMAS)
             self._links[earlier, later] = self._match(earlier.picture, later.picture, guess)

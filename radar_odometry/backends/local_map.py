@@ -9,7 +9,7 @@ import numpy as np
 from radar_odometry.arrays import Floats
 from radar_odometry.backends.belief import Belief, state_of
 from radar_odometry.backends.cold_start import first_registration
-from radar_odometry.backends.gyro_bias import GyroBias, Turn
+from radar_odometry.backends.gyro_bias import GyroBias, GyroTurn
 from radar_odometry.backends.moment_grid import MomentGrid, placed
 from radar_odometry.backends.registration import Registration, register
 from radar_odometry.cloud import Cloud
@@ -26,7 +26,6 @@ _LOST = 0.35  # of the usual score
 _OUT_OF_SIGHT = 10.0  # seconds of coasting after which the old map is not searched for
 _INLIER = 0.25  # agreement
 _DENSE = 0.6  # seconds between poses from which a rate can be read
-_YAW_RATE_NOISE = 12.0  # from differencing three headings, whose errors exceed their fits
 _GYRO_SLACK = 4.0  # a registration is less sure than it thinks
 _SUDDEN_DROP = 0.7  # of the usual score; a worse fit may be a wrong minimum
 _YOUNG = 4  # clouds that a new map takes in even while the radar stands
@@ -81,13 +80,14 @@ class LocalMap:
         self._stray, self._belief = None, _anchored(belief)
         self._usual_score += 0.2 * (result.score - self._usual_score)
         self._recent = [*self._recent[-2:], Frame(prediction.stamp_ns, belief.pose, cloud)]
-        twist, twist_covariance = belief.twist.copy(), belief.covariance[3:, 3:].copy()
+        twist = belief.twist.copy()
         if len(self._recent) == 3:
             history = _History.of(self._recent)
             self._map_middle(history.middle_twist)
             if history.is_dense:
-                twist_covariance[2, :] = twist_covariance[:, 2] = 0.0
-                twist[2], twist_covariance[2, 2] = history.yaw_rate(belief.covariance[2, 2])
+                # The beam makes what lies ahead look wider than it will, so the sweep's own shape
+                # is off by about 0.07 m/s sideways and 0.015 rad/s. Poses have no such bias.
+                twist[1:] = history.newest_twist[1:]
 
         points = placed(cloud.thinned.rows, state_of(np.eye(3), belief.twist))[:, :2]
         keypoints = Keypoints(
@@ -95,7 +95,7 @@ class LocalMap:
         )
         to_radar = se2(0.0, 0.0, -belief.mean[2])
         step_covariance = to_radar @ belief.covariance[:3, :3] @ to_radar.T
-        return Fit(belief.pose, twist, step_covariance, twist_covariance, keypoints)
+        return Fit(belief.pose, twist, step_covariance, belief.covariance[3:, 3:], keypoints)
 
     def _continued(self, cloud: Cloud, prediction: Prediction) -> Registration | None:
         """The fit near the prediction, or a better one that a wide search finds."""
@@ -149,11 +149,11 @@ class LocalMap:
             belief=Belief(best.belief.mean, best.belief.covariance + np.diag([0, 0, 0, *change])),
         )
 
-    def _turned(self, belief: Belief, turn: Turn) -> Belief:
+    def _turned(self, belief: Belief, turn: GyroTurn) -> Belief:
         heading = self._belief.mean[2:3] + turn.angle
         return belief.given(np.eye(6)[2:3], heading, turn.variance + self._belief.covariance[2, 2])
 
-    def _with_gyro(self, belief: Belief, turn: Turn) -> Belief:
+    def _with_gyro(self, belief: Belief, turn: GyroTurn) -> Belief:
         """The radar's belief joined with the gyro's turn, unless the two cannot both be right."""
         heading, unsure = self._belief.mean[2], self._belief.covariance[2, 2]
         if not turn.agrees_with(
@@ -205,16 +205,9 @@ class _History:
     def middle_twist(self) -> Floats:
         return self.seconds[::-1] @ self.twists / self.seconds.sum()
 
-    def yaw_rate(self, yaw_variance: float) -> tuple[float, float]:
-        """The rate at the newest pose, and its variance.
-
-        The rate that the sweep's own shape gives is off by about 0.015 rad/s, because the beam
-        makes what lies ahead look wider than it will. Headings have no such bias.
-        """
-        change = self.twists[1, 2] - self.middle_twist[2]
-        return self.twists[1, 2] + change, _YAW_RATE_NOISE * yaw_variance / self.seconds[1] ** 2 + (
-            change / 2
-        ) ** 2
+    @property
+    def newest_twist(self) -> Floats:
+        return 2 * self.twists[1] - self.middle_twist
 
 
 def _anchored(belief: Belief) -> Belief:

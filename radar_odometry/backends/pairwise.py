@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from radar_odometry.arrays import Bools, Floats
-from radar_odometry.backends.match_fit import Motion
+from radar_odometry.backends.consensus import Solver, consensus
 from radar_odometry.estimate import Keypoints
 from radar_odometry.geometry import exp
 from radar_odometry.matches import Matches
@@ -14,11 +14,6 @@ from radar_odometry.motion import Fit, Frame, Guess, MotionConfig, Prediction
 from radar_odometry.preprocessing.distortion import undistorted
 
 Matcher = Callable[[Any, Any, Guess], Matches]
-Solver = Callable[[Matches, float, Floats], Motion]
-"""Takes the matches, the seconds between their scans, and the predicted twist."""
-
-MIN_INLIERS = 12
-_MIN_SHARE = 0.03
 
 
 class Pairwise:
@@ -37,11 +32,9 @@ class Pairwise:
 
     def _fit(self, previous: Frame, description: Any, prediction: Prediction) -> Fit | None:
         matches = self._match(previous.description, description, prediction.guess_from(previous))
-        if len(matches) < MIN_INLIERS:
-            return None
         interval = prediction.seconds_since(previous)
-        motion = self._solve(matches, interval, prediction.twist)
-        if not is_convincing(matches, motion.inliers):
+        motion = consensus(self._solve, matches, interval, prediction.twist, prediction)
+        if motion is None:
             return None
         return Fit(
             previous.T_odom_radar @ exp(interval * motion.twist),
@@ -51,11 +44,6 @@ class Pairwise:
             motion.covariance + interval / 3 * self._acceleration,
             keypoints_of(matches, motion.twist, motion.inliers),
         )
-
-
-def is_convincing(matches: Matches, inliers: Bools) -> bool:
-    """Whether more matches agree than would by chance."""
-    return bool(inliers.sum() >= MIN_INLIERS and inliers.mean() > _MIN_SHARE + matches.chance)
 
 
 def keypoints_of(matches: Matches, twist: Floats, inliers: Bools) -> Keypoints:

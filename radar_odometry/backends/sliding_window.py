@@ -1,14 +1,16 @@
 """Back end `sliding_window`: HERO's continuous-time estimate over the last few scans."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from radar_odometry.backends import mc_ransac
+from radar_odometry.backends.consensus import consensus
 from radar_odometry.backends.gyro_bias import GyroBias
 from radar_odometry.backends.match_fit import Motion
-from radar_odometry.backends.pairwise import MIN_INLIERS, Matcher, is_convincing, keypoints_of
+from radar_odometry.backends.pairwise import Matcher, keypoints_of
 from radar_odometry.backends.ransac import RansacConfig
 from radar_odometry.backends.sliding_window_config import SlidingWindowConfig
 from radar_odometry.backends.window_graph import Link, State, solve_window
@@ -31,7 +33,8 @@ class SlidingWindow:
         ransac: RansacConfig,
         motion: MotionConfig,
     ) -> None:
-        self._match, self._config, self._ransac, self._motion = match, config, ransac, motion
+        self._match, self._config, self._motion = match, config, motion
+        self._solve = partial(mc_ransac.estimate_motion, config=ransac)
         self._gyro = GyroBias(motion)
         self._states: list[State] = []
         self._descriptions: list[Any] = []
@@ -97,12 +100,9 @@ class SlidingWindow:
         frame = Frame(state.stamp_ns, state.pose, self._descriptions[index])
         guess, interval = prediction.guess_from(frame), prediction.seconds_since(frame)
         matches = self._match(frame.description, description, guess)
-        if len(matches) < MIN_INLIERS:
-            return None
-        motion = mc_ransac.estimate_motion(
-            matches, interval, log(guess.T_earlier_later) / interval, self._ransac
-        )
-        if not is_convincing(matches, motion.inliers):
+        twist = log(guess.T_earlier_later) / interval
+        motion = consensus(self._solve, matches, interval, twist, prediction)
+        if motion is None:
             return None
         kept = motion.inliers if self._config.ransac else np.ones(len(matches), dtype=bool)
         self._links.append(Link(state.stamp_ns, prediction.stamp_ns, matches[kept]))

@@ -10,7 +10,7 @@ import numpy as np
 from gtsam.symbol_shorthand import V, X
 
 from radar_odometry.arrays import Floats
-from radar_odometry.backends.gyro_bias import Turn
+from radar_odometry.backends.gyro_bias import GyroTurn
 from radar_odometry.backends.match_fit import CORRELATION, INLIER_GATE
 from radar_odometry.geometry import adjoint, between, perpendicular, transform, xy_yaw
 from radar_odometry.matches import Matches
@@ -28,7 +28,7 @@ class State:
     stamp_ns: int
     pose: Floats
     twist: Floats
-    turn: Turn | None = None
+    turn: GyroTurn | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from radar_odometry.backends.orientation_graph_config import OrientationGraphCon
 from radar_odometry.geometry import between, exp, se2, xy_yaw, yaw_of
 from radar_odometry.gyro import GyroBuffer
 from radar_odometry.motion import MotionConfig, Prediction
-from radar_odometry.pictures import Registration, Shift, Turn
+from radar_odometry.pictures import PictureMatch, Shift, Turn
 from radar_odometry.simulation import Drive, DriveConfig
 from radar_odometry.trajectory import Trajectory
 
@@ -42,7 +42,7 @@ def matcher(error=lambda i, j: 0.0, scale=lambda i, j: 1e-3):
         match.pairs.append((i, j))
         x, y, yaw = xy_yaw(np.linalg.matrix_power(STEP, j - i))
         shift = Shift(np.array([x, y]), 1e-4 * np.eye(2))
-        return Registration(turn_of(yaw + error(i, j), scale(i, j)), lambda _: shift)
+        return PictureMatch(turn_of(yaw + error(i, j), scale(i, j)), lambda _: shift)
 
     match.pairs = []
     return match

@@ -4,7 +4,7 @@ import pytest
 from drives import exact_matches, numerical_jacobian, pose_after, steady, step_errors, track
 from gtsam.symbol_shorthand import V, X
 
-from radar_odometry.backends.gyro_bias import Turn
+from radar_odometry.backends.gyro_bias import GyroTurn
 from radar_odometry.backends.match_fit import CORRELATION, INLIER_GATE
 from radar_odometry.backends.window_graph import Link, State, measurement_factor, solve_window
 from radar_odometry.geometry import se2, xy_yaw, yaw_of
@@ -68,7 +68,7 @@ def test_more_matches_give_smaller_marginals():
 
 
 def test_a_sure_gyro_decides_the_heading():
-    heading = yaw_of(solved(2, turn=Turn(0.101, 1e-10, 0.25)).states[1].pose)
+    heading = yaw_of(solved(2, turn=GyroTurn(0.101, 1e-10, 0.25)).states[1].pose)
     assert heading == pytest.approx(0.101, abs=1e-5)
 
 

@@ -1,25 +1,23 @@
 """Drift of every method, pair of ends and switch, on simulated drives."""
 
-import os
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
-from unittest.mock import patch
-
 from radar_odometry.config import BACK_ENDS_FOR, METHODS
 from radar_odometry.simulation import DriveConfig
 from tools.benchmark.lockstep import CLOSE, Result, run_all
 from tools.benchmark.report import judged, table
+from tools.benchmark.workers import one_for_each_core
 
-# No setting was chosen, and no network trained, on these seeds.
+# No network was trained on these seeds. Settings are chosen on other drives.
 DRIVES = {
     "town": DriveConfig("town", length=1200, seed=201),
     "suburb": DriveConfig("suburb", length=1200, seed=202),
     "highway": DriveConfig("highway", length=900, seed=203),
     "rural": DriveConfig("rural", length=700, seed=204),
 }
+# A gyro changes the drift in town by less than one drive differs from the next.
+_MORE_TOWNS = {f"town {n}": DriveConfig("town", length=1200, seed=205 + n) for n in (2, 3, 4)}
 _FOR_SWITCHES = DriveConfig("suburb", length=700, seed=206)
 _TARGETS = {"scan_to_map": 0.12, "hero": 1.0, "r3o": 1.2}
-_USUAL_TARGET = 1.5
+_USUAL_TARGET, _JUDGED = 1.5, ("town", "suburb")
 
 _PAIRS = {
     back_end: [f"hero back_end={back_end}", f"orora back_end={back_end}"]
@@ -75,7 +73,7 @@ def measure() -> str:
 
     def drift_cell(method: str, scene: str) -> str:
         result, target = results[scene][method], _TARGETS.get(method, _USUAL_TARGET)
-        limit = target if scene in ("town", "suburb") else float("inf")
+        limit = target if scene in _JUDGED else float("inf")
         return f"{judged(result.percent, limit, 2)} / {result.degrees_per_100m:.3f}"
 
     def coverage(result: Result) -> str:
@@ -101,8 +99,13 @@ def measure() -> str:
         for method, options in _SWITCHES.items()
         for switch in ("", *options)
     ]
+    drops = [
+        [f"`{m}`", *(f"{results[s][m + w].percent:.2f}" for s in _JUDGED for w in ("", " drops"))]
+        for m in METHODS
+    ]
+    gyro_drives = [*_MORE_TOWNS, *DRIVES]
     gyro = [
-        [f"`{v}`", g, *(both(results[s][v + w]) for s in DRIVES)]
+        [f"`{v}`", g, *(both(results[s][v + w]) for s in gyro_drives)]
         for v in _GYRO
         for g, w in (("no", ""), ("yes", " gyro"))
     ]
@@ -138,33 +141,38 @@ On {_FOR_SWITCHES.length:g} m of another suburb. No network was retrained for a 
 
 {table(["Method", "Settings", "Drift"], switches)}
 
+## With scans dropped
+
+A quarter of the scans is dropped at random, up to three in a row.
+Drift, in %, should at most double.
+
+{table(["Method", *(s + w for s in _JUDGED for w in ("", ", with drops"))], drops)}
+
 ## With a gyro
 
 The gyro has a noise of 0.7°/√h and a wandering bias of 0.09 to 0.17°/s.
 
-{table(["Method", "Gyro", *DRIVES], gyro)}
+{table(["Method", "Gyro", *gyro_drives], gyro)}
 
 ## Twist covariance
 
 The share of scans, in %, whose true vx, vy and yaw rate lie within two stated sigmas.
-A calibrated Gaussian gives 95.
+The aim is 90 to 99, and a calibrated Gaussian gives 95. The radar is 1.2 m ahead of the rear axle.
 
 {table(["Method", *DRIVES], covered)}
 """
 
 
 def _results() -> dict[str, dict[str, Result]]:
-    everywhere = [*METHODS, *(variant + gyro for variant in _GYRO for gyro in ("", " gyro"))]
+    with_gyro = [variant + gyro for variant in _GYRO for gyro in ("", " gyro")]
+    everywhere, drops = [*METHODS, *with_gyro], [f"{method} drops" for method in METHODS]
     jobs = {name: (drive, everywhere) for name, drive in DRIVES.items()}
     pairs = [variant for pair in _PAIRS.values() for variant in pair]
-    jobs["suburb"] = DRIVES["suburb"], everywhere + pairs + _TRAINING
+    jobs["suburb"] = DRIVES["suburb"], everywhere + drops + pairs + _TRAINING
+    jobs["town"] = DRIVES["town"], everywhere + drops
+    jobs |= {name: (drive, with_gyro) for name, drive in _MORE_TOWNS.items()}
     switches = [f"{method} {s}" for method, options in _SWITCHES.items() for s in ("", *options)]
     jobs = {"switches": (_FOR_SWITCHES, switches), **jobs}
-    one_thread = {"OMP_NUM_THREADS": "1", "OPENCV_FOR_THREADS_NUM": "1"}
-    workers = min(len(jobs), len(os.sched_getaffinity(0)))
-    with (
-        patch.dict(os.environ, one_thread),
-        ProcessPoolExecutor(workers, get_context("spawn")) as pool,
-    ):
+    with one_for_each_core() as pool:
         futures = {name: pool.submit(run_all, *job) for name, job in jobs.items()}
         return {name: future.result() for name, future in futures.items()}

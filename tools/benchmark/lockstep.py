@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from radar_odometry import Odometry, Scan
-from radar_odometry.arrays import Floats
+from radar_odometry.arrays import Bools, Floats
 from radar_odometry.backends.match_fit import mismatches
 from radar_odometry.config import Config
 from radar_odometry.evaluation.metrics import drift
@@ -30,7 +30,7 @@ class Result:
 
 
 def run_all(drive_config: DriveConfig, variants: Sequence[str]) -> dict[str, Result]:
-    """A variant is a method, any `key=value` settings, and `gyro` to feed it one."""
+    """A variant is a method, with any of `key=value`, `gyro` (it gets one) and `drops`."""
     drive, descriptions = Drive(drive_config), {}
     runs = {variant: _Run(variant, descriptions) for variant in variants}
     stamps_ns, rates = drive.gyro()
@@ -39,13 +39,25 @@ def run_all(drive_config: DriveConfig, variants: Sequence[str]) -> dict[str, Res
     )
     seconds = np.diff(drive.truth.stamps_ns, prepend=drive.truth.stamps_ns[0] - 1) * 1e-9
     steps = log(between(np.roll(drive.truth.poses, 1, axis=0), drive.truth.poses))
-    for scan, batch, interval, step in zip(drive, batches, seconds, steps, strict=False):
+    kept = kept_scans(len(drive))
+    for scan, batch, interval, step, is_kept in zip(
+        drive, batches, seconds, steps, kept, strict=False
+    ):
         descriptions.clear()
         for run in runs.values():
             for i in batch if run.has_gyro else ():
                 run.odometry.add_gyro(stamps_ns[i], rates[i])
-            run.step(scan, interval, step / interval)
-    return {variant: run.result(drive) for variant, run in runs.items()}
+            if is_kept or not run.has_drops:
+                run.step(scan, interval, step / interval)
+    return {variant: run.result(drive, kept) for variant, run in runs.items()}
+
+
+def kept_scans(count: int) -> Bools:
+    """A quarter is lost at random, but never four in a row."""
+    kept = np.random.default_rng(0).permutation(count) >= count // 4
+    for i in range(3, count):
+        kept[i] |= not kept[i - 3 : i].any()
+    return kept
 
 
 class _Run:
@@ -53,8 +65,9 @@ class _Run:
 
     def __init__(self, variant: str, descriptions: dict[Any, Any]) -> None:
         method, *words = variant.split()
-        config = Config.load({"method": method} | dict(w.split("=") for w in words if w != "gyro"))
+        config = Config.load({"method": method} | dict(w.split("=") for w in words if "=" in w))
         self.has_gyro, self.odometry = "gyro" in words, Odometry(config)
+        self.has_drops = "drops" in words
         self._front_end: FrontEnd = self.odometry._front_end
         self.odometry._front_end = self
         self.odometry.reset()
@@ -68,9 +81,9 @@ class _Run:
         self._states: list[tuple[Floats, Floats, Floats]] = []
         self._close: list[Floats] = [np.empty(0)]
 
-    def describe(self, scan: Scan, twist: Floats) -> Any:
+    def describe(self, scan: Scan, twist: Floats, heading: float = 0.0) -> Any:
         if self._key not in self._descriptions:
-            self._descriptions[self._key] = self._front_end.describe(scan, twist)
+            self._descriptions[self._key] = self._front_end.describe(scan, twist, heading)
         return self._descriptions[self._key]
 
     def match(self, earlier: Any, later: Any, guess: Guess) -> Any:
@@ -88,10 +101,13 @@ class _Run:
                 np.hypot(*mismatches(self._matches[0], interval, true_twist)[0].T) < CLOSE
             )
 
-    def result(self, drive: Drive) -> Result:
+    def result(self, drive: Drive, kept: Bools) -> Result:
+        used = kept | (not self.has_drops)
         poses, twists, variances = map(np.array, zip(*self._states, strict=True))
-        coverage = (np.abs(twists - drive.twists()) < 2 * np.sqrt(variances))[1:].mean(axis=0)
+        coverage = (np.abs(twists - drive.twists()[used]) < 2 * np.sqrt(variances))[1:].mean(axis=0)
         close = np.concatenate(self._close)
         return Result(
-            *drift(poses, drive.truth.poses), tuple(coverage), close.sum() / max(len(close), 1)
+            *drift(poses, drive.truth.poses[used]),
+            tuple(coverage),
+            close.sum() / max(len(close), 1),
         )

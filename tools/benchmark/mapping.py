@@ -3,11 +3,9 @@
 Usage: python -m tools.benchmark.mapping [SHARE], where SHARE shortens every drive for a trial.
 """
 
-import multiprocessing
 import os
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,6 +16,8 @@ from radar_odometry.mapping.mapper import State
 from radar_odometry.simulation import DriveConfig
 from tools.benchmark import mapping_drives as drives
 from tools.benchmark.mapping_drives import Found, Mapped
+from tools.benchmark.report import table
+from tools.benchmark.workers import one_for_each_core
 
 _CHEAP = ("scan_to_map", "orora")
 DRIVES = {
@@ -30,14 +30,11 @@ PLACES = DriveConfig("town", length=3000.0, seed=2, loops=True)
 
 
 def measure(share: float = 1.0) -> str:
-    """Two processes of one thread each share the work."""
-
     def cut(config: DriveConfig) -> DriveConfig:
         return replace(config, length=share * config.length)
 
     data = os.environ.get("RADAR_ODOMETRY_TEST_DATA")
-    context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(2, context, _use_one_thread, max_tasks_per_child=1) as pool:
+    with one_for_each_core() as pool:
         long = pool.submit(drives.load, cut(LONG_DRIVE), LONG_METHOD)
         jobs = {name: pool.submit(drives.mapped, cut(c), m) for name, (c, m) in DRIVES.items()}
         places = pool.submit(_places, cut(PLACES))
@@ -59,17 +56,8 @@ def measure(share: float = 1.0) -> str:
     return "\n".join(sections)
 
 
-def _use_one_thread() -> None:
-    import cv2
-
-    cv2.setNumThreads(1)
-    os.environ["OMP_NUM_THREADS"] = "1"  # torch reads it on loading
-
-
 def _section(title: str, method: str, header: str, rows: Iterable[Sequence[Any]]) -> str:
-    lines = [f"| {header} |", "|---" * (header.count("|") + 1) + "|"]
-    lines += [f"| {' | '.join(map(str, row))} |" for row in rows]
-    return f"## {title}\n\n{method}\n\n" + "\n".join(lines) + "\n"
+    return f"## {title}\n\n{method}\n\n{table(header.split(' | '), rows)}\n"
 
 
 def _share(part: int, whole: int) -> str:

@@ -18,10 +18,10 @@ from radar_odometry.mapping.mapper import Mapper, State, warm_up
 from radar_odometry.simulation import Drive, DriveConfig
 from radar_odometry.trajectory import Trajectory
 from tools.benchmark import mapping_scores as scores
+from tools.benchmark.report import OXFORD
 
 STARTS, SCANS_PER_START = 6, 30
 ANGLES = np.radians(np.arange(0, 360, 23))
-OXFORD = "oxford/2019-01-10-14-36-48-radar-oxford-10k-partial"
 RADIATE = "radiate/fog_6_0"
 
 

@@ -1,0 +1,57 @@
+"""Whether to believe the motion that a solver found in a set of matches."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from radar_odometry.arrays import Floats
+from radar_odometry.backends.match_fit import Motion
+from radar_odometry.matches import Matches
+from radar_odometry.motion import Prediction
+
+Solver = Callable[[Matches, float, Floats], Motion]
+"""Takes the matches, the seconds between their scans, and the predicted twist."""
+
+MIN_INLIERS = 12
+_MIN_SHARE = 0.03
+_SUDDEN = 2.0  # m/s, beyond three sigmas of the prediction
+_PATCH, _SCENERY = 8.0, 20  # metres; traffic seldom fills this many such squares
+_PATIENCE = 2.0  # seconds of coasting, after which the prediction is the likelier to be wrong
+
+
+def consensus(
+    solve: Solver, matches: Matches, interval: float, twist: Floats, prediction: Prediction
+) -> Motion | None:
+    """The motion over `interval`, which is predicted at `twist`. None if there is no evidence.
+
+    In open country a few lorries give more matches than the scenery. So a sudden change of speed
+    that only a small area supports is set aside, and the other matches are solved again.
+    """
+    limit = _SUDDEN + 3 * np.sqrt(np.diag(prediction.twist_covariance)[:2].max())
+
+    def is_sudden(motion: Motion) -> bool:
+        return bool(np.hypot(*(motion.twist - twist)[:2]) > limit)
+
+    first = _convincing(solve, matches, interval, twist)
+    if first is None or not is_sudden(first) or _area(matches[first.inliers]) >= _SCENERY:
+        return first
+    others = ~first.inliers
+    second = _convincing(solve, matches[others], interval, twist)
+    if second is None or is_sudden(second):
+        return first if prediction.horizon > _PATIENCE else None
+    others[others] = second.inliers
+    return replace(second, inliers=others)
+
+
+def _convincing(solve: Solver, matches: Matches, interval: float, twist: Floats) -> Motion | None:
+    """The solver's motion, if more matches agree with it than would by chance."""
+    if len(matches) < MIN_INLIERS:
+        return None
+    motion = solve(matches, interval, twist)
+    needed = max(MIN_INLIERS, (_MIN_SHARE + matches.chance) * len(matches))
+    return motion if motion.inliers.sum() >= needed else None
+
+
+def _area(matches: Matches) -> int:
+    return len(np.unique(matches.later.xy // _PATCH, axis=0))
