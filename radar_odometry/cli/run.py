@@ -5,6 +5,7 @@ import os
 import signal
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -85,7 +86,13 @@ def _results(
         os.environ.setdefault(variable, str(max(1, (os.cpu_count() or 1) // jobs)))
     context, on_interrupt = multiprocessing.get_context("spawn"), (signal.SIGINT, signal.SIG_DFL)
     with ProcessPoolExecutor(jobs, context, signal.signal, on_interrupt) as pool:
-        yield from with_progress(pool.map(attempt, tasks), len(tasks), "sequences")
+        try:
+            yield from with_progress(pool.map(attempt, tasks), len(tasks), "sequences")
+        except BrokenProcessPool as error:
+            raise InputError(
+                f"a job was killed, perhaps for lack of memory; what is done is in {out}, and "
+                "fewer --jobs need less"
+            ) from error
 
 
 def _attempt(

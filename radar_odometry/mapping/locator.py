@@ -17,9 +17,10 @@ _SLACK = Link(covariance=np.diag([0.15, 0.15, 0.004]) ** 2)  # between two passe
 _BASIN = (0.4, 0.012)  # sigmas, in metres and radians, within which no search is needed
 # The least scores: after a search, after one without odometry to check it, and without a search.
 _MIN_SCORE, _UNAIDED_SCORE, _GOOD_SCORE = 0.2, 0.25, 0.3
-_MARGIN = 0.07  # by which the best alignment's score must beat that of any other pose
+_MARGIN, _UNAIDED_MARGIN = 0.07, 0.12  # by which the best score must beat that of any other pose
 _SAME_POSE = np.array([1.0, 1.0, 0.03])
 _RETRIEVED, _MOST_PLACES = 8, 3
+_RETRIEVED_RIVALS, _MOST_RIVALS = 80, 10
 
 
 class Locator:
@@ -30,9 +31,18 @@ class Locator:
         self._aligner, self._min_similarity = Aligner(map_), min_similarity
 
     def anywhere(self, seen: Keyframe, end: int) -> Tie | None:
-        """With no idea where the radar is: try the places that look most alike."""
-        alike = [keyframe for keyframe, _ in self._places.nearest(seen.embedding, _RETRIEVED, end)]
-        return self._undisputed(seen, dict.fromkeys(self._apart(alike)), end, _UNAIDED_SCORE)
+        """With no idea where the radar is: try the places that look most alike.
+
+        Among identical streets one of a few may win by luck, so a winner must then beat many more.
+        """
+        retrieved = self._places.nearest(seen.embedding, _RETRIEVED_RIVALS, end)
+        alike = [keyframe for keyframe, _ in retrieved]
+
+        def winner(count: int) -> Tie | None:
+            places = dict.fromkeys(self._apart(alike, count))
+            return self._undisputed(seen, places, end, _UNAIDED_SCORE, _UNAIDED_MARGIN)
+
+        return winner(_MOST_PLACES) and winner(_MOST_RIVALS)
 
     def near(self, seen: Keyframe, guess: Tie, end: int) -> Tie | None:
         """Try the nearest keyframe, then those that look alike, as far as `guess` allows."""
@@ -41,7 +51,7 @@ class Locator:
             return tie
         retrieved = self._places.nearest(seen.embedding, _RETRIEVED, end)
         alike = [keyframe for keyframe, cosine in retrieved if cosine >= self._min_similarity]
-        return self._searched(seen, guess, self._apart([nearest, *alike]), end)
+        return self._searched(seen, guess, self._apart([nearest, *alike], _MOST_PLACES), end)
 
     def refined(self, seen: Keyframe, guess: Tie, end: int) -> Tie | None:
         """Measure `guess` anew, by registration, unless odometry has done better than that can."""
@@ -73,11 +83,16 @@ class Locator:
         """Search around those of the keyframes that the radar may be near."""
         priors = {keyframe: self._prior(keyframe, guess) for keyframe in keyframes}
         within = {k: p for k, p in priors.items() if p.length < REACH + 3 * p.translation_sigma}
-        tie = self._undisputed(seen, within, end, _MIN_SCORE)
+        tie = self._undisputed(seen, within, end, _MIN_SCORE, _MARGIN)
         return tie if tie and self._agrees(tie, guess) else None
 
     def _undisputed(
-        self, seen: Keyframe, priors: Mapping[int, Link | None], end: int, min_score: float
+        self,
+        seen: Keyframe,
+        priors: Mapping[int, Link | None],
+        end: int,
+        min_score: float,
+        margin: float,
     ) -> Tie | None:
         """The best alignment near these keyframes, unless another pose fits nearly as well.
 
@@ -93,15 +108,15 @@ class Locator:
         if best is None or not _holds(best, min_score):
             return None
         rivals = (other for other in found if not self.coincide(other.tie, best.tie))
-        return None if any(rival.score + _MARGIN > best.score for rival in rivals) else best.tie
+        return None if any(rival.score + margin > best.score for rival in rivals) else best.tie
 
-    def _apart(self, keyframes: list[int]) -> list[int]:
-        """The first few that are in different places."""
+    def _apart(self, keyframes: list[int], count: int) -> list[int]:
+        """The first `count` that are in different places."""
         poses, chosen = self._map.poses, keyframes[:1]
         for keyframe in keyframes:
             if distances(poses[chosen], poses[keyframe]).min() > REACH / 2:
                 chosen.append(keyframe)
-        return chosen[:_MOST_PLACES]
+        return chosen[:count]
 
     def _prior(self, keyframe: int, guess: Tie) -> Link:
         """Where odometry and the graph put the radar, as seen from a keyframe."""

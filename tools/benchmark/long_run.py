@@ -6,12 +6,9 @@
 import os
 import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
 from itertools import islice
-from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from unittest.mock import patch
 
 import numpy as np
 
@@ -21,9 +18,9 @@ from radar_odometry.ros.displays import PATH_POSES
 from tools.benchmark.lap import METRES, Lap
 from tools.benchmark.live_node import live_node
 from tools.benchmark.report import judged, table
+from tools.benchmark.workers import one_for_each_core
 
 _LEARNED = ("hero", "under_the_radar")
-_ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "OPENCV_FOR_THREADS_NUM": "1"}
 _MOST_SLOWING, _MOST_GROWTH_MB, _MOST_OVERHEAD_MS = 1.2, 20, 10
 _PACED_SCANS = 28  # The diagnostics look back over five seconds, and so leave out the first scans.
 _SPARE_SCANS = 1000
@@ -35,10 +32,7 @@ def measure(scans: int = 10_000) -> str:
     workers = len(os.sched_getaffinity(0))
     with TemporaryDirectory() as folder:
         lap = Lap.simulated(Path(folder))
-        with (
-            patch.dict(os.environ, _ONE_THREAD),
-            ProcessPoolExecutor(workers, get_context("spawn"), max_tasks_per_child=1) as pool,
-        ):
+        with one_for_each_core() as pool:
             jobs = {method: pool.submit(_method, method, lap, tenth) for method in longest_first}
             node_job = pool.submit(_node, lap, tenth)
             methods, node = [jobs[method].result() for method in METHODS], node_job.result()
