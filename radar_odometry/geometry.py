@@ -10,6 +10,10 @@ from numpy.typing import ArrayLike
 
 from radar_odometry.arrays import Floats
 
+ORIGIN = np.eye(3)
+"""The pose of a frame in itself."""
+ORIGIN.flags.writeable = False
+
 
 def wrap(angle: ArrayLike) -> Floats:
     """The same angle in [-pi, pi)."""

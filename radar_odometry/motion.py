@@ -7,7 +7,7 @@ import numpy as np
 
 from radar_odometry.arrays import Floats
 from radar_odometry.estimate import Keypoints, Rotations
-from radar_odometry.geometry import between
+from radar_odometry.geometry import ORIGIN, between
 from radar_odometry.gyro import GyroBuffer
 from radar_odometry.scan import Scan
 from radar_odometry.settings import Section, setting
@@ -107,10 +107,10 @@ class Fit:
 class FrontEnd(Protocol):
     """Says what a scan shows. It keeps no state between scans."""
 
-    def describe(self, scan: Scan, twist: Floats, heading: float = 0.0) -> Any:
+    def describe(self, scan: Scan, twist: Floats, T_odom_radar: Floats = ORIGIN) -> Any:
         """What `match` needs of a scan; None if it shows nothing.
 
-        `twist` and `heading`, the yaw in the odometry frame, are predictions.
+        `twist` and `T_odom_radar` are predictions.
         """
 
     def match(self, earlier: Any, later: Any, guess: Guess) -> Any:

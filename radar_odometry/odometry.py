@@ -71,8 +71,9 @@ class Odometry:
             )
         anchor = self._anchor or self._origin(scan.stamp_ns)
         prediction = self._predicted(anchor, scan.stamp_ns)
-        heading = float(yaw_of(prediction.T_odom_radar))
-        description = self._front_end.describe(self._as_modelled(scan), prediction.twist, heading)
+        description = self._front_end.describe(
+            self._as_modelled(scan), prediction.twist, prediction.T_odom_radar
+        )
         fit = None if description is None else self._tracked(description, prediction)
 
         if self._latest is None:
@@ -99,7 +100,11 @@ class Odometry:
         step = log(between(before.T_odom_radar, now.T_odom_radar))
         seconds = (now.stamp_ns - before.stamp_ns) * 1e-9
         covariance = self._twist_error.covariance(step, step_covariance, seconds, now.twist)
-        return now if covariance is None else replace(now, twist_covariance=covariance)
+        # Less sure than after a step of coasting, as along a tunnel: no miss can show that error.
+        is_blind = np.diag(now.twist_covariance) > seconds * self.config.motion.acceleration_density
+        if covariance is None or is_blind.any():
+            return now
+        return replace(now, twist_covariance=covariance)
 
     def _tracked(self, description: object, prediction: Prediction) -> Fit | None:
         """The back end's fit. After a long gap its scans could only give a false one."""

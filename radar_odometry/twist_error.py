@@ -4,9 +4,10 @@ import numpy as np
 
 from radar_odometry.arrays import Floats
 
-_MEMORY = 10  # scans
-_FIT, _USUAL, _LATEST = 0.25, 0.7, 0.7  # chosen on simulated drives, for every method alike
-_YOUNG = 3  # misses, before which the back end's own covariance stands
+# These were chosen on simulated drives, for every method alike.
+_MEMORY = 6  # scans
+_FIT, _USUAL, _LATEST = 0.1, np.array([0.9, 0.9, 1.2]), np.array([0.6, 0.5, 0.4])
+_SLIP = 0.4  # of the step's length: a turn that is not steady passes for sideways motion
 _DENSE = 0.6  # seconds between poses from which a twist can be read
 
 
@@ -15,7 +16,7 @@ class TwistError:
 
     One scan later, the steps before and after a scan tell its twist better than was possible at
     the time. The misses that this shows hold the front end's noise and the vehicle's dynamics
-    alike. What they cannot show, such as a tunnel's length, is in the fit's own covariance.
+    alike. A share of the fit's own covariance stands for errors too steady to show.
     """
 
     def __init__(self) -> None:
@@ -38,7 +39,8 @@ class TwistError:
         latest = (last[1] - (last[0] + self._last[0]) / 2) ** 2
         self._misses += 1
         self._usual = self._usual + (latest - self._usual) / min(self._misses, _MEMORY)
-        if self._misses < _YOUNG:
+        if self._misses < _MEMORY:
             return None
-        seen = np.diag(_USUAL * self._usual + _LATEST * latest)
-        return _FIT * step_covariance / seconds**2 + seen
+        variances = _USUAL * self._usual + _LATEST * latest
+        variances[1::-1] += (_SLIP * step[:2]) ** 2 * variances[2]
+        return _FIT * step_covariance / seconds**2 + np.diag(variances)

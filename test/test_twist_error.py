@@ -32,9 +32,9 @@ def test_two_sigmas_cover_noise_and_lag_of_any_size(noise, swing):
 def test_it_says_nothing_at_first_nor_across_a_gap():
     error, step = TwistError(), (np.ones(3), np.eye(3))
     known = [
-        error.covariance(*step, s, np.ones(3)) is not None for s in 5 * [0.25] + [2, 0.25, 0.25]
+        error.covariance(*step, s, np.ones(3)) is not None for s in 8 * [0.25] + [2, 0.25, 0.25]
     ]
-    assert known == [False, False, False, True, True, False, False, True]
+    assert known == [*6 * [False], True, True, False, False, True]
     error.interrupt()
     assert error.covariance(*step, 0.25, np.ones(3)) is None
 

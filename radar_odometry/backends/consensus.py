@@ -16,7 +16,7 @@ Solver = Callable[[Matches, float, Floats], Motion]
 MIN_INLIERS = 12
 _MIN_SHARE = 0.03
 _SUDDEN = 2.0  # m/s, beyond three sigmas of the prediction
-_PATCH, _SCENERY = 8.0, 20  # metres; traffic seldom fills this many such squares
+_PATCH, _SCENERY = 8.0, 9  # metres; traffic seldom fills this many such squares
 _PATIENCE = 2.0  # seconds of coasting, after which the prediction is the likelier to be wrong
 
 
@@ -25,23 +25,25 @@ def consensus(
 ) -> Motion | None:
     """The motion over `interval`, which is predicted at `twist`. None if there is no evidence.
 
-    In open country a few lorries give more matches than the scenery. So a sudden change of speed
-    that only a small area supports is set aside, and the other matches are solved again.
+    In open country a few lorries give more matches than the scenery. So a motion that only a small
+    area supports gives way to a wider one among the other matches, and must not be a sudden change.
     """
-    limit = _SUDDEN + 3 * np.sqrt(np.diag(prediction.twist_covariance)[:2].max())
-
-    def is_sudden(motion: Motion) -> bool:
-        return bool(np.hypot(*(motion.twist - twist)[:2]) > limit)
-
     first = _convincing(solve, matches, interval, twist)
-    if first is None or not is_sudden(first) or _area(matches[first.inliers]) >= _SCENERY:
+    if first is None or _area(matches, first) >= _SCENERY:
         return first
-    others = ~first.inliers
-    second = _convincing(solve, matches[others], interval, twist)
-    if second is None or is_sudden(second):
-        return first if prediction.horizon > _PATIENCE else None
-    others[others] = second.inliers
-    return replace(second, inliers=others)
+    candidates, others = [first], ~first.inliers
+    if second := _convincing(solve, matches[others], interval, twist):
+        others[others] = second.inliers
+        candidates.append(replace(second, inliers=others))
+    limit = _SUDDEN + 3 * np.sqrt(np.diag(prediction.twist_covariance)[:2].max())
+    believable = [
+        motion
+        for motion in candidates
+        if _area(matches, motion) >= _SCENERY
+        or np.hypot(*(motion.twist - twist)[:2]) < limit
+        or prediction.horizon > _PATIENCE
+    ]
+    return max(believable, key=lambda motion: _area(matches, motion), default=None)
 
 
 def _convincing(solve: Solver, matches: Matches, interval: float, twist: Floats) -> Motion | None:
@@ -53,5 +55,6 @@ def _convincing(solve: Solver, matches: Matches, interval: float, twist: Floats)
     return motion if motion.inliers.sum() >= needed else None
 
 
-def _area(matches: Matches) -> int:
-    return len(np.unique(matches.later.xy // _PATCH, axis=0))
+def _area(matches: Matches, motion: Motion) -> int:
+    x, y = (matches.later.xy[motion.inliers] // _PATCH).T
+    return len(np.unique(x + 1j * y))

@@ -84,7 +84,7 @@ def solve_window(
 
     parameters = gtsam.LevenbergMarquardtParams()
     parameters.setMaxIterations(8)
-    parameters.setAbsoluteErrorTol(0.05)
+    parameters.setAbsoluteErrorTol(0.3)
     best = gtsam.LevenbergMarquardtOptimizer(graph, values, parameters).optimize()
 
     poses = [origin.pose @ best.atPose2(X(i)).matrix() for i in range(len(states))]

@@ -8,7 +8,7 @@ import numpy as np
 from radar_odometry.arrays import Bytes, Floats
 from radar_odometry.frontends.cen import cen2018, cen2019
 from radar_odometry.frontends.hamming import ratio_test_pairs
-from radar_odometry.geometry import transform
+from radar_odometry.geometry import ORIGIN, transform
 from radar_odometry.matches import Matches, Points, beam_covariances
 from radar_odometry.motion import Guess
 from radar_odometry.preprocessing.cartesian import Grid, cartesian_image
@@ -58,7 +58,7 @@ class CenOrb:
             nlevels=1, edgeThreshold=config.patch_size, patchSize=config.patch_size
         )
 
-    def describe(self, scan: Scan, twist: Floats, heading: float = 0.0) -> Features | None:
+    def describe(self, scan: Scan, twist: Floats, T_odom_radar: Floats = ORIGIN) -> Features | None:
         """The scan's keypoints, or None if it has too few to match."""
         scan = with_up_chirps(scan, twist)
         xy = voxel_means(self._detections(scan), self._config.voxel_size)

@@ -7,6 +7,7 @@ import numpy as np
 from radar_odometry.arrays import Bytes, Floats, Ints
 from radar_odometry.cloud import Cloud
 from radar_odometry.frontends.correlation import likely_alignments
+from radar_odometry.geometry import ORIGIN
 from radar_odometry.jit import compiled
 from radar_odometry.motion import Guess
 from radar_odometry.preprocessing.distortion import undistorted
@@ -39,7 +40,7 @@ class Peaks:
     def __init__(self, config: PeaksConfig) -> None:
         self._config = config
 
-    def describe(self, scan: Scan, twist: Floats, heading: float = 0.0) -> Cloud | None:
+    def describe(self, scan: Scan, twist: Floats, T_odom_radar: Floats = ORIGIN) -> Cloud | None:
         """The scan's peaks, or None if it has too few to match."""
         config, bins = self._config, scan.bins_within(self._config.max_range)
         order = scan.ray_order

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radar_odometry.arrays import Floats, Ints
-from radar_odometry.geometry import inverse, yaw_of
+from radar_odometry.geometry import ORIGIN, inverse, yaw_of
 from radar_odometry.scan import Scan
 
 _BEARING_STEPS = 1 << 15
@@ -28,25 +28,19 @@ class Grid:
         """(x, y) of fractional (column, row) positions, both (..., 2)."""
         return ((self.size - 1) / 2 - pixels[..., ::-1]) * self.resolution
 
-    def centres(self) -> Floats:
-        """(size, size, 2): the (x, y) of every pixel."""
-        indices = np.arange(self.size, dtype=np.float64)
-        return self.to_metres(np.stack(np.meshgrid(indices, indices), axis=-1))
-
     def to_pixels(self, xy: Floats) -> Floats:
         """The inverse of `to_metres`."""
         return (self.size - 1) / 2 - xy[..., ::-1] / self.resolution
 
 
 def cartesian_image(
-    scan: Scan, polar: NDArray[Any], grid: Grid, T_radar_grid: Floats | None = None
+    scan: Scan, polar: NDArray[Any], grid: Grid, T_radar_grid: Floats = ORIGIN
 ) -> NDArray[Any]:
     """`polar`, which has the rays and bins of the scan, seen from above. The dtype is kept.
 
     A pixel spans several bins, so the rays are averaged to its length first: otherwise a thin
     wall would flicker between pixels.
     """
-    T_radar_grid = np.eye(3) if T_radar_grid is None else T_radar_grid
     ranges, bearings = _polar_coordinates(grid, tuple(inverse(T_radar_grid)[:2, 2]))
     order, ring = scan.ring()
     steps = np.arange(_BEARING_STEPS) * (2 * np.pi / _BEARING_STEPS) + yaw_of(T_radar_grid)
@@ -62,6 +56,7 @@ def cartesian_image(
 @lru_cache(maxsize=4)
 def _polar_coordinates(grid: Grid, radar: tuple[float, ...]) -> tuple[Floats, Ints]:
     """Each pixel's range and quantised bearing, from a radar at (x, y) in the grid's frame."""
-    x, y = np.moveaxis(grid.centres() - radar, -1, 0)
+    line = ((grid.size - 1) / 2 - np.arange(grid.size)) * grid.resolution
+    x, y = (line[:, None] - radar[0]).astype(np.float32), (line - radar[1]).astype(np.float32)
     steps = np.rint(np.arctan2(y, x) * (_BEARING_STEPS / (2 * np.pi))).astype(np.intp)
-    return np.hypot(x, y).astype(np.float32), steps % _BEARING_STEPS
+    return np.sqrt(x * x + y * y), steps & (_BEARING_STEPS - 1)

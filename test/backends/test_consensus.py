@@ -35,8 +35,9 @@ def believed(matches, twist=TRUE, sigma=0.5, horizon=0.25):
     return consensus(solve, matches, 0.25, twist, prediction)
 
 
-def test_the_scenery_is_believed_though_a_lorry_has_more_matches():
-    motion = believed(with_lorry(20))
+@pytest.mark.parametrize("predicted", [TRUE, AGAINST_LORRY])
+def test_the_scenery_is_believed_though_a_lorry_has_more_matches(predicted):
+    motion = believed(with_lorry(20), predicted)
     assert motion.twist == pytest.approx(TRUE, abs=0.05)
     assert motion.inliers.tolist() == 60 * [False] + 20 * [True]
 

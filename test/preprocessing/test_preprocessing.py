@@ -42,7 +42,8 @@ def test_a_target_lands_at_its_own_rays_angle_however_uneven_the_rays(ray):
     power[ray, 296:305] = 200
     scan, grid = scan_of(power, azimuths, range_offset=-0.3), Grid(400, 0.2)
     image = cartesian_image(scan, scan.power, grid)
-    centre = np.average(grid.centres().reshape(-1, 2), axis=0, weights=image.ravel())
+    pixels = np.indices(image.shape)[::-1].reshape(2, -1).T
+    centre = np.average(grid.to_metres(pixels), axis=0, weights=image.ravel())
     assert np.allclose(
         centre, 29.75 * np.array([np.cos(azimuths[ray]), np.sin(azimuths[ray])]), atol=0.06
     )

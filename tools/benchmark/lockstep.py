@@ -11,7 +11,7 @@ from radar_odometry.arrays import Bools, Floats
 from radar_odometry.backends.match_fit import mismatches
 from radar_odometry.config import Config
 from radar_odometry.evaluation.metrics import drift
-from radar_odometry.geometry import between, log
+from radar_odometry.geometry import ORIGIN, between, log
 from radar_odometry.matches import Matches
 from radar_odometry.motion import FrontEnd, Guess
 from radar_odometry.simulation import Drive, DriveConfig
@@ -71,8 +71,8 @@ class _Run:
         self._front_end: FrontEnd = self.odometry._front_end
         self.odometry._front_end = self
         self.odometry.reset()
-        # With one chirp direction only `radon` describes by the twist, and so cannot share.
-        own = variant if config.front_end == "radon" else None
+        # `radon` describes by the predicted twist, and `learned` by the pose, which drops blur.
+        own = variant if config.front_end == "radon" or self.has_drops else None
         self._key, self._descriptions = (
             (getattr(config, config.front_end), config.motion, own),
             descriptions,
@@ -81,9 +81,9 @@ class _Run:
         self._states: list[tuple[Floats, Floats, Floats]] = []
         self._close: list[Floats] = [np.empty(0)]
 
-    def describe(self, scan: Scan, twist: Floats, heading: float = 0.0) -> Any:
+    def describe(self, scan: Scan, twist: Floats, T_odom_radar: Floats = ORIGIN) -> Any:
         if self._key not in self._descriptions:
-            self._descriptions[self._key] = self._front_end.describe(scan, twist, heading)
+            self._descriptions[self._key] = self._front_end.describe(scan, twist, T_odom_radar)
         return self._descriptions[self._key]
 
     def match(self, earlier: Any, later: Any, guess: Guess) -> Any:

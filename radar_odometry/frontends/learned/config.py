@@ -22,7 +22,7 @@ class LearnedConfig(Section):
         choices=("matrix", "scalar", "score", "uniform"),
     )
     locations: bool = setting(True, "Learned keypoint locations; otherwise each cell's centre")
-    image_size: int = setting(448, "Side of the network's input", "pixels", (64, 2048))
+    image_size: int = setting(384, "Side of the network's input", "pixels", (64, 2048))
     resolution: float = setting(0.35, "Pixel size; the weights must match it", "m", (0.05, 2.0))
     cell_size: int = setting(16, "Side of a cell, which gives one keypoint", "pixels", (4, 64))
     temperature: float = setting(100.0, "Sharpness of the softmax match", "", (1.0, 1000.0))
@@ -33,6 +33,9 @@ class LearnedConfig(Section):
         2.0, "Keypoints with less information than this are dropped", "ln m⁻⁴", (-100.0, 100.0)
     )
     device: str = setting("auto", "auto takes CUDA if it is there", choices=("auto", "cpu", "cuda"))
+    threads: int = setting(
+        1, "Torch's CPU threads, for the whole process; 0 leaves them as they are", "", (0, 256)
+    )
     bfloat16: bool = setting(True, "Run the network in bfloat16 on a CPU that has it")
 
     def __post_init__(self) -> None:

@@ -1,21 +1,21 @@
 """The learned front end as odometry uses it."""
 
+import numpy as np
 import torch
 
 from radar_odometry.arrays import Floats
-from radar_odometry.frontends.learned.config import LearnedConfig
+from radar_odometry.frontends.learned.config import COARSEST_STRIDE, LearnedConfig
 from radar_odometry.frontends.learned.features import Features, guided_matches
 from radar_odometry.frontends.learned.network import chosen_device, has_fast_bfloat16
 from radar_odometry.frontends.learned.view import View
 from radar_odometry.frontends.learned.weights import load_network
-from radar_odometry.geometry import se2
+from radar_odometry.geometry import ORIGIN, between, se2
 from radar_odometry.matches import Matches
 from radar_odometry.motion import Guess
 from radar_odometry.preprocessing.distortion import with_up_chirps
 from radar_odometry.scan import Scan
 
 _MIN_CELLS = 10
-_SKEW = 0.4  # radians; along an axis of the image, all matches would round to its pixels alike
 _MAX_VAGUENESS = 0.4
 _MIN_DETERMINANT = 1.0  # m⁻⁴; with a sigma above a metre, anything in the window is an inlier
 
@@ -25,17 +25,22 @@ class Learned:
 
     def __init__(self, config: LearnedConfig) -> None:
         self._config, self._device = config, chosen_device(config.device)
+        if config.threads:
+            torch.set_num_threads(config.threads)
         halved = config.bfloat16 and has_fast_bfloat16(self._device)
         self._dtype = torch.bfloat16 if halved else torch.float32
         self._network = load_network(config).frozen(self._device, self._dtype)
 
     @torch.no_grad()
-    def describe(self, scan: Scan, twist: Floats, heading: float = 0.0) -> Features | None:
+    def describe(self, scan: Scan, twist: Floats, T_odom_radar: Floats = ORIGIN) -> Features | None:
         """The scan's keypoints and descriptor map, or None if it shows too little.
 
-        The image keeps its bearing while the radar turns, since descriptors change with a turn.
+        Descriptors change with a turn, and with any shift but whole cells of the coarsest level.
+        So the image keeps its bearing in the odometry frame, and moves by such cells only.
         """
-        T_radar_view = se2(0.0, 0.0, _SKEW - heading)
+        pitch = COARSEST_STRIDE * self._config.resolution
+        x, y = pitch * np.round(T_odom_radar[:2, 2] / pitch)
+        T_radar_view = between(T_odom_radar, se2(x, y, 0.0))
         view = View.of(with_up_chirps(scan, twist), self._config, T_radar_view)
         if view.valid_cells.sum() < _MIN_CELLS:
             return None

@@ -8,7 +8,7 @@ import numpy as np
 
 from radar_odometry.arrays import Bools, Floats
 from radar_odometry.frontends.learned.config import LearnedConfig
-from radar_odometry.geometry import inverse, transform
+from radar_odometry.geometry import ORIGIN, inverse, transform
 from radar_odometry.preprocessing.cartesian import Grid, cartesian_image
 from radar_odometry.preprocessing.noise import power_above_floor
 from radar_odometry.scan import Scan
@@ -20,7 +20,7 @@ _VALID_COUNTS = 22.0  # noise alone is this far above its median in under 0.1 % 
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """An image of a scan. It lies at `T_radar_view`: turned, and in training also moved."""
+    """An image of a scan. Its centre and axes are at `T_radar_view`."""
 
     scan: Scan
     grid: Grid
@@ -31,7 +31,7 @@ class View:
     """(cells,), row by row: whether a cell shows enough to give a keypoint (HERO IV-B)."""
 
     @classmethod
-    def of(cls, scan: Scan, config: LearnedConfig, T_radar_view: Floats | None = None) -> Self:
+    def of(cls, scan: Scan, config: LearnedConfig, T_radar_view: Floats = ORIGIN) -> Self:
         """`scan` must have up-chirps only."""
         grid, power = Grid(config.image_size, config.resolution), power_above_floor(scan)
         means = cv2.reduce(power, 1, cv2.REDUCE_AVG, dtype=cv2.CV_32F)
@@ -47,7 +47,7 @@ class View:
         return cls(
             scan,
             grid,
-            np.eye(3) if T_radar_view is None else T_radar_view,
+            T_radar_view,
             image / np.float32(_COUNTS_PER_UNIT),
             (shares.ravel() >= config.min_valid_share) & bool(valid.any()),
         )

@@ -12,7 +12,7 @@ from radar_odometry.frontends.radon.correlation import ImageCorrelator, SliceCor
 from radar_odometry.frontends.radon.echoes import Echoes
 from radar_odometry.frontends.radon.robust import biweight, mad_inliers
 from radar_odometry.frontends.radon.slices import ANGLES, RadonSlices
-from radar_odometry.geometry import yaw_of
+from radar_odometry.geometry import ORIGIN, yaw_of
 from radar_odometry.motion import Guess
 from radar_odometry.pictures import PictureMatch, Shift, Turn
 from radar_odometry.scan import Scan
@@ -50,7 +50,7 @@ class Radon:
         self._slices = SliceCorrelator(ANGLES, harmonics)
         self._images = ImageCorrelator(config.image_size, config.translation_cutoff)
 
-    def describe(self, scan: Scan, twist: Floats, heading: float = 0.0) -> Spectra | None:
+    def describe(self, scan: Scan, twist: Floats, T_odom_radar: Floats = ORIGIN) -> Spectra | None:
         """The scan's spectra, or None if next to nothing rises above its noise."""
         config = self._config
         reach = config.image_size * config.resolution / 2
