@@ -20,7 +20,7 @@ _SPECTRUM_HARMONICS = 8
 _RING_WEIGHT = 0.6  # against the spectrum's
 
 # Cosines above which the validation drive had no wrong place: tools/benchmark/mapping_places.py.
-FULL_PRECISION = {"dense": 0.9963, "keypoints": 0.9933}
+FULL_PRECISION = {"dense": 0.9977, "keypoints": 0.9911}
 
 
 @dataclass(frozen=True)
