@@ -86,6 +86,17 @@ def adjoint(T_a_b: Floats) -> Floats:
     return se2(T_a_b[..., 1, 2], -T_a_b[..., 0, 2], yaw_of(T_a_b))
 
 
+def swing(T_world_pivot: Floats, T_world_tip: Floats) -> Floats:
+    """The 3 × 3 matrix that carries an error (x, y, yaw), along the world's axes, to the tip."""
+    lever = T_world_tip[..., :2, 2] - T_world_pivot[..., :2, 2]
+    return se2(-lever[..., 1], lever[..., 0], 0.0)
+
+
+def path_lengths(positions: Floats) -> Floats:
+    """(N,), the distance along positions (N, 2) up to each of them."""
+    return np.r_[0.0, np.cumsum(np.linalg.norm(np.diff(positions, axis=0), axis=1))]
+
+
 def rigid_fit(target: Floats, source: Floats, weights: Floats | None = None) -> Floats:
     """The `T_target_source` (3, 3) with the least weighted squared distance between (N, 2) pairs.
 

@@ -12,6 +12,9 @@ from radar_odometry.gyro import GyroBuffer
 from radar_odometry.scan import Scan
 from radar_odometry.settings import Section, setting
 
+DENSE_SECONDS = 0.6
+"""The longest time between poses from which a twist can be read."""
+
 
 @dataclass(frozen=True)
 class MotionConfig(Section):

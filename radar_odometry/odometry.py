@@ -10,7 +10,7 @@ from radar_odometry.arrays import Floats
 from radar_odometry.config import DEFAULT_METHOD, Config
 from radar_odometry.errors import InputError
 from radar_odometry.estimate import Estimate, Status
-from radar_odometry.geometry import between, exp, log, se2, yaw_of
+from radar_odometry.geometry import between, exp, log, se2, swing, yaw_of
 from radar_odometry.gyro import GyroBuffer
 from radar_odometry.motion import Fit, Prediction
 from radar_odometry.parts import new_back_end, new_front_end
@@ -159,6 +159,5 @@ class Odometry:
 
 def _pose_covariance(start: Estimate, T_odom_radar: Floats, step_covariance: Floats) -> Floats:
     """The start's uncertainty, swung about the start by its yaw error, plus the step's own."""
-    dx, dy = T_odom_radar[:2, 2] - start.T_odom_radar[:2, 2]
-    swing, turn = se2(-dy, dx, 0.0), se2(0.0, 0.0, yaw_of(T_odom_radar))
-    return swing @ start.pose_covariance @ swing.T + turn @ step_covariance @ turn.T
+    lever, turn = swing(start.T_odom_radar, T_odom_radar), se2(0.0, 0.0, yaw_of(T_odom_radar))
+    return lever @ start.pose_covariance @ lever.T + turn @ step_covariance @ turn.T

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from radar_odometry.arrays import Floats, Ints
-from radar_odometry.geometry import between, exp, log
+from radar_odometry.geometry import between, exp, log, path_lengths
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,5 +33,4 @@ class Trajectory:
 
     def distances(self) -> Floats:
         """(N,), metres along the path up to each pose."""
-        steps = np.linalg.norm(np.diff(self.poses[:, :2, 2], axis=0), axis=1)
-        return np.concatenate([[0.0], np.cumsum(steps)])
+        return path_lengths(self.poses[:, :2, 2])

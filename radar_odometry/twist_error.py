@@ -3,12 +3,12 @@
 import numpy as np
 
 from radar_odometry.arrays import Floats
+from radar_odometry.motion import DENSE_SECONDS
 
 # These were chosen on simulated drives, for every method alike.
 _MEMORY = 6  # scans
 _FIT, _USUAL, _LATEST = 0.1, np.array([0.9, 0.9, 1.2]), np.array([0.6, 0.5, 0.4])
 _SLIP = 0.4  # of the step's length: a turn that is not steady passes for sideways motion
-_DENSE = 0.6  # seconds between poses from which a twist can be read
 
 
 class TwistError:
@@ -33,7 +33,7 @@ class TwistError:
         self, step: Floats, step_covariance: Floats, seconds: float, twist: Floats
     ) -> Floats | None:
         """(3, 3) for `twist`, at the end of a step (x, y, yaw). None if too little is known."""
-        last, self._last = self._last, (step / seconds, twist) if seconds < _DENSE else None
+        last, self._last = self._last, (step / seconds, twist) if seconds < DENSE_SECONDS else None
         if last is None or self._last is None:
             return None
         latest = (last[1] - (last[0] + self._last[0]) / 2) ** 2

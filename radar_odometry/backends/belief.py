@@ -32,6 +32,12 @@ class Belief:
         """(vx, vy, yaw rate)."""
         return self.mean[3:]
 
+    @property
+    def pose_covariance(self) -> Floats:
+        """(3, 3), along the radar's own axes."""
+        to_radar = se2(0.0, 0.0, -self.mean[2])
+        return to_radar @ self.covariance[:3, :3] @ to_radar.T
+
     @cached_property
     def information(self) -> Floats:
         """The inverse of the covariance."""

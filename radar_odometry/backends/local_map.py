@@ -14,9 +14,9 @@ from radar_odometry.backends.moment_grid import MomentGrid, placed
 from radar_odometry.backends.registration import Registration, register
 from radar_odometry.cloud import Cloud
 from radar_odometry.estimate import Keypoints
-from radar_odometry.geometry import between, log, se2, xy_yaw
+from radar_odometry.geometry import between, log, xy_yaw
 from radar_odometry.matches import beam_covariances
-from radar_odometry.motion import Fit, Frame, Guess, MotionConfig, Prediction
+from radar_odometry.motion import DENSE_SECONDS, Fit, Frame, Guess, MotionConfig, Prediction
 from radar_odometry.settings import Section, setting
 
 _BASIN = np.array([0.4, 0.4, 0.035])  # prior sigmas beyond which a solve needs a search first
@@ -25,7 +25,6 @@ _MIN_SCORE, _MIN_FIRST_SCORE = 0.15, 0.1  # against a map, and against a single 
 _LOST = 0.35  # of the usual score
 _OUT_OF_SIGHT = 10.0  # seconds of coasting after which the old map is not searched for
 _INLIER = 0.25  # agreement
-_DENSE = 0.6  # seconds between poses from which a rate can be read
 _GYRO_SLACK = 4.0  # a registration is less sure than it thinks
 _SUDDEN_DROP = 0.7  # of the usual score; a worse fit may be a wrong minimum
 _YOUNG = 4  # clouds that a new map takes in even while the radar stands
@@ -93,9 +92,7 @@ class LocalMap:
         keypoints = Keypoints(
             points, result.agreement > _INLIER, beam_covariances(points, *self._noise)
         )
-        to_radar = se2(0.0, 0.0, -belief.mean[2])
-        step_covariance = to_radar @ belief.covariance[:3, :3] @ to_radar.T
-        return Fit(belief.pose, twist, step_covariance, belief.covariance[3:, 3:], keypoints)
+        return Fit(belief.pose, twist, belief.pose_covariance, belief.covariance[3:, 3:], keypoints)
 
     def _continued(self, cloud: Cloud, prediction: Prediction) -> Registration | None:
         """The fit near the prediction, or a better one that a wide search finds."""
@@ -199,7 +196,7 @@ class _History:
 
     @property
     def is_dense(self) -> bool:
-        return bool(self.seconds.max() < _DENSE)
+        return bool(self.seconds.max() < DENSE_SECONDS)
 
     @property
     def middle_twist(self) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from radar_odometry.arrays import Floats
-from radar_odometry.geometry import between, rigid_fit, transform, yaw_of
+from radar_odometry.geometry import between, path_lengths, rigid_fit, transform, yaw_of
 
 SEGMENT_LENGTHS = np.arange(100.0, 801.0, 100.0)
 DEFAULT_STEP = 4
@@ -14,8 +14,7 @@ def drift(estimate: Floats, truth: Floats, step: int = DEFAULT_STEP) -> tuple[fl
 
     A segment of each length starts at every `step`-th pose, and all segments count alike.
     """
-    steps = np.linalg.norm(np.diff(truth[:, :2, 2], axis=0), axis=1)
-    along = np.concatenate([[0.0], np.cumsum(steps)])
+    along = path_lengths(truth[:, :2, 2])
     starts, lengths = np.meshgrid(np.arange(0, len(truth), step), SEGMENT_LENGTHS)
     ends = np.searchsorted(along, along[starts] + lengths, side="right")
     whole = ends < len(truth)

@@ -1,7 +1,6 @@
 """Draws trajectories over the radar's map."""
 
 from collections.abc import Mapping
-from io import BytesIO
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +9,9 @@ from radar_odometry.atomic import write_atomically
 from radar_odometry.evaluation.pairing import paired
 from radar_odometry.evaluation.radar_map import RadarMap
 from radar_odometry.geometry import inverse, rigid_fit
+from radar_odometry.plan_view import BLUE, GREEN, ORANGE, PINK, PlanView
 from radar_odometry.trajectory import Trajectory
 
-_BACKGROUND, _TEXT, _TRUTH = "#0d1117", "#d0d7de", "#58c4ff"
-_COLOURS = ("#ff8c32", "#7ee787", "#ff7bd5")
 _MARGIN = 60.0  # metres
 _ASPECTS = (0.55, 1.0)
 
@@ -36,16 +34,14 @@ def draw_run(
     truth: Trajectory | None = None,
 ) -> None:
     """Save a PNG of named estimates and the aligned truth, all in the map's frame."""
-    from matplotlib.figure import Figure  # Slow to load, and most commands draw nothing.
-
     trajectories = [*estimates.values(), *([truth] if truth else [])]
     xy = np.concatenate([trajectory.poses[:, :2, 2] for trajectory in trajectories])
     centre, (width, height) = (xy.min(0) + xy.max(0)) / 2, np.ptp(xy, axis=0) + 2 * _MARGIN
     aspect = float(np.clip(height / width, *_ASPECTS))
     half = max(width, height / aspect) / 2 * np.array([1.0, aspect])
 
-    figure = Figure(figsize=(9, 8.3 * aspect + 1), facecolor=_BACKGROUND, layout="constrained")
-    axes = figure.add_subplot(facecolor=_BACKGROUND)
+    view = PlanView((9, 8.3 * aspect + 1))
+    axes = view.axes
     seen, reach = np.log1p(radar_map.hits), radar_map.reach
     axes.imshow(
         np.ma.masked_equal(seen, 0),
@@ -56,18 +52,11 @@ def draw_run(
         extent=(-reach, reach, -reach, reach),
     )
     if truth:
-        axes.plot(*truth.poses[:, :2, 2].T, color=_TRUTH, linewidth=3.5, label="truth")
-    for (name, estimate), colour in zip(estimates.items(), _COLOURS, strict=False):
+        axes.plot(*truth.poses[:, :2, 2].T, color=BLUE, linewidth=3.5, label="truth")
+    for (name, estimate), colour in zip(estimates.items(), (ORANGE, GREEN, PINK), strict=False):
         axes.plot(*estimate.poses[:, :2, 2].T, color=colour, linewidth=1.6, label=name)
     axes.plot(*xy[0], "o", color="white", markersize=5, label="start")
 
     axes.set_xlim(centre[0] - half[0], centre[0] + half[0])
     axes.set_ylim(centre[1] - half[1], centre[1] + half[1])
-    axes.set_xlabel("x (m)", color=_TEXT)
-    axes.set_ylabel("y (m)", color=_TEXT)
-    axes.set_title(title, color=_TEXT, fontsize=11, parse_math=False)
-    axes.tick_params(colors=_TEXT)
-    axes.legend(facecolor=_BACKGROUND, labelcolor=_TEXT, edgecolor="none")
-    png = BytesIO()
-    figure.savefig(png, format="png", dpi=130)
-    write_atomically(path, png.getvalue())
+    write_atomically(path, view.png(130, title))

@@ -10,7 +10,7 @@ from radar_odometry.frontends.correlation import likely_alignments
 from radar_odometry.geometry import ORIGIN
 from radar_odometry.jit import compiled
 from radar_odometry.motion import Guess
-from radar_odometry.preprocessing.distortion import undistorted
+from radar_odometry.preprocessing.distortion import doppler_corrections, undistorted
 from radar_odometry.preprocessing.noise import noise_floor
 from radar_odometry.scan import Scan
 from radar_odometry.settings import Section, setting
@@ -44,13 +44,12 @@ class Peaks:
         """The scan's peaks, or None if it has too few to match."""
         config, bins = self._config, scan.bins_within(self._config.max_range)
         order = scan.ray_order
-        closing = twist[0] * np.cos(scan.azimuths) + twist[1] * np.sin(scan.azimuths)
         betas = scan.chirps * scan.sensor.doppler_beta
         found = _strongest_peaks(
             scan.power,
             order,
             np.rint(noise_floor(scan)).astype(np.int32),
-            betas * closing / scan.sensor.range_resolution,
+            doppler_corrections(scan, twist) / scan.sensor.range_resolution,
             (bins.start, bins.stop, max(1, round(_PULSE / scan.sensor.range_resolution))),
             config.threshold,
             config.per_ray,

@@ -80,7 +80,7 @@ def write_submission_metadata(path: Path, kind: str, method: str, used_gyro: boo
     }
     personal = ("author", "email", "papertitle", "paperurl", "venue", "year")
     empty = dict.fromkeys((*personal, "runtimeseconds", "computer"), "")
-    path.write_text(yaml.safe_dump(metadata | empty, sort_keys=False))
+    write_atomically(path, yaml.safe_dump(metadata | empty, sort_keys=False).encode())
 
 
 def _matrix(path: Path) -> Floats:

@@ -15,7 +15,7 @@ from radar_odometry.scan import Scan
 from radar_odometry.sensors import Sensor
 
 UNMEASURED_VARIANCE = 1e6
-_PLANAR = np.ix_([0, 1, 5], [0, 1, 5])
+PLANAR_AXES = np.ix_([0, 1, 5], [0, 1, 5])
 
 
 class StandardMessages:
@@ -146,5 +146,5 @@ class StandardMessages:
 def _spatial(covariance: Floats) -> Floats:
     """(36,): a covariance of (x, y, yaw) in ROS's layout, with z, roll and pitch unmeasured."""
     spatial = UNMEASURED_VARIANCE * np.eye(6)
-    spatial[_PLANAR] = (covariance + covariance.T) / 2
+    spatial[PLANAR_AXES] = (covariance + covariance.T) / 2
     return spatial.ravel()

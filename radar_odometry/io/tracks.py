@@ -6,7 +6,7 @@ import numpy as np
 
 from radar_odometry.arrays import Floats
 from radar_odometry.errors import InputError
-from radar_odometry.geometry import se2
+from radar_odometry.geometry import path_lengths, se2
 
 _EQUATORIAL_RADIUS, _ECCENTRICITY_SQUARED = 6378137.0, 6.69437999014e-3  # WGS 84
 _HEADING_BASELINE = 2.0  # metres
@@ -26,7 +26,7 @@ def east_north(degrees: Floats, source: Path) -> Floats:
 
 def poses_along(positions: Floats) -> Floats:
     """(N, 3, 3): poses at the positions (N, 2) that face along the path."""
-    along = np.concatenate([[0.0], np.cumsum(np.linalg.norm(np.diff(positions, axis=0), axis=1))])
+    along = path_lengths(positions)
     dx, dy = (
         np.interp(along + _HEADING_BASELINE, along, axis)
         - np.interp(along - _HEADING_BASELINE, along, axis)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from radar_odometry.arrays import Floats, Ints
-from radar_odometry.backends.belief import Belief
+from radar_odometry.backends.belief import Belief, state_of
 from radar_odometry.backends.moment_grid import MomentGrid
 from radar_odometry.backends.registration import register
 from radar_odometry.frontends.correlation import likely_alignments
-from radar_odometry.geometry import between, se2, transform, xy_yaw, yaw_of
+from radar_odometry.geometry import between, se2, transform, yaw_of
 from radar_odometry.mapping.keyframe import Map, as_cloud
 from radar_odometry.mapping.link import Link, Tie
 from radar_odometry.mapping.spectrum import likely_headings
@@ -77,8 +77,7 @@ class Aligner:
         self._draw(keyframe, end)
         state = _state(between(poses[keyframe], T_map_radar))
         result = register(self._grid, as_cloud(points), Belief(state, _LOOSE), state, _NOISE)
-        to_radar = se2(0.0, 0.0, -result.belief.mean[2])
-        covariance = to_radar @ result.belief.covariance[:3, :3] @ to_radar.T + FINEST.covariance
+        covariance = result.belief.pose_covariance + FINEST.covariance
         tie = Tie(keyframe, Link(result.belief.pose, covariance))
         return Alignment(tie, result.score, result.is_distinct)
 
@@ -105,4 +104,4 @@ def _around(keyframe: int, count: int, end: int) -> Ints:
 
 
 def _state(pose: Floats) -> Floats:
-    return np.r_[xy_yaw(pose), np.zeros(3)]
+    return state_of(pose, np.zeros(3))

@@ -1,6 +1,5 @@
 """A map in forms that people and other programs read: a picture and a point cloud."""
 
-from io import BytesIO
 from pathlib import Path
 
 import numpy as np
@@ -8,10 +7,10 @@ import numpy as np
 from radar_odometry.atomic import write_atomically
 from radar_odometry.mapping.keyframe import Map
 from radar_odometry.mapping.map_file import write_map
+from radar_odometry.plan_view import GREEN, ORANGE, PlanView
 
 _MOST_POINTS = 2_000_000
 _PIXELS = 1600  # along the longer side
-_BACKGROUND, _TEXT, _PATH, _CLOSURE = "#0d1117", "#d0d7de", "#ff8c32", "#7ee787"
 
 
 def save_with_exports(path: Path, map_: Map) -> None:
@@ -31,8 +30,6 @@ def point_cloud_file(map_: Map) -> bytes:
 
 def picture_file(map_: Map) -> bytes:
     """A PNG file of the returns, the keyframes and the closures, from above."""
-    from matplotlib.figure import Figure  # Slow to load, and most runs draw no map.
-
     points, places = map_.points(_MOST_POINTS), map_.poses[:, :2, 2]
     low, high = points[:, :2].min(axis=0) - 1, points[:, :2].max(axis=0) + 1
     width, height = np.ceil((high - low) / (high - low).max() * _PIXELS).astype(int)
@@ -40,20 +37,13 @@ def picture_file(map_: Map) -> bytes:
     seen = np.sqrt(np.bincount(rows * width + columns, points[:, 2], width * height))
     greys = np.minimum(255 * seen / np.percentile(seen[seen > 0], 97), 255).astype(np.uint8)
 
-    size = (12, float(np.clip(11.3 * height / width, 3, 11.3)) + 0.8)
-    figure = Figure(figsize=size, facecolor=_BACKGROUND, layout="constrained")
-    axes = figure.add_subplot(facecolor=_BACKGROUND)
+    view = PlanView((12, float(np.clip(11.3 * height / width, 3, 11.3)) + 0.8))
+    axes = view.axes
     # Resampling the colours, as matplotlib would, takes 300 MB.
     image, extent = greys.reshape(height, width), (low[0], high[0], low[1], high[1])
     axes.imshow(image, "gray", origin="lower", extent=extent, interpolation_stage="data")
-    axes.plot(*places.T, ".", color=_PATH, markersize=3, label=f"{len(map_)} keyframes")
+    axes.plot(*places.T, ".", color=ORANGE, markersize=3, label=f"{len(map_)} keyframes")
     ends = places[np.array(map_.closures, np.intp).reshape(-1, 2)]
     lines = np.insert(ends, 2, np.nan, axis=1).reshape(-1, 2)
-    axes.plot(*lines.T, ".-", color=_CLOSURE, markersize=3, label=f"{len(ends)} closures")
-    axes.set_xlabel("x (m)", color=_TEXT)
-    axes.set_ylabel("y (m)", color=_TEXT)
-    axes.tick_params(colors=_TEXT)
-    axes.legend(facecolor=_BACKGROUND, labelcolor=_TEXT, edgecolor="none")
-    picture = BytesIO()
-    figure.savefig(picture, format="png", dpi=140)
-    return picture.getvalue()
+    axes.plot(*lines.T, ".-", color=GREEN, markersize=3, label=f"{len(ends)} closures")
+    return view.png(140)

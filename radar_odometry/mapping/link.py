@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from radar_odometry.arrays import Floats
-from radar_odometry.geometry import adjoint, between, inverse, log, se2, yaw_of
+from radar_odometry.geometry import adjoint, between, inverse, log, se2, swing, yaw_of
 
 # An odometry's errors are correlated from step to step, which its covariance leaves out.
 _OVERCONFIDENCE = 2.0**2
@@ -75,9 +75,9 @@ class Reading:
     def step_from(self, earlier: Self) -> Link:
         """The motion between two readings, with the part of the covariance that it added."""
         T = between(earlier.T_odom_radar, self.T_odom_radar)
-        dx, dy = self.T_odom_radar[:2, 2] - earlier.T_odom_radar[:2, 2]
-        swing, turn = se2(-dy, dx, 0.0), se2(0.0, 0.0, yaw_of(self.T_odom_radar))
-        added = turn.T @ (self.pose_covariance - swing @ earlier.pose_covariance @ swing.T) @ turn
+        lever = swing(earlier.T_odom_radar, self.T_odom_radar)
+        turn = se2(0.0, 0.0, yaw_of(self.T_odom_radar))
+        added = turn.T @ (self.pose_covariance - lever @ earlier.pose_covariance @ lever.T) @ turn
         variances, axes = np.linalg.eigh(added)
-        least = _LEAST_DRIFT * np.hypot(dx, dy)
+        least = _LEAST_DRIFT * np.hypot(*T[:2, 2])
         return Link(T, _OVERCONFIDENCE * axes * np.maximum(variances, 0.0) @ axes.T + least)

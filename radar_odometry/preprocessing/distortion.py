@@ -34,6 +34,12 @@ def undistortion_jacobians(points: Points, twist: Floats) -> Floats:
     return jacobians
 
 
+def doppler_corrections(scan: Scan, twist: Floats) -> Floats:
+    """(rays,), the metres to add to each ray's ranges."""
+    closing = twist[0] * np.cos(scan.azimuths) + twist[1] * np.sin(scan.azimuths)
+    return scan.chirps * scan.sensor.doppler_beta * closing
+
+
 def with_up_chirps(scan: Scan, twist: Floats) -> Scan:
     """The scan as up-chirps alone would have seen it.
 
@@ -42,8 +48,7 @@ def with_up_chirps(scan: Scan, twist: Floats) -> Scan:
     """
     if (scan.chirps > 0).all():
         return scan
-    closing = twist[0] * np.cos(scan.azimuths) + twist[1] * np.sin(scan.azimuths)
-    shifts = (1 - scan.chirps) * scan.sensor.doppler_beta * closing / scan.sensor.range_resolution
+    shifts = (scan.chirps - 1) * doppler_corrections(scan, twist) / scan.sensor.range_resolution
     rays, bins = scan.power.shape
     columns = np.arange(bins, dtype=np.float32) + shifts.astype(np.float32)[:, None]
     rows = np.repeat(np.arange(rays, dtype=np.float32)[:, None], bins, axis=1)

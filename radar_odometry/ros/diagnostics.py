@@ -59,14 +59,9 @@ class Diagnostics:
         counts = {name: count for name, (count, _) in losses.items()}
         values = {"status": status, **self._measurements(), **counts, **values}
         level = DiagnosticStatus.WARN if warnings else DiagnosticStatus.OK
-        report = DiagnosticStatus(
-            level=DiagnosticStatus.ERROR if errors else level,
-            name=f"{self._node.get_fully_qualified_name().lstrip('/')}: odometry",
-            message="; ".join([*errors, *warnings]) or str(status),
-            hardware_id=str(values["frame"]),
-            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
-        )
-        self._publisher.publish(DiagnosticArray(header=build.header(now_ns, ""), status=[report]))
+        level = DiagnosticStatus.ERROR if errors else level
+        text, frame = "; ".join([*errors, *warnings]) or str(status), str(values["frame"])
+        self._publisher.publish(report_of(self._node, "odometry", level, text, frame, values))
 
     def _measurements(self) -> dict[str, object]:
         recent = [t for t in self._recent if time.monotonic() - t.published_at < _WINDOW]
@@ -95,3 +90,18 @@ class Diagnostics:
             if problem not in self._logged:
                 self._node.get_logger().warning(problem)
         self._logged = set(problems)
+
+
+def report_of(
+    node: Node, job: str, level: bytes, text: str, frame: str, values: Mapping[str, object]
+) -> DiagnosticArray:
+    """One status, named after the node and its job, for the radar in `frame`."""
+    status = DiagnosticStatus(
+        level=level,
+        name=f"{node.get_fully_qualified_name().lstrip('/')}: {job}",
+        message=text,
+        hardware_id=frame,
+        values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+    )
+    header = build.header(node.get_clock().now().nanoseconds, "")
+    return DiagnosticArray(header=header, status=[status])

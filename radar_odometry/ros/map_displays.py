@@ -3,15 +3,14 @@
 from geometry_msgs.msg import Point, PoseStamped, Vector3
 from nav_msgs.msg import Path
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from radar_odometry.mapping.keyframe import Map
 from radar_odometry.ros.messages import build, point_cloud
+from radar_odometry.ros.runtime import LAST_ONLY
 
-_LAST_ONLY = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _MOST_POINTS = 200_000
 _GREEN = ColorRGBA(r=0.5, g=0.9, b=0.5, a=1.0)
 
@@ -22,9 +21,9 @@ class MapDisplays:
     def __init__(self, node: Node, map_frame: str) -> None:
         self._frame = map_frame
         self._topics = [
-            (node.create_publisher(Path, "~/path", _LAST_ONLY), _path),
-            (node.create_publisher(MarkerArray, "~/closures", _LAST_ONLY), _closures),
-            (node.create_publisher(PointCloud2, "~/map", _LAST_ONLY), _cloud),
+            (node.create_publisher(Path, "~/path", LAST_ONLY), _path),
+            (node.create_publisher(MarkerArray, "~/closures", LAST_ONLY), _closures),
+            (node.create_publisher(PointCloud2, "~/map", LAST_ONLY), _cloud),
         ]
         self._shown: dict[str, tuple[int, int]] = {}
 

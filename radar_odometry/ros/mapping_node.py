@@ -4,7 +4,7 @@ import traceback
 from pathlib import Path
 
 import numpy as np
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from nav_msgs.msg import Odometry
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
@@ -12,10 +12,12 @@ from tf2_msgs.msg import TFMessage
 from radar_odometry.errors import InputError
 from radar_odometry.io.driver import header_stamp
 from radar_odometry.io.frames import StaticFrames, planar, spatial, transform_from
+from radar_odometry.io.standard_messages import PLANAR_AXES
 from radar_odometry.mapping.export import save_with_exports
 from radar_odometry.mapping.link import Reading
 from radar_odometry.mapping.map_file import read_map
 from radar_odometry.mapping.mapper import Mapper, State, warm_up
+from radar_odometry.ros.diagnostics import report_of
 from radar_odometry.ros.map_displays import MapDisplays
 from radar_odometry.ros.messages import build
 from radar_odometry.ros.mount import mount_between
@@ -76,7 +78,7 @@ class MappingNode(BaseNode):
         pose, covariance = message.pose.pose, np.reshape(message.pose.covariance, (6, 6))
         try:
             T_odom_base = planar(transform_from(pose.position, pose.orientation))
-            if not np.isfinite(covariance := covariance[np.ix_([0, 1, 5], [0, 1, 5])]).all():
+            if not np.isfinite(covariance := covariance[PLANAR_AXES]).all():
                 raise InputError("its covariance is not finite")
         except InputError as error:
             self.get_logger().warning(f"dropped an odom message: {error}", throttle_duration_sec=5)
@@ -141,18 +143,13 @@ class MappingNode(BaseNode):
             "dropped": self._input.dropped,
             "failed": self._failures,
         }
-        report = DiagnosticStatus(
-            level=DiagnosticStatus.ERROR if fault else level,
-            name=f"{self.get_fully_qualified_name().lstrip('/')}: mapping",
-            message=fault or _MEANINGS[state],
-            hardware_id=self._input.frame,
-            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+        text, level = fault or _MEANINGS[state], DiagnosticStatus.ERROR if fault else level
+        if text != self._said:
+            self._said = text
+            self.get_logger().info(text)
+        self._diagnostics.publish(
+            report_of(self, "mapping", level, text, self._input.frame, values)
         )
-        if report.message != self._said:
-            self._said = report.message
-            self.get_logger().info(self._said)
-        header = build.header(self.get_clock().now().nanoseconds, "")
-        self._diagnostics.publish(DiagnosticArray(header=header, status=[report]))
 
 
 def main() -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from radar_odometry.arrays import Floats
 from radar_odometry.errors import InputError
 from radar_odometry.estimate import Estimate
-from radar_odometry.geometry import adjoint, inverse, se2, yaw_of
+from radar_odometry.geometry import adjoint, inverse, se2, swing, yaw_of
 from radar_odometry.io.frames import StaticFrames, planar
 from radar_odometry.scan import Scan
 
@@ -44,9 +44,8 @@ class Mount:
         T_odom_radar = self._T_base_radar @ mirror @ estimate.T_odom_radar @ mirror
         T_odom_base = T_odom_radar @ inverse(self._T_base_radar)
 
-        # A yaw error swings the base about the radar.
-        dx, dy = T_odom_base[:2, 2] - T_odom_radar[:2, 2]
-        to_pose = se2(-dy, dx, 0.0) @ se2(0.0, 0.0, yaw_of(self._T_base_radar)) @ unmirror
+        turn = se2(0.0, 0.0, yaw_of(self._T_base_radar))
+        to_pose = swing(T_odom_radar, T_odom_base) @ turn @ unmirror
         to_twist = adjoint(self._T_base_radar) @ unmirror
         return BaseState(
             T_odom_base,
@@ -62,9 +61,8 @@ class Mount:
     def radar_pose(self, T_odom_base: Floats, covariance: Floats) -> tuple[Floats, Floats]:
         """That upright radar's pose in the base's odometry frame, and its covariance."""
         T_odom_radar = T_odom_base @ self._T_base_radar
-        dx, dy = T_odom_radar[:2, 2] - T_odom_base[:2, 2]
-        swing = se2(-dy, dx, 0.0)
-        return T_odom_radar, swing @ covariance @ swing.T
+        lever = swing(T_odom_base, T_odom_radar)
+        return T_odom_radar, lever @ covariance @ lever.T
 
 
 def mount_between(frames: StaticFrames, base_frame: str, radar_frame: str) -> Mount:

@@ -8,7 +8,6 @@ from pathlib import Path
 from nav_msgs.msg import Odometry
 from rclpy.duration import Duration
 from rclpy.publisher import Publisher
-from rclpy.qos import DurabilityPolicy, QoSProfile
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Image, Imu
 from std_msgs.msg import String
@@ -21,9 +20,8 @@ from radar_odometry.io.recognition import open_recording
 from radar_odometry.io.sequence import Sequence
 from radar_odometry.ros.messages import build
 from radar_odometry.ros.parameters import PlayerConfig, configured
-from radar_odometry.ros.runtime import BaseNode, Spin, run_node
+from radar_odometry.ros.runtime import LAST_ONLY, BaseNode, Spin, run_node
 
-_LAST_ONLY = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _CLOCK_PERIOD = 0.02
 _PATIENCE = 30.0  # seconds to wait for one scan's odometry, before going on without it
 _LONGEST_WARM_UP = 120.0
@@ -47,7 +45,7 @@ class PlayerNode(BaseNode):
         self._start = (0.0, 0)
         self._odom = self.create_subscription(Odometry, "odom", self._on_odometry, 10)
         self._ticks = self.create_publisher(Clock, "/clock", 10)
-        self._info = self.create_publisher(String, "radar/info", _LAST_ONLY)
+        self._info = self.create_publisher(String, "radar/info", LAST_ONLY)
         self._info.publish(build.info(self._first[0].sensor))
         self._publish_mount()
         self._imu = self.create_publisher(Imu, "imu", 1000)
@@ -110,7 +108,7 @@ class PlayerNode(BaseNode):
         base, frame = self._settings.base_frame, self._sequence.frame
         T_base_radar = self._sequence.mount(base) if base not in ("", frame) else None
         if T_base_radar is not None:
-            publisher = self.create_publisher(TFMessage, "/tf_static", _LAST_ONLY)
+            publisher = self.create_publisher(TFMessage, "/tf_static", LAST_ONLY)
             publisher.publish(build.transforms(self._first[0].stamp_ns, base, frame, T_base_radar))
 
     def _pace(self, spin: Spin, until_ns: int) -> None:

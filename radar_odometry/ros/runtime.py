@@ -22,6 +22,7 @@ Spin: TypeAlias = Callable[[float], None]
 SomeNode = TypeVar("SomeNode", bound=Node)
 
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+LAST_ONLY = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 

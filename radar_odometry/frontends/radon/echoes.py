@@ -8,6 +8,7 @@ import numpy as np
 from radar_odometry.arrays import Bytes, Complexes, Floats, Ints
 from radar_odometry.geometry import exp
 from radar_odometry.jit import compiled
+from radar_odometry.preprocessing.distortion import doppler_corrections
 from radar_odometry.preprocessing.noise import power_above_floor
 from radar_odometry.scan import Scan
 
@@ -62,8 +63,7 @@ class Echoes:
         T_middle_ray = exp(scan.times[:, None] * twist)
         origins = (T_middle_ray[:, 0, 2] + 1j * T_middle_ray[:, 1, 2]) * np.exp(1j * yaw)
         directions = np.exp(1j * (scan.azimuths + scan.times * twist[2] + yaw))
-        closing = twist[0] * np.cos(scan.azimuths) + twist[1] * np.sin(scan.azimuths)
-        origins += directions * scan.chirps * scan.sensor.doppler_beta * closing
+        origins += directions * doppler_corrections(scan, twist)
         return _drawn(
             origins / resolution + size / 2 * (1 + 1j),
             directions,
