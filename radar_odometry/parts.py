@@ -53,7 +53,7 @@ def new_back_end(config: Config, front_end: FrontEnd) -> BackEnd:
             weighted_svd.estimate_motion, config=config.weighted_svd, sampling=config.ransac
         ),
     }
-    return Pairwise(match, solvers[config.back_end], motion)
+    return Pairwise(match, solvers[config.back_end], motion, rigid=config.back_end == "ransac")
 
 
 def require_torch() -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from radar_odometry.arrays import Bools, Floats
 from radar_odometry.backends.consensus import Solver, consensus
+from radar_odometry.backends.twist_change import with_twist_change
 from radar_odometry.estimate import Keypoints
 from radar_odometry.geometry import exp
 from radar_odometry.matches import Matches
@@ -17,11 +18,13 @@ Matcher = Callable[[Any, Any, Guess], Matches]
 
 
 class Pairwise:
-    """A back end whose only memory is the previous scan."""
+    """A back end whose only memory is the previous scan. A `rigid` solver ignores the sweep."""
 
-    def __init__(self, match: Matcher, solve: Solver, motion: MotionConfig) -> None:
-        self._match, self._solve = match, solve
-        self._acceleration = np.diag(motion.acceleration_density)
+    def __init__(
+        self, match: Matcher, solve: Solver, motion: MotionConfig, rigid: bool = False
+    ) -> None:
+        self._match, self._solve, self._is_rigid = match, solve, rigid
+        self._density = motion.acceleration_density
         self._previous: Frame | None = None
 
     def track(self, description: Any, prediction: Prediction) -> Fit | None:
@@ -36,12 +39,14 @@ class Pairwise:
         motion = consensus(self._solve, matches, interval, prediction.twist, prediction)
         if motion is None:
             return None
+        if not self._is_rigid:
+            motion = with_twist_change(matches, interval, motion, self._density)
         return Fit(
             previous.T_odom_radar @ exp(interval * motion.twist),
             motion.twist,
             interval**2 * motion.covariance,
             # The fit is the mean twist since the previous scan, and the twist now differs from it.
-            motion.covariance + interval / 3 * self._acceleration,
+            motion.covariance + interval / 3 * np.diag(self._density),
             keypoints_of(matches, motion.twist, motion.inliers),
         )
 

@@ -1,6 +1,6 @@
 """Back end `weighted_svd`: Under the Radar's weighted rigid fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from radar_odometry.preprocessing.distortion import undistorted
 from radar_odometry.settings import Section, setting
 
 _PASSES = 3
+_SCALAR_WEIGHTS = 3.0  # widens the covariance: a match that slides along a wall keeps its weight
 
 
 @dataclass(frozen=True)
@@ -48,4 +49,5 @@ def estimate_motion(
         T_earlier_later = rigid_fit(q[kept], p[kept], weights[kept])
         twist = log(T_earlier_later) / interval
     distances = squared_distances(q - transform(T_earlier_later, p), matches.information)
-    return Motion.from_fit(matches, interval, twist, distances < INLIER_GATE)
+    motion = Motion.from_fit(matches, interval, twist, distances < INLIER_GATE)
+    return replace(motion, covariance=_SCALAR_WEIGHTS * motion.covariance)

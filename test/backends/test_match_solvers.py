@@ -7,7 +7,10 @@ from drives import exact_matches, numerical_jacobian
 from radar_odometry.backends import mc_ransac, ransac, weighted_svd
 from radar_odometry.backends.match_fit import CORRELATION, mismatches, refined
 from radar_odometry.backends.ransac import RansacConfig
+from radar_odometry.backends.twist_change import with_twist_change
 from radar_odometry.backends.weighted_svd import WeightedSvdConfig
+from radar_odometry.matches import Matches, Points
+from radar_odometry.motion import MotionConfig
 
 TWIST = np.array([24.0, -0.8, 0.5])
 
@@ -54,3 +57,23 @@ def test_the_covariance_is_the_scatter_of_repeated_fits_widened_for_correlation(
     ]
     stated = np.mean([np.diag(fit.covariance) for fit in fits], axis=0) / CORRELATION
     assert np.allclose(stated / np.var([fit.twist for fit in fits], axis=0), 1, atol=0.3)
+
+
+@pytest.mark.parametrize("acceleration", [-5.0, 2.5])
+def test_a_change_of_speed_is_not_taken_for_a_turn(acceleration):
+    landmarks = np.random.default_rng(0).uniform(-30, 30, (200, 2))
+    times = (-np.arctan2(landmarks[:, 1], landmarks[:, 0]) / 2 / np.pi % 1 - 0.5) / 4
+
+    def sweep(middle):
+        t = middle + times
+        local = landmarks - np.outer(10 * t + acceleration * t**2 / 2, [1, 0])
+        rays = local / np.hypot(*local.T)[:, None]
+        shifts = 0.049 * rays[:, 0] * (10 + acceleration * t)
+        return Points(local - shifts[:, None] * rays, times, np.full(200, 0.049))
+
+    matches = Matches(sweep(-0.125), sweep(0.125), np.tile(np.eye(2) / 0.1**2, (200, 1, 1)))
+    steady = refined(matches, 0.25, np.array([10.0, 0, 0]))
+    changing = with_twist_change(matches, 0.25, steady, MotionConfig().acceleration_density)
+    assert abs(steady.twist[2]) > 0.003
+    assert abs(changing.twist[2]) < abs(steady.twist[2]) / 5
+    assert np.allclose(changing.twist[:2], [10, 0], atol=0.01)
