@@ -176,3 +176,16 @@ def test_unusable_weights_are_refused_by_name(fault, message, tmp_path, monkeypa
         weights.load_network(LearnedConfig(weights=str(path)))
     assert path.name in str(refusal.value)
     assert not (tmp_path / "ran").exists()
+
+
+def test_a_network_of_other_strides_is_stored_whole_and_lends_the_layers_that_fit(tmp_path):
+    papers, path = KeypointNetwork(3, detector_stride=1, weight_stride=1), tmp_path / "weights"
+    path.write_bytes(weights.weights_bytes(papers, LearnedConfig(), {}))
+    loaded, ours = weights.read_network(str(path))[0], KeypointNetwork()
+    ours.start_from(loaded)
+    image = torch.rand(1, 1, SIZE, SIZE)
+    expected, full, short = (network.eval()(image) for network in (papers, loaded, ours))
+    assert torch.equal(full.detector, expected.detector)
+    assert torch.equal(short.levels[-1], expected.levels[-1])
+    assert [maps.detector.shape[-1] for maps in (full, short)] == [SIZE, SIZE // 2]
+    assert [maps.weights.shape[-1] for maps in (full, short)] == [SIZE, SIZE // 4]
