@@ -8,7 +8,7 @@ import numpy as np
 from radar_odometry.arrays import Bytes, Floats
 from radar_odometry.frontends.cen import cen2018, cen2019
 from radar_odometry.frontends.hamming import ratio_test_pairs
-from radar_odometry.geometry import ORIGIN, transform
+from radar_odometry.geometry import ORIGIN, inverse, se2, transform, yaw_of
 from radar_odometry.matches import Matches, Points, beam_covariances
 from radar_odometry.motion import Guess
 from radar_odometry.preprocessing.cartesian import Grid, cartesian_image
@@ -59,13 +59,18 @@ class CenOrb:
         )
 
     def describe(self, scan: Scan, twist: Floats, T_odom_radar: Floats = ORIGIN) -> Features | None:
-        """The scan's keypoints, or None if it has too few to match."""
+        """The scan's keypoints, or None if it has too few to match.
+
+        ORB does not know a place again after a turn of some 20°, as a few lost scans bring. So its
+        image keeps its bearing in the odometry frame.
+        """
         scan = with_up_chirps(scan, twist)
         xy = voxel_means(self._detections(scan), self._config.voxel_size)
         if len(xy) < _MIN_KEYPOINTS:
             return None
-        image = cartesian_image(scan, scan.power, self._grid)
-        pixels = self._grid.to_pixels(xy).tolist()
+        T_grid_radar = se2(0.0, 0.0, yaw_of(T_odom_radar))
+        image = cartesian_image(scan, scan.power, self._grid, inverse(T_grid_radar))
+        pixels = self._grid.to_pixels(transform(T_grid_radar, xy)).tolist()
         _, descriptors = self._orb.compute(image, cv2.KeyPoint.convert(pixels))
         return Features(Points.seen_in(scan, xy), np.asarray(descriptors, np.uint8))
 
