@@ -8,3 +8,4 @@
     learned:
       weights: under_the_radar
       weighting: score
+      temperature: 250.0

@@ -22,6 +22,9 @@ class TrainConfig(Section):
     search_window: int = setting(
         16, "Side of the square that a match is sought in", "pixels", (8, 2048)
     )
+    temperature: float = setting(
+        100.0, "Takes the place of learned.temperature in training", "", (1.0, 1000.0)
+    )
     rotation: float = setting(0.15, "Largest random turn between two scans", "rad", (0.0, 3.1416))
     detector_stride: int = setting(
         DETECTOR_STRIDE, "Where the detector's decoder ends; the papers' is 1", "pixels", (1, 4)

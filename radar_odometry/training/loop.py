@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -45,6 +46,7 @@ class Trainer:
 
     def __init__(self, config: Config, train: TrainConfig, init: str | None = None) -> None:
         config.learned.check_size("train.crop_size", train.crop_size)
+        config = replace(config, learned=replace(config.learned, temperature=train.temperature))
         self._config, self._train, self._init = config, train, init
         self._device = chosen_device(config.learned.device)
         if self._device.type == "cuda":
