@@ -74,3 +74,12 @@ def test_the_ratio_test_agrees_with_opencv(radius):
         ratio_test_pairs(stored, xy, queries, centres, np.full(200, radius), 0.8).tolist()
         == expected
     )
+
+
+def test_scans_match_across_a_turn_of_30_degrees_that_was_predicted():
+    scans, truth = steady((6.0, 0.6, 0.55), 7)
+    kept = [0, 1, 2, 6]
+    estimates = track("mc_ransac", [scans[i] for i in kept])
+    metres, degrees = step_errors(estimates, truth[kept])
+    assert estimates[-1].status == "tracking"
+    assert metres[-1] < 0.3 and degrees[-1] < 0.5
