@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from radar_odometry.arrays import Bytes, Floats
+from radar_odometry.arrays import Bytes, Floats, Ints
 from radar_odometry.frontends.cen import cen2018, cen2019
 from radar_odometry.frontends.hamming import ratio_test_pairs
-from radar_odometry.geometry import ORIGIN, inverse, se2, transform, yaw_of
+from radar_odometry.geometry import ORIGIN, transform, yaw_of
 from radar_odometry.matches import Matches, Points, beam_covariances
 from radar_odometry.motion import Guess
 from radar_odometry.preprocessing.cartesian import Grid, cartesian_image
@@ -18,6 +18,7 @@ from radar_odometry.scan import Scan
 from radar_odometry.settings import Section, setting
 
 _MIN_KEYPOINTS = 10
+_TURN_STEP = 0.2  # radians; ORB hardly notices a turn of half this
 
 
 @dataclass(frozen=True)
@@ -39,9 +40,10 @@ class CenOrbConfig(Section):
 
 @dataclass(frozen=True, eq=False)
 class Features:
-    """One scan's keypoints with their descriptors (N, 32)."""
+    """One scan's keypoints with the image, and their descriptors (N, 32) in it."""
 
     points: Points
+    image: Bytes
     descriptors: Bytes
 
 
@@ -59,39 +61,45 @@ class CenOrb:
         )
 
     def describe(self, scan: Scan, twist: Floats, T_odom_radar: Floats = ORIGIN) -> Features | None:
-        """The scan's keypoints, or None if it has too few to match.
-
-        ORB does not know a place again after a turn of some 20°, as a few lost scans bring. So its
-        image keeps its bearing in the odometry frame.
-        """
+        """The scan's keypoints, or None if it has too few to match."""
         scan = with_up_chirps(scan, twist)
         xy = voxel_means(self._detections(scan), self._config.voxel_size)
         if len(xy) < _MIN_KEYPOINTS:
             return None
-        T_grid_radar = se2(0.0, 0.0, yaw_of(T_odom_radar))
-        image = cartesian_image(scan, scan.power, self._grid, inverse(T_grid_radar))
-        pixels = self._grid.to_pixels(transform(T_grid_radar, xy)).tolist()
-        _, descriptors = self._orb.compute(image, cv2.KeyPoint.convert(pixels))
-        return Features(Points.seen_in(scan, xy), np.asarray(descriptors, np.uint8))
+        image = cartesian_image(scan, scan.power, self._grid)
+        return Features(Points.seen_in(scan, xy), image, self._descriptors(image, xy, 0.0))
 
     def match(self, earlier: Features, later: Features, guess: Guess) -> Matches:
-        """Each later keypoint with its clearly best partner among those the guess allows."""
+        """Each later keypoint with its clearly best partner among those the guess allows.
+
+        ORB does not survive the turn that a few lost scans can hide. So the later scan is then
+        described again, at the headings that the guess allows, and the most fruitful one wins.
+        """
         config, xy = self._config, later.points.xy
-        expected = transform(guess.T_earlier_later, xy)
-        pairs = ratio_test_pairs(
-            earlier.descriptors,
-            earlier.points.xy,
-            later.descriptors,
-            expected,
-            guess.search_radii(xy) + 5.0,
-            config.ratio,
-        )
+        expected, radii = transform(guess.T_earlier_later, xy), guess.search_radii(xy) + 5.0
+
+        def pairs_at(yaw: float) -> Ints:
+            turned = self._descriptors(later.image, xy, yaw) if yaw else later.descriptors
+            return ratio_test_pairs(
+                earlier.descriptors, earlier.points.xy, turned, expected, radii, config.ratio
+            )
+
+        nearest = round(float(yaw_of(guess.T_earlier_later)) / _TURN_STEP)
+        steps = (0, -1, 1) if guess.yaw_sigma > _TURN_STEP / 2 else (0,)
+        pairs = max((pairs_at((nearest + step) * _TURN_STEP) for step in steps), key=len)
         covariances = beam_covariances(
             xy[pairs[:, 1]], config.range_sigma, np.radians(config.azimuth_sigma)
         ) + 0.01 * np.eye(2)
         return Matches(
             earlier.points[pairs[:, 0]], later.points[pairs[:, 1]], np.linalg.inv(covariances)
         )
+
+    def _descriptors(self, image: Bytes, xy: Floats, yaw: float) -> Bytes:
+        """(N, 32), as a radar would find them from which this one has turned by `yaw`."""
+        keypoints = cv2.KeyPoint.convert(self._grid.to_pixels(xy).tolist())
+        for keypoint in keypoints if yaw else ():
+            keypoint.angle = np.degrees(yaw) % 360
+        return np.asarray(self._orb.compute(image, keypoints)[1], np.uint8)
 
     def _detections(self, scan: Scan) -> Floats:
         """(N, 2), metres."""
