@@ -30,7 +30,7 @@ class MomentGrid:
 
     def __init__(self, cell_size: float, fade_distance: float) -> None:
         self._cell_size, self._fade_distance = cell_size, fade_distance
-        self._cells = np.zeros((_SIDE, _SIDE, 16), np.float32)
+        self._cells = _empty_cells()
         self._age = 0.0  # travel so far, in fade distances
 
     def clear(self) -> None:
@@ -44,9 +44,10 @@ class MomentGrid:
 
     def agreement(self, cloud: Cloud, state: Floats, noise: Floats) -> Floats:
         """(N,): from 0 for a point that the map knows nothing of to 1 for a perfect fit."""
-        return _compared(self._cells, self._age, self._cell_size, cloud.rows, state, noise, False)[
-            0
-        ]
+        agreement, _ = _compared(
+            self._cells, self._age, self._cell_size, cloud.rows, state, noise, False
+        )
+        return agreement
 
     def linearised(self, cloud: Cloud, state: Floats, noise: Floats) -> tuple[Floats, Floats]:
         """The Gauss-Newton Hessian (6, 6) and gradient (6,) of the cloud's Cauchy cost."""
@@ -55,6 +56,13 @@ class MomentGrid:
         )
         products = terms.T @ terms
         return products[:6, :6], products[:6, 6]
+
+
+def _empty_cells() -> Floats:
+    """(side, side, 16) of float32, with each cell at the start of a cache line."""
+    spare = np.zeros((_SIDE**2 + 1) * 16, np.float32)
+    start = -spare.ctypes.data % 64 // spare.itemsize
+    return spare[start : start + _SIDE**2 * 16].reshape(_SIDE, _SIDE, 16)
 
 
 @compiled

@@ -5,6 +5,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from radar_odometry.arrays import Bytes, Floats
+from radar_odometry.jit import compiled
 from radar_odometry.scan import Scan
 
 _BAND_LENGTH = 4.0  # metres
@@ -17,17 +18,12 @@ def noise_floor(scan: Scan) -> Floats:
     At any one range most directions are empty. Where a wall or the vehicle fills a whole band
     of ranges, the median over neighbouring bands passes it over.
     """
-    rays, bins = scan.power.shape
+    bins = scan.power.shape[1]
     stride = round(_BAND_LENGTH / _SAMPLES_PER_BAND / scan.sensor.range_resolution)
     stride = min(max(stride, 1), bins // _SAMPLES_PER_BAND)
-    band = stride * _SAMPLES_PER_BAND
-    bands = bins // band
-    samples = scan.power[:, stride // 2 : bands * band : stride].T.reshape(bands, -1)
-    # Low counts are coarse (0, 6, 9, 12), so the median alone would jump; this mean does not.
-    count = rays * _SAMPLES_PER_BAND
-    middle = np.sort(samples, axis=1, kind="stable")[:, count // 4 : count * 5 // 8].mean(axis=1)
-    levels = median_filter(middle, size=5, mode="mirror")
-    return np.interp(np.arange(bins), (np.arange(bands) + 0.5) * band, levels)
+    levels = median_filter(_band_levels(scan.power, stride), size=5, mode="mirror")
+    centres = (np.arange(len(levels)) + 0.5) * stride * _SAMPLES_PER_BAND
+    return np.interp(np.arange(bins), centres, levels)
 
 
 def power_above_floor(scan: Scan) -> Bytes:
@@ -35,3 +31,26 @@ def power_above_floor(scan: Scan) -> Bytes:
     floor = np.rint(noise_floor(scan)).astype(np.uint8)
     floor[: scan.bins_within(np.inf).start] = 255
     return np.asarray(cv2.subtract(scan.power, np.tile(floor, (len(scan.power), 1))), np.uint8)
+
+
+@compiled
+def _band_levels(power: Bytes, stride: int) -> Floats:
+    """For each band of ranges, the mean of its samples from the 25th to the 62.5th percentile.
+
+    Low counts are coarse (0, 6, 9, 12), so the median alone would jump; this mean does not.
+    """
+    bands = power.shape[1] // (stride * _SAMPLES_PER_BAND)
+    histograms = np.zeros((bands, 256), np.int32)
+    for row in power:
+        for sample in range(bands * _SAMPLES_PER_BAND):
+            histograms[sample // _SAMPLES_PER_BAND, row[stride // 2 + sample * stride]] += 1
+    count = len(power) * _SAMPLES_PER_BAND
+    low, high, sums = count // 4, count * 5 // 8, np.zeros(bands)
+    for band in range(bands):
+        rank = 0
+        for level in range(256):
+            start, rank = rank, rank + histograms[band, level]
+            sums[band] += level * max(min(rank, high) - max(start, low), 0)
+            if rank >= high:
+                break
+    return sums / (high - low)
