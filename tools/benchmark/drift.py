@@ -77,7 +77,14 @@ def measure() -> str:
         return f"{judged(result.percent, limit, 2)} / {result.degrees_per_100m:.3f}"
 
     def coverage(result: Result) -> str:
-        return ", ".join(f"{100 * share:.0f}" for share in result.coverage)
+        return ", ".join(
+            f"{100 * share:.1f}" if 0.9 <= share <= 0.99 else f"**{100 * share:.1f}**"
+            for share in result.coverage
+        )
+
+    def without_and_with_drops(method: str, scene: str) -> list[str]:
+        whole, dropped = (results[scene][method + w].percent for w in ("", " drops"))
+        return [f"{whole:.2f}", judged(dropped, round(2 * whole, 3), 2)]
 
     lengths = ", ".join(f"{name} {config.length / 1000:g} km" for name, config in DRIVES.items())
     methods = [
@@ -100,7 +107,7 @@ def measure() -> str:
         for switch in ("", *options)
     ]
     drops = [
-        [f"`{m}`", *(f"{results[s][m + w].percent:.2f}" for s in _JUDGED for w in ("", " drops"))]
+        [f"`{m}`", *(cell for s in _JUDGED for cell in without_and_with_drops(m, s))]
         for m in METHODS
     ]
     gyro_drives = [*_MORE_TOWNS, *DRIVES]
@@ -157,7 +164,8 @@ The gyro has a noise of 0.7°/√h and a wandering bias of 0.09 to 0.17°/s.
 ## Twist covariance
 
 The share of scans, in %, whose true vx, vy and yaw rate lie within two stated sigmas.
-The aim is 90 to 99, and a calibrated Gaussian gives 95. The radar is 1.2 m ahead of the rear axle.
+The aim is 90 to 99, and shares outside it are bold. A calibrated Gaussian gives 95.
+The radar is 1.2 m ahead of the rear axle.
 
 {table(["Method", *DRIVES], covered)}
 """
