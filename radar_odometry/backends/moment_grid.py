@@ -157,8 +157,7 @@ def _fit_gaussian(cells: Floats, a: int, b: int) -> None:
         scale * cells[a, b, _YY] - y * y,
     )
     half_gap = np.sqrt(0.25 * (xx - yy) ** 2 + xy * xy) + 1e-9
-    for field in range(_MEAN_X, _INFO_YY + 1):
-        cells[a, b, field] = 0
+    mean_x = mean_y = info_xx = info_xy = info_yy = 0.0
     for sign in (0.5, -0.5):
         # The projector onto one principal axis, and the variance along it.
         pxx, pxy = 0.5 + sign * (xx - yy) / (2 * half_gap), sign * xy / half_gap
@@ -166,11 +165,13 @@ def _fit_gaussian(cells: Floats, a: int, b: int) -> None:
         share = 1 - variance / _EVEN_SPREAD
         if share > _FLAT:
             information = (share - _FLAT) / ((1 - _FLAT) * variance)
-            cells[a, b, _MEAN_X] += (pxx * x + pxy * y) / share
-            cells[a, b, _MEAN_Y] += (pxy * x + (1 - pxx) * y) / share
-            cells[a, b, _INFO_XX] += information * pxx
-            cells[a, b, _INFO_XY] += information * pxy
-            cells[a, b, _INFO_YY] += information * (1 - pxx)
+            mean_x += (pxx * x + pxy * y) / share
+            mean_y += (pxy * x + (1 - pxx) * y) / share
+            info_xx += information * pxx
+            info_xy += information * pxy
+            info_yy += information * (1 - pxx)
+    for field, value in enumerate((mean_x, mean_y, info_xx, info_xy, info_yy), _MEAN_X):
+        cells[a, b, field] = value
     cells[a, b, _STALE] = 0
 
 

@@ -20,7 +20,6 @@ _PULSE = 0.16  # metres: the sigma of a point target along the ray
 _FULL_WEIGHT = 20.0  # counts above the threshold
 _SIDELOBE = 15.0  # counts: a peak this far below the same range on the next ray is the beam's edge
 _COUNTS_PER_NEPER = 20 / np.log(10)
-_BLOCK = 32  # bins that are passed over together if none is bright
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,7 @@ class Peaks:
         found = _strongest_peaks(
             scan.power,
             order,
-            np.rint(noise_floor(scan)).astype(np.int32),
+            np.rint(noise_floor(scan)).astype(np.int16),
             doppler_corrections(scan, twist) / scan.sensor.range_resolution,
             (bins.start, bins.stop, max(1, round(_PULSE / scan.sensor.range_resolution))),
             config.threshold,
@@ -100,25 +99,19 @@ def _strongest_peaks(
     for k, ray in enumerate(order):
         row, sides = power[ray], (order[k - 1], order[(k + 1) % len(order)])
         raised, kept, lowest = _ray_floor(row[first:end], floor[first:end]), 0, threshold
-        for block in range(first, end, _BLOCK):
-            stop = min(block + _BLOCK, end)
-            if _brightest(row[block:stop]) - floor[block] - raised <= lowest:
+        for i in _crests(row, floor, first, end, int(raised + threshold)):
+            height = row[i] - floor[i] - raised
+            if height <= lowest:
                 continue
-            for i in range(block, stop):
-                height = row[i] - floor[i] - raised
-                if height <= lowest or row[i] <= row[i - 1] or row[i] < row[i + 1]:
-                    continue
-                if row[i] <= _brightest(row[i - pulse : i]) or row[i] < _brightest(
-                    row[i : i + pulse + 1]
-                ):
-                    continue
-                beside = _beside(power, shifts, ray, sides, i)
-                if max(beside) - row[i] > _SIDELOBE:
-                    continue
-                slot = kept if kept < per_ray else heights.argmin()
-                places[slot], heights[slot], kept = i, height, min(kept + 1, per_ray)
-                if kept == per_ray:
-                    lowest = heights.min()
+            before, after = row[i - pulse : i], row[i : i + pulse + 1]
+            if row[i] <= _brightest(before) or row[i] < _brightest(after):
+                continue
+            if max(_beside(power, shifts, ray, sides, i)) - row[i] > _SIDELOBE:
+                continue
+            slot = kept if kept < per_ray else heights.argmin()
+            places[slot], heights[slot], kept = i, height, min(kept + 1, per_ray)
+            if kept == per_ray:
+                lowest = heights.min()
         for slot in range(kept):
             i = places[slot]
             # A Gaussian pulse is a parabola in decibels.
@@ -138,6 +131,23 @@ def _strongest_peaks(
             )
             count += 1
     return found[:count]
+
+
+@compiled
+def _crests(row: Bytes, floor: Ints, first: int, end: int, height: int) -> Ints:
+    """The bins that top both neighbours and stand more than `height` above the floor."""
+    before, here, after = row[first - 1 :], row[first:end], row[first + 1 :]
+    floor, flags = floor[first:], np.zeros(len(here) // 8 * 8 + 8, np.uint8)
+    for i in range(len(here)):  # no branch and no offset, so that it vectorises
+        is_high = np.int16(here[i] - floor[i]) > np.int16(height)
+        flags[i] = is_high & (here[i] > before[i]) & (here[i] >= after[i])
+    crests, count = np.empty(len(flags), np.int64), 0
+    for group, eight_flags in enumerate(flags.view(np.uint64)):
+        if eight_flags:
+            for i in range(8 * group, 8 * group + 8):
+                crests[count] = first + i
+                count += flags[i]
+    return crests[:count]
 
 
 @compiled
