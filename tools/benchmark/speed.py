@@ -18,13 +18,15 @@ from tools.benchmark.report import OXFORD, judged, real_data, table
 
 _SCANS = 1000
 _REPEATS = 6
-_DECODES = {"scan_to_map": 0.5, "r3o": 4, "hero": 9, "under_the_radar": 9}
-_USUAL_DECODES, _FLOAT32_DECODES = 3, 16
+_DECODES = {"scan_to_map": 0.5, "orora": 3, "mc_ransac": 3, "r3o": 4}
+_BFLOAT16_DECODES, _FLOAT32_DECODES = 9, 16
 _LEARNED = ("hero", "under_the_radar")
 
 
 def measure() -> str:
     real_data()
+    bfloat16 = _has_bfloat16()
+    limits = _DECODES | dict.fromkeys(_LEARNED, _BFLOAT16_DECODES if bfloat16 else _FLOAT32_DECODES)
     rows = []
     with TemporaryDirectory() as folder:
         drive, start = Drive(DriveConfig(length=3.2 * _SCANS, seed=205)), time.perf_counter()
@@ -33,12 +35,12 @@ def measure() -> str:
         rendering = _SCANS / (time.perf_counter() - start)
         for method in METHODS:
             ms, decodes, mean, slowest, megabytes = _alone(method, {}, Path(folder))
-            speed = judged(decodes, _DECODES.get(method, _USUAL_DECODES), 2)
+            speed = judged(decodes, limits[method], 2)
             memory = judged(megabytes, 1500 if method in _LEARNED else 500, 0)
             rows.append(
                 [f"`{method}`", f"{ms:.1f}", speed, f"{mean:.1f}", judged(slowest, 250, 1), memory]
             )
-    for method in _LEARNED:
+    for method in _LEARNED if bfloat16 else ():
         ms, decodes, *_ = _alone(method, {"learned.bfloat16": False}, None)
         rows.append(
             [f"`{method}`, float32", f"{ms:.1f}", judged(decodes, _FLOAT32_DECODES, 2), "", "", ""]
@@ -62,6 +64,7 @@ The time of `Odometry.process` after warm-up, on the CPU. The first two columns 
 **real** Oxford scans; a decode is the median time that `cv2.imread` takes for one of them in the
 same process, which makes machines comparable. The targets are 0.5 decodes for `scan_to_map`,
 3 for `orora` and `mc_ransac`, 4 for `r3o`, and 9 for the learned methods (16 without bfloat16).
+This CPU has {"" if bfloat16 else "no "}bfloat16.
 The other columns are from {_SCANS} **simulated** scans in town; the radar allows 250 ms.
 
 {table(header, rows)}
@@ -75,6 +78,13 @@ A lost ray would make the poses differ from an offline run's.
 
 {table(["Figure", "Value"], stream)}
 """
+
+
+def _has_bfloat16() -> bool:
+    # Imported here, so that torch does not count towards the other methods' memory.
+    from radar_odometry.frontends.learned.network import chosen_device, has_fast_bfloat16
+
+    return has_fast_bfloat16(chosen_device("cpu"))
 
 
 def _alone(method: str, settings: dict[str, object], folder: Path | None) -> tuple[float, ...]:
