@@ -16,7 +16,9 @@ Solver = Callable[[Matches, float, Floats], Motion]
 MIN_INLIERS = 12
 _MIN_SHARE = 0.03
 _SUDDEN = 2.0  # m/s, beyond three sigmas of the prediction
-_PATCH, _SCENERY = 8.0, 9  # metres; traffic seldom fills this many such squares
+_PATCH, _SCENERY = 8.0, 16  # metres; traffic seldom fills this many such squares
+_UNKNOWN = 10.0  # m/s: a prediction that allows such a change says nothing, as at a cold start
+_STANDSTILL = 2 / 3  # of its area counts for a standstill then
 _PATIENCE = 2.0  # seconds of coasting, after which the prediction is the likelier to be wrong
 
 
@@ -27,15 +29,24 @@ def consensus(
 
     In open country a few lorries give more matches than the scenery. So a motion that only a small
     area supports gives way to a wider one among the other matches, and must not be a sudden change.
+    Guardrails look the same from every place along them and so vote for a standstill. While the
+    speed is unknown, a standstill therefore gives way to a motion that is nearly as wide.
     """
+    limit = _SUDDEN + 3 * np.sqrt(np.diag(prediction.twist_covariance)[:2].max())
+
+    def is_suspect(motion: Motion) -> bool:
+        return bool(limit > _UNKNOWN and np.hypot(*motion.twist[:2]) < _SUDDEN)
+
+    def support(motion: Motion) -> float:
+        return _area(matches, motion) * (_STANDSTILL if is_suspect(motion) else 1.0)
+
     first = _convincing(solve, matches, interval, twist)
-    if first is None or _area(matches, first) >= _SCENERY:
+    if first is None or (_area(matches, first) >= _SCENERY and not is_suspect(first)):
         return first
     candidates, others = [first], ~first.inliers
     if second := _convincing(solve, matches[others], interval, twist):
         others[others] = second.inliers
         candidates.append(replace(second, inliers=others))
-    limit = _SUDDEN + 3 * np.sqrt(np.diag(prediction.twist_covariance)[:2].max())
     believable = [
         motion
         for motion in candidates
@@ -43,7 +54,7 @@ def consensus(
         or np.hypot(*(motion.twist - twist)[:2]) < limit
         or prediction.horizon > _PATIENCE
     ]
-    return max(believable, key=lambda motion: _area(matches, motion), default=None)
+    return max(believable, key=support, default=None)
 
 
 def _convincing(solve: Solver, matches: Matches, interval: float, twist: Floats) -> Motion | None:

@@ -17,16 +17,27 @@ from radar_odometry.motion import Prediction
 TRUE, AGAINST_LORRY = np.array([20.0, 0.0, 0.0]), np.array([2.0, 0.0, 0.0])
 
 
-def with_lorry(scenery):
-    """Sixty matches on a lorry that nearly keeps pace, and `scenery` more that stand still."""
-    rng = np.random.default_rng(0)
-    lorry, posts = rng.uniform([10, 2], [25, 5], (60, 2)), rng.uniform(-70, 70, (scenery, 2))
+def with_rival(rival, twist, scenery):
+    """Matches on `rival` points that suggest `twist`, and `scenery` more that stand still."""
+    posts = np.random.default_rng(1).uniform(-70, 70, (scenery, 2))
     sides = []
     for time in (0.0, 0.25):
-        parts = seen(lorry, AGAINST_LORRY, time), seen(posts, TRUE, time)
+        parts = seen(rival, twist, time), seen(posts, TRUE, time)
         fields = ("xy", "times", "betas")
         sides.append(Points(*(np.concatenate([getattr(p, f) for p in parts]) for f in fields)))
-    return Matches(*sides, np.tile(np.eye(2) / 0.1**2, (60 + scenery, 1, 1)))
+    return Matches(*sides, np.tile(np.eye(2) / 0.1**2, (len(rival) + scenery, 1, 1)))
+
+
+def with_lorry(scenery, length=15):
+    """Sixty matches on traffic that nearly keeps pace."""
+    lorry = np.random.default_rng(0).uniform([10, 2], [10 + length, 5], (60, 2))
+    return with_rival(lorry, AGAINST_LORRY, scenery)
+
+
+def with_guardrails(scenery):
+    """Forty matches along 112 m of rail on each side, which look the same in both scans."""
+    rails = np.array([[x, y] for x in np.linspace(-55, 55, 20) for y in (-6, 6)])
+    return with_rival(rails, np.zeros(3), scenery)
 
 
 def believed(matches, twist=TRUE, sigma=0.5, horizon=0.25):
@@ -46,6 +57,18 @@ def test_a_lorry_alone_is_not_believed_until_the_prediction_is_old():
     matches = with_lorry(3)
     assert believed(matches) is None
     assert believed(matches, horizon=3.0).twist == pytest.approx(AGAINST_LORRY, abs=0.05)
+
+
+def test_a_convoy_does_not_bring_the_radar_to_a_sudden_stop():
+    assert believed(with_lorry(14, length=90)).twist == pytest.approx(TRUE, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("scenery", "sigma", "speed"), [(25, 12.0, 20.0), (14, 12.0, 0.0), (25, 0.5, 0.0)]
+)
+def test_at_a_cold_start_a_standstill_gives_way_to_a_motion_nearly_as_wide(scenery, sigma, speed):
+    motion = believed(with_guardrails(scenery), np.zeros(3), sigma)
+    assert motion.twist[0] == pytest.approx(speed, abs=0.05)
 
 
 def test_wide_scenery_overrules_a_wrong_prediction():
