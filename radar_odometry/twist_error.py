@@ -7,7 +7,7 @@ from radar_odometry.motion import DENSE_SECONDS
 
 # These were chosen on simulated drives, for every method alike.
 _MEMORY = 6  # scans
-_FIT, _USUAL, _LATEST = 0.1, np.array([0.9, 0.9, 1.2]), np.array([0.6, 0.5, 0.4])
+_FIT, _USUAL, _LATEST = 0.1, np.array([0.6, 0.9, 1.2]), np.array([0.5, 0.5, 0.4])
 _SLIP = 0.4  # of the step's length: a turn that is not steady passes for sideways motion
 
 
