@@ -28,7 +28,8 @@ SENSORS = {
     "boreas_upgraded": Sensor(range_resolution=0.04381, range_offset=-0.31),
     "boreas_road_trip": Sensor(range_resolution=0.04381, range_offset=-0.31),
     "mulran": Sensor(range_resolution=0.0595238),
-    "radiate": Sensor(range_resolution=0.173611),
+    # Four bins of 0.0438 m. With its SDK's 0.173611 m, distances come out 1 % short of the GPS.
+    "radiate": Sensor(range_resolution=0.1752),
 }
 
 

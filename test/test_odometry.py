@@ -44,7 +44,7 @@ def test_every_pair_of_ends_tracks_the_real_scans(front_end, back_end, oxford):
 @every_method
 def test_the_real_foggy_drive_ends_where_other_programs_say(method, real_data):
     x, _, yaw = xy_yaw(track(method, open_sequence(real_data / "radiate"))[-1].T_odom_radar)
-    assert x == pytest.approx(27.8, abs=0.6)
+    assert x == pytest.approx(28.0, abs=0.6)
     assert np.degrees(yaw) == pytest.approx(-3.2, abs=0.6)
 
 

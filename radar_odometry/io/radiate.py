@@ -14,7 +14,7 @@ from radar_odometry.io.tracks import east_north, poses_along
 from radar_odometry.text import read_lines
 from radar_odometry.trajectory import Trajectory
 
-_INDEX_LINE = re.compile(r"(?i)frame\W+([0-9]{1,18})\W+time\W+([0-9]{1,18}(?:[.,][0-9]*)?)\W*")
+_INDEX_LINE = re.compile(r"(?i)frame\W+([0-9]{1,18})\W+time\W+([0-9]{1,18})(?:[.,]([0-9]*))?\W*")
 
 
 def recognise(root: Path) -> Dataset | None:
@@ -33,15 +33,29 @@ def _index(folder: Path) -> dict[int, int]:
     path = find(folder.parent, f"{folder.name}.txt")
     if path is None:
         raise InputError(f"{folder}.txt is missing; it holds the time of each file in {folder}")
-    stamps = {}
+    times = {}
     for number, line in enumerate(read_lines(path), start=1):
         if entry := _INDEX_LINE.fullmatch(line.strip('" \t\n')):
-            stamps[int(entry[1])] = nanoseconds(Decimal(entry[2].replace(",", ".")))
+            times[int(entry[1])] = (entry[2], entry[3] or "0")
         elif re.match(r"\W*frame\W+[0-9]", line, re.IGNORECASE):
             raise InputError(f"{path}, line {number}: expected 'Frame: NUMBER Time: SECONDS'")
-    if not stamps:
+    if not times:
         raise InputError(f"{path} has no line of the form 'Frame: NUMBER Time: SECONDS'")
-    return stamps
+    frames = sorted(times)
+    return dict(zip(frames, _stamps([times[frame] for frame in frames]), strict=True))
+
+
+def _stamps(times: list[tuple[str, str]]) -> list[int]:
+    """Nanoseconds, from the digits before and after each time's decimal point.
+
+    RADIATE leaves out the leading zeros of the nanoseconds, so `636.25327499` is 636.025327499 s.
+    An index from another program has ordinary decimals. The steadier reading is the right one.
+    """
+    decimals = [nanoseconds(Decimal(f"{whole}.{rest}")) for whole, rest in times]
+    if max(len(rest) for _, rest in times) != 9:
+        return decimals
+    padded = [nanoseconds(Decimal(f"{whole}.{rest:0>9}")) for whole, rest in times]
+    return min(padded, decimals, key=lambda stamps: np.abs(np.diff(stamps, 2)).sum(dtype=float))
 
 
 def _gps_track(folder: Path) -> Trajectory:

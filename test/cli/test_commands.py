@@ -117,7 +117,7 @@ def test_simulate_follows_a_route_and_info_recognises_the_result(command, tmp_pa
     code, output, _ = command("info", "out")
     facts = " ".join(output.split())
     assert code == 0
-    for fact in ("as Oxford", "400 rays of 576 bins", "0.173611 m", "gyro yes", "sensor.json"):
+    for fact in ("as Oxford", "400 rays of 576 bins", "0.1752 m", "gyro yes", "sensor.json"):
         assert fact in facts
 
 

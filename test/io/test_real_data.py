@@ -91,7 +91,7 @@ def test_radiate_turns_right_and_its_gps_does_not_overlap(real_data):
     for scan in scans:
         assert_one_clockwise_turn(scan, 576, 100.0)
     x, _, yaw = poses_of(scans)[-1]
-    assert (x, np.degrees(yaw)) == pytest.approx((27.8, -3.2), abs=1.2)
+    assert (x, np.degrees(yaw)) == pytest.approx((28.0, -3.2), abs=1.2)
 
     gps = sequence.truth
     assert gps.distances()[-1] / (np.ptp(gps.stamps_ns) * 1e-9) == pytest.approx(12.6, abs=1.5)

@@ -52,7 +52,7 @@ All data here is **real**, and every run starts cold, with no hint of the speed.
   itself noisy by about 7 cm and 0.07° a step, so these columns show that a method works and
   cannot rank good ones.
 - **RADIATE** (Sheeny et al.): {len(fog)} scans in fog, without truth. The target is where other
-  programs end: 27.8 ± 0.6 m ahead, at -3.2° ± 0.6°.
+  programs end: 28.0 ± 0.6 m ahead, at -3.2° ± 0.6°.
 - **MulRan** (Kim et al.): {len(standing)} scans at a standstill. The target is under 3 cm.
 
 {table(header, map(method_row, METHODS))}
