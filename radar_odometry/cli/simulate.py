@@ -26,6 +26,13 @@ def simulate(
     ] = None,
     seed: Annotated[int | None, option_for(_DECLARED["seed"])] = None,
     route: Annotated[Path | None, typer.Option(help="A trajectory file to drive along")] = None,
+    realistic: Annotated[
+        bool,
+        typer.Option(
+            "--realistic",
+            help="Start from a RADIATE-like radar with clutter, tilt, lost rays and late stamps",
+        ),
+    ] = False,
     settings: SetOption = None,
 ) -> None:
     """Simulate a drive, with its truth and a gyro."""
@@ -34,7 +41,7 @@ def simulate(
     values |= {key: value for key, value in flags.items() if value is not None}
     for key in values.keys() - _DECLARED.keys():
         raise unknown_name("simulator setting", key, _DECLARED)
-    config = DriveConfig(**values)
+    config = DriveConfig.realistic(**values) if realistic else DriveConfig(**values)
     check_unused(out)
 
     path = trajectory_at(route) if route else None

@@ -1,7 +1,8 @@
 """A simulated recording: scans, their ground truth and a gyro."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,14 +11,18 @@ from radar_odometry.errors import InputError
 from radar_odometry.geometry import se2, xy_yaw
 from radar_odometry.scan import Scan
 from radar_odometry.sensors import SENSORS
-from radar_odometry.settings import Section, setting
+from radar_odometry.settings import Section, setting, settings_of
+from radar_odometry.simulation.clutter import Clutter, own_echoes
 from radar_odometry.simulation.echoes import Rays
+from radar_odometry.simulation.elevation import Attitude
 from radar_odometry.simulation.journey import Journey
 from radar_odometry.simulation.objects import Objects
-from radar_odometry.simulation.radars import LOOKS
+from radar_odometry.simulation.radars import FITTED_LOOKS, LOOKS
 from radar_odometry.simulation.receiver import polar_image
+from radar_odometry.simulation.recorder import arrival_times, recorded_rays
 from radar_odometry.simulation.road import Road
 from radar_odometry.simulation.scenes import SCENES
+from radar_odometry.simulation.terrain import Terrain
 from radar_odometry.simulation.traffic import Traffic
 from radar_odometry.simulation.world import static_world
 from radar_odometry.trajectory import Trajectory
@@ -26,6 +31,19 @@ _START_NS = 1_700_000_000 * 10**9
 _RAYS = 400
 _GYRO_RATE = 100.0
 _GYRO_NOISE, _GYRO_BIAS, _GYRO_WALK = 2e-4, 3e-3, 1e-5  # rad/s/√Hz, rad/s, rad/s/√s
+# Each effect has a random stream of its own, so that turning one on changes nothing else.
+_VARIATION, _TERRAIN, _VEHICLE, _ATTITUDE, _LOST_RAYS, _STAMPS = range(1, 7)
+
+# As on two RADIATE drives: the rays, and the jitter and stalls of the worse clock, are measured.
+_REALISTIC = {
+    "sensor": "radiate",
+    "fitted_radar": True,
+    "clutter": 1.0,
+    "tilt": 0.9,
+    "lost_rays": 0.55,
+    "stamp_jitter": 0.01,
+    "stalls": 3.0,
+}
 
 
 @dataclass(frozen=True)
@@ -39,7 +57,25 @@ class DriveConfig(Section):
     visit: int = setting(0, "Chooses speeds, traffic, parked cars and noise", "", (0, 10**4))
     traffic: float = setting(1.0, "Amount of moving traffic; 1 is ordinary", "", (0.0, 10.0))
     loops: bool = setting(False, "Wander a few blocks, and so revisit streets both ways")
-    randomize: bool = setting(False, "Vary the radar's noise, gain and beam widely, for training")
+    randomize: bool = setting(
+        False, "Vary the radar's noise, gain and beam, and the effects that are on, for training"
+    )
+    fitted_radar: bool = setting(False, "Make `radiate` the radar fitted to a whole real drive")
+    clutter: float = setting(
+        0.0,
+        "Power of the ground, hedges, the vehicle's own echoes and flashes; 1 is realistic",
+        "",
+        (0.0, 100.0),
+    )
+    tilt: float = setting(0.0, "Root mean square of pitch and of roll", "°", (0.0, 5.0))
+    lost_rays: float = setting(0.0, "Mean number of rays that a sweep loses", "", (0.0, 3.0))
+    stamp_jitter: float = setting(0.0, "Mean delay of a scan's stamp", "s", (0.0, 0.2))
+    stalls: float = setting(0.0, "Stalls of the stamps in a minute, up to 1.4 s", "", (0.0, 60.0))
+
+    @classmethod
+    def realistic(cls, **settings: Any) -> Self:
+        """A RADIATE-like drive with every effect as on a real road, except as `settings` say."""
+        return cls(**{**_REALISTIC, **settings})
 
 
 class Drive:
@@ -65,9 +101,19 @@ class Drive:
             self.journey = Journey.through(seconds, x + 1j * y, headings)
         self._world = static_world(self.road, scene, world_rng, visit_rng)
         self._traffic = Traffic(self.road, self.journey, scene, config.traffic, visit_rng)
-        self._look = (
-            LOOKS[config.sensor].varied(visit_rng) if config.randomize else LOOKS[config.sensor]
-        )
+        self._look = (FITTED_LOOKS if config.fitted_radar else LOOKS)[config.sensor]
+        self._effects = config
+        if config.randomize:
+            self._look = self._look.varied(visit_rng)
+            self._effects = _varied_effects(config, self._effect_rng(_VARIATION))
+        self._attitude = Attitude(self.journey, self._effects.tilt, self._effect_rng(_ATTITUDE))
+        if config.clutter:
+            # Like the rest of the world, the terrain is the same on every visit.
+            terrain_rng = np.random.default_rng([config.seed, 0, 0, _TERRAIN])
+            self._terrain = Terrain(self.road, scene, terrain_rng)
+            self._own_echoes = own_echoes(
+                _RAYS, self.sensor, self._look, self._effect_rng(_VEHICLE)
+            )
 
         # The motor's speed wavers by about a percent. Times are whole microseconds, as on disk.
         turns = int(self.journey.duration / self.sensor.sweep_period) + 1
@@ -79,6 +125,15 @@ class Drive:
         places = self.journey.place(self._times)
         poses = se2(places.real, places.imag, self.journey.heading(self._times))
         self.truth = Trajectory(self._stamps(self._times), poses)
+        arrivals = arrival_times(
+            self._times,
+            self.sensor.sweep_period,
+            self._effects.stamp_jitter,
+            self._effects.stalls,
+            self._effect_rng(_STAMPS),
+        )
+        self.stamps_ns = self._stamps(arrivals)
+        """The scans' stamps, which may be late. `truth` has the true times."""
 
     def __len__(self) -> int:
         return len(self._times)
@@ -88,10 +143,10 @@ class Drive:
 
     def scan(self, index: int) -> Scan:
         """Render one sweep. The antenna turns clockwise from straight ahead."""
-        time, rng, rows = self._times[index], self._rng(2 + index), np.arange(_RAYS)
-        counts = (rows + 1) * self.sensor.encoder_size // _RAYS - 1
-        azimuths = -2 * np.pi * counts / self.sensor.encoder_size
-        offsets = (rows - (_RAYS - 1) / 2) / _RAYS * self._periods[index]
+        time = self._times[index]
+        rng = self._rng(2 + index)
+        rows = recorded_rays(_RAYS, self._effects.lost_rays, self._effect_rng(_LOST_RAYS, index))
+        azimuths, offsets = self._azimuths_and_offsets(rows, index)
         chirps = (-1.0) ** rows if self._look.alternating_chirps else np.ones(_RAYS)
         shake = 0.0004 * (rng.normal(size=(_RAYS, 2)) @ [1, 1j])  # enough to stir the speckle
         rays = Rays(
@@ -100,12 +155,19 @@ class Drive:
             self.journey.place(time + offsets, 1),
             np.exp(1j * (self.journey.heading(time + offsets) + azimuths)),
             chirps,
+            self._attitude.elevations(time + offsets, azimuths) if self.config.tilt else None,
         )
         reach = self._look.bins * self.sensor.range_resolution
         still = self._world.near(complex(self.journey.place(time)), reach)
         things = Objects.joined([still, self._traffic.at(time)])
-        power = polar_image(things, rays, self.sensor, self._look, rng)
-        return Scan(int(self.truth.stamps_ns[index]), power, azimuths, offsets, chirps, self.sensor)
+        clutter = None
+        if self.config.clutter:
+            own = self._own_echoes[rows % _RAYS]
+            clutter = Clutter(self._terrain, self._effects.clutter, own, azimuths)
+        power = polar_image(things, rays, self.sensor, self._look, rng, clutter)
+        # The recording does not know which rays it lost, and labels its rows as if none were.
+        azimuths, offsets = self._azimuths_and_offsets(np.arange(_RAYS), index)
+        return Scan(int(self.stamps_ns[index]), power, azimuths, offsets, chirps, self.sensor)
 
     def twists(self) -> Floats:
         """(N, 3): the true twist at each mid-sweep, in the radar's frame."""
@@ -126,6 +188,30 @@ class Drive:
     def _rng(self, purpose: int) -> np.random.Generator:
         return np.random.default_rng([self.config.seed, 1 + self.config.visit, purpose])
 
+    def _effect_rng(self, effect: int, index: int = 0) -> np.random.Generator:
+        return np.random.default_rng([self.config.seed, 1 + self.config.visit, 2 + index, effect])
+
+    def _azimuths_and_offsets(self, rows: Ints, index: int) -> tuple[Floats, Floats]:
+        """Radians from straight ahead, and seconds after mid-sweep, of the antenna's rays."""
+        counts = (rows + 1) * self.sensor.encoder_size // _RAYS - 1
+        azimuths = -2 * np.pi * counts / self.sensor.encoder_size
+        offsets = (rows - (_RAYS - 1) / 2) / _RAYS * self._periods[index]
+        return azimuths, offsets
+
     def _stamps(self, times: Floats) -> Ints:
         day = 86_400 * 10**9
         return _START_NS + self.config.visit * day + 1000 * np.rint(times * 1e6).astype(np.int64)
+
+
+def _varied_effects(config: DriveConfig, rng: np.random.Generator) -> DriveConfig:
+    """Each effect at a strength around the one asked for. What is off stays off."""
+    factors = {
+        name: rng.uniform(0.3, 1.7) for name in ("tilt", "lost_rays", "stamp_jitter", "stalls")
+    }
+    factors["clutter"] = 10 ** rng.uniform(-1.0, 0.5)
+    declared = settings_of(DriveConfig)
+    varied: dict[str, Any] = {}
+    for name, factor in factors.items():
+        _, most = declared[name].limits or (0.0, np.inf)
+        varied[name] = min(factor * getattr(config, name), most)
+    return replace(config, **varied)

@@ -9,17 +9,19 @@ from numpy.typing import NDArray
 from radar_odometry.arrays import Floats
 from radar_odometry.jit import compiled
 from radar_odometry.sensors import Sensor
+from radar_odometry.simulation.elevation import ANGLES, GAINS
 from radar_odometry.simulation.objects import Objects
 from radar_odometry.simulation.radars import Look
 from radar_odometry.simulation.road import Places
 
 _WAVELENGTH = 0.0039
-_SHADOW_CELL = 0.5  # metres
+SHADOW_CELL = 0.5  # metres
 _SHADOW_RAYS = 3  # across each beam, so that an edge shades part of it
 _SECTOR = 16  # rays that share one list of candidate reflectors
 _BEAM_REACH = 0.085  # radians off the axis, beyond which even the sidelobes are dropped
 _MIRRORS = 3
 _FAINT = 0.05  # power that is lost in the quietest noise
+_REFLECTOR_HEIGHT = 1.5  # metres from bottom to top: a window, a sign, the side of a car
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,25 +34,42 @@ class Rays:
     velocities: Places
     directions: Places
     chirps: Floats
+    elevations: Floats | None = None
+    """Radians by which the beam points above the level; None if the vehicle never tilts."""
+
+
+def shadows(things: Objects, rays: Rays, reach: float) -> Floats:
+    """(rays, steps of `SHADOW_CELL`): the share of the field that gets to each range and back."""
+    return _shade(things.screens, rays.origins, rays.directions, int(reach / SHADOW_CELL) + 2)
 
 
 def echo_field(
-    things: Objects, rays: Rays, sensor: Sensor, look: Look, cell: float, cells: int
+    things: Objects,
+    rays: Rays,
+    sensor: Sensor,
+    look: Look,
+    cell: float,
+    cells: int,
+    shade: Floats,
+    past_terrain: Floats | float = 1.0,
 ) -> Places:
-    """(rays, cells): the complex sum of all echoes, in range cells of `cell` metres."""
+    """(rays, cells): the complex sum of all echoes, in range cells of `cell` metres.
+
+    `shade` is from `shadows`, and `past_terrain` is the same for banks and foliage.
+    """
     centre = complex(rays.origins[len(rays.origins) // 2])
     ghosts = _mirror_images(things, centre, look.ghosts)
-    shade = _shade(
-        things.screens, rays.origins, rays.directions, int(cells * cell / _SHADOW_CELL) + 2
-    )
     field = np.zeros((len(rays.times), cells), np.complex64)
     for reflectors, shadow in ((things.reflectors, shade), (ghosts, np.maximum(shade, 0.3))):
+        amplitudes = _amplitudes(reflectors, centre, look)
+        if rays.elevations is not None:
+            amplitudes *= _tilt_losses(reflectors, centre, rays.directions, rays.elevations)
         _add_echoes(
             field,
             reflectors["place"].copy(),
             reflectors["velocity"].copy(),
-            _amplitudes(reflectors, centre, look) * np.exp(1j * reflectors["phase"]),
-            shadow.astype(np.float32),
+            amplitudes * np.exp(1j * reflectors["phase"]),
+            (shadow * past_terrain).astype(np.float32),
             (rays.times, rays.origins, rays.velocities, rays.directions),
             rays.chirps * sensor.doppler_beta,
             (cell, sensor.range_offset, np.radians(look.beam), 10 ** (look.sidelobes / 20)),
@@ -71,6 +90,22 @@ def _amplitudes(reflectors: NDArray[Any], centre: complex, look: Look) -> Floats
     reach = -9 * np.log10(np.maximum(distance / 30, 1)) - 14 * np.exp(-distance / 5)
     level = reflectors["level"] + look.gain + surface + reflectors["glint"] * glint + reach
     return 10 ** (level / 20)
+
+
+def _tilt_losses(
+    reflectors: NDArray[Any], centre: complex, directions: Places, elevations: Floats
+) -> Floats:
+    """The share of each reflector's field that is left when the beam passes above or below it.
+
+    A level beam meets every reflector, some near their top and some near their bottom.
+    """
+    sight = reflectors["place"] - centre
+    distance = np.abs(sight) + 1e-6
+    aim = np.interp(np.angle(sight), np.angle(directions), elevations, period=2 * np.pi)
+    # The phase is a random number that the reflector already has, so the world needs no new ones.
+    top = _REFLECTOR_HEIGHT * (17 * reflectors["phase"] % 1.0)
+    nearest = np.clip(aim, (top - _REFLECTOR_HEIGHT) / distance, top / distance)
+    return np.sqrt(np.interp(nearest - aim, ANGLES, GAINS))
 
 
 def _mirror_images(things: Objects, centre: complex, loss: float) -> NDArray[Any]:
@@ -112,7 +147,7 @@ def _shade(screens: NDArray[Any], origins: Places, directions: Places, cells: in
                     hit = a.real + (b.real - a.real) * a.imag / (a.imag - b.imag)
                     # The shadow starts behind the part of the surface that the beam lights.
                     slant = min(abs((b.real - a.real) / (b.imag - a.imag)), 12.0)
-                    behind = int((hit + 0.8 + (0.15 + 0.012 * hit) * slant) / _SHADOW_CELL)
+                    behind = int((hit + 0.8 + (0.15 + 0.012 * hit) * slant) / SHADOW_CELL)
                     if hit > 0 and behind < cells:
                         passed[behind] *= 10 ** (-screen["loss"] / 20)
             shade[ray] += np.cumprod(passed) / _SHADOW_RAYS
@@ -147,7 +182,7 @@ def _add_echoes(
                 if abs(seen.imag) >= _BEAM_REACH * seen.real:
                     continue
                 distance, off_axis = np.sqrt(seen.real**2 + seen.imag**2), seen.imag / seen.real
-                lit = shade[ray, min(int(distance / _SHADOW_CELL), shade.shape[1] - 1)]
+                lit = shade[ray, min(int(distance / SHADOW_CELL), shade.shape[1] - 1)]
                 if lit * lit * (amplitudes[k].real ** 2 + amplitudes[k].imag ** 2) < _FAINT:
                     continue
                 skirt = sidelobes * (1 - (off_axis / _BEAM_REACH) ** 2) ** 2

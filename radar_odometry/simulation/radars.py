@@ -29,7 +29,13 @@ class Look:
     """What a bounce off a wall costs."""
     streaks: float = -45.0
     """The noise that a ray's strongest return spreads along the whole ray."""
+    skirts: float = 0.006
+    """The share of a return's power that phase noise spreads over the few metres around it."""
     alternating_chirps: bool = False
+    coarse_counts: bool = True
+    """Whether low counts run 0, 6, 9, 12, as the logarithms of whole numbers do."""
+    bin_averaging: float = 0.0
+    """The weight of each neighbour, where a bin is the mean of several finer ones in decibels."""
 
     def varied(self, rng: np.random.Generator) -> Self:
         """A radar that might exist, for training that must not depend on any one."""
@@ -57,4 +63,23 @@ LOOKS = {
     "boreas_upgraded": replace(_ROAD_TRIP, bins=4560),
     "boreas_road_trip": replace(_ROAD_TRIP, alternating_chirps=True),
     "radiate": Look(576, noise=9.5, gain=13.0, ceiling=81.0, pulse=1.3, clutter=11.0),
+}
+FITTED_LOOKS = {
+    **LOOKS,
+    # Fitted to a whole drive, with the clutter on. That replaces the `clutter` of a look.
+    "radiate": Look(
+        576,
+        noise=9.5,
+        near_noise=0.0,
+        gain=14.0,
+        ceiling=82.0,
+        pulse=0.9,
+        beam=0.45,
+        sidelobes=-21.0,
+        clutter=4.0,
+        streaks=-53.0,
+        skirts=0.002,
+        coarse_counts=False,
+        bin_averaging=0.17,
+    ),
 }

@@ -10,7 +10,9 @@ from scipy.ndimage import gaussian_filter1d
 from radar_odometry.arrays import Bytes, Floats
 from radar_odometry.jit import compiled
 from radar_odometry.sensors import Sensor
-from radar_odometry.simulation.echoes import Rays, echo_field
+from radar_odometry.simulation.clutter import Clutter, flank_bounces, flashes, ground_power
+from radar_odometry.simulation.echoes import Rays, echo_field, shadows
+from radar_odometry.simulation.ground import illuminate
 from radar_odometry.simulation.objects import Objects
 from radar_odometry.simulation.radars import Look
 from radar_odometry.simulation.road import Places
@@ -19,29 +21,72 @@ _NOISE_POOL = 1 << 20
 
 
 def polar_image(
-    things: Objects, rays: Rays, sensor: Sensor, look: Look, rng: np.random.Generator
+    things: Objects,
+    rays: Rays,
+    sensor: Sensor,
+    look: Look,
+    rng: np.random.Generator,
+    clutter: Clutter | None = None,
 ) -> Bytes:
     """(rays, bins) counts. The field is smooth along a ray, so it is made at a coarser step."""
     step = max(1, int(look.pulse / 1.7))
     cells, cell, sigma = -(-look.bins // step), step * sensor.range_resolution, look.pulse / step
-    field = _pulse_shaped(echo_field(things, rays, sensor, look, cell, cells), sigma)
-
     ranges = (np.arange(cells, dtype=np.float32) + 0.5) * np.float32(cell)
-    noise = sliding_window_view(_unit_noise(sigma), cells)
-    noise = noise[rng.integers(len(noise), size=len(field))]
+    shade = shadows(things, rays, cells * cell)
+    if clutter is None:
+        field = _pulse_shaped(echo_field(things, rays, sensor, look, cell, cells, shade), sigma)
+    else:
+        returned, passed = illuminate(clutter.terrain, rays, shade.shape[1])
+        things = Objects.joined([things, flashes(things, rays, clutter.strength)])
+        field = echo_field(things, rays, sensor, look, cell, cells, shade, passed)
+        field = _pulse_shaped(field + flank_bounces(field, clutter), sigma)
+        ground = ground_power(clutter.strength * returned * shade**2, rays, sensor, look, ranges)
+        field += _speckle(ground, sigma, look.beam, rng)
+        own = clutter.own_echoes[:, step // 2 :: step]
+        field[:, : own.shape[1]] += np.sqrt(clutter.strength * own)
+
+    noise = _noise_rays(len(field), cells, sigma, rng)
     noise *= np.sqrt(_noise_power(np.abs(field) ** 2, ranges, look, rng))
     field += noise
 
     power = np.abs(field) ** 2 + np.float32(0.1)
     power /= 1 + power * np.float32(10 ** (-look.ceiling / 10))
-    return _counts(np.float32(20 / np.log(10)) * np.log(power), step)[:, : look.bins]
+    levels = np.float32(20 / np.log(10)) * np.log(power)
+    if look.bin_averaging:
+        weights = np.array([look.bin_averaging, 1 - 2 * look.bin_averaging, look.bin_averaging])
+        levels = cv2.sepFilter2D(levels, -1, weights, np.ones(1))
+    return _counts(levels, step, look.coarse_counts)[:, : look.bins]
+
+
+def _speckle(power: Floats, sigma: float, beam: float, rng: np.random.Generator) -> Places:
+    """(rays, cells): the field of countless small scatterers, whose mean power is `power`.
+
+    Each grain is as long as the pulse (`sigma` cells) and as wide as the beam (`beam` degrees),
+    so it looks like a target. It is new in each sweep, because a few centimetres of travel
+    change how the scatterers interfere.
+    """
+    field = _noise_rays(len(power), power.shape[1], sigma, rng) * np.sqrt(power)
+    width = np.sqrt(2) * beam / 360 * len(field)
+    margin = int(3 * width) + 1
+    weights = np.exp(-0.5 * (np.arange(-margin, margin + 1) / width) ** 2)
+    ring = np.pad(field, ((margin, margin), (0, 0)), mode="wrap").view(np.float32)
+    blurred = cv2.sepFilter2D(ring, -1, np.ones(1), weights / np.linalg.norm(weights))
+    return blurred[margin:-margin].view(np.complex64)
+
+
+def _noise_rays(rays: int, cells: int, sigma: float, rng: np.random.Generator) -> Places:
+    """(rays, cells) of pulse-shaped noise with unit power."""
+    stretches = sliding_window_view(_unit_noise(sigma), cells)
+    return stretches[rng.integers(len(stretches), size=rays)]
 
 
 @compiled
-def _counts(levels: Floats, step: int) -> Bytes:
+def _counts(levels: Floats, step: int, coarse: bool) -> Bytes:
     """Levels interpolated to `step` bins a cell by a cubic, which is exact on a Gaussian pulse."""
     # The radar takes the logarithm of a whole number, so low counts run 0, 6, 9, 12, 14.
     table = (20 * np.log10(np.floor(10 ** ((np.arange(256) + 0.99) / 20)))).astype(np.uint8)
+    if not coarse:
+        table = np.arange(256).astype(np.uint8)
     rays, cells = levels.shape
     counts = np.zeros((rays, cells * step), np.uint8)
     padded, values = np.zeros(cells + 4, np.float32), np.empty(cells, np.uint8)
@@ -74,7 +119,7 @@ def _noise_power(
     )
     streaks += 10 ** (look.noise / 10) * 30 * (rng.random(len(ground)) < 0.003)  # another radar
     # Phase noise gives each strong return a skirt a few metres long.
-    skirts = 0.006 * cv2.blur(echo_power, (int(5.0 / (ranges[1] - ranges[0])) | 1, 1))
+    skirts = look.skirts * cv2.blur(echo_power, (int(5.0 / (ranges[1] - ranges[0])) | 1, 1))
     by_ray = np.stack([np.ones(len(ground)), ground, streaks], axis=1)
     by_range = np.stack([receiver + own_vehicle, grazing, np.exp(-ranges / 70)])
     return by_ray.astype(np.float32) @ by_range.astype(np.float32) + np.maximum(skirts, 0)

@@ -19,6 +19,7 @@ RUN_OUT = 150.0
 """Metres of road before the start and after the end, so that the radar sees no edge."""
 LANE = 1.8
 """From the middle line to the middle of our lane, which is on the right."""
+_SPARSE = 4  # points; 2 m of road is straight enough to project on, and the search is faster
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +63,17 @@ class Road:
         """Metres from each place to the nearest part of the middle line."""
         return np.asarray(self._tree.query(np.c_[places.real, places.imag])[0])
 
+    def coordinates(self, places: Places) -> tuple[Floats, Floats]:
+        """The station nearest to each place, and the metres to its left; right is negative."""
+        rough = self._sparse_tree.query(np.stack([places.real, places.imag], axis=-1))[1]
+        nearest = rough * _SPARSE
+        tangents = self._tangents[nearest]
+        offsets = (places - self.line[nearest]) * np.exp(-1j * np.angle(tangents))
+        # Past either end of the road, a place is off it even where it is in line with it.
+        overshoot = np.maximum(np.abs(offsets.real) - _SPARSE * SPACING, 0.0)
+        lefts = np.copysign(np.hypot(offsets.imag, overshoot), offsets.imag)
+        return self.stations[nearest] + offsets.real, lefts
+
     def is_new(self, station: float) -> bool:
         """Whether the road comes here for the first time."""
         here = self.place(station)
@@ -75,6 +87,10 @@ class Road:
     @cached_property
     def _tree(self) -> KDTree:
         return KDTree(np.c_[self.line.real, self.line.imag])
+
+    @cached_property
+    def _sparse_tree(self) -> KDTree:
+        return KDTree(self._tree.data[::_SPARSE])
 
 
 def _onward_walk(scene: Scene, length: float, rng: np.random.Generator) -> Places:

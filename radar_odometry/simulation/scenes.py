@@ -88,4 +88,15 @@ SCENES = {
         _SUBURB, built=0.02, fenced=0.03, trees=1.5, poles=1.0, parked=0.0, clutter=1.5
     ),
     "terraces": replace(_TOWN, repeats=True, trees=0.5, poles=1.0, parked=2.0, clutter=4.0),
+    # The speeds, the bends and the few buildings of the RADIATE drive, around a campus.
+    "parkland": replace(
+        _SUBURB,
+        speed=(6.0, 15.0),
+        straight=(100.0, 300.0),
+        rounding=12.0,
+        built=0.12,
+        setback=(12.0, 30.0),
+        fenced=0.08,
+        parked=0.3,
+    ),
 }

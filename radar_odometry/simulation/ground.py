@@ -1,0 +1,73 @@
+"""Where the beam meets the terrain: what comes back, and what gets past."""
+
+import cv2
+import numpy as np
+
+from radar_odometry.arrays import Floats
+from radar_odometry.jit import compiled
+from radar_odometry.simulation.echoes import SHADOW_CELL, Rays
+from radar_odometry.simulation.elevation import ANGLES, RADAR_HEIGHT, SHARES_BELOW
+from radar_odometry.simulation.terrain import PIXEL, Terrain
+
+_REACH = 130.0  # metres, beyond which the ground's return is taken to be lost in the noise
+_EXTINCTION = 0.16  # of the power, in a metre of foliage; real hedges glow some metres deep
+
+
+def illuminate(terrain: Terrain, rays: Rays, cells: int) -> tuple[Floats, Floats]:
+    """Follow each ray over the terrain, in `cells` steps of `SHADOW_CELL` metres.
+
+    Returns:
+        (rays, cells): the share of the beam that each metre of range stops, times the
+        backscatter there.
+        (rays, cells): the share of the field that gets to each range and back.
+    """
+    near = min(cells, int(_REACH / SHADOW_CELL))
+    ranges = (np.arange(near, dtype=np.float32) + 0.5) * np.float32(SHADOW_CELL)
+    centre = complex(rays.origins[len(rays.origins) // 2])
+    patch = terrain.around(centre, near * SHADOW_CELL + np.abs(rays.origins - centre).max())
+    origins = ((rays.origins - patch.corner) / PIXEL).astype(np.complex64)
+    pixels = origins[:, None] + (rays.directions / PIXEL).astype(np.complex64)[:, None] * ranges
+    layers = cv2.remap(patch.layers, pixels.real.copy(), pixels.imag.copy(), cv2.INTER_LINEAR)
+    elevations = np.zeros(len(origins)) if rays.elevations is None else rays.elevations
+    table = (SHARES_BELOW, ANGLES[0], ANGLES[1] - ANGLES[0])
+    return _march(np.asarray(layers), elevations, table, RADAR_HEIGHT, SHADOW_CELL, cells)
+
+
+@compiled
+def _march(
+    layers: Floats,
+    elevations: Floats,
+    table: tuple[Floats, float, float],
+    height: float,
+    step: float,
+    cells: int,
+) -> tuple[Floats, Floats]:
+    """The ground stops the part of the beam below the horizon, and foliage thins the rest."""
+    returned = np.zeros((len(layers), cells), np.float32)
+    passed = np.empty((len(layers), cells), np.float32)
+    for ray in range(len(layers)):
+        blocked = 0.0
+        clear = 1.0
+        for i in range(layers.shape[1]):
+            ground, foliage, backscatter = layers[ray, i]
+            distance = (i + 0.5) * step
+            passed[ray, i] = clear * (1 - blocked)
+            below = _share_below((ground - height) / distance - elevations[ray], table)
+            stopped = max(below - blocked, 0.0)
+            blocked += stopped
+            thinned = 0.0
+            if foliage > 0:
+                top = (ground + foliage - height) / distance - elevations[ray]
+                thinned = _EXTINCTION * step * max(_share_below(top, table) - blocked, 0.0)
+            returned[ray, i] = clear * clear * (stopped + thinned) * backscatter / step
+            clear *= 1 - thinned / max(1 - blocked, 1e-6)
+        passed[ray, layers.shape[1] :] = clear * (1 - blocked)
+    return returned, passed
+
+
+@compiled
+def _share_below(angle: float, table: tuple[Floats, float, float]) -> float:
+    shares, first, spacing = table
+    position = min(max((angle - first) / spacing, 0.0), len(shares) - 1.001)
+    index = int(position)
+    return float(shares[index] + (position - index) * (shares[index + 1] - shares[index]))

@@ -1,0 +1,103 @@
+"""The land beside a road: verges, banks, fields, hedges and thickets, as rasters."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import cv2
+import numpy as np
+
+from radar_odometry.arrays import Floats
+from radar_odometry.simulation.road import Places, Road
+from radar_odometry.simulation.scenes import Scene
+
+PIXEL = 0.5  # metres
+_TILE = 96  # pixels
+_CACHED_TILES = 128  # more than one scan sees
+_NOISE_SIZE = 512  # samples, after which the noise repeats
+_NOISE_SMOOTHING = 2.0  # samples
+
+# Sizes are those of the banks, hedges and thickets in the RADIATE drive's scans, in metres.
+_VERGE = (2.0, 14.0)
+_BANK_WIDTH = 9.0
+_BANK_HEIGHT = 1.6
+_RELIEF = 1.3
+_HEDGE_WIDTH = 2.5
+_HEDGE_HEIGHT = 2.2
+_THICKET_HEIGHT = 5.0
+# Decibels of backscatter against grass, fitted to that drive's power percentiles.
+_ASPHALT = -16.0
+_FOLIAGE = 3.0
+_TEXTURE = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """A square of land. Rows run along y and columns along x, `PIXEL` apart."""
+
+    corner: complex
+    """The place of the first pixel."""
+    layers: Floats
+    """(rows, columns, 3): the ground's height above the road and the foliage's height above
+    the ground in metres, and the backscatter as a ratio to that of grass."""
+
+
+class Terrain:
+    """Made a tile at a time as the radar comes near, and the same whichever scan asks first."""
+
+    def __init__(self, road: Road, scene: Scene, rng: np.random.Generator) -> None:
+        self._road = road
+        self._scene = scene
+        white = np.fft.rfft2(rng.normal(size=(_NOISE_SIZE, _NOISE_SIZE)))
+        squares = np.fft.fftfreq(_NOISE_SIZE)[:, None] ** 2 + np.fft.rfftfreq(_NOISE_SIZE) ** 2
+        smooth = np.fft.irfft2(white * np.exp(-2 * (np.pi * _NOISE_SMOOTHING) ** 2 * squares))
+        self._smooth_noise = (smooth / smooth.std()).astype(np.float32)
+        self._tile = lru_cache(_CACHED_TILES)(self._make_tile)
+
+    def around(self, place: complex, reach: float) -> Patch:
+        """A patch that holds everything within `reach` metres."""
+        side = _TILE * PIXEL
+        columns = range(int((place.real - reach) // side), int((place.real + reach) // side) + 1)
+        rows = range(int((place.imag - reach) // side), int((place.imag + reach) // side) + 1)
+        strips = [np.hstack([self._tile(column, row) for column in columns]) for row in rows]
+        return Patch(side * complex(columns[0], rows[0]), np.vstack(strips))
+
+    def _make_tile(self, column: int, row: int) -> Floats:
+        steps = np.arange(_TILE)
+        places = PIXEL * (_TILE * complex(column, row) + steps + 1j * steps[:, None])
+        stations, lefts = self._road.coordinates(places)
+        from_kerb = np.abs(lefts) - self._scene.half_width
+        # What follows the road changes with the station only, and differs between its sides.
+        along = stations + 1j * np.where(lefts > 0, 0.0, 1234.0)
+        # Where most plots are built on, the land is levelled and paved.
+        wildness = 1 - self._scene.built**4
+
+        verge = np.interp(self._noise(along, 50.0, 0), [-1.0, 2.0], _VERGE)
+        beyond = from_kerb - verge
+        bank = _BANK_HEIGHT * (self._noise(along, 40.0, 1) + 0.3) * _ramp(beyond / _BANK_WIDTH)
+        relief = _RELIEF * self._noise(places, 25.0, 2) * _ramp(from_kerb / 40.0)
+        ground = wildness * (bank + relief)
+
+        clumps = self._noise(places, 1.5, 3)
+        hedged = _ramp(3 * (self._noise(along, 30.0, 4) + wildness - 1))
+        hedge = _HEDGE_HEIGHT * hedged * ((beyond > 0) & (beyond < _HEDGE_WIDTH + 0.4 * clumps))
+        wooded = self._noise(places, 12.0, 5) + 0.5 * clumps + wildness - 1.9
+        thicket = _THICKET_HEIGHT * _ramp(2 * wooded) * (beyond > 0)
+        foliage = np.maximum(hedge, thicket)
+
+        level = np.where(foliage > 0, _FOLIAGE, np.where(from_kerb > 0, 0.0, _ASPHALT))
+        level += _TEXTURE * (self._noise(places, 0.5, 6) + self._noise(places, 8.0, 7)) / np.sqrt(2)
+        return np.stack([ground, foliage, 10 ** (level / 10)], axis=2).astype(np.float32)
+
+    def _noise(self, places: Places, size: float, layer: int) -> Floats:
+        """Noise of unit variance, smoothed over `size` metres. Each `layer` is another one."""
+        samples = places * (_NOISE_SMOOTHING / size) + layer * (61 + 157j)
+        x = (samples.real % _NOISE_SIZE).astype(np.float32)
+        y = (samples.imag % _NOISE_SIZE).astype(np.float32)
+        noise = cv2.remap(self._smooth_noise, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_WRAP)
+        return np.asarray(noise, np.float64)
+
+
+def _ramp(values: Floats) -> Floats:
+    """A smooth step from 0 to 1, as `values` go from 0 to 1."""
+    clipped = np.clip(values, 0.0, 1.0)
+    return clipped**2 * (3 - 2 * clipped)
