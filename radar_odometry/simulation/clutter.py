@@ -12,11 +12,12 @@ from radar_odometry.simulation.echoes import SHADOW_CELL, Rays
 from radar_odometry.simulation.objects import REFLECTOR, Objects
 from radar_odometry.simulation.radars import Look
 from radar_odometry.simulation.road import Places
-from radar_odometry.simulation.terrain import Terrain
+from radar_odometry.simulation.terrain import Patch
 
 # Levels are decibels on the scale of a reflector's `level`, fitted to the RADIATE drive.
-_GROUND_LEVEL = 36.0  # of grass that stops the whole beam within a metre, at 30 m
-_GROUND_FALL_OFF = 12.0  # for each tenfold range beyond 30 m
+_GROUND_LEVEL = 32.0  # of grass that stops the whole beam within a metre, at 30 m
+_GROUND_FALL_OFF = 16.0  # for each tenfold range beyond 30 m
+_GLINT = 6.0  # sigma; twigs and leaves flash from one viewpoint and are gone from the next
 _FLASH_LEVEL = 52.0
 _FLASH_REACH = 60.0  # metres
 _FLANK_BOUNCE = -20.0  # what each further trip between a wall and the vehicle's side costs
@@ -37,7 +38,7 @@ _BODY_REACH = 10.0  # metres
 class Clutter:
     """One sweep's view of the terrain and of the vehicle itself."""
 
-    terrain: Terrain
+    terrain: Patch
     strength: float
     """Scales the power of all of it; 1 is as on the RADIATE drive."""
     own_echoes: Floats
@@ -96,7 +97,12 @@ def flank_bounces(field: Places, clutter: Clutter) -> Places:
 
 
 def ground_power(
-    returned: Floats, rays: Rays, sensor: Sensor, look: Look, ranges: Floats
+    returned: Floats,
+    rays: Rays,
+    sensor: Sensor,
+    look: Look,
+    ranges: Floats,
+    rng: np.random.Generator,
 ) -> Floats:
     """(rays, cells): the terrain's mean power at the measured `ranges` (cells,), in metres.
 
@@ -106,7 +112,9 @@ def ground_power(
     shifts = rays.chirps * sensor.doppler_beta * closing + sensor.range_offset
     columns = ((ranges + shifts[:, None]) / SHADOW_CELL - 0.5).astype(np.float32)
     rows = np.repeat(np.arange(len(columns), dtype=np.float32)[:, None], len(ranges), axis=1)
-    power = cv2.remap(returned.astype(np.float32), columns, rows, cv2.INTER_LINEAR)
+    sigma = np.log(10) * _GLINT / 10
+    glints = np.exp(sigma * rng.standard_normal(returned.shape, np.float32) - sigma**2 / 2)
+    power = cv2.remap((returned * glints).astype(np.float32), columns, rows, cv2.INTER_LINEAR)
     level = _GROUND_LEVEL + look.gain - _GROUND_FALL_OFF * np.log10(np.maximum(ranges / 30, 1))
     return np.asarray(power * (10 ** (level / 10)).astype(np.float32))
 

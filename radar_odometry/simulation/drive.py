@@ -15,6 +15,7 @@ from radar_odometry.settings import Section, setting, settings_of
 from radar_odometry.simulation.clutter import Clutter, own_echoes
 from radar_odometry.simulation.echoes import Rays
 from radar_odometry.simulation.elevation import Attitude
+from radar_odometry.simulation.ground import TERRAIN_REACH
 from radar_odometry.simulation.journey import Journey
 from radar_odometry.simulation.objects import Objects
 from radar_odometry.simulation.radars import FITTED_LOOKS, LOOKS
@@ -158,12 +159,14 @@ class Drive:
             self._attitude.elevations(time + offsets, azimuths) if self.config.tilt else None,
         )
         reach = self._look.bins * self.sensor.range_resolution
-        still = self._world.near(complex(self.journey.place(time)), reach)
+        place = complex(self.journey.place(time))
+        still = self._world.near(place, reach)
         things = Objects.joined([still, self._traffic.at(time)])
         clutter = None
         if self.config.clutter:
             own = self._own_echoes[rows % _RAYS]
-            clutter = Clutter(self._terrain, self._effects.clutter, own, azimuths)
+            patch = self._terrain.around(place, min(reach, TERRAIN_REACH))
+            clutter = Clutter(patch, self._effects.clutter, own, azimuths)
         power = polar_image(things, rays, self.sensor, self._look, rng, clutter)
         # The recording does not know which rays it lost, and labels its rows as if none were.
         azimuths, offsets = self._azimuths_and_offsets(np.arange(_RAYS), index)

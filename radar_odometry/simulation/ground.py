@@ -7,13 +7,12 @@ from radar_odometry.arrays import Floats
 from radar_odometry.jit import compiled
 from radar_odometry.simulation.echoes import SHADOW_CELL, Rays
 from radar_odometry.simulation.elevation import ANGLES, RADAR_HEIGHT, SHARES_BELOW
-from radar_odometry.simulation.terrain import PIXEL, Terrain
+from radar_odometry.simulation.terrain import PIXEL, Patch
 
-_REACH = 130.0  # metres, beyond which the ground's return is taken to be lost in the noise
-_EXTINCTION = 0.16  # of the power, in a metre of foliage; real hedges glow some metres deep
+TERRAIN_REACH = 140.0  # metres; beyond, the terrain is taken to be lost in the noise
 
 
-def illuminate(terrain: Terrain, rays: Rays, cells: int) -> tuple[Floats, Floats]:
+def illuminate(patch: Patch, rays: Rays, cells: int) -> tuple[Floats, Floats]:
     """Follow each ray over the terrain, in `cells` steps of `SHADOW_CELL` metres.
 
     Returns:
@@ -21,10 +20,8 @@ def illuminate(terrain: Terrain, rays: Rays, cells: int) -> tuple[Floats, Floats
         backscatter there.
         (rays, cells): the share of the field that gets to each range and back.
     """
-    near = min(cells, int(_REACH / SHADOW_CELL))
+    near = min(cells, int(TERRAIN_REACH / SHADOW_CELL))
     ranges = (np.arange(near, dtype=np.float32) + 0.5) * np.float32(SHADOW_CELL)
-    centre = complex(rays.origins[len(rays.origins) // 2])
-    patch = terrain.around(centre, near * SHADOW_CELL + np.abs(rays.origins - centre).max())
     origins = ((rays.origins - patch.corner) / PIXEL).astype(np.complex64)
     pixels = origins[:, None] + (rays.directions / PIXEL).astype(np.complex64)[:, None] * ranges
     layers = cv2.remap(patch.layers, pixels.real.copy(), pixels.imag.copy(), cv2.INTER_LINEAR)
@@ -49,7 +46,7 @@ def _march(
         blocked = 0.0
         clear = 1.0
         for i in range(layers.shape[1]):
-            ground, foliage, backscatter = layers[ray, i]
+            ground, foliage, extinction, backscatter = layers[ray, i]
             distance = (i + 0.5) * step
             passed[ray, i] = clear * (1 - blocked)
             below = _share_below((ground - height) / distance - elevations[ray], table)
@@ -58,7 +55,7 @@ def _march(
             thinned = 0.0
             if foliage > 0:
                 top = (ground + foliage - height) / distance - elevations[ray]
-                thinned = _EXTINCTION * step * max(_share_below(top, table) - blocked, 0.0)
+                thinned = extinction * step * max(_share_below(top, table) - blocked, 0.0)
             returned[ray, i] = clear * clear * (stopped + thinned) * backscatter / step
             clear *= 1 - thinned / max(1 - blocked, 1e-6)
         passed[ray, layers.shape[1] :] = clear * (1 - blocked)

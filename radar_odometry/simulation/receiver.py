@@ -37,10 +37,14 @@ def polar_image(
         field = _pulse_shaped(echo_field(things, rays, sensor, look, cell, cells, shade), sigma)
     else:
         returned, passed = illuminate(clutter.terrain, rays, shade.shape[1])
-        things = Objects.joined([things, flashes(things, rays, clutter.strength)])
+        things = Objects.joined(
+            [things, clutter.terrain.trunks, flashes(things, rays, clutter.strength)]
+        )
         field = echo_field(things, rays, sensor, look, cell, cells, shade, passed)
         field = _pulse_shaped(field + flank_bounces(field, clutter), sigma)
-        ground = ground_power(clutter.strength * returned * shade**2, rays, sensor, look, ranges)
+        ground = ground_power(
+            clutter.strength * returned * shade**2, rays, sensor, look, ranges, rng
+        )
         field += _speckle(ground, sigma, look.beam, rng)
         own = clutter.own_echoes[:, step // 2 :: step]
         field[:, : own.shape[1]] += np.sqrt(clutter.strength * own)

@@ -91,12 +91,14 @@ SCENES = {
     # The speeds, the bends and the few buildings of the RADIATE drive, around a campus.
     "parkland": replace(
         _SUBURB,
-        speed=(6.0, 15.0),
-        straight=(100.0, 300.0),
-        rounding=12.0,
+        speed=(5.0, 18.0),
+        straight=(60.0, 220.0),
+        rounding=6.0,
         built=0.12,
         setback=(12.0, 30.0),
         fenced=0.08,
+        trees=3.0,
         parked=0.3,
+        clutter=12.0,
     ),
 }

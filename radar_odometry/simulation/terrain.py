@@ -1,4 +1,4 @@
-"""The land beside a road: verges, banks, fields, hedges and thickets, as rasters."""
+"""The land beside a road: verges, banks, fields, hedges and woods, as rasters."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from radar_odometry.arrays import Floats
+from radar_odometry.simulation.objects import Objects, points
 from radar_odometry.simulation.road import Places, Road
 from radar_odometry.simulation.scenes import Scene
 
@@ -16,18 +17,25 @@ _CACHED_TILES = 128  # more than one scan sees
 _NOISE_SIZE = 512  # samples, after which the noise repeats
 _NOISE_SMOOTHING = 2.0  # samples
 
-# Sizes are those of the banks, hedges and thickets in the RADIATE drive's scans, in metres.
+# Sizes are those of the banks, hedges and woods in the RADIATE drive's scans, in metres.
 _VERGE = (2.0, 14.0)
 _BANK_WIDTH = 9.0
-_BANK_HEIGHT = 1.6
+_BANK_HEIGHT = 1.9
 _RELIEF = 1.3
 _HEDGE_WIDTH = 2.5
 _HEDGE_HEIGHT = 2.2
-_THICKET_HEIGHT = 5.0
+_WOOD_HEIGHT = 6.0
+# For each metre. Hedges glow a few metres deep in those scans, and woods tens of metres.
+_HEDGE_EXTINCTION = 0.14
+_WOOD_EXTINCTION = 0.12
 # Decibels of backscatter against grass, fitted to that drive's power percentiles.
 _ASPHALT = -16.0
-_FOLIAGE = 3.0
+_FOLIAGE = 4.0
 _TEXTURE = 3.0
+# Fitted to the number of strong peaks there, and to how well they repeat.
+_TRUNKS = 0.03  # in a square metre of wood
+_TRUNK_LEVEL = (33.0, 6.0)  # mean and sigma of a reflector's `level`
+_TRUNK_GLINT = 8.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +45,10 @@ class Patch:
     corner: complex
     """The place of the first pixel."""
     layers: Floats
-    """(rows, columns, 3): the ground's height above the road and the foliage's height above
-    the ground in metres, and the backscatter as a ratio to that of grass."""
+    """(rows, columns, 4): the ground's height above the road and the foliage's height above
+    the ground in metres, the share of the power that a metre of that foliage stops, and the
+    backscatter as a ratio to that of grass."""
+    trunks: Objects
 
 
 class Terrain:
@@ -51,6 +61,7 @@ class Terrain:
         squares = np.fft.fftfreq(_NOISE_SIZE)[:, None] ** 2 + np.fft.rfftfreq(_NOISE_SIZE) ** 2
         smooth = np.fft.irfft2(white * np.exp(-2 * (np.pi * _NOISE_SMOOTHING) ** 2 * squares))
         self._smooth_noise = (smooth / smooth.std()).astype(np.float32)
+        self._seed = int(rng.integers(2**31))
         self._tile = lru_cache(_CACHED_TILES)(self._make_tile)
 
     def around(self, place: complex, reach: float) -> Patch:
@@ -58,10 +69,12 @@ class Terrain:
         side = _TILE * PIXEL
         columns = range(int((place.real - reach) // side), int((place.real + reach) // side) + 1)
         rows = range(int((place.imag - reach) // side), int((place.imag + reach) // side) + 1)
-        strips = [np.hstack([self._tile(column, row) for column in columns]) for row in rows]
-        return Patch(side * complex(columns[0], rows[0]), np.vstack(strips))
+        tiles = [[self._tile(column, row) for column in columns] for row in rows]
+        layers = np.vstack([np.hstack([tile.layers for tile in strip]) for strip in tiles])
+        trunks = Objects.joined([tile.trunks for strip in tiles for tile in strip])
+        return Patch(tiles[0][0].corner, layers, trunks.near(place, reach))
 
-    def _make_tile(self, column: int, row: int) -> Floats:
+    def _make_tile(self, column: int, row: int) -> Patch:
         steps = np.arange(_TILE)
         places = PIXEL * (_TILE * complex(column, row) + steps + 1j * steps[:, None])
         stations, lefts = self._road.coordinates(places)
@@ -80,13 +93,20 @@ class Terrain:
         clumps = self._noise(places, 1.5, 3)
         hedged = _ramp(3 * (self._noise(along, 30.0, 4) + wildness - 1))
         hedge = _HEDGE_HEIGHT * hedged * ((beyond > 0) & (beyond < _HEDGE_WIDTH + 0.4 * clumps))
-        wooded = self._noise(places, 12.0, 5) + 0.5 * clumps + wildness - 1.9
-        thicket = _THICKET_HEIGHT * _ramp(2 * wooded) * (beyond > 0)
-        foliage = np.maximum(hedge, thicket)
+        wooded = _ramp(self._noise(places, 12.0, 5) + 2 * wildness - 1.9) * (beyond > 0)
+        crowns = wooded * _ramp(0.25 + 0.35 * (clumps + self._noise(places, 0.7, 8)))
+        foliage = np.maximum(hedge, _WOOD_HEIGHT * (crowns > 0))
+        extinction = np.where(hedge > 0, _HEDGE_EXTINCTION, _WOOD_EXTINCTION * crowns)
 
         level = np.where(foliage > 0, _FOLIAGE, np.where(from_kerb > 0, 0.0, _ASPHALT))
         level += _TEXTURE * (self._noise(places, 0.5, 6) + self._noise(places, 8.0, 7)) / np.sqrt(2)
-        return np.stack([ground, foliage, 10 ** (level / 10)], axis=2).astype(np.float32)
+        layers = np.stack([ground, foliage, extinction, 10 ** (level / 10)], axis=2)
+
+        rng = np.random.default_rng([self._seed, column % 2**32, row % 2**32])
+        stems = places[rng.random(places.shape) < _TRUNKS * PIXEL**2 * wooded]
+        stems += PIXEL * (rng.uniform(-0.5, 0.5, (len(stems), 2)) @ [1, 1j])
+        trunks = points(stems, rng.normal(*_TRUNK_LEVEL, len(stems)), rng, _TRUNK_GLINT)
+        return Patch(complex(places[0, 0]), layers.astype(np.float32), trunks)
 
     def _noise(self, places: Places, size: float, layer: int) -> Floats:
         """Noise of unit variance, smoothed over `size` metres. Each `layer` is another one."""
