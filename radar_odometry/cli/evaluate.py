@@ -17,6 +17,15 @@ from radar_odometry.io.recognition import open_recording
 from radar_odometry.io.trajectory_files import read_trajectory
 from radar_odometry.trajectory import Trajectory
 
+TimeOffsetOption = Annotated[
+    float | None,
+    typer.Option(
+        metavar="SECONDS",
+        help="The truth's stamp minus the estimate's for the same instant; default: found for a "
+        "truth of positions only, and otherwise 0",
+    ),
+]
+
 
 def evaluate(
     estimate: Annotated[Path, typer.Argument(help="A trajectory file, or a run's folder")],
@@ -25,9 +34,10 @@ def evaluate(
         int, typer.Option(min=1, help="Poses between the starts of drift segments")
     ] = DEFAULT_STEP,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object")] = False,
+    time_offset: TimeOffsetOption = None,
 ) -> None:
     """Score a trajectory against the truth: KITTI drift, ATE and RPE."""
-    scored = score(trajectory_at(estimate), trajectory_at(truth), step)
+    scored = score(trajectory_at(estimate), trajectory_at(truth), step, time_offset)
     if as_json:
         versioned = {"format_version": FORMAT_VERSION, **scored.figures, "notes": scored.notes}
         print(json.dumps(versioned, indent=2))

@@ -29,9 +29,13 @@ def drift(estimate: Floats, truth: Floats, step: int = DEFAULT_STEP) -> tuple[fl
 
 def absolute_error(estimate: Floats, truth: Floats) -> float:
     """ATE: the root mean square distance, in metres, after the best rigid fit."""
-    source, target = estimate[:, :2, 2], truth[:, :2, 2]
-    errors = transform(rigid_fit(target, source), source) - target
+    errors = aligned_errors(estimate[:, :2, 2], truth[:, :2, 2])
     return float(np.sqrt(np.mean(np.sum(errors**2, axis=1))))
+
+
+def aligned_errors(positions: Floats, true_positions: Floats) -> Floats:
+    """(N, 2), metres from each true position to the estimated one, after the best rigid fit."""
+    return transform(rigid_fit(true_positions, positions), positions) - true_positions
 
 
 def step_errors(estimate: Floats, truth: Floats) -> tuple[Floats, Floats]:

@@ -11,8 +11,8 @@ from radar_odometry.evaluation.metrics import absolute_error
 from radar_odometry.geometry import between, log, se2
 from radar_odometry.trajectory import Trajectory
 
-_END_TOLERANCE_NS = 10_000_000
-_LONGEST_GAP_NS = 2 * 10**9
+_END_TOLERANCE_NS = 10_000_000  # evo's default tolerance in matching stamps
+_LONGEST_GAP_NS = 2 * 10**9  # a 1 Hz GPS may miss one fix
 _MIRROR = np.diag([1.0, -1.0, 1.0])
 
 
@@ -30,14 +30,19 @@ def paired(estimate: Trajectory, truth: Trajectory) -> tuple[Trajectory, Traject
         return estimate, replace(truth, stamps_ns=estimate.stamps_ns)
 
     _check_units(estimate, truth)
-    covered = _covered(estimate.stamps_ns, truth.stamps_ns)
+    covered = covered_by(truth, estimate.stamps_ns)
     if covered.sum() < 2:
         raise InputError(
             f"the times do not overlap: the estimate runs {_span(estimate)}, and the truth "
-            f"{_span(truth)}; check that they are of one recording, on one clock"
+            f"{_span(truth)}; check that they are of one recording, and give --time-offset if "
+            "their clocks differ"
         )
     stamps_ns = estimate.stamps_ns[covered]
-    poses = truth.at(stamps_ns) if truth.has_headings else _positions_at(truth, stamps_ns)
+    if truth.has_headings:
+        poses = truth.at(stamps_ns)
+    else:
+        x, y = positions_at(truth, stamps_ns).T
+        poses = se2(x, y, 0.0)
     return (
         replace(estimate, stamps_ns=stamps_ns, poses=estimate.poses[covered]),
         replace(truth, stamps_ns=stamps_ns, poses=poses),
@@ -89,21 +94,23 @@ def _check_units(estimate: Trajectory, truth: Trajectory) -> None:
         )
 
 
-def _covered(stamps_ns: Ints, truth_ns: Ints) -> Bools:
-    """Which stamps are at a true pose, or between two that are near enough to interpolate."""
+def covered_by(truth: Trajectory, stamps_ns: Ints) -> Bools:
+    """Which stamps (N,) are at a true pose, or between two that are near enough to interpolate."""
+    truth_ns = truth.stamps_ns
     after = np.clip(np.searchsorted(truth_ns, stamps_ns), 1, len(truth_ns) - 1)
-    since, until = stamps_ns - truth_ns[after - 1], truth_ns[after] - stamps_ns
+    since = stamps_ns - truth_ns[after - 1]
+    until = truth_ns[after] - stamps_ns
     longest = max(_LONGEST_GAP_NS, 2 * np.median(np.diff(truth_ns)))
     inside = (since >= 0) & (until >= 0) & (since + until <= longest)
     return inside | (np.minimum(np.abs(since), np.abs(until)) <= _END_TOLERANCE_NS)
 
 
-def _positions_at(track: Trajectory, stamps_ns: Ints) -> Floats:
-    start = track.stamps_ns[0]
-    x, y = (
-        np.interp(stamps_ns - start, track.stamps_ns - start, v) for v in track.poses[:, :2, 2].T
-    )
-    return se2(x, y, 0.0)
+def positions_at(truth: Trajectory, stamps_ns: Ints) -> Floats:
+    """(N, 2), metres: the true positions, interpolated linearly, at stamps (N,) in any order."""
+    start_ns = truth.stamps_ns[0]
+    wanted = stamps_ns - start_ns
+    known = truth.stamps_ns - start_ns
+    return np.column_stack([np.interp(wanted, known, axis) for axis in truth.poses[:, :2, 2].T])
 
 
 def _span(trajectory: Trajectory) -> str:

@@ -1,10 +1,20 @@
 """Every figure that applies to an estimate and its truth."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
+from radar_odometry.errors import InputError
+from radar_odometry.evaluation.clock_offset import (
+    MAX_OFFSET_S,
+    find_clock_offset,
+    on_estimate_clock,
+)
 from radar_odometry.evaluation.metrics import DEFAULT_STEP, absolute_error, drift, step_errors
-from radar_odometry.evaluation.pairing import check_frames, paired
+from radar_odometry.evaluation.pairing import check_frames, covered_by, paired
 from radar_odometry.trajectory import Trajectory
+
+_FAR_BETTER = 0.5  # of the ATE; shifting a truth that is on time gains far less
+_LEAST_GAIN_M = 0.1  # of ATE; about the noise of the Oxford truth over one step
 
 
 @dataclass(frozen=True)
@@ -14,12 +24,103 @@ class Score:
     figures: dict[str, float]
     notes: tuple[str, ...]
 
+    @property
+    def time_offset_s(self) -> float:
+        """The seconds that were taken off the truth's stamps."""
+        return self.figures.get("time_offset_s", 0.0)
 
-def score(estimate: Trajectory, truth: Trajectory, step: int = DEFAULT_STEP) -> Score:
-    """Drift, ATE and RPE. Raises `InputError` if the two cannot be compared."""
+
+def score(
+    estimate: Trajectory,
+    truth: Trajectory,
+    step: int = DEFAULT_STEP,
+    time_offset_s: float | None = None,
+) -> Score:
+    """Drift, ATE and RPE. Raises `InputError` if the two cannot be compared.
+
+    Args:
+        estimate: The poses to score.
+        truth: On its own clock.
+        step: Poses between the starts of drift segments.
+        time_offset_s: The truth's stamp minus the estimate's for the same instant. If None, it is
+            searched for where the truth has positions only, and is zero otherwise.
+    """
+    if not (estimate.has_times and truth.has_times):
+        if time_offset_s:
+            raise InputError(
+                "--time-offset needs times, and poses without times pair by row; give both as TUM "
+                "files"
+            )
+        return _score_on_one_clock(estimate, truth, step)
+    if time_offset_s is not None:
+        return _score_at_offset(estimate, truth, step, time_offset_s)
+    if truth.has_headings:
+        return _score_unshifted(estimate, truth, step)
+    return _score_at_best_offset(estimate, truth, step)
+
+
+def summary(figures: Mapping[str, float]) -> str:
+    """The figures in one line of words."""
+    parts = {
+        "drift_percent": "drift {drift_percent:.3f} %, {drift_deg_per_100m:.3f} °/100 m",
+        "ate_m": "ATE {ate_m:.3f} m",
+        "rpe_m": "RPE {rpe_m:.3f} m, {rpe_deg:.3f}°",
+        "time_offset_s": "time offset {time_offset_s:+.3f} s",
+    }
+    return "; ".join(text.format(**figures) for key, text in parts.items() if key in figures)
+
+
+def _score_at_best_offset(estimate: Trajectory, truth: Trajectory, step: int) -> Score:
+    found = find_clock_offset(estimate, truth)
+    if found is None:
+        note = (
+            f"no clock offset within ±{MAX_OFFSET_S:g} s stands out, so none is applied: the drive "
+            "is too short, too steady or tracked too badly to show one; give --time-offset if you "
+            "know it"
+        )
+        return _with_note(_score_at_offset(estimate, truth, step, 0.0), note)
+    scored = _score_at_offset(estimate, truth, step, found.seconds)
+    if found.is_unique:
+        return scored
+    # The mirror image of a slalom is the same slalom half a period later.
+    if covered_by(truth, estimate.stamps_ns).sum() > 1:
+        check_frames(*paired(estimate, truth))
+    note = "several clock offsets fit, and the smallest is applied; give --time-offset to choose"
+    return _with_note(scored, note)
+
+
+def _score_unshifted(estimate: Trajectory, truth: Trajectory, step: int) -> Score:
+    """The score on the truth's own stamps, which says so if a shift would fit far better."""
+    found = find_clock_offset(estimate, truth)
+    if found is None:
+        return _score_on_one_clock(estimate, truth, step)
+    ours, theirs = paired(estimate, on_estimate_clock(truth, found.seconds))
+    shifted_ate = absolute_error(ours.poses, theirs.poses)
+    advice = f"with --time-offset {found.seconds:.3f} the ATE would be {shifted_ate:.3f} m"
+    try:
+        ours, theirs = paired(estimate, truth)
+    except InputError as error:
+        raise InputError(f"{error}: {advice}") from error
+    ate = absolute_error(ours.poses, theirs.poses)
+    if shifted_ate > min(_FAR_BETTER * ate, ate - _LEAST_GAIN_M):
+        return _score_on_one_clock(estimate, truth, step)
+    note = f"the truth seems to be on another clock: {advice}"
+    try:
+        return _with_note(_score_on_one_clock(estimate, truth, step), note)
+    except InputError as error:
+        raise InputError(f"{error}; or {note}") from error
+
+
+def _score_at_offset(estimate: Trajectory, truth: Trajectory, step: int, offset_s: float) -> Score:
+    scored = _score_on_one_clock(estimate, on_estimate_clock(truth, offset_s), step)
+    return Score(scored.figures | {"time_offset_s": offset_s}, scored.notes)
+
+
+def _score_on_one_clock(estimate: Trajectory, truth: Trajectory, step: int) -> Score:
     ours, theirs = paired(estimate, truth)
     check_frames(ours, theirs)
-    figures, notes = {}, [*estimate.notes, *truth.notes]
+    figures = {}
+    notes = [*estimate.notes, *truth.notes]
     if len(ours) < len(estimate):
         notes.append(f"the truth covers {len(ours)} of {len(estimate)} poses; only those count")
     has_headings = ours.has_headings and theirs.has_headings
@@ -35,15 +136,10 @@ def score(estimate: Trajectory, truth: Trajectory, step: int = DEFAULT_STEP) -> 
     figures["ate_m"] = absolute_error(ours.poses, theirs.poses)
     if has_headings:
         metres, degrees = step_errors(ours.poses, theirs.poses)
-        figures["rpe_m"], figures["rpe_deg"] = float(metres.mean()), float(degrees.mean())
+        figures["rpe_m"] = float(metres.mean())
+        figures["rpe_deg"] = float(degrees.mean())
     return Score(figures, tuple(notes))
 
 
-def summary(figures: dict[str, float]) -> str:
-    """The figures in one line of words."""
-    parts = {
-        "drift_percent": "drift {drift_percent:.3f} %, {drift_deg_per_100m:.3f} °/100 m",
-        "ate_m": "ATE {ate_m:.3f} m",
-        "rpe_m": "RPE {rpe_m:.3f} m, {rpe_deg:.3f}°",
-    }
-    return "; ".join(text.format(**figures) for key, text in parts.items() if key in figures)
+def _with_note(scored: Score, note: str) -> Score:
+    return Score(scored.figures, (*scored.notes, note))
