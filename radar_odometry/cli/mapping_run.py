@@ -3,10 +3,10 @@
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from radar_odometry.config import Config
 from radar_odometry.estimate import Estimate
+from radar_odometry.evaluation.run_folder import MappingResult
 from radar_odometry.mapping.export import save_with_exports
 from radar_odometry.mapping.map_file import read_map, write_map
 from radar_odometry.scan import Scan
@@ -36,7 +36,8 @@ class MappingRun:
     def __init__(self, config: Config, options: MapOptions) -> None:
         from radar_odometry.mapping.mapper import Mapper  # Loads GTSAM, which few commands need.
 
-        self._options, self._states = options, Counter[str]()
+        self._options = options
+        self._states = Counter[str]()
         self._loads = options.file is not None and not options.makes_file
         saved = read_map(options.file) if options.file and self._loads else None
         self.mapper = Mapper(config, saved)
@@ -46,10 +47,12 @@ class MappingRun:
         self.mapper.process(scan, estimate)
         self._states[self.mapper.state] += 1
 
-    def finish(self, folder: Path) -> dict[str, Any]:
-        """Save the map, and return what goes into `metrics.json`."""
+    def finish(self, folder: Path) -> MappingResult:
+        """Save the map, and return what the run's folder takes from it."""
         self.mapper.finish()
-        map_, options, notes = self.mapper.map, self._options, []
+        map_ = self.mapper.map
+        options = self._options
+        notes = []
         if options.mapping and map_:
             save_with_exports(folder / MAP_FILE, map_)
             if options.file and options.makes_file:
@@ -63,4 +66,5 @@ class MappingRun:
                 notes.append(f"outside the map: no scan was found in {options.file}")
             elif outside := self._states["outside"]:
                 notes.append(f"outside the map for {outside} scans")
-        return figures | {"notes": notes}
+        points = [keyframe.points for keyframe in map_.keyframes]
+        return MappingResult(self.mapper.trajectory(), map_.poses, points, figures, notes)

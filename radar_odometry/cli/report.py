@@ -13,6 +13,7 @@ from radar_odometry.cli.terminal import remark
 from radar_odometry.errors import InputError
 from radar_odometry.evaluation.published import published_drift
 from radar_odometry.evaluation.score import summary
+from radar_odometry.evaluation.tracking import tracking_summary
 
 _COLUMNS = {
     "m/bin": ("range_resolution_m", "g"),
@@ -20,6 +21,7 @@ _COLUMNS = {
     "skipped": ("skipped", "d"),
     "coasted": ("coasted", "d"),
     "ATE m": ("ate_m", ".2f"),
+    "offset s": ("time_offset_s", "+.2f"),
     "drift %": ("drift_percent", ".2f"),
     "°/100 m": ("drift_deg_per_100m", ".2f"),
 }
@@ -38,8 +40,10 @@ def print_run(metrics: Mapping[str, Any], folder: Path) -> None:
         "{sequence}, {method}: {scans} scans at {range_resolution_m:g} m a bin, {skipped} skipped, "
         "{coasted} coasted, {distance_m:.1f} m".format(**metrics)
     )
-    if scores := summary(dict(metrics)):
+    if scores := summary(metrics):
         print(scores)
+    if tracking := tracking_summary(metrics):
+        print(tracking)
     if "loops" in metrics:
         print("; ".join(text.format(**metrics) for key, text in _MAPPED.items() if key in metrics))
     if paper := published_drift(metrics["method"], metrics["sequence"]):

@@ -3,7 +3,7 @@
 import multiprocessing
 import os
 import signal
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from functools import partial
@@ -13,13 +13,15 @@ from typing import Annotated, Any
 import typer
 
 from radar_odometry.cli import options
+from radar_odometry.cli.evaluate import TimeOffsetOption
 from radar_odometry.cli.mapping_run import MapOptions
 from radar_odometry.cli.options import ConfigOption, SensorOption, SetOption, option_for
 from radar_odometry.cli.report import print_run, print_table
 from radar_odometry.cli.sequence_run import run_sequence
 from radar_odometry.cli.terminal import with_progress
-from radar_odometry.config import SETTINGS, Config
+from radar_odometry.config import SETTINGS
 from radar_odometry.errors import InputError
+from radar_odometry.evaluation.clock_offset import check_offset
 from radar_odometry.io.recognition import find_recordings
 
 
@@ -42,8 +44,11 @@ def run(
         Path | None, typer.Option(help="A new folder for the results; default: one under runs/")
     ] = None,
     jobs: Annotated[int, typer.Option(min=1, help="Sequences to run at once")] = 1,
+    time_offset: TimeOffsetOption = None,
 ) -> None:
     """Run odometry on recordings, and score it where there is truth."""
+    if time_offset is not None:
+        check_offset(time_offset)
     config = options.config_from(
         config_file, settings, method=method, front_end=front_end, back_end=back_end, sensor=sensor
     )
@@ -53,14 +58,15 @@ def run(
     out = out or options.unused_folder(Path("runs") / f"{label}-{config.method}")
     options.check_unused(out)
     maps = MapOptions(mapping, map_file)
+    run_one = partial(run_sequence, config=config, out=out, maps=maps, time_offset_s=time_offset)
     if len(recordings) == 1:
-        print_run(run_sequence(recordings[0], out, config, out, maps), out)
+        print_run(run_one(recordings[0], out), out)
         return
     if maps.makes_file:
         raise InputError(f"{len(names)} sequences cannot all make {map_file}; run one at a time")
 
     tasks = [(recording, out / name) for recording, name in zip(recordings, names, strict=True)]
-    results = dict(zip(names, _results(tasks, config, out, maps, jobs), strict=True))
+    results = dict(zip(names, _results(tasks, run_one, out, jobs), strict=True))
     print_table(results, config.method, out)
     if failed := [name for name, result in results.items() if isinstance(result, InputError)]:
         raise InputError(f"{len(failed)} of {len(names)} sequences failed: {', '.join(failed)}")
@@ -75,9 +81,9 @@ def _distinct_names(recordings: list[Path]) -> list[str]:
 
 
 def _results(
-    tasks: list[tuple[Path, Path]], config: Config, out: Path, maps: MapOptions, jobs: int
+    tasks: list[tuple[Path, Path]], run_one: Callable[..., dict[str, Any]], out: Path, jobs: int
 ) -> Iterator[dict[str, Any] | InputError]:
-    attempt = partial(_attempt, config=config, out=out, maps=maps, show_progress=jobs == 1)
+    attempt = partial(_attempt, run_one=run_one, show_progress=jobs == 1)
     if jobs == 1:
         yield from map(attempt, tasks)
         return
@@ -96,10 +102,10 @@ def _results(
 
 
 def _attempt(
-    task: tuple[Path, Path], config: Config, out: Path, maps: MapOptions, show_progress: bool
+    task: tuple[Path, Path], run_one: Callable[..., dict[str, Any]], show_progress: bool
 ) -> dict[str, Any] | InputError:
     """One sequence's failure must not cost the others their results."""
     try:
-        return run_sequence(*task, config, out, maps, show_progress)
+        return run_one(*task, show_progress=show_progress)
     except InputError as error:
         return error

@@ -25,10 +25,12 @@ def run_sequence(
     out: Path,
     maps: MapOptions,
     show_progress: bool = True,
+    time_offset_s: float | None = None,
 ) -> dict[str, Any]:
     """The run's metrics. A Boreas sequence also adds its file to the submission under `out`."""
     sequence = open_recording(recording, config.hints)
-    odometry, had_gyro = Odometry(config), False
+    odometry = Odometry(config)
+    had_gyro = False
     mapping = MappingRun(config, maps) if maps else None
     inputs = sequence.with_gyro()
     # An input without one usable scan fails here, before it has left a folder behind.
@@ -48,10 +50,8 @@ def run_sequence(
             mapping.add(scan, estimate)
     if isinstance(sequence, ImageFolder) and sequence.kind.startswith(boreas.KIND):
         _submit(out / "boreas_submission", sequence, run.trajectory, config.method, had_gyro)
-    if mapping:
-        mapped = mapping.finish(folder)
-        return run.finish(sequence, mapping.mapper.trajectory(), mapped)
-    return run.finish(sequence)
+    mapped = mapping.finish(folder) if mapping else None
+    return run.finish(sequence, mapped, time_offset_s)
 
 
 def _submit(

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from radar_odometry.arrays import Floats
 from radar_odometry.atomic import write_atomically
 from radar_odometry.evaluation.pairing import paired
 from radar_odometry.evaluation.radar_map import RadarMap
@@ -12,12 +13,16 @@ from radar_odometry.geometry import inverse, rigid_fit
 from radar_odometry.plan_view import BLUE, GREEN, ORANGE, PINK, PlanView
 from radar_odometry.trajectory import Trajectory
 
-_MARGIN = 60.0  # metres
-_ASPECTS = (0.55, 1.0)
+_MARGIN = 60.0  # metres around the path, which hold most of the returns
+_ASPECTS = (0.55, 1.0)  # height over width: from a wide screen's to a square
+_GAP_STEPS = 4  # times the usual step between poses; a few lost scans are no gap
 
 
 def aligned_truth(estimate: Trajectory, truth: Trajectory) -> Trajectory:
-    """The truth in the estimate's frame: from the same first pose, or, for a track, best fitted."""
+    """The truth in the estimate's frame: from the same first pose, or, for a track, best fitted.
+
+    Both must be on one clock.
+    """
     ours, theirs = paired(estimate, truth)
     if theirs.has_headings:
         T_odom_world = ours.poses[0] @ inverse(theirs.poses[0])
@@ -52,7 +57,7 @@ def draw_run(
         extent=(-reach, reach, -reach, reach),
     )
     if truth:
-        axes.plot(*truth.poses[:, :2, 2].T, color=BLUE, linewidth=3.5, label="truth")
+        axes.plot(*_broken_at_gaps(truth).T, color=BLUE, linewidth=3.5, label="truth")
     for (name, estimate), colour in zip(estimates.items(), (ORANGE, GREEN, PINK), strict=False):
         axes.plot(*estimate.poses[:, :2, 2].T, color=colour, linewidth=1.6, label=name)
     axes.plot(*xy[0], "o", color="white", markersize=5, label="start")
@@ -60,3 +65,10 @@ def draw_run(
     axes.set_xlim(centre[0] - half[0], centre[0] + half[0])
     axes.set_ylim(centre[1] - half[1], centre[1] + half[1])
     write_atomically(path, view.png(130, title))
+
+
+def _broken_at_gaps(truth: Trajectory) -> Floats:
+    """Positions (M, 2) with a row of NaN in each gap, so that no line is drawn across it."""
+    steps = np.abs(np.diff(truth.stamps_ns))
+    gaps = np.flatnonzero(steps > _GAP_STEPS * np.median(steps))
+    return np.insert(truth.poses[:, :2, 2], gaps + 1, np.nan, axis=0)

@@ -1,12 +1,16 @@
 """A picture of what the radar saw along a drive, in memory that does not grow with it."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from radar_odometry.arrays import Floats
+from radar_odometry.geometry import transform
 from radar_odometry.matches import Points
 from radar_odometry.preprocessing.distortion import undistorted
 from radar_odometry.preprocessing.noise import power_above_floor
 from radar_odometry.scan import Scan
+from radar_odometry.trajectory import Trajectory
 
 _SECTIONS_PER_RAY = 8
 _MAX_RANGE = 100.0
@@ -48,11 +52,32 @@ class RadarMap:
         """Metres from the origin to each side."""
         return _SIZE / 2 * self.resolution
 
-    def add(self, points: Floats) -> None:
-        """Count points (N, 2) of the odometry frame."""
-        points = points[np.isfinite(points).all(axis=1)]
+    def add(self, points: Floats, weights: Floats | float = 1.0) -> None:
+        """Count points (N, 2) of the odometry frame, each with its weight (N,)."""
+        is_finite = np.isfinite(points).all(axis=1)
+        weights = np.broadcast_to(weights, len(points))[is_finite]
+        points = points[is_finite]
         while len(points) and np.abs(points).max() >= self.reach:
             halved = self.hits.reshape(_SIZE // 2, 2, _SIZE // 2, 2).sum(axis=(1, 3))
             self.hits, self.resolution = np.pad(halved, _SIZE // 4), 2 * self.resolution
         columns, rows = ((points + self.reach) / self.resolution).astype(np.intp).T
-        np.add.at(self.hits, (rows, columns), 1)
+        np.add.at(self.hits, (rows, columns), weights)
+
+
+def keyframe_map(poses: Floats, points: Iterable[Floats], path: Trajectory) -> RadarMap:
+    """The returns of the keyframes around a path.
+
+    Args:
+        poses: (K, 3, 3), each keyframe's pose in the path's frame.
+        points: For each keyframe (N, 3): x and y in its own frame, and weight.
+        path: A saved map may be far larger than this, and all of it would coarsen the cells.
+    """
+    positions = path.poses[:, :2, 2]
+    low = positions.min(axis=0) - _MAX_RANGE
+    high = positions.max(axis=0) + _MAX_RANGE
+    radar_map = RadarMap()
+    for pose, returns in zip(poses, points, strict=True):
+        placed = transform(pose, returns[:, :2])
+        is_near = ((placed >= low) & (placed <= high)).all(axis=1)
+        radar_map.add(placed[is_near], returns[is_near, 2])
+    return radar_map

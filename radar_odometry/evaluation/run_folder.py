@@ -1,7 +1,7 @@
 """The folder that a run leaves behind. Poses are on disk as soon as they are known."""
 
 import json
-from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +12,17 @@ from radar_odometry.atomic import append_line, write_atomically
 from radar_odometry.config import Config
 from radar_odometry.errors import InputError
 from radar_odometry.estimate import Estimate, Status
+from radar_odometry.evaluation.clock_offset import on_estimate_clock
+from radar_odometry.evaluation.pairing import covered_by
 from radar_odometry.evaluation.picture import aligned_truth, draw_run
-from radar_odometry.evaluation.radar_map import RadarMap, strong_returns
+from radar_odometry.evaluation.radar_map import RadarMap, keyframe_map, strong_returns
 from radar_odometry.evaluation.score import score, summary
+from radar_odometry.evaluation.timeline import draw_timeline
+from radar_odometry.evaluation.tracking import (
+    tracked_percent,
+    tracking_summary,
+    wrong_seconds_percent,
+)
 from radar_odometry.geometry import inverse, transform, xy_yaw
 from radar_odometry.io.sequence import Sequence
 from radar_odometry.io.trajectory_files import tum_line, write_tum
@@ -25,26 +33,47 @@ FORMAT_VERSION = 1
 TRAJECTORY_FILE = "trajectory.tum"
 OPTIMIZED_FILE = "trajectory_optimized.tum"
 _SCANS_FILE = "scans.csv"
-_COLUMNS = (
-    "stamp_ns,status,x,y,yaw,vx,vy,yaw_rate,sigma_vx,sigma_vy,sigma_yaw_rate,"
-    "keypoints,inliers,process_ms\n"
-)
+_STATE_COLUMNS = ("x", "y", "yaw", "vx", "vy", "yaw_rate", "sigma_vx", "sigma_vy", "sigma_yaw_rate")
+_COLUMNS = [
+    ("stamp_ns", "int64"),
+    ("status", "U16"),
+    *((name, "float64") for name in _STATE_COLUMNS),
+    ("keypoints", "int64"),
+    ("inliers", "int64"),
+    ("process_ms", "float64"),
+]
+
+
+@dataclass(frozen=True, eq=False)
+class MappingResult:
+    """What mapping or localisation adds to a run."""
+
+    trajectory: Trajectory
+    """`T_map_radar` at each scan that has a place in the map; there may be none."""
+    keyframe_poses: Floats
+    """(K, 3, 3), each optimised `T_map_keyframe`."""
+    keyframe_points: list[Floats]
+    """For each keyframe (N, 3): x and y of its returns in its own frame, and their weights."""
+    figures: dict[str, int]
+    """By their keys in `metrics.json`."""
+    notes: list[str]
 
 
 class RunFolder:
     """`add` each estimate, then `finish`."""
 
     def __init__(self, path: Path, config: Config) -> None:
-        self.path, self._method = path, config.method
+        self.path = path
+        self._method = config.method
         path.mkdir(parents=True, exist_ok=True)
         # First, so that of two runs that chose one folder, the second changes nothing.
         (path / TRAJECTORY_FILE).touch(exist_ok=False)
         write_atomically(path / "config.yaml", config.to_yaml().encode())
-        append_line(path / _SCANS_FILE, _COLUMNS)
+        append_line(path / _SCANS_FILE, ",".join(name for name, _ in _COLUMNS) + "\n")
         self._map = RadarMap()
         self._stamps_ns: list[int] = []
         self._poses: list[Floats] = []
-        self._coasted = 0
+        self._statuses: list[Status] = []
 
     @property
     def trajectory(self) -> Trajectory:
@@ -64,38 +93,53 @@ class RunFolder:
         )
         self._stamps_ns.append(estimate.stamp_ns)
         self._poses.append(estimate.T_odom_radar)
-        self._coasted += estimate.status is Status.COASTING
+        self._statuses.append(estimate.status)
         if estimate.status is Status.TRACKING:
             self._map.add(transform(estimate.T_odom_radar, strong_returns(scan, estimate.twist)[0]))
 
     def finish(
         self,
         sequence: Sequence,
-        optimized: Trajectory | None = None,
-        mapped: Mapping[str, Any] | None = None,
+        mapped: MappingResult | None = None,
+        time_offset_s: float | None = None,
     ) -> dict[str, Any]:
-        """Write `metrics.json` and the picture, and return the metrics.
+        """Write `metrics.json` and the pictures, and return the metrics.
 
-        With mapping, `optimized` is the trajectory in the map, and `mapped` has its metrics.
         Truth that cannot be used costs only the scores: the cause goes into `notes`.
+
+        Args:
+            sequence: The recording, after it has been read through.
+            mapped: What mapping or localisation made, if there was any.
+            time_offset_s: As for `score`.
         """
-        trajectory, truth, figures, notes = self.trajectory, None, {}, sequence.remarks()
-        mapped, drawn = dict(mapped or {}), {self._method: trajectory}
-        notes += mapped.pop("notes", [])
-        if optimized is not None:
-            write_tum(self.path / OPTIMIZED_FILE, optimized)
-        if optimized:
-            T_odom_map = trajectory.at(optimized.stamps_ns[:1])[0] @ inverse(optimized.poses[0])
-            drawn["optimised"] = Trajectory(optimized.stamps_ns, T_odom_map @ optimized.poses)
+        trajectory = self.trajectory
+        notes = sequence.remarks()
+        figures: dict[str, Any] = {}
+        if (tracked := tracked_percent(self._statuses)) is not None:
+            figures["tracked_percent"] = tracked
+        if mapped:
+            write_tum(self.path / OPTIMIZED_FILE, mapped.trajectory)
+            figures |= mapped.figures
+            notes += mapped.notes
+
+        truth = None
         try:
             if sequence.truth:
-                scored = score(trajectory, sequence.truth)
-                truth, figures = aligned_truth(trajectory, sequence.truth), scored.figures
+                scored = score(trajectory, sequence.truth, time_offset_s=time_offset_s)
+                truth = on_estimate_clock(sequence.truth, scored.time_offset_s)
+                figures |= scored.figures
                 notes += scored.notes
-                if optimized and len(optimized) > 2:
-                    mapped["ate_optimized_m"] = score(optimized, sequence.truth).figures["ate_m"]
+                wrong = wrong_seconds_percent(trajectory, self._statuses, truth, 0.0)
+                if wrong is not None:
+                    figures["wrong_seconds_percent"] = wrong
+                if mapped and len(mapped.trajectory) > 2:
+                    optimized = score(mapped.trajectory, truth, time_offset_s=0.0)
+                    figures["ate_optimized_m"] = optimized.figures["ate_m"]
+            elif time_offset_s is not None:
+                notes.append("--time-offset is unused: the recording has no truth")
         except InputError as error:
             notes.append(f"not scored: {error}")
+
         metrics = {
             "format_version": FORMAT_VERSION,
             "sequence": sequence.name,
@@ -103,13 +147,39 @@ class RunFolder:
             "range_resolution_m": sequence.sensor.range_resolution,
             "scans": len(trajectory),
             "skipped": sequence.skipped,
-            "coasted": self._coasted,
+            "coasted": self._statuses.count(Status.COASTING),
             "distance_m": float(trajectory.distances()[-1]),
             **figures,
-            **mapped,
             "notes": notes,
         }
         write_atomically(self.path / "metrics.json", f"{json.dumps(metrics, indent=2)}\n".encode())
-        title = f"{self._method} on {sequence.name}\n{summary(figures)}".strip()
-        draw_run(self.path / "trajectory.png", title, self._map, drawn, truth)
+        heading = f"{self._method} on {sequence.name}"
+        self._draw_trajectory(f"{heading}\n{summary(figures)}".strip(), truth, mapped)
+        scans = np.loadtxt(self.path / _SCANS_FILE, _COLUMNS, delimiter=",", skiprows=1, ndmin=1)
+        title = f"{heading}\n{tracking_summary(figures)}".strip()
+        draw_timeline(self.path / "timeline.png", title, scans, truth)
         return metrics
+
+    def _draw_trajectory(
+        self, title: str, truth: Trajectory | None, mapped: MappingResult | None
+    ) -> None:
+        """Draw in the odometry frame. `truth` is on the estimate's clock, and covers some of it.
+
+        With a map, the returns and the truth are placed by the optimised poses.
+        """
+        trajectory = self.trajectory
+        paths = {self._method: trajectory}
+        radar_map = self._map
+        reference = trajectory
+        if mapped and mapped.trajectory:
+            first = np.argmin(np.abs(trajectory.stamps_ns - mapped.trajectory.stamps_ns[0]))
+            T_odom_map = trajectory.poses[first] @ inverse(mapped.trajectory.poses[0])
+            optimized = replace(mapped.trajectory, poses=T_odom_map @ mapped.trajectory.poses)
+            paths["optimised"] = optimized
+            radar_map = keyframe_map(
+                T_odom_map @ mapped.keyframe_poses, mapped.keyframe_points, optimized
+            )
+            if truth and covered_by(truth, optimized.stamps_ns).sum() > 1:
+                reference = optimized
+        drawn_truth = aligned_truth(reference, truth) if truth else None
+        draw_run(self.path / "trajectory.png", title, radar_map, paths, drawn_truth)

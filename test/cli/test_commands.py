@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from functools import partial
 
 import cv2
@@ -48,6 +49,8 @@ def test_a_run_leaves_a_folder_whose_config_reproduces_it(command, drive, tmp_pa
     assert metrics["ate_m"] < 0.3 and "drift_percent" not in metrics
     assert len((folder / "scans.csv").read_text().splitlines()) == 7
     assert cv2.imread(str(folder / "trajectory.png")).std() > 5
+    assert cv2.imread(str(folder / "timeline.png")).std() > 5
+    assert metrics["tracked_percent"] == 100 and "100.0 % of scans tracked" in output
 
     assert command("run", drive, "--config", folder / "config.yaml")[0] == 0
     again = folder.with_name(f"{folder.name}-2")
@@ -56,6 +59,28 @@ def test_a_run_leaves_a_folder_whose_config_reproduces_it(command, drive, tmp_pa
     assert code == 1 and f"holds the parts of {r.METHOD}" in errors
     scores = json.loads(command("eval", folder, drive, "--json")[1])
     assert scores["ate_m"] == pytest.approx(metrics["ate_m"], abs=1e-5)
+
+
+def test_eval_finds_a_gps_clock_offset_unless_it_is_given(command, tmp_path):
+    times = np.arange(0, 60, 0.25)
+    x = 8 * times + 12 * np.sin(times / 3)
+    y = 0.1 * times**2
+    np.savetxt(tmp_path / "estimate.txt", np.c_[1.7e9 + times, x, y], "%.3f")
+    np.savetxt(tmp_path / "gps.txt", np.c_[1.7e9 + times - 1.8, x, y], "%.3f")
+    assert "time offset -1.800 s" in command("eval", "estimate.txt", "gps.txt")[1]
+    fixed = json.loads(command("eval", "estimate.txt", "gps.txt", "--json", "--time-offset", -1)[1])
+    assert fixed["time_offset_s"] == -1 and fixed["ate_m"] > 1
+
+
+def test_a_run_scores_a_truth_on_another_clock_at_the_given_offset(command, tmp_path):
+    root = r.write_boreas(tmp_path)
+    truth = r.drive().truth
+    late = replace(truth, stamps_ns=truth.stamps_ns + 100 * 10**9)
+    r.save(root / "applanix" / "radar_poses.csv", r.boreas_truth(late))
+    assert command("run", root, *METHOD, "--mapping", "--time-offset", 100, "--out", "out")[0] == 0
+    metrics = json.loads((tmp_path / "out" / "metrics.json").read_text())
+    assert metrics["time_offset_s"] == 100
+    assert metrics["ate_m"] < 0.3 and metrics["ate_optimized_m"] < 0.3
 
 
 def test_broken_truth_and_a_broken_scan_do_not_cost_the_run(command, tmp_path):
@@ -92,6 +117,7 @@ def test_many_sequences_make_one_table_and_one_failure_spares_the_rest(command, 
         (["run", "DRIVE", "--out", "DRIVE"], "exists already"),
         (["run", "DRIVE", "--jobs", "0"], "--jobs"),
         (["run", "DRIVE", "--set", "source.gyro=imu.csv"], "source.gyro_axis"),
+        (["run", "DRIVE", "--time-offset", "nan"], "number of seconds"),
         (["eval", "absent.tum", "DRIVE"], "cannot read absent.tum"),
         (["simulate", "out", "--scene", "moon"], "town"),
         (["simulate", "out", "--set", "trafic=2"], "traffic"),
