@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
+from scipy.signal import lfilter
 
 from radar_odometry.arrays import Floats
 from radar_odometry.sensors import Sensor
@@ -22,13 +23,15 @@ _FLASH_LEVEL = 52.0
 _FLASH_REACH = 60.0  # metres
 _FLANK_BOUNCE = -20.0  # what each further trip between a wall and the vehicle's side costs
 _FLANK_WIDTH = np.radians(7.0)  # sigma about broadside
+_TAIL = -46.0  # of a bright echo, just behind it
+_TAIL_LENGTH = 20.0  # metres
 
 # From that drive's mean scan. Levels are decibels above the receiver's noise.
 _LEAKAGE = 17.0
 _LEAKAGE_REACH = 2.0  # metres
 _RINGS = 3
 _BODY_ECHOES = 14
-_BODY_LEVELS = (20.0, 42.0)
+_BODY_LEVELS = (24.0, 44.0)
 _BODY_RANGES = (1.8, 4.2)  # metres
 _BODY_SPREAD = np.radians(25.0)  # sigma about straight back, where the roof is
 _BODY_REACH = 10.0  # metres
@@ -94,6 +97,18 @@ def flank_bounces(field: Places, clutter: Clutter) -> Places:
         cells = np.arange(trips // 2, field.shape[1], trips)
         bounces[np.ix_(rows, cells)] += loss ** (trips - 1) * field[rows, : len(cells)]
     return np.float32(np.sqrt(clutter.strength)) * bounces
+
+
+def multipath_tails(field: Places, cell: float, sigma: float) -> Floats:
+    """(rays, cells): the mean power that takes longer paths, and so trails each bright echo.
+
+    `field` has cells of `cell` metres, and a pulse whose sigma is `sigma` cells.
+    """
+    share = 10 ** (_TAIL / 10) / (np.sqrt(np.pi) * sigma)
+    decay = np.exp(-cell / _TAIL_LENGTH)
+    return np.asarray(
+        lfilter(np.array([share], "f4"), np.array([1, -decay], "f4"), np.abs(field) ** 2)
+    )
 
 
 def ground_power(

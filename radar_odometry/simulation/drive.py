@@ -18,7 +18,7 @@ from radar_odometry.simulation.elevation import Attitude
 from radar_odometry.simulation.ground import TERRAIN_REACH
 from radar_odometry.simulation.journey import Journey
 from radar_odometry.simulation.objects import Objects
-from radar_odometry.simulation.radars import FITTED_LOOKS, LOOKS
+from radar_odometry.simulation.radars import LOOKS, look_of
 from radar_odometry.simulation.receiver import polar_image
 from radar_odometry.simulation.recorder import arrival_times, recorded_rays
 from radar_odometry.simulation.road import Road
@@ -102,12 +102,14 @@ class Drive:
             self.journey = Journey.through(seconds, x + 1j * y, headings)
         self._world = static_world(self.road, scene, world_rng, visit_rng)
         self._traffic = Traffic(self.road, self.journey, scene, config.traffic, visit_rng)
-        self._look = (FITTED_LOOKS if config.fitted_radar else LOOKS)[config.sensor]
-        self._effects = config
+        self._look = look_of(
+            config.sensor, config.fitted_radar, visit_rng if config.randomize else None
+        )
+        self.effects = config
+        """`config`, with the strength that `randomize` chose for each effect."""
         if config.randomize:
-            self._look = self._look.varied(visit_rng)
-            self._effects = _varied_effects(config, self._effect_rng(_VARIATION))
-        self._attitude = Attitude(self.journey, self._effects.tilt, self._effect_rng(_ATTITUDE))
+            self.effects = _varied_effects(config, self._effect_rng(_VARIATION))
+        self._attitude = Attitude(self.journey, self.effects.tilt, self._effect_rng(_ATTITUDE))
         if config.clutter:
             # Like the rest of the world, the terrain is the same on every visit.
             terrain_rng = np.random.default_rng([config.seed, 0, 0, _TERRAIN])
@@ -129,8 +131,8 @@ class Drive:
         arrivals = arrival_times(
             self._times,
             self.sensor.sweep_period,
-            self._effects.stamp_jitter,
-            self._effects.stalls,
+            self.effects.stamp_jitter,
+            self.effects.stalls,
             self._effect_rng(_STAMPS),
         )
         self.stamps_ns = self._stamps(arrivals)
@@ -146,7 +148,7 @@ class Drive:
         """Render one sweep. The antenna turns clockwise from straight ahead."""
         time = self._times[index]
         rng = self._rng(2 + index)
-        rows = recorded_rays(_RAYS, self._effects.lost_rays, self._effect_rng(_LOST_RAYS, index))
+        rows = recorded_rays(_RAYS, self.effects.lost_rays, self._effect_rng(_LOST_RAYS, index))
         azimuths, offsets = self._azimuths_and_offsets(rows, index)
         chirps = (-1.0) ** rows if self._look.alternating_chirps else np.ones(_RAYS)
         shake = 0.0004 * (rng.normal(size=(_RAYS, 2)) @ [1, 1j])  # enough to stir the speckle
@@ -166,7 +168,7 @@ class Drive:
         if self.config.clutter:
             own = self._own_echoes[rows % _RAYS]
             patch = self._terrain.around(place, min(reach, TERRAIN_REACH))
-            clutter = Clutter(patch, self._effects.clutter, own, azimuths)
+            clutter = Clutter(patch, self.effects.clutter, own, azimuths)
         power = polar_image(things, rays, self.sensor, self._look, rng, clutter)
         # The recording does not know which rays it lost, and labels its rows as if none were.
         azimuths, offsets = self._azimuths_and_offsets(np.arange(_RAYS), index)

@@ -64,22 +64,29 @@ LOOKS = {
     "boreas_road_trip": replace(_ROAD_TRIP, alternating_chirps=True),
     "radiate": Look(576, noise=9.5, gain=13.0, ceiling=81.0, pulse=1.3, clutter=11.0),
 }
-FITTED_LOOKS = {
-    **LOOKS,
-    # Fitted to a whole drive, with the clutter on. That replaces the `clutter` of a look.
-    "radiate": Look(
-        576,
-        noise=9.5,
-        near_noise=0.0,
-        gain=18.0,
-        ceiling=82.0,
-        pulse=0.85,
-        beam=0.45,
-        sidelobes=-21.0,
-        clutter=2.0,
-        streaks=-53.0,
-        skirts=0.002,
-        coarse_counts=False,
-        bin_averaging=0.13,
-    ),
-}
+# Fitted to a whole drive, together with the terrain, which gives most of the ground's return.
+_FITTED_RADIATE = Look(
+    576,
+    noise=9.5,
+    gain=18.0,
+    ceiling=82.0,
+    pulse=0.85,
+    beam=0.45,
+    sidelobes=-21.0,
+    clutter=2.0,
+    streaks=-53.0,
+    skirts=0.002,
+    coarse_counts=False,
+    bin_averaging=0.13,
+)
+
+
+def look_of(sensor: str, fitted: bool, rng: np.random.Generator | None) -> Look:
+    """A sensor's look, varied if `rng` is given. Only `radiate` has a `fitted` one."""
+    look = _FITTED_RADIATE if fitted and sensor == "radiate" else LOOKS[sensor]
+    if rng is None:
+        return look
+    # The fitted radar is brighter than any that `varied` gives, so the whole range moves up.
+    brighter = look.gain - LOOKS[sensor].gain
+    varied = look.varied(rng)
+    return replace(varied, gain=varied.gain + brighter, ceiling=varied.ceiling + brighter)

@@ -10,7 +10,13 @@ from scipy.ndimage import gaussian_filter1d
 from radar_odometry.arrays import Bytes, Floats
 from radar_odometry.jit import compiled
 from radar_odometry.sensors import Sensor
-from radar_odometry.simulation.clutter import Clutter, flank_bounces, flashes, ground_power
+from radar_odometry.simulation.clutter import (
+    Clutter,
+    flank_bounces,
+    flashes,
+    ground_power,
+    multipath_tails,
+)
 from radar_odometry.simulation.echoes import Rays, echo_field, shadows
 from radar_odometry.simulation.ground import illuminate
 from radar_odometry.simulation.objects import Objects
@@ -45,7 +51,8 @@ def polar_image(
         ground = ground_power(
             clutter.strength * returned * shade**2, rays, sensor, look, ranges, rng
         )
-        field += _speckle(ground, sigma, look.beam, rng)
+        tails = clutter.strength * multipath_tails(field, cell, sigma)
+        field += _speckle(ground + tails, sigma, look.beam, rng)
         own = clutter.own_echoes[:, step // 2 :: step]
         field[:, : own.shape[1]] += np.sqrt(clutter.strength * own)
 

@@ -20,6 +20,7 @@ _NOISE_SMOOTHING = 2.0  # samples
 # Sizes are those of the banks, hedges and woods in the RADIATE drive's scans, in metres.
 _VERGE = (2.0, 14.0)
 _BANK_WIDTH = 9.0
+_BANK_BACK = 30.0
 _BANK_HEIGHT = 1.9
 _RELIEF = 1.3
 _HEDGE_WIDTH = 2.5
@@ -31,10 +32,11 @@ _WOOD_EXTINCTION = 0.12
 # Decibels of backscatter against grass, fitted to that drive's power percentiles.
 _ASPHALT = -16.0
 _FOLIAGE = 4.0
-_TEXTURE = 3.0
+_TEXTURE = 2.5
 # Fitted to the number of strong peaks there, and to how well they repeat.
 _TRUNKS = 0.03  # in a square metre of wood
-_TRUNK_LEVEL = (33.0, 6.0)  # mean and sigma of a reflector's `level`
+_HEDGE_STEMS = 0.08  # and posts, in a square metre of hedge
+_TRUNK_LEVEL = (35.0, 6.0)  # mean and sigma of a reflector's `level`
 _TRUNK_GLINT = 8.0
 
 
@@ -87,14 +89,15 @@ class Terrain:
         verge = np.interp(self._noise(along, 50.0, 0), [-1.0, 2.0], _VERGE)
         beyond = from_kerb - verge
         bank = _BANK_HEIGHT * (self._noise(along, 40.0, 1) + 0.3) * _ramp(beyond / _BANK_WIDTH)
+        bank *= 1 - _ramp((beyond - _BANK_WIDTH) / _BANK_BACK)
         relief = _RELIEF * self._noise(places, 25.0, 2) * _ramp(from_kerb / 40.0)
         ground = wildness * (bank + relief)
 
         clumps = self._noise(places, 1.5, 3)
         hedged = _ramp(3 * (self._noise(along, 30.0, 4) + wildness - 1))
         hedge = _HEDGE_HEIGHT * hedged * ((beyond > 0) & (beyond < _HEDGE_WIDTH + 0.4 * clumps))
-        wooded = _ramp(self._noise(places, 12.0, 5) + 2 * wildness - 1.9) * (beyond > 0)
-        crowns = wooded * _ramp(0.25 + 0.35 * (clumps + self._noise(places, 0.7, 8)))
+        wooded = _ramp(self._noise(places, 12.0, 5) + 2 * wildness - 2.0) * (beyond > 0)
+        crowns = wooded * _ramp(0.33 + 0.2 * (clumps + self._noise(places, 0.7, 8)))
         foliage = np.maximum(hedge, _WOOD_HEIGHT * (crowns > 0))
         extinction = np.where(hedge > 0, _HEDGE_EXTINCTION, _WOOD_EXTINCTION * crowns)
 
@@ -103,7 +106,8 @@ class Terrain:
         layers = np.stack([ground, foliage, extinction, 10 ** (level / 10)], axis=2)
 
         rng = np.random.default_rng([self._seed, column % 2**32, row % 2**32])
-        stems = places[rng.random(places.shape) < _TRUNKS * PIXEL**2 * wooded]
+        density = np.where(hedge > 0, _HEDGE_STEMS, _TRUNKS * wooded)
+        stems = places[rng.random(places.shape) < density * PIXEL**2]
         stems += PIXEL * (rng.uniform(-0.5, 0.5, (len(stems), 2)) @ [1, 1j])
         trunks = points(stems, rng.normal(*_TRUNK_LEVEL, len(stems)), rng, _TRUNK_GLINT)
         return Patch(complex(places[0, 0]), layers.astype(np.float32), trunks)
