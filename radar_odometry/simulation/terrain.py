@@ -78,7 +78,8 @@ class Terrain:
 
     def _make_tile(self, column: int, row: int) -> Patch:
         steps = np.arange(_TILE)
-        places = PIXEL * (_TILE * complex(column, row) + steps + 1j * steps[:, None])
+        pixels = _TILE * complex(column, row) + steps + 1j * steps[:, None]
+        places = np.asarray(PIXEL * pixels, np.complex128)
         stations, lefts = self._road.coordinates(places)
         from_kerb = np.abs(lefts) - self._scene.half_width
         # What follows the road changes with the station only, and differs between its sides.

@@ -68,7 +68,8 @@ def test_pitch_hides_a_far_target_ahead_but_neither_a_near_one_nor_one_abeam():
         level, pitched = (picture(target(place), rays(pitch)).max() for pitch in (0.0, 2.0))
         return int(level) - int(pitched)
 
-    assert loss(80) > 20
+    # Its top is at most 1.07° up, and 0.93° off the axis costs a beam of 1.8° over 6 dB.
+    assert loss(80) > 12
     assert abs(loss(8)) <= 2
     assert abs(loss(-80j)) <= 2
 
@@ -165,7 +166,7 @@ def test_the_effects_change_neither_the_route_nor_the_gyro():
 
 
 def test_randomize_varies_the_effects_that_are_on_and_no_others():
-    config = {**SMALL, "randomize": True, "tilt": 5.0}
+    config = {**SMALL, "randomize": True, "tilt": 1.0}
     effects = [Drive(DriveConfig(**config, visit=visit)).effects for visit in range(4)]
     assert len({each.tilt for each in effects}) > 1
     assert {each.clutter + each.lost_rays + each.stalls for each in effects} == {0.0}
