@@ -19,6 +19,13 @@ class Cloud:
     rows: Floats
     """(N, 6): the ray's direction (x, y), range, time and Doppler beta, and the weight."""
 
+    @classmethod
+    def at_rest(cls, xy: Floats, weights: Floats) -> Self:
+        """Points (N, 2) with weights (N,), as a radar that stands still would measure them."""
+        ranges = np.maximum(np.hypot(*xy.T), 1e-6)
+        zeros = np.zeros(len(xy))
+        return cls(np.column_stack([xy / ranges[:, None], ranges, zeros, zeros, weights]))
+
     def __len__(self) -> int:
         return len(self.rows)
 

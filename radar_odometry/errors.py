@@ -1,4 +1,4 @@
-"""The one exception that is the input's fault rather than a bug."""
+"""The exception that is the input's fault rather than a bug."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -6,6 +6,10 @@ from difflib import get_close_matches
 
 class InputError(ValueError):
     """Data or settings that cannot be used. The message is one line: the cause and the remedy."""
+
+
+class OutOfOrderError(InputError):
+    """A scan that is not later than the one before it."""
 
 
 def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:

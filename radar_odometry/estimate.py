@@ -14,9 +14,28 @@ class Status(StrEnum):
     INITIALIZING = "initializing"
     """The first scan, which defines the odometry frame. Its twist is unknown."""
     TRACKING = "tracking"
-    """The scan was matched."""
+    """The scan was matched, and the match fixes the motion."""
     COASTING = "coasting"
-    """The scan could not be matched, so the last twist was carried on."""
+    """The motion could not be measured, so the last twist was carried on."""
+
+
+class Flag(StrEnum):
+    """Something unusual about one scan. The first three are the causes of coasting."""
+
+    EMPTY_SCAN = "empty_scan"
+    """Next to nothing stands out from the noise."""
+    NO_MATCH = "no_match"
+    """It does not fit the scans before it."""
+    UNCONSTRAINED = "unconstrained"
+    """It fits, but does not show the speed, as in a smooth tunnel."""
+    SCANS_LOST = "scans_lost"
+    """The radar has turned more than once since the scan before."""
+    LATE_STAMP = "late_stamp"
+    """Its stamp is well behind the radar's steady turning."""
+    STRAY_STAMP = "stray_stamp"
+    """The stamp before it was far off, and this one is back in line."""
+    CLOCK_STEP = "clock_step"
+    """The input's clock has stepped, and the estimates' stamps follow it from here."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +70,7 @@ class Estimate:
     """The radar's pose and twist at the middle of one sweep."""
 
     stamp_ns: int
+    """The middle of the sweep on the input's clock: the scan's own stamp, unless that is off."""
     T_odom_radar: Floats
     """(3, 3). The odometry frame is the radar's frame at the first scan."""
     twist: Floats
@@ -62,3 +82,4 @@ class Estimate:
     status: Status
     keypoints: Keypoints = field(default_factory=Keypoints)
     rotations: Rotations = field(default_factory=Rotations)
+    flags: frozenset[Flag] = frozenset()

@@ -16,6 +16,8 @@ class GyroBuffer:
 
     def __init__(self) -> None:
         self._readings: deque[tuple[int, float]] = deque(maxlen=_CAPACITY)
+        self.clock_offset_ns = 0
+        """Added to the times that `turn` is given, to put them on the readings' clock."""
 
     def add(self, stamp_ns: int, yaw_rate: float) -> None:
         """Keep one reading, in rad/s."""
@@ -28,6 +30,8 @@ class GyroBuffer:
 
     def turn(self, start_ns: int, end_ns: int) -> float | None:
         """Radians turned between two times, bias included. None unless readings cover them."""
+        start_ns += self.clock_offset_ns
+        end_ns += self.clock_offset_ns
         recent = []
         for stamp_ns, yaw_rate in reversed(self._readings):
             recent.append(((stamp_ns - start_ns) * 1e-9, yaw_rate))

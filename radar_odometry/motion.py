@@ -14,6 +14,8 @@ from radar_odometry.settings import Section, setting
 
 DENSE_SECONDS = 0.6
 """The longest time between poses from which a twist can be read."""
+LONGEST_GAP = 10.0
+"""Seconds after which the last scan and the last twist say nothing of the next."""
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,7 @@ class Prediction:
     """The state at a new scan if the last tracked twist has held since."""
 
     stamp_ns: int
+    """On the radar's steady clock, as are all times that a back end sees."""
     T_odom_radar: Floats
     twist: Floats
     twist_covariance: Floats

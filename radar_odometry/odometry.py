@@ -2,23 +2,27 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Self
 
 import numpy as np
 
 from radar_odometry.arrays import Floats
 from radar_odometry.config import DEFAULT_METHOD, Config
-from radar_odometry.errors import InputError
-from radar_odometry.estimate import Estimate, Status
+from radar_odometry.errors import OutOfOrderError
+from radar_odometry.estimate import Estimate, Flag, Status
 from radar_odometry.geometry import between, exp, log, se2, swing, yaw_of
 from radar_odometry.gyro import GyroBuffer
-from radar_odometry.motion import Fit, Prediction
+from radar_odometry.motion import LONGEST_GAP, Fit, Prediction
 from radar_odometry.parts import new_back_end, new_front_end
 from radar_odometry.preprocessing.pattern import pattern_scans
 from radar_odometry.scan import Scan
+from radar_odometry.timing.sweep_clock import SweepClock, SweepTime
+from radar_odometry.timing.turn_count import count_turns, is_next_sweep
 from radar_odometry.twist_error import TwistError
 
-_LONGEST_GAP_NS = 10 * 10**9
+# m/s. With a greater sigma, more than one second in twenty would be over 2 m wrong.
+_MAX_TRACKED_SIGMA = 1.0
 
 
 class Odometry:
@@ -41,8 +45,11 @@ class Odometry:
         self._back_end = new_back_end(self.config, self._front_end)
         self._gyro, self._twist_error = GyroBuffer(), TwistError()
         self._described_ns: int | None = None
+        self._clock: SweepClock | None = None
+        self._last_scan: Scan | None = None
+        # These two are stamped by the steady clock.
         self._latest: Estimate | None = None
-        self._anchor: Estimate | None = None
+        self._last_fitted: Estimate | None = None
 
     def warm_up(self) -> None:
         """Compile and load all that the first scans would otherwise wait for, then reset."""
@@ -59,43 +66,54 @@ class Odometry:
         """
         self._gyro.add(stamp_ns, yaw_rate)
 
-    def process(self, scan: Scan) -> Estimate:
+    def process(self, scan: Scan, *, clock_may_step_back: bool = False) -> Estimate:
         """The radar's state at the middle of this sweep.
 
-        A scan that is not later than the last one raises `InputError` and changes nothing.
+        Args:
+            scan: The next scan. If it is not later than the last one, `InputError` is raised and
+                nothing changes.
+            clock_may_step_back: Accept an older stamp, if the scan shows that it is the next sweep.
         """
-        if self._latest and scan.stamp_ns <= self._latest.stamp_ns:
-            raise InputError(
-                f"the scan at {scan.stamp_ns} ns is not later than the one before it, at "
-                f"{self._latest.stamp_ns} ns; drop it, or reset the odometry"
-            )
-        anchor = self._anchor or self._origin(scan.stamp_ns)
-        prediction = self._predicted(anchor, scan.stamp_ns)
+        time = self._advance_clock(scan, clock_may_step_back)
+        self._gyro.clock_offset_ns = time.stamp_ns - time.steady_ns
+        start = self._last_fitted or self._origin(time.steady_ns)
+        prediction = self._predicted(start, time.steady_ns)
         description = self._front_end.describe(
             self._as_modelled(scan), prediction.twist, prediction.T_odom_radar
         )
-        fit = None if description is None else self._tracked(description, prediction)
+        fit = None if description is None else self._track(description, prediction)
 
         if self._latest is None:
-            self._latest = self._anchor = anchor
+            self._latest = self._last_fitted = start
         elif fit is None:
-            self._latest = self._coasted(anchor, prediction)
+            cause = Flag.EMPTY_SCAN if description is None else Flag.NO_MATCH
+            self._latest = replace(self._coasted(start, prediction), flags=frozenset([cause]))
             self._twist_error.interrupt()
         else:
-            self._anchor = Estimate(
-                scan.stamp_ns,
-                fit.T_odom_radar,
-                fit.twist,
-                _pose_covariance(self._latest, fit.T_odom_radar, fit.step_covariance),
-                fit.twist_covariance,
-                Status.TRACKING,
-                fit.keypoints,
-                fit.rotations,
-            )
-            self._latest = self._calibrated(self._latest, self._anchor, fit.step_covariance)
-        return self._latest
+            self._last_fitted = _estimate_from(fit, self._latest, time.steady_ns)
+            self._latest = self._calibrate(self._latest, self._last_fitted, fit.step_covariance)
+        return replace(self._latest, stamp_ns=time.stamp_ns, flags=self._latest.flags | time.flags)
 
-    def _calibrated(self, before: Estimate, now: Estimate, step_covariance: Floats) -> Estimate:
+    def _advance_clock(self, scan: Scan, may_step_back: bool) -> SweepTime:
+        """Work out when this sweep happened."""
+        if self._clock is None or self._last_scan is None or self._latest is None:
+            self._clock = SweepClock(scan)
+        else:
+            evidence = (self._last_scan, scan, self._latest)
+            may_step_back &= scan.stamp_ns != self._last_scan.stamp_ns
+            if not self._clock.is_later(scan.stamp_ns) and not (
+                may_step_back and is_next_sweep(*evidence, self._clock.period)
+            ):
+                raise OutOfOrderError(
+                    f"the scan at {scan.stamp_ns} ns is not later than the one before it, at "
+                    f"{self._last_scan.stamp_ns} ns; drop it, or reset the odometry"
+                )
+            self._clock.advance(scan, partial(count_turns, *evidence))
+        # A copy, since the caller may fill the same array with the next scan.
+        self._last_scan = replace(scan, power=scan.power.copy())
+        return self._clock.time
+
+    def _calibrate(self, before: Estimate, now: Estimate, step_covariance: Floats) -> Estimate:
         """`now` with the twist covariance to publish. Searches go on using the back end's own."""
         step = log(between(before.T_odom_radar, now.T_odom_radar))
         seconds = (now.stamp_ns - before.stamp_ns) * 1e-9
@@ -106,10 +124,10 @@ class Odometry:
             return now
         return replace(now, twist_covariance=covariance)
 
-    def _tracked(self, description: object, prediction: Prediction) -> Fit | None:
+    def _track(self, description: object, prediction: Prediction) -> Fit | None:
         """The back end's fit. After a long gap its scans could only give a false one."""
         last_ns = self._described_ns
-        if last_ns is not None and prediction.stamp_ns - last_ns > _LONGEST_GAP_NS:
+        if last_ns is not None and prediction.stamp_ns - last_ns > LONGEST_GAP * 1e9:
             self._back_end = new_back_end(self.config, self._front_end)
         self._described_ns = prediction.stamp_ns
         return self._back_end.track(description, prediction)
@@ -155,6 +173,24 @@ class Odometry:
         if not self.config.motion.doppler:
             scan = replace(scan, sensor=replace(scan.sensor, doppler_beta=0.0))
         return scan
+
+
+def _estimate_from(fit: Fit, before: Estimate, stamp_ns: int) -> Estimate:
+    """The estimate that a back end's fit gives. One that leaves the speed open is coasting."""
+    seconds = (stamp_ns - before.stamp_ns) * 1e-9
+    step_variance = np.linalg.eigvalsh(fit.step_covariance[:2, :2])[-1]
+    is_constrained = step_variance < (_MAX_TRACKED_SIGMA * seconds) ** 2
+    return Estimate(
+        stamp_ns,
+        fit.T_odom_radar,
+        fit.twist,
+        _pose_covariance(before, fit.T_odom_radar, fit.step_covariance),
+        fit.twist_covariance,
+        Status.TRACKING if is_constrained else Status.COASTING,
+        fit.keypoints,
+        fit.rotations,
+        frozenset() if is_constrained else frozenset([Flag.UNCONSTRAINED]),
+    )
 
 
 def _pose_covariance(start: Estimate, T_odom_radar: Floats, step_covariance: Floats) -> Floats:

@@ -18,6 +18,7 @@ LAYERS = {
     "simulation": 1,
     "frontends": 2,
     "backends": 2,
+    "timing": 3,
     "config": 3,
     "parts": 4,
     "odometry": 5,

@@ -4,7 +4,7 @@ import numpy as np
 
 from radar_odometry.arrays import Floats
 from radar_odometry.backends.belief import Belief, state_of
-from radar_odometry.backends.moment_grid import MomentGrid
+from radar_odometry.backends.grid_pyramid import GridPyramid
 from radar_odometry.backends.registration import Registration, register
 from radar_odometry.cloud import Cloud
 from radar_odometry.geometry import between, log
@@ -20,7 +20,7 @@ def first_registration(
     cloud: Cloud,
     prediction: Prediction,
     alignments: Floats,
-    scratch: MomentGrid,
+    scratch: GridPyramid,
     noise: Floats,
 ) -> Registration:
     """The best fit of `cloud` to the first scan, from any of the rough `alignments` (K, 3, 3).

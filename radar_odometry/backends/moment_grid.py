@@ -29,7 +29,8 @@ class MomentGrid:
     """
 
     def __init__(self, cell_size: float, fade_distance: float) -> None:
-        self._cell_size, self._fade_distance = cell_size, fade_distance
+        self.cell_size = cell_size
+        self._fade_distance = fade_distance
         self._cells = _empty_cells()
         self._age = 0.0  # travel so far, in fade distances
 
@@ -40,20 +41,18 @@ class MomentGrid:
     def add(self, cloud: Cloud, state: Floats, travelled: float = 0.0) -> None:
         """Take in a cloud seen from `state`, `travelled` metres after the last one."""
         self._age += travelled / self._fade_distance
-        _add(self._cells, self._age, self._cell_size, cloud.rows, state)
+        _add(self._cells, self._age, self.cell_size, cloud.rows, state)
 
     def agreement(self, cloud: Cloud, state: Floats, noise: Floats) -> Floats:
         """(N,): from 0 for a point that the map knows nothing of to 1 for a perfect fit."""
         agreement, _ = _compared(
-            self._cells, self._age, self._cell_size, cloud.rows, state, noise, False
+            self._cells, self._age, self.cell_size, cloud.rows, state, noise, False
         )
         return agreement
 
     def linearised(self, cloud: Cloud, state: Floats, noise: Floats) -> tuple[Floats, Floats]:
         """The Gauss-Newton Hessian (6, 6) and gradient (6,) of the cloud's Cauchy cost."""
-        _, terms = _compared(
-            self._cells, self._age, self._cell_size, cloud.rows, state, noise, True
-        )
+        _, terms = _compared(self._cells, self._age, self.cell_size, cloud.rows, state, noise, True)
         products = terms.T @ terms
         return products[:6, :6], products[:6, 6]
 

@@ -44,6 +44,8 @@ def print_run(metrics: Mapping[str, Any], folder: Path) -> None:
         print(scores)
     if tracking := tracking_summary(metrics):
         print(tracking)
+    if "warning" in metrics:
+        print(metrics["warning"])
     if "loops" in metrics:
         print("; ".join(text.format(**metrics) for key, text in _MAPPED.items() if key in metrics))
     if paper := published_drift(metrics["method"], metrics["sequence"]):
@@ -66,6 +68,8 @@ def print_table(
             continue
         for note in result["notes"]:
             remark(f"note: {name}: {note}")
+        if "warning" in result:
+            remark(f"{name} {result['warning']}")
         paper = published_drift(method, name)
         table.add_row(name, *_cells(result), "{:.2f} / {:.2f}".format(*paper) if paper else "")
         drifts += [result] * ("drift_percent" in result)

@@ -11,8 +11,8 @@ from radar_odometry.arrays import Floats
 from radar_odometry.atomic import append_line, write_atomically
 from radar_odometry.config import Config
 from radar_odometry.errors import InputError
-from radar_odometry.estimate import Estimate, Status
-from radar_odometry.evaluation.clock_offset import on_estimate_clock
+from radar_odometry.estimate import Estimate, Flag, Status
+from radar_odometry.evaluation.clock_steps import score_across_steps
 from radar_odometry.evaluation.pairing import covered_by
 from radar_odometry.evaluation.picture import aligned_truth, draw_run
 from radar_odometry.evaluation.radar_map import RadarMap, keyframe_map, strong_returns
@@ -21,9 +21,11 @@ from radar_odometry.evaluation.timeline import draw_timeline
 from radar_odometry.evaluation.tracking import (
     tracked_percent,
     tracking_summary,
+    untrue_tracking,
     wrong_seconds_percent,
 )
 from radar_odometry.geometry import inverse, transform, xy_yaw
+from radar_odometry.health import poor_tracking, stamp_notes
 from radar_odometry.io.sequence import Sequence
 from radar_odometry.io.trajectory_files import tum_line, write_tum
 from radar_odometry.scan import Scan
@@ -74,6 +76,7 @@ class RunFolder:
         self._stamps_ns: list[int] = []
         self._poses: list[Floats] = []
         self._statuses: list[Status] = []
+        self._flags: list[frozenset[Flag]] = []
 
     @property
     def trajectory(self) -> Trajectory:
@@ -94,6 +97,7 @@ class RunFolder:
         self._stamps_ns.append(estimate.stamp_ns)
         self._poses.append(estimate.T_odom_radar)
         self._statuses.append(estimate.status)
+        self._flags.append(estimate.flags)
         if estimate.status is Status.TRACKING:
             self._map.add(transform(estimate.T_odom_radar, strong_returns(scan, estimate.twist)[0]))
 
@@ -113,7 +117,7 @@ class RunFolder:
             time_offset_s: As for `score`.
         """
         trajectory = self.trajectory
-        notes = sequence.remarks()
+        notes = sequence.remarks() + stamp_notes(self._flags)
         figures: dict[str, Any] = {}
         if (tracked := tracked_percent(self._statuses)) is not None:
             figures["tracked_percent"] = tracked
@@ -125,8 +129,8 @@ class RunFolder:
         truth = None
         try:
             if sequence.truth:
-                scored = score(trajectory, sequence.truth, time_offset_s=time_offset_s)
-                truth = on_estimate_clock(sequence.truth, scored.time_offset_s)
+                steps = [i for i, flags in enumerate(self._flags) if Flag.CLOCK_STEP in flags]
+                scored, truth = score_across_steps(trajectory, steps, sequence.truth, time_offset_s)
                 figures |= scored.figures
                 notes += scored.notes
                 wrong = wrong_seconds_percent(trajectory, self._statuses, truth, 0.0)
@@ -139,6 +143,9 @@ class RunFolder:
                 notes.append("--time-offset is unused: the recording has no truth")
         except InputError as error:
             notes.append(f"not scored: {error}")
+
+        if poor := poor_tracking(self._flags) or untrue_tracking(figures):
+            figures["warning"] = f"tracked badly: {poor}"
 
         metrics = {
             "format_version": FORMAT_VERSION,

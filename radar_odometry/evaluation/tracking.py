@@ -13,6 +13,7 @@ from radar_odometry.trajectory import Trajectory
 
 WRONG_DISPLACEMENT_M = 2.0  # about the error of an ordinary GPS, so it is not the truth's fault
 
+_BAD_PERCENT = 5.0  # of seconds; a method that follows a real drive has under 1
 _WINDOW_S = 1.0
 _WINDOW_TOLERANCE_S = 0.125  # half a scan of a 4 Hz radar
 
@@ -74,6 +75,17 @@ def wrong_seconds_percent(
     errors[covered] = aligned_errors(estimate.poses[covered, :2, 2], true_positions)
     mismatches = np.linalg.norm(errors[ends[counts]] - errors[starts[counts]], axis=1)
     return float(100 * np.mean(mismatches > WRONG_DISPLACEMENT_M))
+
+
+def untrue_tracking(figures: Mapping[str, float]) -> str:
+    """What to check if many tracked seconds are off the truth; empty if few are."""
+    if figures.get("wrong_seconds_percent", 0.0) <= _BAD_PERCENT:
+        return ""
+    return (
+        "the scans matched, but the motion is often not the truth's; likely cause: a wrong "
+        "radar.range_resolution, echoes of the vehicle itself (radar.min_range), traffic that "
+        "keeps pace, or a poor truth"
+    )
 
 
 def tracking_summary(figures: Mapping[str, float]) -> str:

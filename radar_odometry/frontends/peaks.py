@@ -17,7 +17,10 @@ from radar_odometry.settings import Section, setting
 
 _MIN_PEAKS = 20
 _PULSE = 0.16  # metres: the sigma of a point target along the ray
-_FULL_WEIGHT = 20.0  # counts above the threshold
+# Nearer than this, in metres, rays lie so close that many peaks are of one thing, and that is often
+# the vehicle itself or its neighbour. Anything from 15 to 30 does as well on a real drive.
+_NEAR_RANGE = 20.0
+_STRONG_PERCENTILE = 90  # of a scan's peaks; from here up they are walls, poles and vehicles
 _SIDELOBE = 15.0  # counts: a peak this far below the same range on the next ray is the beam's edge
 _COUNTS_PER_NEPER = 20 / np.log(10)
 
@@ -26,9 +29,12 @@ _COUNTS_PER_NEPER = 20 / np.log(10)
 class PeaksConfig(Section):
     """Points from the polar image."""
 
-    per_ray: int = setting(10, "Most peaks on one ray", "", (1, 100))
+    per_ray: int = setting(8, "Most peaks on one ray", "", (1, 100))
     threshold: float = setting(
         26.0, "Least height above the ray's noise floor", "counts", (1.0, 200.0)
+    )
+    relative_threshold: float = setting(
+        0.45, "Least height, as a share of that of the scan's strong peaks", "", (0.0, 0.95)
     )
     max_range: float = setting(130.0, "Farthest peak", "m", (10.0, 170.0))
 
@@ -55,9 +61,16 @@ class Peaks:
         )
         if len(found) < _MIN_PEAKS:
             return None
-        rays, (_, position, across, height) = found[:, 0].astype(np.intp), found.T
+        # The ground, rain and hedges give many weak peaks, which travel with the vehicle. How weak
+        # differs from radar to radar, so each peak is measured against the scan's strong ones.
+        rank = len(found) * _STRONG_PERCENTILE // 100
+        strong = np.partition(found[:, 3], rank)[rank]
+        weak = config.relative_threshold * strong
+        ray, position, across, height = found[found[:, 3] > weak].T
+        rays = ray.astype(np.intp)
         bearings = scan.azimuths[rays] + across * (2 * np.pi / len(order))
-        weights = np.minimum((height - config.threshold) / _FULL_WEIGHT, 1.0)
+        weights = np.minimum((height - weak) / (strong - weak), 1.0)
+        weights *= np.minimum(scan.range_at(position) / _NEAR_RANGE, 1)
         return Cloud(
             np.stack(
                 [

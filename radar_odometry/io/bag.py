@@ -9,7 +9,7 @@ import numpy as np
 
 from radar_odometry.arrays import Floats
 from radar_odometry.errors import InputError
-from radar_odometry.io import driver, yaw_rates
+from radar_odometry.io import driver, lost_rays, rotation_rate, yaw_rates
 from radar_odometry.io.bag_file import BagFile
 from radar_odometry.io.decoder import Decoder
 from radar_odometry.io.driver import SCAN_KINDS, Kind
@@ -81,12 +81,19 @@ class Bag(Sequence):
                         decoder.describe(kind, message)
                     elif sweep := decoder.sweep(kind, message, time_ns):
                         yield label, decoder.scan(sweep)
+                        self._note_repairs(decoder)
                 except InputError as error:
                     yield label, error
             if sweep := decoder.last_sweep():
                 yield label, decoder.scan(sweep)
         except InputError as error:
             yield f"all after {label}", error
+
+    def _note_repairs(self, decoder: Decoder) -> None:
+        if decoder.lost_rays.count:
+            self.note(lost_rays.NOTE)
+        if decoder.measured_period:
+            self.note(rotation_rate.note(decoder.measured_period))
 
     def _truth(self) -> Trajectory | None:
         topics = {topic.lower(): topic for topic in self._file.topics_of("nav_msgs/msg/Odometry")}

@@ -1,5 +1,6 @@
 """Turns one radar's messages into scans, for bags and live topics alike."""
 
+from collections import deque
 from dataclasses import replace
 from typing import Any
 
@@ -9,13 +10,16 @@ from radar_odometry.errors import InputError
 from radar_odometry.io import driver
 from radar_odometry.io.driver import Kind, Ray
 from radar_odometry.io.hints import DEFAULT_FRAME, Hints, SourceConfig
+from radar_odometry.io.lost_rays import LostRays
 from radar_odometry.io.polar_image import sweep_from_image
+from radar_odometry.io.rotation_rate import measured_period
 from radar_odometry.io.sensor_info import parse_sensor_info
 from radar_odometry.io.sweep import Sweep, scan_from
 from radar_odometry.scan import MIN_RAYS, Scan
 from radar_odometry.sensors import Sensor
 
 _MOST_RAYS = 4096
+_PERIOD_STAMPS = 32  # so many that the burst after a stall does not pass for the radar's rate
 _LONGEST_SILENCE_NS = 150_000_000
 
 
@@ -27,6 +31,10 @@ class Decoder:
         self._stated: Sensor | None = None
         self._converted = False
         self._rolled_rows = 0
+        self.lost_rays = LostRays()
+        self._image_stamps_ns: deque[int] = deque(maxlen=_PERIOD_STAMPS)
+        self.measured_period: float | None = None
+        """Seconds for one turn, if the stamps show that the assumed period is wrong."""
         self.forget_rays()
         self.frame = hints.source.frame or DEFAULT_FRAME
         """The frame of the latest scan message."""
@@ -63,7 +71,9 @@ class Decoder:
         if kind is Kind.B_SCAN:
             return self._b_scan(message, received_ns)
         stamp_ns = driver.header_stamp(message) or received_ns
-        return sweep_from_image(driver.pixels(message), stamp_ns, "last", self._hints.source.rays)
+        sweep = sweep_from_image(driver.pixels(message), stamp_ns, "last", self._hints.source.rays)
+        self._image_stamps_ns.append(stamp_ns)
+        return self.lost_rays.restore(sweep)
 
     def last_sweep(self) -> Sweep | None:
         """At the end of a recording, the rays in hand if they make a whole turn."""
@@ -76,7 +86,18 @@ class Decoder:
         """The sweep in our conventions."""
         # The player and `convert` have applied the layout settings, which must not act twice.
         is_final = self._converted and sweep.ray_stamps is not None
-        return scan_from(sweep, self.sensor(), SourceConfig() if is_final else self._hints.source)
+        sensor = self.sensor() if sweep.ray_stamps is not None else self._measure_period()
+        return scan_from(sweep, sensor, SourceConfig() if is_final else self._hints.source)
+
+    def _measure_period(self) -> Sensor:
+        """The sensor, with the period of the images' stamps unless the user or driver gave one."""
+        sensor = self.sensor()
+        if "sweep_period" in self._hints.radar or (self.is_described and not self._converted):
+            return sensor
+        intervals = np.diff(np.array(self._image_stamps_ns)) * 1e-9
+        period = measured_period(intervals.tolist(), self.measured_period or sensor.sweep_period)
+        self.measured_period = None if period == sensor.sweep_period else period
+        return replace(sensor, sweep_period=period)
 
     def _b_scan(self, message: Any, received_ns: int) -> Sweep:
         power = driver.pixels(message.b_scan_img)

@@ -11,19 +11,19 @@ import numpy as np
 
 from radar_odometry.arrays import Floats
 from radar_odometry.errors import InputError
-from radar_odometry.io import sensor_info, yaw_rates
+from radar_odometry.io import lost_rays, rotation_rate, sensor_info, yaw_rates
 from radar_odometry.io.frames import BASE_FRAME
 from radar_odometry.io.hints import Hints
 from radar_odometry.io.paths import find, images_in, number_in
 from radar_odometry.io.png import read_png
 from radar_odometry.io.polar_image import sweep_from_image
 from radar_odometry.io.sequence import Sequence
-from radar_odometry.io.sweep import scan_from
+from radar_odometry.io.sweep import Sweep, scan_from
 from radar_odometry.io.table import nanoseconds
 from radar_odometry.io.trajectory_files import read_trajectory
 from radar_odometry.io.yaw_rates import Reading
 from radar_odometry.scan import Scan
-from radar_odometry.sensors import SENSORS
+from radar_odometry.sensors import SENSORS, Sensor
 from radar_odometry.text import read_text
 from radar_odometry.trajectory import Trajectory
 
@@ -81,6 +81,7 @@ class ImageFolder(Sequence):
 
         self.files = self._stamped([dataset.images] if single else images_in(dataset.images))
         """The stamp and the path of each scan, in order."""
+        self._measured_sensor = self._with_measured_period()
         self._gyro_file = find(dataset.root, yaw_rates.FILE_NAME)
         if self._gyro_file and self._gyro_axis == "auto" and not hints.source.gyro:
             self.notes.append(f"{yaw_rates.FILE_NAME} is unused until source.gyro_axis is set")
@@ -89,7 +90,10 @@ class ImageFolder(Sequence):
         return len(self.files)
 
     def scan(self, index: int) -> Scan:
-        """Read one scan, or raise `InputError`."""
+        """Read one scan as it is stored, or raise `InputError`."""
+        return self._scan_from(self._sweep(index))
+
+    def _sweep(self, index: int) -> Sweep:
         stamp_ns, path = self.files[index]
         layout = self.hints.source
         sweep = sweep_from_image(read_png(path), stamp_ns, self._dataset.stamp_marks, layout.rays)
@@ -99,7 +103,24 @@ class ImageFolder(Sequence):
                 "the images have no metadata: rays are taken to be evenly spaced, and each stamp "
                 f"to mark the {marks} ray (source.stamp)"
             )
-        return scan_from(sweep, self.sensor, layout)
+        return sweep
+
+    def _scan_from(self, sweep: Sweep) -> Scan:
+        sensor = self._measured_sensor if sweep.ray_stamps is None else self.sensor
+        if sensor != self.sensor:
+            self.note(rotation_rate.note(sensor.sweep_period))
+        return scan_from(sweep, sensor, self.hints.source)
+
+    def _with_measured_period(self) -> Sensor:
+        """The sensor, with the period that the stamps show unless it was set by hand."""
+        if "sweep_period" in self.hints.radar:
+            return self.sensor
+        intervals = np.diff([stamp_ns for stamp_ns, _ in self.files]) * 1e-9
+        if self._dataset.index:  # Its frame numbers count the turns.
+            turns = np.diff([int(number_in(path) or 0) for _, path in self.files])
+            intervals /= np.maximum(turns, 1)
+        period = rotation_rate.measured_period(intervals.tolist(), self.sensor.sweep_period)
+        return replace(self.sensor, sweep_period=period)
 
     def mount(self, base_frame: str) -> Floats | None:
         """The dataset's calibration, unless `sensor.json` says that this is another radar."""
@@ -107,17 +128,21 @@ class ImageFolder(Sequence):
 
     def _read(self) -> Iterator[tuple[str, Scan | InputError]]:
         previous = np.empty((0, 0), np.uint8)
+        lost = lost_rays.LostRays()
         for index, (_, path) in enumerate(self.files):
             try:
-                scan = self.scan(index)
+                sweep = self._sweep(index)
                 # Noise never repeats, so only a blank or saturated scan can equal the last one.
-                if np.array_equal(scan.power, previous) and scan.power.min() < scan.power.max():
+                if np.array_equal(sweep.power, previous) and np.ptp(sweep.power) > 0:
                     raise InputError("it is a duplicate of the scan before it")
+                scan = self._scan_from(lost.restore(sweep))
             except InputError as error:
                 yield path.name, error
-            else:
-                previous = scan.power
-                yield path.name, scan
+                continue
+            if lost.count:
+                self.note(lost_rays.NOTE)
+            previous = sweep.power
+            yield path.name, scan
 
     def _truth(self) -> Trajectory | None:
         return self._dataset.read_truth(self._dataset.truth) if self._dataset.truth else None
@@ -148,6 +173,8 @@ class ImageFolder(Sequence):
             self.notes.append(
                 f"{len(strays)} images named unlike the scans are ignored, such as {strays[0].name}"
             )
+        if index:  # The frame numbers give the order, whatever the clock did.
+            return sorted(files, key=lambda file: (number_in(file[1]) or 0, len(file[1].name)))
         return sorted(files, key=lambda file: (file[0], len(file[1].name)))
 
     def _evenly_stamped(self, numbered: list[tuple[int, Path]]) -> list[tuple[int, Path]]:

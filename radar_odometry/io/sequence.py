@@ -9,6 +9,7 @@ from radar_odometry.arrays import Floats
 from radar_odometry.errors import InputError
 from radar_odometry.io import yaw_rates
 from radar_odometry.io.hints import DEFAULT_FRAME, Hints
+from radar_odometry.io.stamp_order import in_order
 from radar_odometry.io.yaw_rates import Reading
 from radar_odometry.scan import Scan
 from radar_odometry.sensors import Sensor
@@ -40,16 +41,11 @@ class Sequence(ABC):
 
     def __iter__(self) -> Iterator[Scan]:
         self.skipped, self.skip_causes = 0, []
-        last_ns = None
-        for label, scan in self._read():
-            if isinstance(scan, InputError):
-                self._skip(f"{label}: {scan}")
-            elif last_ns is not None and scan.stamp_ns <= last_ns:
-                self._skip(f"{label}: it is a duplicate, or older than the scan before it")
-            else:
-                last_ns = scan.stamp_ns
-                yield scan
-        if last_ns is None:
+        is_empty = True
+        for scan in in_order(self._readable(), self._skip, self._note_stamp):
+            is_empty = False
+            yield scan
+        if is_empty:
             cause = self.skip_causes[0] if self.skip_causes else "it holds no whole sweep"
             raise InputError(f"{self.name} has no usable scan; {cause}")
 
@@ -102,7 +98,18 @@ class Sequence(ABC):
     @abstractmethod
     def _own_gyro(self) -> Iterator[Reading]: ...
 
-    def _skip(self, cause: str) -> None:
+    def _readable(self) -> Iterator[tuple[str, Scan]]:
+        for label, scan in self._read():
+            if isinstance(scan, InputError):
+                self._skip(label, scan)
+            else:
+                yield label, scan
+
+    def _skip(self, label: str, cause: InputError) -> None:
         self.skipped += 1
         if len(self.skip_causes) < _MOST_CAUSES:
-            self.skip_causes.append(cause)
+            self.skip_causes.append(f"{label}: {cause}")
+
+    def _note_stamp(self, text: str) -> None:
+        if len(self.notes) < _MOST_CAUSES:
+            self.note(text)

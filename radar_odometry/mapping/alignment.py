@@ -6,7 +6,7 @@ import numpy as np
 
 from radar_odometry.arrays import Floats, Ints
 from radar_odometry.backends.belief import Belief, state_of
-from radar_odometry.backends.moment_grid import MomentGrid
+from radar_odometry.backends.grid_pyramid import GridPyramid
 from radar_odometry.backends.registration import register
 from radar_odometry.frontends.correlation import likely_alignments
 from radar_odometry.geometry import between, se2, transform, yaw_of
@@ -45,7 +45,7 @@ class Aligner:
     """It reads a map that may change between calls."""
 
     def __init__(self, map_: Map) -> None:
-        self._map, self._grid = map_, MomentGrid(_CELL_SIZE, fade_distance=1.0)
+        self._map, self._grid = map_, GridPyramid(_CELL_SIZE, fade_distance=1.0)
 
     def searched(self, points: Floats, keyframe: int, prior: Link | None, end: int) -> Floats:
         """(K, 3, 3): rough candidates for `T_keyframe_radar`, at any heading that `prior` allows.
@@ -63,7 +63,7 @@ class Aligner:
 
         self._draw(keyframe, end)
         few = as_cloud(points).thinned
-        fits = np.array([self._grid.agreement(few, _state(T), _ROUGH_NOISE) for T in starts])
+        fits = np.array([self._grid.fine.agreement(few, _state(T), _ROUGH_NOISE) for T in starts])
         return starts[np.argsort(-fits @ few.weights, kind="stable")[:_MOST_STARTS]]
 
     def registered(self, points: Floats, keyframe: int, start: Floats, end: int) -> Alignment:

@@ -25,9 +25,8 @@ def still_points(scan: Scan, twist: Floats) -> Floats | None:
 
 def as_cloud(points: Floats, gain: float = 1.0) -> Cloud:
     """Points (N, 3) as a radar that stands still would have measured them."""
-    x, y, weights = points.astype(np.float64).T
-    ranges, zeros = np.maximum(np.hypot(x, y), 1e-6), np.zeros(len(points))
-    return Cloud(np.stack([x / ranges, y / ranges, ranges, zeros, zeros, gain * weights], axis=1))
+    points = points.astype(np.float64)
+    return Cloud.at_rest(points[:, :2], gain * points[:, 2])
 
 
 @dataclass(frozen=True, eq=False)

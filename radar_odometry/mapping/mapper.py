@@ -131,7 +131,7 @@ class Mapper:
         scan, twist = moment.scan, moment.twist(departure)
         if scan is None or twist is None or (points := still_points(scan, twist)) is None:
             return
-        seen = Keyframe(scan.stamp_ns, points, self._embedder.embed(scan, twist, points))
+        seen = Keyframe(moment.reading.stamp_ns, points, self._embedder.embed(scan, twist, points))
         if not self.map:
             self._start_graph(moment.reading.T_odom_radar[None])
             self._keep(seen)

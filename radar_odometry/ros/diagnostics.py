@@ -1,17 +1,19 @@
 """The node's health on `/diagnostics`, and in its log whenever a new problem appears."""
 
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from radar_odometry.estimate import Estimate, Status
+from radar_odometry.estimate import Estimate, Flag, Status
+from radar_odometry.health import COASTING_CAUSES, STAMP_FAULTS, poor_tracking
 from radar_odometry.ros.messages import build
 
 _WINDOW = 5.0  # seconds over which the rate and the latency are taken, and a loss is warned of
+_JUDGED_SCANS = 40  # ten seconds, over which the share of coasting is judged
 _NO_CLOCK = "use_sim_time is set, but no /clock has come; play with --clock, or unset it"
 
 
@@ -30,13 +32,23 @@ class Diagnostics:
         self._recent: deque[_Timing] = deque(maxlen=1000)
         self._losses: dict[str, tuple[int, float]] = {}
         self._logged: set[str] = set()
+        self._recent_flags: deque[frozenset[Flag]] = deque(maxlen=_JUDGED_SCANS)
+        self._flag_counts: Counter[Flag] = Counter()
         self.scans = 0
         self.latest: Estimate | None = None
 
     def add(self, estimate: Estimate, latency: float, method_seconds: float) -> None:
         """An estimate that was published `latency` seconds after its scan had arrived."""
         self._recent.append(_Timing(time.monotonic(), latency, latency - method_seconds))
-        self.scans, self.latest = self.scans + 1, estimate
+        self._recent_flags.append(estimate.flags)
+        self._flag_counts.update(estimate.flags)
+        self.scans += 1
+        self.latest = estimate
+
+    def forget_estimates(self) -> None:
+        """After a reset, the estimates before it say nothing of the present."""
+        self._recent_flags.clear()
+        self.latest = None
 
     def publish(
         self,
@@ -48,13 +60,18 @@ class Diagnostics:
         """Report. `losses` holds counts by name, each with its warning for when it has risen."""
         clock = self._node.get_clock()
         now_ns, status = clock.now().nanoseconds, self.latest.status if self.latest else "waiting"
+        losses = {**losses, **{f: (self._flag_counts[f], text) for f, text in STAMP_FAULTS.items()}}
         errors = [text for text in errors if text]
         warnings = [text for text in (*warnings, *self._fresh(losses)) if text]
         if clock.ros_time_is_active and not now_ns:
             warnings.append(_NO_CLOCK)
-        if status is Status.COASTING:
-            warnings.append("coasting: the last scan could not be matched")
+        if self.latest and status is Status.COASTING:
+            (cause,) = COASTING_CAUSES.keys() & self.latest.flags
+            warnings.append(f"coasting: {COASTING_CAUSES[cause]}")
         self._log([*errors, *warnings])
+        # Its counts change with every scan, so it is kept out of the log.
+        if poor := poor_tracking(self._recent_flags):
+            warnings.append(f"tracking is poor: {poor}")
 
         counts = {name: count for name, (count, _) in losses.items()}
         values = {"status": status, **self._measurements(), **counts, **values}
@@ -101,7 +118,7 @@ def report_of(
         name=f"{node.get_fully_qualified_name().lstrip('/')}: {job}",
         message=text,
         hardware_id=frame,
-        values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+        values=[KeyValue(key=str(key), value=str(value)) for key, value in values.items()],
     )
     header = build.header(node.get_clock().now().nanoseconds, "")
     return DiagnosticArray(header=header, status=[status])

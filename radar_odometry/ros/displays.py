@@ -41,14 +41,14 @@ class Displays:
 
     def publish(self, scan: Scan, frame: str, estimate: Estimate, T_odom_base: Floats) -> None:
         """Show one scan, which is in `frame`, and its estimate."""
-        header = build.header(scan.stamp_ns, frame)
+        header = build.header(estimate.stamp_ns, frame)
         if self._keypoints.get_subscription_count():
             self._keypoints.publish(markers_of(estimate, header))
         if self._points.get_subscription_count():
             self._points.publish(point_cloud(header, *strong_returns(scan, estimate.twist)))
         if self._cartesian.get_subscription_count():
-            self._cartesian.publish(build.image(scan.stamp_ns, frame, _from_above(scan)))
-        self._extend_path(scan.stamp_ns, T_odom_base)
+            self._cartesian.publish(build.image(estimate.stamp_ns, frame, _from_above(scan)))
+        self._extend_path(estimate.stamp_ns, T_odom_base)
 
     def _extend_path(self, stamp_ns: int, T_odom_base: Floats) -> None:
         header = build.header(stamp_ns, self._odom_frame)

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from nav_msgs.msg import Odometry
+from sensor_msgs.msg import TimeReference
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
@@ -57,6 +58,9 @@ class MappingNode(BaseNode):
         displays = MapDisplays(self, self._own.map_frame)
         self.create_subscription(TFMessage, "/tf_static", self._frames.add_message, LATCHED)
         self.create_subscription(Odometry, "odom", self._on_odometry, _ODOMETRY_DEPTH)
+        self.create_subscription(
+            TimeReference, "radar/sweep_time", self._on_sweep_time, _ODOMETRY_DEPTH
+        )
         self._input = ScanInput(self, config.hints, self._step)
         self.create_service(Trigger, "~/save_map", self._on_save)
         every(self, _REPORT_PERIOD, self._report)
@@ -86,9 +90,14 @@ class MappingNode(BaseNode):
         self._pairs.readings.append(Reading(header_stamp(message), T_odom_base, covariance))
         self._step()
 
+    def _on_sweep_time(self, message: TimeReference) -> None:
+        scan_ns = message.time_ref.sec * 10**9 + message.time_ref.nanosec
+        self._pairs.sweep_times.append((header_stamp(message), scan_ns))
+        self._step()
+
     def _step(self) -> None:
         if self._input.has_sweep:
-            self._pairs.scans.extend(self._input.take().scans)
+            self._pairs.scans.extend(scan for scan, _ in self._input.take())
         for scan, base in self._pairs.ready():
             try:
                 mount = mount_between(self._frames, self._base_frame, self._input.frame)

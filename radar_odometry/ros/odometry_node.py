@@ -4,10 +4,11 @@ import time
 import traceback
 
 from nav_msgs.msg import Odometry as OdometryMessage
+from sensor_msgs.msg import TimeReference
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
-from radar_odometry.errors import InputError
+from radar_odometry.errors import InputError, OutOfOrderError
 from radar_odometry.io.frames import StaticFrames, spatial
 from radar_odometry.odometry import Odometry
 from radar_odometry.ros.diagnostics import Diagnostics
@@ -16,6 +17,7 @@ from radar_odometry.ros.gyro_input import GyroInput
 from radar_odometry.ros.messages import build
 from radar_odometry.ros.mount import Mount, mount_between
 from radar_odometry.ros.parameters import OutputConfig, configured
+from radar_odometry.ros.restarts import Restarts
 from radar_odometry.ros.runtime import LATCHED, BaseNode, every, run_node
 from radar_odometry.ros.scan_input import ScanInput
 from radar_odometry.scan import Scan
@@ -30,6 +32,7 @@ class OdometryNode(BaseNode):
         super().__init__("radar_odometry")
         config, self._output = configured(self, OutputConfig)
         self._odom = self.create_publisher(OdometryMessage, "odom", 50)
+        self._sweep_times = self.create_publisher(TimeReference, "radar/sweep_time", 50)
         self._tf = self.create_publisher(TFMessage, "/tf", 100)
         self._displays = Displays(self, self._output.odom_frame)
         self._diagnostics = Diagnostics(self)
@@ -37,6 +40,7 @@ class OdometryNode(BaseNode):
         self._odometry.warm_up()
 
         self._frames, self._mount_fault = StaticFrames(), ""
+        self._restarts = Restarts()
         self._resets = self._failures = 0
         self.create_subscription(TFMessage, "/tf_static", self._on_static_tf, LATCHED)
         self._gyro = GyroInput(self, config.source, self._frames)
@@ -58,25 +62,35 @@ class OdometryNode(BaseNode):
         except InputError as error:
             self._mount_fault = str(error)
             return
-        self._mount_fault, batch = "", self._input.take()
-        if batch.restarted:
-            self.get_logger().info("the stamps have started over, as in a looping bag: reset")
-            self._start_over()
-        for scan in batch.scans:
+        self._mount_fault = ""
+        for scan, arrival_ns in self._input.take():
             try:
-                self._process(scan, mount, batch.arrival_ns)
+                self._process_in_order(scan, mount, arrival_ns)
             except Exception:  # On a vehicle, a bug that one scan meets must cost only that scan.
                 self._failures += 1
                 self.get_logger().error(traceback.format_exc(), throttle_duration_sec=5.0)
+
+    def _process_in_order(self, scan: Scan, mount: Mount, arrival_ns: int) -> None:
+        try:
+            self._process(scan, mount, arrival_ns)
+        except OutOfOrderError:
+            if scans := self._restarts.reject(scan):
+                self.get_logger().info("the stamps have started over, as in a looping bag: reset")
+                self._start_over()
+            for first_scan in scans:
+                self._process(first_scan, mount, arrival_ns)
 
     def _process(self, scan: Scan, mount: Mount, arrival_ns: int) -> None:
         for reading in self._gyro.take(self._input.frame):
             self._odometry.add_gyro(*reading)
         start = time.perf_counter()
-        estimate = self._odometry.process(scan)
+        estimate = self._odometry.process(scan, clock_may_step_back=True)
         method_seconds = time.perf_counter() - start
+        self._restarts.accept(scan)
+        header = build.header(estimate.stamp_ns, self._input.frame)
+        self._sweep_times.publish(TimeReference(header=header, time_ref=build.time(scan.stamp_ns)))
         base = mount.base_state(estimate)
-        link = (scan.stamp_ns, self._output.odom_frame, self._base_frame)
+        link = (estimate.stamp_ns, self._output.odom_frame, self._base_frame)
         covariances = (base.pose_covariance, base.twist_covariance)
         self._odom.publish(build.odometry(*link, base.T_odom_base, base.twist, *covariances))
         self._diagnostics.add(estimate, (time.time_ns() - arrival_ns) * 1e-9, method_seconds)
@@ -87,7 +101,7 @@ class OdometryNode(BaseNode):
     def _start_over(self) -> None:
         self._odometry.reset()
         self._displays.reset()
-        self._diagnostics.latest = None
+        self._diagnostics.forget_estimates()
         self._resets += 1
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
@@ -108,12 +122,13 @@ class OdometryNode(BaseNode):
             warnings=[self._gyro.fault(), self._second_parent()],
             losses={
                 "dropped": (scans.dropped, "scans come faster than they can be used"),
-                "out_of_order": (scans.out_of_order, "a stamp was repeated or out of order"),
+                "out_of_order": (self._restarts.rejected, "a stamp was repeated or out of order"),
                 "malformed": (scans.malformed, f"a message was unusable: {scans.malformed_cause}"),
                 "failed": (self._failures, "processing a scan failed; the log has the cause"),
             },
             values={
                 "resets": self._resets,
+                "lost_rays": scans.lost_rays,
                 "gyro": self._gyro.readings,
                 "subscribers": self._odom.get_subscription_count(),
                 "frame": scans.frame,

@@ -42,6 +42,7 @@ class PlayerNode(BaseNode):
         self._inputs = chain([self._first], inputs)
 
         self._answered_ns = 0
+        self._answers = 0
         self._start = (0.0, 0)
         self._odom = self.create_subscription(Odometry, "odom", self._on_odometry, 10)
         self._ticks = self.create_publisher(Clock, "/clock", 10)
@@ -63,8 +64,9 @@ class PlayerNode(BaseNode):
         self._start = (time.monotonic(), self._first[0].stamp_ns)
         for scan, readings in self._inputs:
             # The next scan is read before this wait, while the node works on the last.
-            if not self._settings.rate and not self._is_answered(spin, sent_ns, _PATIENCE):
+            if not self._settings.rate and not self._is_answered(spin, count, sent_ns, _PATIENCE):
                 log.warning(f"no odometry came for scan {count}; going on")
+                self._answers = count
             end_ns = scan.stamp_ns + round(scan.times.max() * 1e9)
             for reading in readings:
                 self._pace(spin, min(reading[0], end_ns))
@@ -78,7 +80,7 @@ class PlayerNode(BaseNode):
             self._scans.publish(build.scan(scan, sequence.frame))
             sensor, sent_ns, count = scan.sensor, scan.stamp_ns, count + 1
             spin(0.0)
-        self._is_answered(spin, sent_ns, _FAREWELL if self._settings.rate else _PATIENCE)
+        self._is_answered(spin, count, sent_ns, _FAREWELL if self._settings.rate else _PATIENCE)
         _deliver(spin, *self.publishers)  # Once we have left, nothing that was lost can be resent.
         for cause in sequence.skip_causes:
             log.warning(f"skipped {cause}")
@@ -121,11 +123,13 @@ class PlayerNode(BaseNode):
             self._ticks.publish(Clock(clock=build.time(now_ns)))
             spin(min(_CLOCK_PERIOD, (until_ns - now_ns) * 1e-9 / rate))
 
-    def _is_answered(self, spin: Spin, stamp_ns: int, seconds: float) -> bool:
-        return _wait(spin, lambda: self._answered_ns == stamp_ns or not stamp_ns, seconds)
+    def _is_answered(self, spin: Spin, count: int, stamp_ns: int, seconds: float) -> bool:
+        """Wait for the odometry of the last of `count` scans, which may have mended its stamp."""
+        return _wait(spin, lambda: self._answers >= count or self._answered_ns == stamp_ns, seconds)
 
     def _on_odometry(self, message: Odometry) -> None:
         self._answered_ns = header_stamp(message)
+        self._answers += 1
 
 
 def _opened(name: str, hints: Hints) -> Sequence:

@@ -3,7 +3,6 @@
 import time
 from collections import deque
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, field
 from typing import Any
 
 from rclpy.node import Node
@@ -14,7 +13,6 @@ from radar_odometry.io.driver import SCAN_KINDS, Kind, kind_of, not_a_scan
 from radar_odometry.io.hints import Hints
 from radar_odometry.io.sweep import Sweep
 from radar_odometry.ros.follower import Follower
-from radar_odometry.ros.stamp_order import StampOrder
 from radar_odometry.scan import Scan
 
 # Deep enough that scans which come too fast are dropped, and counted, here and not in DDS.
@@ -25,25 +23,17 @@ _LONGEST_SILENCE = 2.0
 _RAY_PAUSE = 0.005
 
 
-@dataclass
-class Batch:
-    """What to process now: the newest scan, and after a restart the one that began it."""
-
-    scans: list[Scan] = field(default_factory=list)
-    restarted: bool = False
-    arrival_ns: int = 0
-    """The system time at which the newest scan arrived."""
-
-
 class ScanInput:
     """`on_change` is called whenever `take` may have something new."""
 
     def __init__(self, node: Node, hints: Hints, on_change: Callable[[], None]) -> None:
-        self._node, self._decoder, self._order = node, Decoder(hints), StampOrder()
+        self._node = node
+        self._decoder = Decoder(hints)
         self._waiting: deque[tuple[Sweep, int]] = deque()
         self._kind, self._on_change = Kind.IMAGE, on_change
         self._heard_at = self._started_at = time.monotonic()
         self._description_error = ""
+        self._last_taken_ns = 0
         self.dropped = self.malformed = 0
         self.malformed_cause = ""
 
@@ -61,9 +51,9 @@ class ScanInput:
         return self._decoder.frame
 
     @property
-    def out_of_order(self) -> int:
-        """How many scans were dropped for a stamp that was not later than the last."""
-        return self._order.rejected
+    def lost_rays(self) -> int:
+        """How many rays were missing from images without encoder counts."""
+        return self._decoder.lost_rays.count
 
     @property
     def has_sweep(self) -> bool:
@@ -71,27 +61,33 @@ class ScanInput:
         return bool(self._waiting)
 
     def reset(self) -> None:
-        """Forget waiting scans and the last stamp. What is known of the sensor stays true."""
+        """Forget waiting scans. What is known of the sensor stays true."""
         self._decoder.forget_rays()
         self._waiting.clear()
-        self._order.reset()
 
-    def take(self) -> Batch:
-        """The newest usable scan. Sweeps keep waiting while the sensor is unknown."""
+    def take(self) -> list[tuple[Scan, int]]:
+        """The newest usable scan, with the system time of its arrival in nanoseconds.
+
+        A scan gives way only to one with a later stamp, so there may be more than one. Sweeps keep
+        waiting while the sensor is unknown.
+        """
         for follower in self._descriptions:
             follower.drain()
-        batch = Batch()
+        taken: list[tuple[Scan, int]] = []
         while self._waiting and not self._missing_description():
             sweep, arrival_ns = self._waiting.popleft()
             try:
-                scans, restarted = self._order.admit(self._decoder.scan(sweep))
+                scan = self._decoder.scan(sweep)
             except InputError as error:
                 self._count_malformed(error)
                 continue
-            if scans:
-                self.dropped += len(batch.scans)
-                batch = Batch(scans, restarted or batch.restarted, arrival_ns)
-        return batch
+            if taken and self._last_taken_ns < taken[-1][0].stamp_ns < scan.stamp_ns:
+                taken.pop()
+                self.dropped += 1
+            taken.append((scan, arrival_ns))
+        if taken:
+            self._last_taken_ns = taken[-1][0].stamp_ns
+        return taken
 
     def fault(self) -> str:
         """Why no scans are coming through; empty if they are."""

@@ -1,0 +1,44 @@
+"""Says in words how well odometry has tracked, for a run's summary and for `/diagnostics`."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from radar_odometry.estimate import Flag
+
+# Every method tracks over 99 % of a real drive, so this much coasting has a cause worth naming.
+_BAD_SHARE = 0.05
+
+COASTING_CAUSES = {
+    Flag.EMPTY_SCAN: "the scans show next to nothing; check that the radar is not blocked or idle",
+    Flag.NO_MATCH: (
+        "the scans do not match each other; check for lost scans, an empty scene or heavy "
+        "traffic, and the settings source.rays and radar.range_resolution"
+    ),
+    Flag.UNCONSTRAINED: "the surroundings do not show the speed, as in a smooth tunnel",
+}
+STAMP_FAULTS = {
+    Flag.SCANS_LOST: "scans were lost; the time that they took counts",
+    Flag.LATE_STAMP: "a stamp was late; the sweep's time comes from the radar's steady turning",
+    Flag.STRAY_STAMP: "a stamp was far off; the sweep's time comes from the radar's steady turning",
+    Flag.CLOCK_STEP: "the clock stepped; the odometry's stamps follow it, and its motion does not",
+}
+
+
+def poor_tracking(flags: Iterable[frozenset[Flag]]) -> str:
+    """How much of some scans, given by their flags, coasted, and why. Empty if few did."""
+    scans = list(flags)
+    causes = Counter(flag for scan in scans for flag in scan if flag in COASTING_CAUSES)
+    if causes.total() <= _BAD_SHARE * len(scans):
+        return ""
+    (cause, _), *_ = causes.most_common()
+    return f"{causes.total()} of {len(scans)} scans coasted; likely cause: {COASTING_CAUSES[cause]}"
+
+
+def stamp_notes(flags: Iterable[frozenset[Flag]]) -> list[str]:
+    """A line for each kind of fault in the stamps of some scans, given by their flags."""
+    counts = Counter(flag for scan in flags for flag in scan)
+    return [
+        f"{'once' if counts[flag] == 1 else f'{counts[flag]} times'}, {text}"
+        for flag, text in STAMP_FAULTS.items()
+        if counts[flag]
+    ]

@@ -1,0 +1,160 @@
+"""Recovers each sweep's time from the radar's steady turning.
+
+A stamp is often the time at which a scan arrived: it can be late, but never early. The time between
+two scans is a whole number of turns. The stamps suggest how many, and in doubt the scans decide.
+"""
+
+from collections import deque
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from radar_odometry.estimate import Flag
+from radar_odometry.motion import LONGEST_GAP
+from radar_odometry.scan import Scan
+from radar_odometry.timing.sweep_period import SweepPeriod
+
+# These are in turns.
+_ON_TIME = 0.04  # real motors waver by about 0.012
+_LATE = 0.2  # a smaller delay is mended without a flag
+_WHOLE = 0.1  # a gap this near a whole number of turns looks like lost scans
+_EARLIEST = 0.25  # by which a stamp may precede its sweep's predicted time
+_OTHER_RATE = 0.1  # rays that span this much more or less than before come at another rate
+_RAY_AGREEMENT = 0.004  # between an interval and the rays' own times, if the stamps are exact
+
+_STEP_BLOCKS = (3, 4)  # a delay that has not shrunk over three blocks of four scans is a step
+_FAR_NS = round(LONGEST_GAP * 1e9)
+
+
+class TurnCounter(Protocol):
+    """Asks the scans how often the radar has turned between the last one and the new one."""
+
+    def __call__(self, period: float, suggested: int, most: int) -> int | None:
+        """A count from 1 to `most`, for turns of `period` seconds; None if they cannot tell."""
+
+
+@dataclass(frozen=True)
+class SweepTime:
+    """When a sweep happened."""
+
+    stamp_ns: int
+    """On the input's clock."""
+    steady_ns: int
+    """On a clock that only the radar's turns advance. Motion is measured against this one."""
+    flags: frozenset[Flag] = frozenset()
+
+
+class SweepClock:
+    """It never waits for a later scan, so a recording gets the same times offline and live."""
+
+    def __init__(self, first: Scan) -> None:
+        self.time = SweepTime(first.stamp_ns, first.stamp_ns)
+        """That of the last scan."""
+        self._last_stamp_ns = first.stamp_ns
+        self._last_duration_ns = _duration_ns(first)
+        self._period = _new_period(first)
+        self._period.add(first.stamp_ns)
+        self._delays_ns: deque[int] = deque(maxlen=int(np.prod(_STEP_BLOCKS)))
+        """Of the last stamps, as far back as all were late."""
+        self._was_far_off = False
+        self._has_jumped = False
+
+    @property
+    def period(self) -> float:
+        """The measured time of one turn, in seconds."""
+        return self._period.nanoseconds * 1e-9
+
+    def is_later(self, stamp_ns: int) -> bool:
+        """Whether a stamp follows the last one, or, if that jumped ahead, its sweep's time."""
+        if stamp_ns <= self.time.stamp_ns or stamp_ns == self._last_stamp_ns:
+            return False
+        return stamp_ns > self._last_stamp_ns or self._has_jumped
+
+    def advance(self, scan: Scan, count_turns: TurnCounter) -> SweepTime:
+        """Take in the next scan, and return its time. One that is not later counts as one turn."""
+        duration_ns = _duration_ns(scan)
+        if abs(duration_ns - self._last_duration_ns) > _OTHER_RATE * duration_ns:
+            self._period = _new_period(scan)
+        period_ns = self._period.nanoseconds
+        gap = (scan.stamp_ns - self._last_stamp_ns) / period_ns
+        turns = self._turns(scan.stamp_ns, gap, count_turns)
+        expected_ns = self.time.stamp_ns + round(round(turns * period_ns), -3)
+        stamp_ns, flags = self._recover(scan.stamp_ns, expected_ns, turns)
+
+        interval_ns = stamp_ns - self.time.stamp_ns
+        by_rays_ns = (duration_ns + self._last_duration_ns) / 2
+        if turns == 1:
+            is_exact = abs(interval_ns - by_rays_ns) < _RAY_AGREEMENT * period_ns
+        else:
+            is_exact = abs(interval_ns - turns * period_ns) < _WHOLE * period_ns
+            flags.add(Flag.SCANS_LOST)
+        steady_ns = self.time.steady_ns + (interval_ns if is_exact else round(turns * period_ns))
+
+        is_catching_up = Flag.LATE_STAMP in flags and gap < 1 - _ON_TIME
+        if is_catching_up or round(gap) != turns:
+            self._period.interrupt()
+        self._period.add(scan.stamp_ns, turns)
+        self._has_jumped = round(gap) > turns
+        self._last_stamp_ns = scan.stamp_ns
+        self._last_duration_ns = duration_ns
+        self.time = SweepTime(stamp_ns, steady_ns, frozenset(flags))
+        return self.time
+
+    def _turns(self, stamp_ns: int, gap: float, count_turns: TurnCounter) -> int:
+        """How often the radar has turned since the last scan, whose stamp is `gap` turns back."""
+        most = int((stamp_ns - self.time.stamp_ns) / self._period.nanoseconds + _EARLIEST)
+        if most <= 1 or abs(gap - 1) < _EARLIEST:
+            return 1
+        suggested = min(max(round(gap), 1), most) if gap > 0 else most
+        counted = count_turns(self.period, suggested, most)
+        if counted is not None:
+            return counted
+        # Lost scans leave a gap of whole turns, and a stall one of any length.
+        is_whole = abs(gap - round(gap)) < _WHOLE
+        return suggested if is_whole and suggested * self.period <= LONGEST_GAP else 1
+
+    def _recover(self, stamp_ns: int, expected_ns: int, turns: int) -> tuple[int, set[Flag]]:
+        """The sweep's time on the input's clock, and what was wrong with its stamp."""
+        period_ns = self._period.nanoseconds
+        delay_ns = stamp_ns - expected_ns
+        was_far_off = self._was_far_off
+        is_far_off = delay_ns > _FAR_NS or not self.is_later(stamp_ns)
+        self._was_far_off = is_far_off and not was_far_off
+        if is_far_off:
+            # One such stamp may be a stray. Only the next can show that the clock has stepped.
+            self._delays_ns.clear()
+            return (stamp_ns, {Flag.CLOCK_STEP}) if was_far_off else (expected_ns, set())
+
+        flags = {Flag.STRAY_STAMP} if was_far_off else set()
+        # The period's error adds up over lost scans.
+        if delay_ns <= _ON_TIME * turns * period_ns:
+            self._delays_ns.clear()
+            return stamp_ns, flags
+        self._delays_ns.append(delay_ns)
+        if step_ns := self._lasting_delay():
+            self._delays_ns.clear()
+            if step_ns > period_ns / 2:
+                flags.add(Flag.CLOCK_STEP)
+            return expected_ns + step_ns, flags
+        if delay_ns > _LATE * period_ns:
+            flags.add(Flag.LATE_STAMP)
+        return expected_ns, flags
+
+    def _lasting_delay(self) -> int:
+        """Nanoseconds by which all recent stamps are late alike; zero while they catch up."""
+        if len(self._delays_ns) != self._delays_ns.maxlen:
+            return 0
+        least = np.reshape(self._delays_ns, _STEP_BLOCKS).min(axis=1)
+        return int(least.min()) if np.ptp(least) < 2 * _ON_TIME * self._period.nanoseconds else 0
+
+
+def _new_period(scan: Scan) -> SweepPeriod:
+    duration_ns = _duration_ns(scan)
+    return SweepPeriod(duration_ns or scan.sensor.sweep_period * 1e9, is_guess=not duration_ns)
+
+
+def _duration_ns(scan: Scan) -> float:
+    """The time of one whole turn, by the rays' times; zero if they are all the same."""
+    rays = len(scan.times)
+    return float(np.ptp(scan.times)) * 1e9 * rays / (rays - 1)

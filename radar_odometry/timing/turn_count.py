@@ -1,0 +1,104 @@
+"""How often the radar has turned between two scans, from how far it has moved between them.
+
+This uses the scans' peaks whatever the method, so that every method gets the same times.
+"""
+
+import numpy as np
+
+from radar_odometry.arrays import Floats
+from radar_odometry.backends.belief import Belief, state_of
+from radar_odometry.backends.grid_pyramid import GridPyramid
+from radar_odometry.backends.registration import register
+from radar_odometry.cloud import Cloud
+from radar_odometry.estimate import Estimate
+from radar_odometry.frontends.peaks import Peaks, PeaksConfig
+from radar_odometry.geometry import exp, log
+from radar_odometry.motion import Guess
+from radar_odometry.preprocessing.distortion import undistorted
+from radar_odometry.scan import Scan
+
+_PEAKS = Peaks(PeaksConfig())
+_CELL_SIZE = 1.0  # metres; the count needs no finer fit
+_NOISE = np.array([0.1, 0.005])  # of a point: metres, and radians across its ray
+_LOOSE_PRIOR = np.diag([2.0, 2.0, 0.1, 1.0, 1.0, 1.0]) ** 2
+_MOTION_ERROR = np.diag([0.15, 0.15, 0.01]) ** 2  # of a fit that assumes the last twist
+_ACCELERATION = np.diag([4.0, 4.0, 0.1])  # densities that allow an emergency stop or a swerve
+_MOST_TURNS = 8  # over more, a turn's worth of travel is within the prediction's error
+_VAGUE_SPEED = 3.0  # m/s: a sigma beyond this predicts nothing
+_SHORTEST_STEP = 0.2  # metres in a turn; below that the fit's error hides the count
+_GATE = 16.3  # squared sigmas within which 99.9 % of true motions in the plane fall
+_SUGGESTED_BONUS = 4.0  # the stamps' own count is taken to be e² times as likely as another
+
+
+def count_turns(
+    earlier: Scan, later: Scan, state: Estimate, period: float, suggested: int, most: int
+) -> int | None:
+    """The number of turns that best explains the motion between two scans.
+
+    Args:
+        earlier: The last scan.
+        later: The new scan.
+        state: The estimate at `earlier`, whose twist predicts the motion.
+        period: Seconds for one turn.
+        suggested: The stamps' count. It stands unless the scans show another.
+        most: The highest count that the stamps allow.
+
+    Returns:
+        The count. None if the scans cannot tell, as the speed is unknown or next to zero.
+    """
+    if state.twist_covariance[0, 0] > _VAGUE_SPEED**2:
+        return None
+    motion = _measure_motion(earlier, later, state.twist, period, min(most, _MOST_TURNS))
+    if motion is None:
+        return suggested
+    if max(period * np.hypot(*state.twist[:2]), np.hypot(*motion[:2])) < _SHORTEST_STEP:
+        return None
+
+    costs = {}
+    for turns in {*range(1, min(most, _MOST_TURNS) + 1), suggested}:
+        distance, covariance = _mismatch(motion, state, turns * period)
+        if distance < _GATE:
+            bonus = _SUGGESTED_BONUS if turns == suggested else 0.0
+            # Only the error along the way grows with a wrong count.
+            costs[turns] = distance + np.log(covariance[0, 0]) - bonus
+    return min(costs, key=costs.__getitem__, default=suggested)
+
+
+def is_next_sweep(earlier: Scan, later: Scan, state: Estimate, period: float) -> bool:
+    """Whether `later` shows the place that one turn at the twist of `state` leads to."""
+    if state.twist_covariance[0, 0] > _VAGUE_SPEED**2:
+        return False
+    motion = _measure_motion(earlier, later, state.twist, period, 1)
+    return motion is not None and _mismatch(motion, state, period)[0] < _GATE
+
+
+def _mismatch(motion: Floats, state: Estimate, seconds: float) -> tuple[float, Floats]:
+    """The squared Mahalanobis distance of a motion (3,) from its prediction, and the covariance."""
+    error = motion - seconds * state.twist
+    covariance = seconds**2 * state.twist_covariance + seconds**3 / 3 * _ACCELERATION
+    covariance += _MOTION_ERROR
+    return float(error @ np.linalg.solve(covariance, error)), covariance
+
+
+def _measure_motion(
+    earlier: Scan, later: Scan, twist: Floats, period: float, most: int
+) -> Floats | None:
+    """`log(T_earlier_later)`, sought over up to `most` turns. None if the two do not match."""
+    clouds = []
+    for scan in (earlier, later):
+        peaks = _PEAKS.describe(scan, twist)
+        if peaks is None:
+            return None
+        clouds.append(Cloud.at_rest(undistorted(peaks.points, twist), peaks.weights))
+    target, source = clouds
+
+    # Three sigmas reach from a standstill to the longest motion, and allow for the acceleration.
+    seconds = most * period
+    sigmas = seconds * np.abs(twist) / 6 + np.sqrt(seconds**3 / 3 * np.diag(_ACCELERATION)) / 2
+    guess = Guess(exp(seconds / 2 * twist), np.zeros(3), sigmas[:2].max(), sigmas[2])
+    grids = GridPyramid(_CELL_SIZE, fade_distance=1.0)
+    grids.add(target, np.zeros(6))
+    starts = [state_of(T, np.zeros(3)) for T in _PEAKS.match(target, source, guess)]
+    fits = [register(grids, source, Belief(start, _LOOSE_PRIOR), start, _NOISE) for start in starts]
+    best = max(fits, key=lambda fit: fit.score)
+    return log(best.belief.pose) if best.is_match else None
