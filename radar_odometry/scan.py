@@ -10,6 +10,8 @@ from radar_odometry.sensors import Sensor
 
 MIN_RAYS = 16
 MIN_BINS = 32
+COUNTS_PER_NEPER = 20 / np.log(10)
+"""Power is proportional to exp(counts / this), since a count is half a decibel."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -86,14 +86,14 @@ class LocalMap:
         self._belief = _cap_pose_covariance(belief)
         self._usual_score += (registration.score - self._usual_score) / _SCORE_MEMORY
         self._recent = [*self._recent[-2:], Frame(prediction.stamp_ns, belief.pose, cloud)]
-        twist = belief.twist.copy()
+        twist = belief.twist
         if len(self._recent) == 3:
             middle_twist, newest_twist = _twists_from_poses(self._recent)
             self._add_to_map(self._recent[1], middle_twist)
             if newest_twist is not None:
-                # The beam makes what lies ahead look wider than it will, so the sweep's own shape
-                # is off by about 0.07 m/s sideways and 0.015 rad/s. Poses have no such bias.
-                twist[1:] = newest_twist[1:]
+                # The twist that the sweep's own shape gives is biased: by 0.2 m/s forward on a real
+                # drive, and by 0.07 m/s sideways and 0.015 rad/s in simulation. Poses are not.
+                twist = newest_twist
 
         points = placed(cloud.thinned.rows, state_of(np.eye(3), belief.twist))[:, :2]
         inliers = registration.agreement > _INLIER_AGREEMENT

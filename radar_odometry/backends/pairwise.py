@@ -1,6 +1,7 @@
 """Odometry from each scan and the one before it, by any solver that takes matches."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,14 @@ from radar_odometry.arrays import Bools, Floats
 from radar_odometry.backends.consensus import Solver, consensus
 from radar_odometry.backends.twist_change import with_twist_change
 from radar_odometry.estimate import Keypoints
-from radar_odometry.geometry import exp
+from radar_odometry.geometry import between, exp, log
 from radar_odometry.matches import Matches
 from radar_odometry.motion import Fit, Frame, Guess, MotionConfig, Prediction
 from radar_odometry.preprocessing.distortion import undistorted
 
 Matcher = Callable[[Any, Any, Guess], Matches]
+
+_STANDSTILL_GATE = 16.3  # squared sigmas within which 99.9 % of the fits at a standstill fall
 
 
 class Pairwise:
@@ -28,9 +31,15 @@ class Pairwise:
         self._previous: Frame | None = None
 
     def track(self, description: Any, prediction: Prediction) -> Fit | None:
-        """Match against the previous scan, which this one then replaces."""
-        fit = self._fit(self._previous, description, prediction) if self._previous else None
-        self._previous = Frame(prediction.stamp_ns, (fit or prediction).T_odom_radar, description)
+        """Match against the previous scan, which this one replaces unless the radar stands."""
+        previous = self._previous
+        fit = self._fit(previous, description, prediction) if previous else None
+        if previous and fit and _is_standstill(previous, fit):
+            # The old scan shows this instant just as well, and with it errors do not add up.
+            self._previous = replace(previous, stamp_ns=prediction.stamp_ns)
+        else:
+            pose = (fit or prediction).T_odom_radar
+            self._previous = Frame(prediction.stamp_ns, pose, description)
         return fit
 
     def _fit(self, previous: Frame, description: Any, prediction: Prediction) -> Fit | None:
@@ -49,6 +58,12 @@ class Pairwise:
             motion.covariance + interval / 3 * np.diag(self._density),
             keypoints_of(matches, motion.twist, motion.inliers),
         )
+
+
+def _is_standstill(previous: Frame, fit: Fit) -> bool:
+    """Whether the step from `previous` is too small to tell from none."""
+    step = log(between(previous.T_odom_radar, fit.T_odom_radar))
+    return bool(step @ np.linalg.solve(fit.step_covariance, step) < _STANDSTILL_GATE)
 
 
 def keypoints_of(matches: Matches, twist: Floats, inliers: Bools) -> Keypoints:

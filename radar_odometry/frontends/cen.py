@@ -9,6 +9,7 @@ import numpy as np
 
 from radar_odometry.arrays import Floats, Ints
 from radar_odometry.jit import compiled
+from radar_odometry.scan import COUNTS_PER_NEPER
 
 _MIN_NOISE = 2.0  # counts; keeps a blank ray from turning every ripple into a target
 
@@ -18,16 +19,34 @@ def cen2018(power: Floats, threshold: float, smoothing: float) -> Floats:
 
     `smoothing` is the sigma, in bins, that separates a target's slow part from speckle.
     """
-    smoothed = cv2.GaussianBlur(power, (int(3 * smoothing) | 1, 1), smoothing)
-    return _run_middles(power, np.asarray(smoothed, np.float32), threshold)
+    kernel = cv2.getGaussianKernel(int(3 * smoothing) | 1, smoothing, cv2.CV_32F)[:, 0]
+    half = len(kernel) // 2
+    mirrored = np.asarray(cv2.copyMakeBorder(power, 0, 0, half, half, cv2.BORDER_REFLECT_101))
+    return _run_middles(power, mirrored, kernel, threshold)
 
 
 @compiled
-def _run_middles(power: Floats, smoothed: Floats, threshold: float) -> Floats:
+def _smooth(mirrored: Floats, kernel: Floats, smoothed: Floats) -> None:
+    """Fill `smoothed` with one ray's convolution. This is twice as fast as OpenCV's."""
+    half = len(kernel) // 2
+    for i in range(len(smoothed)):
+        smoothed[i] = kernel[half] * mirrored[half + i]
+    for tap in range(half):
+        left = mirrored[tap:]
+        right = mirrored[2 * half - tap :]
+        weight = kernel[tap]
+        for i in range(len(smoothed)):
+            smoothed[i] += weight * (left[i] + right[i])
+
+
+@compiled
+def _run_middles(power: Floats, mirrored: Floats, kernel: Floats, threshold: float) -> Floats:
     rays, bins = power.shape
     found = np.empty((rays * (bins // 2 + 1), 2))
+    smoothed = np.empty(bins, np.float32)
     count = 0
     for ray in range(rays):
+        _smooth(mirrored[ray], kernel, smoothed)
         mean = np.float32(power[ray].sum() / bins)
         squares, below = np.float32(0.0), np.float32(0.0)
         for i in range(bins):
@@ -38,7 +57,7 @@ def _run_middles(power: Floats, smoothed: Floats, threshold: float) -> Floats:
         level, falloff = threshold * noise, -0.5 / noise**2
         start = -1
         for i in range(bins):
-            raw, slow = power[ray, i] - mean, smoothed[ray, i] - mean
+            raw, slow = power[ray, i] - mean, smoothed[i] - mean
             hit = False
             if max(raw, slow) > level:  # the blend below never exceeds both
                 agreement = np.exp(falloff * (raw - slow) ** 2)
@@ -96,3 +115,40 @@ def _confirmed(regions: Ints, rays: int, bins: int) -> Ints:
     for index, (ray, start, end, _) in enumerate(regions):
         kept[index] = marked[ray - 1, start:end].any() or marked[(ray + 1) % rays, start:end].any()
     return np.flatnonzero(kept)
+
+
+@compiled
+def beam_centres(power: Floats, cells: Floats, reach: int) -> Floats:
+    """Keep each target's strongest ray, and move its detection to the centre of its power.
+
+    The beam is wider than the step between rays, so one target is detected on several. Those at
+    the beam's edge move with the radar, and their matches make the heading drift.
+
+    Args:
+        power: (rays, bins), in counts.
+        cells: (N, 2) detections, as rows of (ray, bin).
+        reach: Bins on either side of a detection that belong to its target.
+
+    Returns:
+        (M, 3) rows of (ray, offset towards the next ray, fractional bin).
+    """
+    rays, bins = power.shape
+    centres = np.empty((len(cells), 3))
+    count = 0
+    for n in range(len(cells)):
+        ray = int(cells[n, 0])
+        first = max(round(cells[n, 1]) - reach, 0)
+        end = min(round(cells[n, 1]) + reach + 1, bins)
+        top = power[ray, first:end].max()
+        if max(power[ray - 1, first:end].max(), power[(ray + 1) % rays, first:end].max()) > top:
+            continue
+        total = across = along = 0.0
+        for step in (-1, 0, 1):
+            for i in range(first, end):
+                weight = np.exp((power[(ray + step) % rays, i] - top) / COUNTS_PER_NEPER)
+                total += weight
+                across += weight * step
+                along += weight * i
+        centres[count] = (float(ray), across / total, along / total)
+        count += 1
+    return centres[:count]

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from radar_odometry.arrays import Bytes, Floats, Ints
-from radar_odometry.frontends.cen import cen2018, cen2019
+from radar_odometry.frontends.cen import beam_centres, cen2018, cen2019
 from radar_odometry.frontends.hamming import ratio_test_pairs
 from radar_odometry.geometry import ORIGIN, transform, yaw_of
 from radar_odometry.matches import Matches, Points, beam_covariances
@@ -18,6 +18,7 @@ from radar_odometry.scan import Scan
 from radar_odometry.settings import Section, setting
 
 _MIN_KEYPOINTS = 10
+_PULSE_REACH = 0.2  # metres along a ray, over which a point target keeps half its power
 _TURN_STEP = 0.2  # radians; ORB hardly notices a turn of half this
 
 
@@ -26,7 +27,7 @@ class CenOrbConfig(Section):
     """Hand-made keypoints and descriptors."""
 
     detector: str = setting("cen2018", "Keypoint detector", choices=("cen2018", "cen2019"))
-    threshold: float = setting(3.0, "Cen2018: noise sigmas that a target exceeds", "", (0.5, 20.0))
+    threshold: float = setting(2.0, "Cen2018: noise sigmas that a target exceeds", "", (0.5, 20.0))
     smoothing: float = setting(0.75, "Cen2018: sigma of the filter along a ray", "m", (0.05, 5.0))
     max_regions: int = setting(10000, "Cen2019: most regions to mark", "", (100, 100000))
     voxel_size: float = setting(0.6, "Keypoints within a voxel are averaged", "m", (0.01, 10.0))
@@ -34,7 +35,7 @@ class CenOrbConfig(Section):
     resolution: float = setting(0.2592, "Pixel size of the image that ORB reads", "m", (0.1, 2.0))
     patch_size: int = setting(21, "Side of ORB's patch", "pixels", (7, 63))
     ratio: float = setting(0.8, "Best over second-best descriptor distance", "", (0.1, 1.0))
-    range_sigma: float = setting(0.15, "Error of a match along the ray", "m", (0.001, 5.0))
+    range_sigma: float = setting(0.1, "Error of a match along the ray", "m", (0.001, 5.0))
     azimuth_sigma: float = setting(0.3, "Error of a match across the ray", "°", (0.01, 20.0))
 
 
@@ -114,8 +115,10 @@ class CenOrb:
             )
         else:
             cells = cen2019(power, config.max_regions)
-        azimuths = scan.azimuths[order[cells[:, 0].astype(int)]]
-        ranges = scan.range_at(bins.start + cells[:, 1])
+        reach = max(1, round(_PULSE_REACH / scan.sensor.range_resolution))
+        rays, across, along = beam_centres(power, cells, reach).T
+        azimuths = scan.azimuths[order[rays.astype(int)]] + across * (2 * np.pi / len(order))
+        ranges = scan.range_at(bins.start + along)
         return ranges[:, None] * np.stack([np.cos(azimuths), np.sin(azimuths)], axis=1)
 
 

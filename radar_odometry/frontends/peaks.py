@@ -12,7 +12,7 @@ from radar_odometry.jit import compiled
 from radar_odometry.motion import Guess
 from radar_odometry.preprocessing.distortion import doppler_corrections, undistorted
 from radar_odometry.preprocessing.noise import noise_floor
-from radar_odometry.scan import Scan
+from radar_odometry.scan import COUNTS_PER_NEPER, Scan
 from radar_odometry.settings import Section, setting
 
 _MIN_PEAKS = 20
@@ -22,14 +22,13 @@ _PULSE = 0.16  # metres: the sigma of a point target along the ray
 _NEAR_RANGE = 20.0
 _STRONG_PERCENTILE = 90  # of a scan's peaks; from here up they are walls, poles and vehicles
 _SIDELOBE = 15.0  # counts: a peak this far below the same range on the next ray is the beam's edge
-_COUNTS_PER_NEPER = 20 / np.log(10)
 
 
 @dataclass(frozen=True)
 class PeaksConfig(Section):
     """Points from the polar image."""
 
-    per_ray: int = setting(8, "Most peaks on one ray", "", (1, 100))
+    per_ray: int = setting(10, "Most peaks on one ray", "", (1, 100))
     threshold: float = setting(
         26.0, "Least height above the ray's noise floor", "counts", (1.0, 200.0)
     )
@@ -133,8 +132,8 @@ def _strongest_peaks(
             # The beam is wider than the step between rays: take the centre of its power.
             right, left = _beside(power, shifts, ray, sides, i)
             right, left = (
-                np.exp((right - top) / _COUNTS_PER_NEPER),
-                np.exp((left - top) / _COUNTS_PER_NEPER),
+                np.exp((right - top) / COUNTS_PER_NEPER),
+                np.exp((left - top) / COUNTS_PER_NEPER),
             )
             found[count] = (
                 float(ray),

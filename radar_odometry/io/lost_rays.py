@@ -17,7 +17,8 @@ NOTE = "some sweeps have lost rays; the later rays are put back at their azimuth
 # Left-over rays differ from the sweep before by a third of what fresh ones do, on RADIATE's
 # JPEG-compressed scans, and by nothing on lossless ones.
 _LEFT_OVER_DIFFERENCE = 0.5
-_MAX_LOST_SHARE = 0.05  # RADIATE's worst sweep loses 2 %
+_MAX_LOST_SHARE = 0.25  # a real drive's worst sweep loses 2 %; more than this is a duplicate
+_LONGEST_FILLED_GAP = 3  # rays, which is about the beam's width
 _REFERENCE_RAYS = 16  # enough for a median
 _NEAR_SHARE = 0.02  # of a ray's bins: 2 to 6 m on Navtech's radars, which is the vehicle itself
 _PATTERN_MEMORY = 20  # sweeps, so that a passing car does not change the pattern
@@ -37,7 +38,7 @@ class LostRays:
     def restore(self, sweep: Sweep) -> Sweep:
         """Take in the next sweep, and return it with each ray in its own row.
 
-        A lost ray is filled with the weaker of its two neighbours in each bin.
+        A few lost rays are filled with the weaker of their neighbours; a longer run stays blank.
         """
         return (
             sweep if sweep.counts is not None else replace(sweep, power=self._spread(sweep.power))
@@ -64,7 +65,10 @@ class LostRays:
         every_row = np.arange(len(power))
         before = np.maximum(np.searchsorted(rows, every_row, side="right") - 1, 0)
         after = np.minimum(np.searchsorted(rows, every_row), len(rows) - 1)
-        return np.minimum(power[before], power[after])
+        restored = np.minimum(power[before], power[after])
+        gaps = np.abs(every_row - rows[before]) + np.abs(rows[after] - every_row) - 1
+        restored[gaps > _LONGEST_FILLED_GAP] = 0
+        return restored
 
 
 def _count_left_over_rays(power: Bytes, previous: Bytes) -> int:

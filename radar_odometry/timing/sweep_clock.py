@@ -16,7 +16,8 @@ from radar_odometry.scan import Scan
 from radar_odometry.timing.sweep_period import SweepPeriod
 
 # These are in turns.
-_ON_TIME = 0.04  # real motors waver by about 0.012
+_WAVER = 0.012  # by which one turn of a real motor differs from the mean
+_ON_TIME = 0.04  # a delay that the waver and a quiet network explain
 _LATE = 0.2  # a smaller delay is mended without a flag
 _WHOLE = 0.1  # a gap this near a whole number of turns looks like lost scans
 _EARLIEST = 0.25  # by which a stamp may precede its sweep's predicted time
@@ -111,7 +112,7 @@ class SweepClock:
         if counted is not None:
             return counted
         # Lost scans leave a gap of whole turns, and a stall one of any length.
-        is_whole = abs(gap - round(gap)) < _WHOLE
+        is_whole = abs(gap - round(gap)) < _WHOLE + _WAVER * gap
         return suggested if is_whole and suggested * self.period <= LONGEST_GAP else 1
 
     def _recover(self, stamp_ns: int, expected_ns: int, turns: int) -> tuple[int, set[Flag]]:

@@ -143,7 +143,8 @@ def test_blank_and_saturated_scans_coast_with_a_growing_covariance(probe):
 def test_in_a_flood_the_newest_scan_wins_and_the_rest_are_counted(probe):
     probe.describe()
     publisher, before, scans = probe.publisher(TOPIC), counters(probe), r.scans()
-    flood = images(replace(scans[k % 6], stamp_ns=scans[0].stamp_ns + k * 10**8) for k in range(24))
+    stamps_ns = scans[0].stamp_ns + 250_000_000 * np.arange(24)
+    flood = images(replace(scans[k % 6], stamp_ns=stamps_ns[k]) for k in range(24))
     node = probe.processes[0].process
     node.send_signal(signal.SIGSTOP)  # However fast the machine, the scans pile up.
     try:
