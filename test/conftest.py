@@ -26,3 +26,9 @@ def real_data() -> Path:
 def oxford_sequence(real_data: Path) -> Path:
     """Eight consecutive real scans, starting at 9.5 m/s, with their truth."""
     return real_data / "oxford" / "2019-01-10-14-36-48-radar-oxford-10k-partial"
+
+
+@pytest.fixture(scope="session")
+def real_drive(real_data: Path) -> Path:
+    """A whole RADIATE drive of 714 scans, with its GPS."""
+    return real_data / "drives" / "radiate-2019-02-12"

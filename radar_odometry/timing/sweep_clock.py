@@ -93,7 +93,7 @@ class SweepClock:
         steady_ns = self.time.steady_ns + (interval_ns if is_exact else round(turns * period_ns))
 
         is_catching_up = Flag.LATE_STAMP in flags and gap < 1 - _ON_TIME
-        if is_catching_up or round(gap) != turns:
+        if is_catching_up or gap <= 0 or max(round(gap), 1) != turns:
             self._period.interrupt()
         self._period.add(scan.stamp_ns, turns)
         self._has_jumped = round(gap) > turns

@@ -134,6 +134,8 @@ def test_in_a_tunnel_it_keeps_its_speed_and_says_that_it_is_unsure_along_the_roa
     assert (np.abs(errors[1:, 0]) < 4 * sigmas[1:, 0]).all()
     assert sigmas[deep, 0] > 5 * max(sigmas[5, 0], sigmas[deep, 1])
     assert abs(errors[-1, 0]) < 0.3
+    assert (estimates[deep].status, estimates[deep].flags) == ("coasting", {"unconstrained"})
+    assert estimates[-1].status == "tracking"
 
 
 @cache

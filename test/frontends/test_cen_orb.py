@@ -4,7 +4,7 @@ import pytest
 from drives import steady, step_errors, track
 from scipy.ndimage import gaussian_filter1d
 
-from radar_odometry.frontends.cen import cen2018, cen2019
+from radar_odometry.frontends.cen import beam_centres, cen2018, cen2019
 from radar_odometry.frontends.cen_orb import voxel_means
 from radar_odometry.frontends.hamming import ratio_test_pairs
 
@@ -83,3 +83,11 @@ def test_scans_match_across_a_turn_of_30_degrees_that_was_predicted():
     metres, degrees = step_errors(estimates, truth[kept])
     assert estimates[-1].status == "tracking"
     assert metres[-1] < 0.3 and degrees[-1] < 0.5
+
+
+def test_a_target_that_several_rays_see_becomes_one_keypoint_at_its_centre():
+    rays, bins = np.mgrid[:20, :100]
+    power = 90 - 4.343 * (((rays - 7.3) / 0.6) ** 2 + ((bins - 40.4) / 1.5) ** 2)
+    detections = np.array([[6.0, 40.0], [7.0, 41.0], [8.0, 40.0]])
+    ((ray, across, along),) = beam_centres(power.astype(np.float32), detections, 5)
+    assert (ray + across, along) == pytest.approx((7.3, 40.4), abs=0.03)

@@ -49,3 +49,10 @@ def test_the_wide_search_finds_any_heading(motion):
     unknown = Guess(np.eye(3), np.zeros(3), 3.0, np.pi)
     best = likely_alignments(target, weights, transform(inverse(T), target), weights, unknown)[0]
     assert (np.abs(xy_yaw(between(T, best))) < [0.8, 0.8, 0.015]).all()
+
+
+@pytest.mark.parametrize("gain", [0, 30])
+def test_peaks_are_weighed_against_the_scans_strong_ones(gain):
+    levels = np.tile([110, 50], 12) + gain * np.tile([2, 1], 12)
+    cloud = cloud_of(np.tile([30.0, 60.0], 12), AZIMUTHS[::17], levels)
+    assert set(cloud.ranges.round()) == {30} and cloud.weights.max() == 1

@@ -136,3 +136,13 @@ def test_a_reading_waits_for_its_scan_unless_a_later_scan_has_come():
     assert [scan for scan, _ in pairs.ready()] == [None, scans[1]]
     pairs.scans.append(scans[2])
     assert [scan for scan, _ in pairs.ready()] == [scans[2]]
+
+
+def test_a_reading_with_a_mended_stamp_finds_its_late_scan():
+    scans, pairs = trip.scans(0, 3), ScanPairs()
+    late = [replace(scan, stamp_ns=scan.stamp_ns + 250_000_000) for scan in scans]
+    pairs.scans.extend(late)
+    pairs.readings.extend(Reading(scan.stamp_ns, np.eye(3), np.eye(3)) for scan in scans)
+    for scan, arrived in zip(scans, late, strict=True):
+        pairs.sweep_times.append((scan.stamp_ns, arrived.stamp_ns))
+        assert [found for found, _ in pairs.ready()] == [arrived]

@@ -133,7 +133,8 @@ def test_blank_and_saturated_scans_coast_with_a_growing_covariance(probe):
     probe.send(publisher, images(scans[:4]))
     assert probe.complaint("coasting")["status"] == "coasting"
     probe.send(publisher, images(scans[4:]))
-    probe.report(lambda _, values: values["status"] == "tracking")
+    report = probe.report(lambda _, values: values["status"] == "tracking")
+    assert "2 of 6 scans coasted; likely cause: the scans show next to nothing" in report["message"]
 
     variances = [message.twist.covariance[0] for message in probe.odometry]
     assert variances[1] < variances[2] < variances[3] > variances[5]
@@ -174,6 +175,30 @@ def test_a_looping_bag_and_the_reset_service_each_start_afresh(probe):
     first, looped, after_reset = probe.poses().reshape(3, 6, 3)
     assert np.array_equal(looped, first) and np.array_equal(after_reset, first)
     assert counters(probe) == before | {"resets": before["resets"] + 2}
+
+
+@pytest.mark.parametrize(
+    ("seconds", "words"),
+    [
+        ([0, 0, 0, 1.0, 0.975, 0.95], "a stamp was late"),
+        ([0, 0, 0, 3600, 0, 0], "a stamp was far off"),
+        ([0, 0, 0, 37, 37, 37], "the clock stepped"),
+        ([0, 0, 0, -37, -37, -37], "the clock stepped"),
+    ],
+    ids=["stall", "stray", "step ahead", "step back"],
+)
+def test_faulty_stamps_are_reported_and_cost_nothing(probe, seconds, words):
+    probe.describe()
+    publisher, before = probe.publisher(TOPIC), counters(probe)
+    pairs = zip(r.scans(), seconds, strict=True)
+    scans = [replace(scan, stamp_ns=scan.stamp_ns + round(late * 1e9)) for scan, late in pairs]
+    probe.send(publisher, images(scans))
+    assert probe.complaint(words)["level"] == 1
+
+    assert_allclose(probe.poses(), r.reference_poses(), atol=0.05)
+    on_the_clock = scans[-1] if "stepped" in words else r.scans()[-1]
+    assert abs(header_stamp(probe.odometry[-1]) - on_the_clock.stamp_ns) < 10**7
+    assert counters(probe) == before
 
 
 def configure(probe, layout, **values):

@@ -6,7 +6,8 @@ from importlib import import_module
 from pathlib import Path
 
 PAGES = {
-    "real": "Real scans",
+    "real_drive": "A whole real drive",
+    "real": "Short real recordings",
     "drift": "Drift",
     "speed": "Speed and memory",
     "long_run": "Long runs",

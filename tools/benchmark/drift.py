@@ -1,21 +1,29 @@
 """Drift of every method, pair of ends and switch, on simulated drives."""
 
+import numpy as np
+
 from radar_odometry.config import BACK_ENDS_FOR, METHODS
 from radar_odometry.simulation import DriveConfig
 from tools.benchmark.lockstep import CLOSE, Result, run_all
 from tools.benchmark.report import judged, table
 from tools.benchmark.workers import one_for_each_core
 
-# No network was trained on these seeds. Settings are chosen on other drives.
+_SEEDS = 3
+# No network was trained on these seeds, and no setting was chosen on them.
+_LENGTHS = {"town": 1000, "suburb": 1200, "highway": 900, "rural": 700}
 DRIVES = {
-    "town": DriveConfig("town", length=1200, seed=201),
-    "suburb": DriveConfig("suburb", length=1200, seed=202),
-    "highway": DriveConfig("highway", length=900, seed=203),
-    "rural": DriveConfig("rural", length=700, seed=204),
+    scene: [DriveConfig(scene, length=length, seed=510 + 10 * n + i) for i in range(_SEEDS)]
+    for n, (scene, length) in enumerate(_LENGTHS.items())
 }
-# A gyro changes the drift in town by less than one drive differs from the next.
-_MORE_TOWNS = {f"town {n}": DriveConfig("town", length=1200, seed=205 + n) for n in (2, 3, 4)}
-_FOR_SWITCHES = DriveConfig("suburb", length=700, seed=206)
+_REALISTIC_LENGTH = 800
+_REALISTIC = {
+    f"realistic {scene}": [
+        DriveConfig.realistic(scene=scene, length=_REALISTIC_LENGTH, seed=560 + 10 * n + i)
+        for i in range(_SEEDS)
+    ]
+    for n, scene in enumerate(("parkland", "suburb"))
+}
+_FOR_SWITCHES = DriveConfig("suburb", length=700, seed=590)
 _TARGETS = {"scan_to_map": 0.12, "hero": 1.0, "r3o": 1.2}
 _USUAL_TARGET, _JUDGED = 1.5, ("town", "suburb")
 
@@ -66,31 +74,43 @@ _SWITCHES = {
 
 def measure() -> str:
     results = _results()
-    suburb = results["suburb"]
+    suburb = results["suburb"][0]
 
     def both(result: Result) -> str:
         return f"{result.percent:.2f} / {result.degrees_per_100m:.3f}"
 
-    def drift_cell(method: str, scene: str) -> str:
-        result, target = results[scene][method], _TARGETS.get(method, _USUAL_TARGET)
-        limit = target if scene in _JUDGED else float("inf")
-        return f"{judged(result.percent, limit, 2)} / {result.degrees_per_100m:.3f}"
+    def drifts(variant: str, scene: str) -> list[float]:
+        return [drive[variant].percent for drive in results[scene]]
 
-    def coverage(result: Result) -> str:
+    def mean_and_worst(variant: str, scene: str, limit: float = np.inf) -> str:
+        values = drifts(variant, scene)
+        return f"{judged(np.mean(values), limit, 2)}, {max(values):.2f}"
+
+    def coverage(method: str, scene: str) -> str:
+        shares = np.mean([drive[method].coverage for drive in results[scene]], axis=0)
         return ", ".join(
             f"{100 * share:.1f}" if 0.9 <= share <= 0.99 else f"**{100 * share:.1f}**"
-            for share in result.coverage
+            for share in shares
         )
 
     def without_and_with_drops(method: str, scene: str) -> list[str]:
-        whole, dropped = (results[scene][method + w].percent for w in ("", " drops"))
+        whole, dropped = (results[scene][0][method + w].percent for w in ("", " drops"))
         return [f"{whole:.2f}", judged(dropped, round(2 * whole, 3), 2)]
 
-    lengths = ", ".join(f"{name} {config.length / 1000:g} km" for name, config in DRIVES.items())
-    methods = [
-        [f"`{m}`", _TARGETS.get(m, _USUAL_TARGET), *(drift_cell(m, s) for s in DRIVES)]
-        for m in METHODS
+    def method_row(method: str) -> list[object]:
+        target = _TARGETS.get(method, _USUAL_TARGET)
+        cells = [mean_and_worst(method, s, target if s in _JUDGED else np.inf) for s in DRIVES]
+        return [f"`{method}`", target, *cells]
+
+    def realistic_cells(method: str, scene: str) -> list[str]:
+        tracked = min(drive[method].tracked for drive in results[scene])
+        return [mean_and_worst(method, scene), f"{100 * tracked:.1f}"]
+
+    lengths = ", ".join(f"{scene} {length / 1000:g} km" for scene, length in _LENGTHS.items())
+    realistic = [
+        [f"`{m}`", *(cell for s in _REALISTIC for cell in realistic_cells(m, s))] for m in METHODS
     ]
+    realistic_header = ["Method", *(cell for s in _REALISTIC for cell in (s, "Least tracked, %"))]
     pairs = [
         [f"`{name}`", *(both(suburb[v]) for v in variants)] for name, variants in _PAIRS.items()
     ]
@@ -101,7 +121,7 @@ def measure() -> str:
         [
             f"`{method}`",
             f"`{switch}`" if switch else "the preset",
-            both(results["switches"][f"{method} {switch}"]),
+            both(results["switches"][0][f"{method} {switch}"]),
         ]
         for method, options in _SWITCHES.items()
         for switch in ("", *options)
@@ -110,34 +130,41 @@ def measure() -> str:
         [f"`{m}`", *(cell for s in _JUDGED for cell in without_and_with_drops(m, s))]
         for m in METHODS
     ]
-    gyro_drives = [*_MORE_TOWNS, *DRIVES]
     gyro = [
-        [f"`{v}`", g, *(both(results[s][v + w]) for s in gyro_drives)]
+        [f"`{v}`", g, *(mean_and_worst(v + w, s) for s in DRIVES)]
         for v in _GYRO
         for g, w in (("no", ""), ("yes", " gyro"))
     ]
-    covered = [[f"`{m}`", *(coverage(results[s][m]) for s in DRIVES)] for m in METHODS]
+    covered = [[f"`{m}`", *(coverage(m, s) for s in DRIVES)] for m in METHODS]
     return f"""
-All data here is **simulated**: an Oxford radar in ordinary traffic, from a cold start at speed
-({lengths}). Real roads are harder, so do not set these
-figures beside a paper's. Each is KITTI drift in % / °/100 m from one drive, which is a small
-sample: read small differences as none.
+All data here is **simulated**, in ordinary traffic and from a cold start at speed. Real roads are
+harder, so do not set these figures beside a paper's. No setting was chosen on these seeds. Figures are
+KITTI drift: the mean and the worst of {_SEEDS} drives in %, or that of one drive in % / °/100 m. These
+are small samples, so read small differences as none.
 
 ## Methods
 
-The target holds for the town and the suburb.
+An Oxford radar on a flat road without clutter ({lengths}).
+The target is for the mean in the town and in the suburb.
 
-{table(["Method", "Target, %", *DRIVES], methods)}
+{table(["Method", "Target, %", *DRIVES], map(method_row, METHODS))}
+
+## With what real roads add
+
+A RADIATE-like radar on {_REALISTIC_LENGTH} m, with [clutter, tilt, lost rays and late stamps](../simulator.md).
+These scans carry encoder counts that hide the lost rays, so they are not put back.
+
+{table(realistic_header, realistic)}
 
 ## Every matching front end with every back end
 
-In the suburb. `learned` has HERO's weights.
+On one suburb drive. `learned` has HERO's weights.
 
 {table(["Back end", "`learned`", "`cen_orb`"], pairs)}
 
 ## Trained against untrained weights
 
-In the suburb, with the same settings. An inlier here is a match between neighbouring scans that
+On one suburb drive, with the same settings. An inlier here is a match between neighbouring scans that
 is within {CLOSE} m of the true motion.
 
 {table(["Weights", "Drift", "Inliers"], training)}
@@ -150,7 +177,7 @@ On {_FOR_SWITCHES.length:g} m of another suburb. No network was retrained for a 
 
 ## With scans dropped
 
-A quarter of the scans is dropped at random, up to three in a row.
+On one drive each, a quarter of the scans is dropped at random, up to three in a row.
 Drift, in %, should at most double.
 
 {table(["Method", *(s + w for s in _JUDGED for w in ("", ", with drops"))], drops)}
@@ -159,11 +186,11 @@ Drift, in %, should at most double.
 
 The gyro has a noise of 0.7°/√h and a wandering bias of 0.09 to 0.17°/s.
 
-{table(["Method", "Gyro", *gyro_drives], gyro)}
+{table(["Method", "Gyro", *DRIVES], gyro)}
 
 ## Twist covariance
 
-The share of scans, in %, whose true vx, vy and yaw rate lie within two stated sigmas.
+The mean share of scans, in %, whose true vx, vy and yaw rate lie within two stated sigmas.
 The aim is 90 to 99, and shares outside it are bold. A calibrated Gaussian gives 95.
 The radar is 1.2 m ahead of the rear axle.
 
@@ -171,16 +198,18 @@ The radar is 1.2 m ahead of the rear axle.
 """
 
 
-def _results() -> dict[str, dict[str, Result]]:
-    with_gyro = [variant + gyro for variant in _GYRO for gyro in ("", " gyro")]
-    everywhere, drops = [*METHODS, *with_gyro], [f"{method} drops" for method in METHODS]
-    jobs = {name: (drive, everywhere) for name, drive in DRIVES.items()}
+def _results() -> dict[str, list[dict[str, Result]]]:
+    """For each scene and each of its drives, the result of each variant."""
+    everywhere = [*METHODS, *(variant + gyro for variant in _GYRO for gyro in ("", " gyro"))]
+    drops = [f"{method} drops" for method in METHODS]
     pairs = [variant for pair in _PAIRS.values() for variant in pair]
-    jobs["suburb"] = DRIVES["suburb"], everywhere + drops + pairs + _TRAINING
-    jobs["town"] = DRIVES["town"], everywhere + drops
-    jobs |= {name: (drive, with_gyro) for name, drive in _MORE_TOWNS.items()}
+    on_the_first = {"suburb": drops + pairs + _TRAINING, "town": drops}
     switches = [f"{method} {s}" for method, options in _SWITCHES.items() for s in ("", *options)]
-    jobs = {"switches": (_FOR_SWITCHES, switches), **jobs}
+    jobs = {"switches": [(_FOR_SWITCHES, switches)]}
+    for scene, (first, *others) in DRIVES.items():
+        jobs[scene] = [(first, everywhere + on_the_first.get(scene, []))]
+        jobs[scene] += [(drive, everywhere) for drive in others]
+    jobs |= {scene: [(drive, METHODS) for drive in drives] for scene, drives in _REALISTIC.items()}
     with one_for_each_core() as pool:
-        futures = {name: pool.submit(run_all, *job) for name, job in jobs.items()}
-        return {name: future.result() for name, future in futures.items()}
+        futures = {name: [pool.submit(run_all, *job) for job in of] for name, of in jobs.items()}
+        return {name: [future.result() for future in of] for name, of in futures.items()}

@@ -27,6 +27,8 @@ class Result:
     """For each axis, the share of scans whose true twist is within two stated sigmas."""
     true_share: float
     """Of the matches between neighbouring scans, those within `CLOSE` of the true motion."""
+    tracked: float
+    """The share of the scans after the first that are `tracking`."""
 
 
 def run_all(drive_config: DriveConfig, variants: Sequence[str]) -> dict[str, Result]:
@@ -78,6 +80,7 @@ class _Run:
             descriptions,
         )
         self._matches: list[Any] = []
+        self._tracked = 0
         self._states: list[tuple[Floats, Floats, Floats]] = []
         self._close: list[Floats] = [np.empty(0)]
 
@@ -93,6 +96,7 @@ class _Run:
     def step(self, scan: Scan, interval: float, true_twist: Floats) -> None:
         self._matches.clear()
         estimate = self.odometry.process(scan)
+        self._tracked += estimate.status == "tracking"
         self._states.append(
             (estimate.T_odom_radar, estimate.twist, np.diag(estimate.twist_covariance))
         )
@@ -110,4 +114,5 @@ class _Run:
             *drift(poses, drive.truth.poses[used]),
             tuple(coverage),
             close.sum() / max(len(close), 1),
+            self._tracked / (len(poses) - 1),
         )

@@ -18,15 +18,15 @@ from tools.benchmark.report import OXFORD, judged, real_data, table
 
 _SCANS = 1000
 _REPEATS = 6
-_DECODES = {"scan_to_map": 0.5, "orora": 3, "mc_ransac": 3, "r3o": 4}
-_BFLOAT16_DECODES, _FLOAT32_DECODES = 9, 16
+_DECODES = {"scan_to_map": 0.5, "orora": 2, "mc_ransac": 2, "r3o": 2.5}
+_LEARNED_DECODES = 5
 _LEARNED = ("hero", "under_the_radar")
 
 
 def measure() -> str:
     real_data()
     bfloat16 = _has_bfloat16()
-    limits = _DECODES | dict.fromkeys(_LEARNED, _BFLOAT16_DECODES if bfloat16 else _FLOAT32_DECODES)
+    limits = _DECODES | dict.fromkeys(_LEARNED, _LEARNED_DECODES)
     rows = []
     with TemporaryDirectory() as folder:
         drive, start = Drive(DriveConfig(length=3.2 * _SCANS, seed=205)), time.perf_counter()
@@ -36,14 +36,14 @@ def measure() -> str:
         for method in METHODS:
             ms, decodes, mean, slowest, megabytes = _alone(method, {}, Path(folder))
             speed = judged(decodes, limits[method], 2)
-            memory = judged(megabytes, 1500 if method in _LEARNED else 500, 0)
+            memory = judged(megabytes, 1000 if method in _LEARNED else 500, 0)
             rows.append(
                 [f"`{method}`", f"{ms:.1f}", speed, f"{mean:.1f}", judged(slowest, 250, 1), memory]
             )
     for method in _LEARNED if bfloat16 else ():
         ms, decodes, *_ = _alone(method, {"learned.bfloat16": False}, None)
         rows.append(
-            [f"`{method}`, float32", f"{ms:.1f}", judged(decodes, _FLOAT32_DECODES, 2), "", "", ""]
+            [f"`{method}`, float32", f"{ms:.1f}", judged(decodes, _LEARNED_DECODES, 2), "", "", ""]
         )
 
     from tools.benchmark import fft_stream
@@ -60,10 +60,10 @@ def measure() -> str:
         "Peak MB",
     ]
     return f"""
-The time of `Odometry.process` after warm-up, on the CPU. The first two columns are from the
+The time of `Odometry.process` after warm-up, on one thread. The first two columns are from the
 **real** Oxford scans; a decode is the median time that `cv2.imread` takes for one of them in the
 same process, which makes machines comparable. The targets are 0.5 decodes for `scan_to_map`,
-3 for `orora` and `mc_ransac`, 4 for `r3o`, and 9 for the learned methods (16 without bfloat16).
+2 for `orora` and `mc_ransac`, 2.5 for `r3o`, and 5 for the learned methods without bfloat16.
 This CPU has {"" if bfloat16 else "no "}bfloat16.
 The other columns are from {_SCANS} **simulated** scans in town; the radar allows 250 ms.
 
@@ -93,8 +93,7 @@ def _alone(method: str, settings: dict[str, object], folder: Path | None) -> tup
 
 
 def _timed(method: str, settings: dict[str, object], folder: Path | None) -> tuple[float, ...]:
-    if method == "scan_to_map":
-        cv2.setNumThreads(1)
+    cv2.setNumThreads(1)
     odometry, scans = (
         Odometry.from_method(method, settings),
         list(open_sequence(real_data() / OXFORD)),

@@ -1,0 +1,147 @@
+"""Every method on a whole real drive, and how little the default method's settings matter."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from radar_odometry import Estimate, Odometry, Scan, open_sequence
+from radar_odometry.config import DEFAULT_METHOD, METHODS, SETTINGS, Config
+from radar_odometry.evaluation.score import score
+from radar_odometry.evaluation.tracking import tracked_percent, wrong_seconds_percent
+from radar_odometry.trajectory import Trajectory
+from tools.benchmark.report import judged, real_data, table
+from tools.benchmark.workers import one_for_each_core
+
+DRIVE = "drives/radiate-2019-02-12"
+ATE_TARGETS = {
+    "scan_to_map": 3.0,
+    "hero": 4.5,
+    "under_the_radar": 7.0,
+    "orora": 5.0,
+    "mc_ransac": 5.0,
+    "r3o": 6.0,
+}
+_TUNABLE = ("peaks.", "local_map.", "motion.linear", "motion.angular", "motion.max")
+_JUMPS = 20
+_SCANS_BEFORE, _SCANS_AFTER = 6, 13  # the scans after a jump cover 3 s
+_SHORTEST_JUMP = 150.0  # metres, which is out of the radar's sight
+
+
+def halved_and_doubled() -> list[str]:
+    """`key=value` for half and twice each of the default method's settings, within its limits."""
+    return [
+        f"{key}={min(value * factor, SETTINGS[key].limits[1]):g}"
+        for key, value in Config.load().values().items()
+        if key.startswith(_TUNABLE)
+        for factor in (0.5, 2)
+    ]
+
+
+def measure() -> str:
+    with one_for_each_core() as pool:
+        methods = [pool.submit(_method_row, method) for method in METHODS]
+        unrepaired = pool.submit(_unrepaired_rows)
+        settings = pool.submit(_setting_rows)
+        rows = [job.result() for job in methods]
+    header = ["Method", "ATE, m", "Target, m", "GPS offset, s", "Tracked, %", "Wrong seconds, %"]
+    header += ["Jumps noticed at once", "Longest to track again, s"]
+    return f"""
+All data here is **real**: the RADIATE drive (Sheeny et al.) of 2019-02-12, 714 scans over 1.5 km at
+up to 18 m/s. Every run starts cold, with the method's preset, the recorded stamps and no gyro.
+**The settings of `scan_to_map`, `orora` and `mc_ransac` were chosen on this drive**, so expect more
+error on another. The networks have seen simulated scans only.
+
+ATE is against the drive's GPS, which is itself good to about 2 m, so smaller figures rank nothing.
+[Evaluation](../evaluation.md) defines it, the clock offset and the wrong seconds. For the last two
+columns, the scans jump {_JUMPS} times from one random place of the drive to another.
+
+{table(header, rows)}
+
+## Without putting lost rays back
+
+The same runs on the images as they are stored, without [the repair](../data.md#lost-rays).
+
+{table(["Method", "ATE, m"], unrepaired.result())}
+
+## Half and twice each setting of `scan_to_map`
+
+One setting is changed at a time. Each cell is ATE in metres, then the tracked scans and the wrong
+seconds in percent.
+
+{table(["Setting", "Preset", "Half", "Twice, or its limit"], settings.result())}
+"""
+
+
+def _load() -> tuple[list[Scan], Trajectory]:
+    sequence = open_sequence(real_data() / DRIVE)
+    return list(sequence), sequence.truth
+
+
+def _run(odometry: Odometry, scans: list[Scan]) -> list[Estimate]:
+    odometry.reset()
+    return [odometry.process(scan) for scan in scans]
+
+
+def _figures(estimates: list[Estimate], truth: Trajectory) -> tuple[float, float, float, float]:
+    """ATE, clock offset, tracked scans and wrong seconds."""
+    stamps_ns = np.array([estimate.stamp_ns for estimate in estimates])
+    trajectory = Trajectory(stamps_ns, np.array([estimate.T_odom_radar for estimate in estimates]))
+    statuses = [estimate.status for estimate in estimates]
+    scored = score(trajectory, truth)
+    wrong = wrong_seconds_percent(trajectory, statuses, truth, scored.time_offset_s)
+    return scored.figures["ate_m"], scored.time_offset_s, tracked_percent(statuses), wrong
+
+
+def _method_row(method: str) -> list[str]:
+    scans, truth = _load()
+    odometry = Odometry.from_method(method)
+    estimates = _run(odometry, scans)
+    ate, offset, tracked, wrong = _figures(estimates, truth)
+
+    noticed = 0
+    longest = 0.0
+    for spliced in _jumps(scans, np.array([e.T_odom_radar[:2, 2] for e in estimates])):
+        is_tracked = [e.status == "tracking" for e in _run(odometry, spliced)[_SCANS_BEFORE:]]
+        noticed += not is_tracked[0]
+        longest = max(longest, is_tracked.index(True) / 4 if any(is_tracked) else np.inf)
+    target = ATE_TARGETS[method]
+    return [
+        f"`{method}`",
+        judged(ate, target, 2),
+        f"{target:.1f}",
+        f"{offset:.2f}",
+        f"{tracked:.1f}",
+        judged(wrong, 1, 1),
+        f"{noticed} of {_JUMPS}",
+        judged(longest, 3, 2),
+    ]
+
+
+def _jumps(scans: list[Scan], positions: np.ndarray) -> Iterator[list[Scan]]:
+    """Scans from two places that are far apart, stamped as one run."""
+    pairs = np.random.default_rng(1).integers(len(scans) - _SCANS_AFTER, size=(5 * _JUMPS, 2))
+    lengths = np.linalg.norm(positions[pairs[:, 0]] - positions[pairs[:, 1]], axis=1)
+    for here, there in pairs[lengths > _SHORTEST_JUMP][:_JUMPS]:
+        spliced = scans[here : here + _SCANS_BEFORE] + scans[there : there + _SCANS_AFTER]
+        yield [replace(scan, stamp_ns=10**9 + i * 250_000_000) for i, scan in enumerate(spliced)]
+
+
+def _unrepaired_rows() -> list[list[str]]:
+    sequence = open_sequence(real_data() / DRIVE)
+    scans = [sequence.scan(index) for index in range(len(sequence))]
+    runs = {m: _run(Odometry.from_method(m), scans) for m in (DEFAULT_METHOD, "orora", "r3o")}
+    return [[f"`{m}`", f"{_figures(run, sequence.truth)[0]:.2f}"] for m, run in runs.items()]
+
+
+def _setting_rows() -> list[list[str]]:
+    scans, truth = _load()
+    preset = Config.load().values()
+    rows: dict[str, list[str]] = {}
+    for setting in halved_and_doubled():
+        key, value = setting.split("=")
+        estimates = _run(Odometry.from_method(DEFAULT_METHOD, {key: value}), scans)
+        ate, _, tracked, wrong = _figures(estimates, truth)
+        row = rows.setdefault(key, [f"`{key}`", f"{preset[key]:g}"])
+        row.append(f"{ate:.2f}; {tracked:.1f}; {wrong:.1f}")
+    return list(rows.values())
