@@ -24,10 +24,7 @@ _BASIN = np.array([0.4, 0.4, 0.035])
 _MAX_POSE_SIGMAS = np.array([0.1, 0.1, 0.003])  # what a registration achieves, with a margin
 _USUAL_SHARE = 0.7  # against the map of another street, a real scan scores under half the usual
 _SCORE_MEMORY = 5  # scans
-_RIVAL_MARGIN = 1.1  # a fit far from the prediction must score this much better
 _INLIER_AGREEMENT = 0.25  # for display only
-_GYRO_SLACK = 4.0  # widens a registration's variance, since its points' errors are correlated
-_MIN_MAPPED_CLOUDS = 4  # a new map takes in this many even while the radar stands
 _TYPICAL_RANGE = 30.0  # metres: turns an angle into a distance
 
 
@@ -69,7 +66,6 @@ class LocalMap:
         self._unmatched: Frame | None = None
         """The last scan, if it did not fit. A new map starts from it."""
         self._T_odom_mapped: Floats = np.eye(3)
-        self._mapped_clouds = 0
         self._usual_score = 0.0
 
     def track(self, cloud: Cloud, prediction: Prediction) -> Fit | None:
@@ -122,7 +118,7 @@ class LocalMap:
             for T_last_radar in self._match(last.description, cloud, guess):
                 start = prior.state_at(last.T_odom_radar @ T_last_radar)
                 rival = register(self._map, cloud, prior, start, self._noise)
-                if rival.is_match and rival.score > _RIVAL_MARGIN * best.score:
+                if rival.is_match and rival.score > best.score:
                     best = rival
 
         # The kerbs and walls of any street fit those of another, but neither distinctly nor well.
@@ -147,7 +143,6 @@ class LocalMap:
         self._map.add(first.description, state_of(first.T_odom_radar, best.belief.twist))
         self._recent = [first]
         self._T_odom_mapped = first.T_odom_radar
-        self._mapped_clouds = 1
         self._usual_score = best.score
         # The fit is the mean twist since the first scan, and the twist now differs from it.
         change = prediction.seconds_since(first) / 3 * self._motion.acceleration_density
@@ -162,7 +157,7 @@ class LocalMap:
         """Join the gyro's turn to the radar's and learn its bias, unless the two contradict."""
         last_heading = self._belief.mean[2]
         last_variance = self._belief.covariance[2, 2]
-        radar_variance = _GYRO_SLACK * (belief.covariance[2, 2] + last_variance)
+        radar_variance = belief.covariance[2, 2] + last_variance
         if not turn.agrees_with(belief.mean[2] - last_heading, radar_variance):
             return belief
         fused = self._given_turn(belief, turn)
@@ -181,10 +176,9 @@ class LocalMap:
         """
         x, y, yaw = xy_yaw(between(self._T_odom_mapped, frame.T_odom_radar))
         moved = float(np.hypot(x, y) + _TYPICAL_RANGE * abs(yaw))
-        if moved >= self._config.min_movement or self._mapped_clouds < _MIN_MAPPED_CLOUDS:
+        if moved >= self._config.min_movement:
             self._map.add(frame.description, state_of(frame.T_odom_radar, twist), moved)
             self._T_odom_mapped = frame.T_odom_radar
-            self._mapped_clouds += 1
 
 
 def _twists_from_poses(frames: list[Frame]) -> tuple[Floats, Floats | None]:

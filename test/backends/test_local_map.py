@@ -136,6 +136,7 @@ def test_in_a_tunnel_it_keeps_its_speed_and_says_that_it_is_unsure_along_the_roa
     assert abs(errors[-1, 0]) < 0.3
     assert (estimates[deep].status, estimates[deep].flags) == ("coasting", {"unconstrained"})
     assert estimates[-1].status == "tracking"
+    assert 1 < np.sqrt(estimates[-1].pose_covariance[0, 0]) < 10
 
 
 @cache

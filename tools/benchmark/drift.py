@@ -138,9 +138,9 @@ def measure() -> str:
     covered = [[f"`{m}`", *(coverage(m, s) for s in DRIVES)] for m in METHODS]
     return f"""
 All data here is **simulated**, in ordinary traffic and from a cold start at speed. Real roads are
-harder, so do not set these figures beside a paper's. No setting was chosen on these seeds. Figures are
-KITTI drift: the mean and the worst of {_SEEDS} drives in %, or that of one drive in % / °/100 m. These
-are small samples, so read small differences as none.
+harder, so do not set these figures beside a paper's. No setting was chosen on these seeds.
+Figures are KITTI drift: the mean and the worst of {_SEEDS} drives in %, or that of one drive in
+% / °/100 m. These are small samples, so read small differences as none.
 
 ## Methods
 
@@ -151,7 +151,8 @@ The target is for the mean in the town and in the suburb.
 
 ## With what real roads add
 
-A RADIATE-like radar on {_REALISTIC_LENGTH} m, with [clutter, tilt, lost rays and late stamps](../simulator.md).
+A RADIATE-like radar on {_REALISTIC_LENGTH} m, with
+[clutter, tilt, lost rays and late stamps](../simulator.md).
 These scans carry encoder counts that hide the lost rays, so they are not put back.
 
 {table(realistic_header, realistic)}
@@ -164,8 +165,8 @@ On one suburb drive. `learned` has HERO's weights.
 
 ## Trained against untrained weights
 
-On one suburb drive, with the same settings. An inlier here is a match between neighbouring scans that
-is within {CLOSE} m of the true motion.
+On one suburb drive, with the same settings. An inlier here is a match between neighbouring
+scans that is within {CLOSE} m of the true motion.
 
 {table(["Weights", "Drift", "Inliers"], training)}
 
