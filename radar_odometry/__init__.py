@@ -8,16 +8,26 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from radar_odometry.errors import InputError
-    from radar_odometry.estimate import Estimate, Status
+    from radar_odometry.estimate import Estimate, Flag, Status
     from radar_odometry.inputs import open_sequence
     from radar_odometry.odometry import Odometry
     from radar_odometry.scan import Scan
     from radar_odometry.sensors import Sensor
 
-__all__ = ["Estimate", "InputError", "Odometry", "Scan", "Sensor", "Status", "open_sequence"]
+__all__ = [
+    "Estimate",
+    "Flag",
+    "InputError",
+    "Odometry",
+    "Scan",
+    "Sensor",
+    "Status",
+    "open_sequence",
+]
 
 _MODULES = {
     "Estimate": "estimate",
+    "Flag": "estimate",
     "InputError": "errors",
     "Odometry": "odometry",
     "Scan": "scan",

@@ -100,10 +100,12 @@ class Odometry:
             self._clock = SweepClock(scan)
         else:
             evidence = (self._last_scan, scan, self._latest)
-            may_step_back &= scan.stamp_ns != self._last_scan.stamp_ns
-            if not self._clock.is_later(scan.stamp_ns) and not (
-                may_step_back and is_next_sweep(*evidence, self._clock.period)
-            ):
+            is_next = self._clock.is_later(scan.stamp_ns) or (
+                may_step_back
+                and not np.array_equal(scan.power, self._last_scan.power)
+                and is_next_sweep(*evidence, self._clock.period)
+            )
+            if not is_next:
                 raise OutOfOrderError(
                     f"the scan at {scan.stamp_ns} ns is not later than the one before it, at "
                     f"{self._last_scan.stamp_ns} ns; drop it, or reset the odometry"

@@ -103,6 +103,7 @@ INDICES = np.arange(80)
 DELAYS = {
     "jitter": np.random.default_rng(0).uniform(0.0, 0.2, 80) * (INDICES > 0),
     "stall": np.clip(1.25 - 0.025 * (INDICES - 20), 0, None) * (INDICES >= 20),
+    "burst": np.clip(1.25 - 0.249999 * (INDICES - 20), 0, None) * (INDICES >= 20),
     "step": 37.0 * (INDICES >= 20),
     "small step": 1.0 * (INDICES >= 20),
     "stray": 3600.0 * (INDICES == 20),
@@ -132,3 +133,21 @@ def test_scans_that_are_lost_during_a_stall_count_as_time(drive):
         max(abs(e.stamp_ns - steady[i].stamp_ns) for i, e in zip(kept, estimates, strict=True))
         < 20e6
     )
+
+
+@pytest.mark.parametrize("method", [DEFAULT_METHOD, "orora"])
+def test_a_wrong_count_of_turns_at_the_start_does_not_last(method, drive):
+    """Only every second scan comes, and the second is late, so its gap looks like a stall."""
+    scans = restamped(drive[0][:60], 0.06 * (np.arange(60) == 2))
+    expected = track(method, scans)[-2]
+    last = track(method, scans[::2])[-1]
+    assert (last.stamp_ns, last.status) == (scans[-2].stamp_ns, "tracking")
+    assert last.twist[0] == pytest.approx(expected.twist[0], abs=1.0)
+
+
+def test_a_clock_step_beside_a_blank_scan_costs_little(drive):
+    scans = drive[0][BEND][:30]
+    expected = track(DEFAULT_METHOD, restamped(scans))[-1]
+    scans[19] = replace(scans[19], power=np.zeros_like(scans[19].power))
+    last = track(DEFAULT_METHOD, restamped(scans, DELAYS["step"][:30]))[-1]
+    assert np.abs(last.T_odom_radar - expected.T_odom_radar).max() < 0.2

@@ -19,10 +19,10 @@ def cen2018(power: Floats, threshold: float, smoothing: float) -> Floats:
 
     `smoothing` is the sigma, in bins, that separates a target's slow part from speckle.
     """
-    kernel = cv2.getGaussianKernel(int(3 * smoothing) | 1, smoothing, cv2.CV_32F)[:, 0]
+    kernel = np.asarray(cv2.getGaussianKernel(int(3 * smoothing) | 1, smoothing), np.float32)[:, 0]
     half = len(kernel) // 2
-    mirrored = np.asarray(cv2.copyMakeBorder(power, 0, 0, half, half, cv2.BORDER_REFLECT_101))
-    return _run_middles(power, mirrored, kernel, threshold)
+    mirrored = cv2.copyMakeBorder(power, 0, 0, half, half, cv2.BORDER_REFLECT_101)
+    return _run_middles(power, np.asarray(mirrored, np.float32), kernel, threshold)
 
 
 @compiled

@@ -20,6 +20,7 @@ from radar_odometry.sensors import Sensor
 
 _MOST_RAYS = 4096
 _PERIOD_STAMPS = 32  # so many that the burst after a stall does not pass for the radar's rate
+_PERIOD_CHANGE = 0.03  # a smaller one is jitter, and not worth a new sensor description
 _LONGEST_SILENCE_NS = 150_000_000
 
 
@@ -95,9 +96,12 @@ class Decoder:
         if "sweep_period" in self._hints.radar or (self.is_described and not self._converted):
             return sensor
         intervals = np.diff(np.array(self._image_stamps_ns)) * 1e-9
-        period = measured_period(intervals.tolist(), self.measured_period or sensor.sweep_period)
-        self.measured_period = None if period == sensor.sweep_period else period
-        return replace(sensor, sweep_period=period)
+        period = measured_period(intervals.tolist(), sensor.sweep_period)
+        if period == sensor.sweep_period:
+            self.measured_period = None
+        elif period and abs(period - (self.measured_period or 0.0)) > _PERIOD_CHANGE * period:
+            self.measured_period = period
+        return replace(sensor, sweep_period=self.measured_period or sensor.sweep_period)
 
     def _b_scan(self, message: Any, received_ns: int) -> Sweep:
         power = driver.pixels(message.b_scan_img)

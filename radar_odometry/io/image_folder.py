@@ -27,6 +27,7 @@ from radar_odometry.sensors import SENSORS, Sensor
 from radar_odometry.text import read_text
 from radar_odometry.trajectory import Trajectory
 
+_STRAY_NAME_NS = 60 * 10**9
 _UNIX_TIMES = (10**8, 2**63)
 
 
@@ -120,7 +121,7 @@ class ImageFolder(Sequence):
             turns = np.diff([int(number_in(path) or 0) for _, path in self.files])
             intervals /= np.maximum(turns, 1)
         period = rotation_rate.measured_period(intervals.tolist(), self.sensor.sweep_period)
-        return replace(self.sensor, sweep_period=period)
+        return replace(self.sensor, sweep_period=period or self.sensor.sweep_period)
 
     def mount(self, base_frame: str) -> Floats | None:
         """The dataset's calibration, unless `sensor.json` says that this is another radar."""
@@ -131,6 +132,7 @@ class ImageFolder(Sequence):
         lost = lost_rays.LostRays()
         for index, (_, path) in enumerate(self.files):
             try:
+                self._check_name(index)
                 sweep = self._sweep(index)
                 # Noise never repeats, so only a blank or saturated scan can equal the last one.
                 if np.array_equal(sweep.power, previous) and np.ptp(sweep.power) > 0:
@@ -143,6 +145,14 @@ class ImageFolder(Sequence):
                 self.note(lost_rays.NOTE)
             previous = sweep.power
             yield path.name, scan
+
+    def _check_name(self, index: int) -> None:
+        """Refuse the last scan if a stray time in its name has sorted it there."""
+        if self._dataset.index or index < 2 or index != len(self.files) - 1:
+            return
+        before_ns, last_ns, stamp_ns = (stamp_ns for stamp_ns, _ in self.files[-3:])
+        if last_ns - before_ns < _STRAY_NAME_NS < stamp_ns - last_ns:
+            raise InputError("the time in its name is over a minute after every other scan's")
 
     def _truth(self) -> Trajectory | None:
         return self._dataset.read_truth(self._dataset.truth) if self._dataset.truth else None

@@ -11,20 +11,27 @@ from radar_odometry.sensors import Sensor
 from radar_odometry.settings import settings_of
 
 _MIN_INTERVALS = 3
-_MAX_SPREAD = 0.5  # of the median, between the quartiles; lost scans spread the intervals more
+# The spread that the intervals may have between their quartiles, as a share of their median. It
+# grows with their number, since jitter then averages out. Lost scans spread them more.
+_SPREAD_PER_INTERVAL = 0.015
+_MAX_SPREAD = 0.5
 _TOLERANCE = 0.15  # after a stall, real stamps catch up at 0.9 of the period
 
 
-def measured_period(intervals: Sequence[float], assumed: float) -> float:
-    """The seconds of one turn: `assumed`, unless steady `intervals` between scans say otherwise."""
+def measured_period(intervals: Sequence[float], assumed: float) -> float | None:
+    """The seconds of one turn, from the `intervals` between scans.
+
+    Returns:
+        `assumed` if they nearly agree with it, and None if they are too few or too unsteady.
+    """
     if len(intervals) < _MIN_INTERVALS:
-        return assumed
+        return None
     low, median, high = np.percentile(intervals, [25, 50, 75])
     shortest, longest = settings_of(Sensor)["sweep_period"].limits or (0.0, np.inf)
-    is_steady = high - low < _MAX_SPREAD * median and shortest <= median <= longest
-    return (
-        round(float(median), 4) if is_steady and abs(median / assumed - 1) > _TOLERANCE else assumed
-    )
+    spread = min(_SPREAD_PER_INTERVAL * len(intervals), _MAX_SPREAD)
+    if high - low > spread * median or not shortest <= median <= longest:
+        return None
+    return round(float(median), 4) if abs(median / assumed - 1) > _TOLERANCE else assumed
 
 
 def note(period: float) -> str:

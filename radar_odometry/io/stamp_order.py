@@ -13,8 +13,8 @@ from radar_odometry.scan import Scan
 
 Labelled = tuple[str, Scan]
 
-_STRAY_NS = 10**9  # a stamp that is off by less belongs to a message that was overtaken
-_LONELY_NS = 60 * 10**9
+_ROOM = 1.5  # turns between two stamps, beyond which a scan is missing between them
+_TICK_NS = 1000
 _REMEMBERED_SCANS = 4096  # a quarter of an hour
 _OUT_OF_ORDER = "it is a duplicate, or older than the scan before it"
 
@@ -29,9 +29,8 @@ def in_order(
         skip: Told the label and the cause for each scan that is left out.
         note: Told of each stamp that is changed.
     """
-    last_ns = None
+    stamps_ns: deque[int] = deque(maxlen=2)
     shift_ns = 0
-    count = 0
     for current, following in pairwise(chain(_without_repeats(scans, skip), [None])):
         assert current is not None
         label, scan = current
@@ -39,41 +38,49 @@ def in_order(
         next_ns = following[1].stamp_ns + shift_ns if following else None
         period_ns = round(np.ptp(scan.times) * 1e6) * 1000
 
-        if last_ns is not None and next_ns is not None and stamp_ns < next_ns <= last_ns:
-            step_ns = last_ns + period_ns - stamp_ns
-            note(
-                f"the clock steps {step_ns / 1e9:.1f} s back at {label}; later stamps are moved on"
-            )
-            shift_ns += step_ns
-            stamp_ns += step_ns
-        elif (mended_ns := _mended_stray(last_ns, stamp_ns, next_ns, period_ns)) is not None:
+        if _was_overtaken(stamp_ns, stamps_ns, period_ns):
+            skip(label, InputError(_OUT_OF_ORDER))
+            continue
+        last_ns = stamps_ns[-1] if stamps_ns else None
+        if (mended_ns := _mended_stray(last_ns, stamp_ns, next_ns, period_ns)) is not None:
             note(f"{label} has a stray stamp, {(stamp_ns - mended_ns) / 1e9:+.1f} s off; mended")
             stamp_ns = mended_ns
+        elif last_ns is not None and 0 <= last_ns - stamp_ns < period_ns / 100:
+            # Scans that arrive in a burst may get one stamp.
+            stamp_ns = last_ns + _TICK_NS
+        elif last_ns is not None and stamp_ns < last_ns:
+            if next_ns is None or next_ns < stamp_ns:
+                skip(label, InputError(_OUT_OF_ORDER))
+                continue
+            step_ns = last_ns + period_ns - stamp_ns
+            note(f"the clock steps {step_ns / 1e9:.1f} s back at {label}; later stamps move on")
+            shift_ns += step_ns
+            stamp_ns += step_ns
 
-        if last_ns is not None and stamp_ns <= last_ns:
-            skip(label, InputError(_OUT_OF_ORDER))
-        elif next_ns is None and count > 1 and stamp_ns - (last_ns or 0) > _LONELY_NS:
-            # A file with a stray time in its name is sorted to the end.
-            skip(label, InputError("it has a stray stamp, over a minute after every other scan's"))
-        else:
-            last_ns = stamp_ns
-            count += 1
-            yield scan if stamp_ns == scan.stamp_ns else replace(scan, stamp_ns=stamp_ns)
+        stamps_ns.append(stamp_ns)
+        yield scan if stamp_ns == scan.stamp_ns else replace(scan, stamp_ns=stamp_ns)
+
+
+def _was_overtaken(stamp_ns: int, last_two_ns: deque[int], period_ns: int) -> bool:
+    """Whether a stamp belongs in a hole between the last two."""
+    if len(last_two_ns) < 2:
+        return False
+    before_ns, last_ns = last_two_ns
+    return (
+        before_ns < stamp_ns < last_ns - period_ns / 2 and last_ns - before_ns > _ROOM * period_ns
+    )
 
 
 def _mended_stray(
     last_ns: int | None, stamp_ns: int, next_ns: int | None, period_ns: int
 ) -> int | None:
-    """A stamp between its neighbours, for one that is far from both. None if it is no stray."""
+    """A stamp in the hole that its neighbours leave, for one that lies outside. Otherwise None."""
     if next_ns is None:
         return None
-    is_ahead = stamp_ns > next_ns + _STRAY_NS
     if last_ns is None:
-        return next_ns - period_ns if is_ahead else None
-    if is_ahead and next_ns > last_ns:
-        return min(last_ns + period_ns, (last_ns + next_ns) // 2)
-    has_room = next_ns - last_ns > 1.5 * period_ns
-    return last_ns + period_ns if has_room and stamp_ns < last_ns - _STRAY_NS else None
+        return next_ns - period_ns if stamp_ns > next_ns + _ROOM * period_ns else None
+    is_outside = stamp_ns > next_ns or stamp_ns < last_ns - period_ns / 100
+    return last_ns + period_ns if is_outside and next_ns - last_ns > _ROOM * period_ns else None
 
 
 def _without_repeats(

@@ -13,6 +13,7 @@ from radar_odometry.sensors import Sensor
 _TURNS_TO_MIDDLE = {"first": 0.5, "middle": 0.0, "last": -0.5}
 _KNOWN_ENCODER_SIZES = (5600, 16000)
 _PERIODS_NS = (2e7, 2e9)
+_MAX_MISFIT = 0.04  # turns, as a root mean square; real rays' times stray by under 0.01
 _LONGEST_BRIDGED_GAP = 3.5  # rays
 
 
@@ -41,6 +42,14 @@ def scan_from(sweep: Sweep, sensor: Sensor, layout: SourceConfig) -> Scan:
     counts, sensor = _encoder_counts(sweep, arrived, sensor)
     size = sensor.encoder_size
     phases, direction = _phases(counts, size, ray_stamps_ns)
+    if ray_stamps_ns is not None and not _are_steady(phases, ray_stamps_ns):
+        # A stall or a clock's step has split the sweep. The rays that are least late date it.
+        phases, direction = _phases(counts, size, None)
+        to_middle_ns = np.rint((phases.max() / 2 - phases) * sensor.sweep_period * 1e9)
+        middles_ns = np.sort(ray_stamps_ns + to_middle_ns.astype(np.int64))
+        sweep = replace(sweep, stamp_ns=int(middles_ns[len(phases) // 20]), stamp_marks="middle")
+        layout = replace(layout, stamp="auto")
+        ray_stamps_ns = None
     stamp_ns, lead, period = _timing(sweep, phases, ray_stamps_ns, sensor, layout)
     middle = (phases.min() + phases.max()) / 2
 
@@ -75,7 +84,9 @@ def _arrived_rays(ray_stamps: Ints | None, rays: int) -> tuple[Ints, Ints | None
     if span == 0:
         return everything, None
     arrived = np.flatnonzero(np.abs(ray_stamps - stamps[len(stamps) // 2]) < 2 * span)
-    in_microseconds = span < _PERIODS_NS[0] / 4 and stamps[-1] < 2**63 // 1000
+    # The unit shows in the length of a typical fifth of the sweep, which no clock step changes.
+    fifth = np.median([np.ptp(part) for part in np.array_split(stamps, 5)])
+    in_microseconds = fifth < _PERIODS_NS[0] / 16 and ray_stamps[arrived].max() < 2**63 // 1000
     return arrived, ray_stamps[arrived] * (1000 if in_microseconds else 1)
 
 
@@ -106,20 +117,29 @@ def _phases(counts: Ints, size: int, stamps_ns: Ints | None) -> tuple[Floats, in
     return phases, direction
 
 
+def _are_steady(phases: Floats, stamps_ns: Ints) -> bool:
+    """Whether the rays' times lie near one line, at a rate at which a radar can turn."""
+    if not np.ptp(phases):
+        return False
+    times_ns = stamps_ns - stamps_ns.min()
+    line = np.polyfit(phases, times_ns, 1)
+    misfit_ns = np.std(times_ns - np.polyval(line, phases))
+    return bool(_PERIODS_NS[0] < line[0] < _PERIODS_NS[1] and misfit_ns < _MAX_MISFIT * line[0])
+
+
 def _timing(
     sweep: Sweep, phases: Floats, stamps_ns: Ints | None, sensor: Sensor, layout: SourceConfig
 ) -> tuple[int, float, float]:
     """The scan's stamp, the seconds from it to the exact middle, and the seconds of one turn."""
-    if stamps_ns is not None and np.ptp(phases) > 0:
+    if stamps_ns is not None:
         # Rays are stamped in bursts, some milliseconds late, while the antenna turns evenly.
         start = int(stamps_ns.min())
         from_middle = phases - (phases.min() + phases.max()) / 2
         period_ns, offset_ns = np.polyfit(from_middle, stamps_ns - start, 1)
-        if _PERIODS_NS[0] < period_ns < _PERIODS_NS[1]:
-            middle_ns = round(start + round(offset_ns), -3)
-            marks_middle = abs(sweep.stamp_ns - middle_ns) < period_ns / 20
-            stamp_ns = sweep.stamp_ns if marks_middle else middle_ns
-            return stamp_ns, (middle_ns - stamp_ns) * 1e-9, round(period_ns / 1e3) * 1e-6
+        middle_ns = round(start + round(offset_ns), -3)
+        marks_middle = abs(sweep.stamp_ns - middle_ns) < period_ns / 20
+        stamp_ns = sweep.stamp_ns if marks_middle else middle_ns
+        return stamp_ns, (middle_ns - stamp_ns) * 1e-9, round(period_ns / 1e3) * 1e-6
     if sweep.stamp_ns <= 0:
         raise InputError("neither the scan nor its rays have a time; have the source stamp them")
     marks = sweep.stamp_marks if layout.stamp == "auto" else layout.stamp

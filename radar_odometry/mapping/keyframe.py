@@ -11,8 +11,9 @@ from radar_odometry.geometry import transform
 from radar_odometry.preprocessing.distortion import undistorted
 from radar_odometry.scan import Scan
 
-# Not the user's settings: a saved map must suit every later run.
-_PEAKS = Peaks(PeaksConfig())
+# Not the user's settings: a saved map must suit every later run. Weak peaks stay, since it is they
+# that tell similar streets apart.
+_PEAKS = Peaks(PeaksConfig(relative_threshold=0.2))
 
 
 def still_points(scan: Scan, twist: Floats) -> Floats | None:

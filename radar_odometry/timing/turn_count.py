@@ -8,7 +8,7 @@ import numpy as np
 from radar_odometry.arrays import Floats
 from radar_odometry.backends.belief import Belief, state_of
 from radar_odometry.backends.grid_pyramid import GridPyramid
-from radar_odometry.backends.registration import register
+from radar_odometry.backends.registration import Registration, register
 from radar_odometry.cloud import Cloud
 from radar_odometry.estimate import Estimate
 from radar_odometry.frontends.peaks import Peaks, PeaksConfig
@@ -26,6 +26,7 @@ _ACCELERATION = np.diag([4.0, 4.0, 0.1])  # densities that allow an emergency st
 _MOST_TURNS = 8  # over more, a turn's worth of travel is within the prediction's error
 _VAGUE_SPEED = 3.0  # m/s: a sigma beyond this predicts nothing
 _SHORTEST_STEP = 0.2  # metres in a turn; below that the fit's error hides the count
+_ALIKE_SCORE = 0.3  # real scans of different streets stay under 0.2
 _GATE = 16.3  # squared sigmas within which 99.9 % of true motions in the plane fall
 _SUGGESTED_BONUS = 4.0  # the stamps' own count is taken to be e² times as likely as another
 
@@ -44,13 +45,17 @@ def count_turns(
         most: The highest count that the stamps allow.
 
     Returns:
-        The count. None if the scans cannot tell, as the speed is unknown or next to zero.
+        The count. None if the scans cannot tell: the speed is unknown or next to zero, a scan is
+        empty, or both look alike wherever they are laid, as in a tunnel.
     """
     if state.twist_covariance[0, 0] > _VAGUE_SPEED**2:
         return None
-    motion = _measure_motion(earlier, later, state.twist, period, min(most, _MOST_TURNS))
-    if motion is None:
+    fit = _register(earlier, later, state.twist, period, min(most, _MOST_TURNS))
+    if fit is None or (not fit.is_distinct and fit.score > _ALIKE_SCORE):
+        return None
+    if not fit.is_match:
         return suggested
+    motion = log(fit.belief.pose)
     if max(period * np.hypot(*state.twist[:2]), np.hypot(*motion[:2])) < _SHORTEST_STEP:
         return None
 
@@ -68,8 +73,10 @@ def is_next_sweep(earlier: Scan, later: Scan, state: Estimate, period: float) ->
     """Whether `later` shows the place that one turn at the twist of `state` leads to."""
     if state.twist_covariance[0, 0] > _VAGUE_SPEED**2:
         return False
-    motion = _measure_motion(earlier, later, state.twist, period, 1)
-    return motion is not None and _mismatch(motion, state, period)[0] < _GATE
+    fit = _register(earlier, later, state.twist, period, 1)
+    if fit is None or not fit.is_match:
+        return False
+    return _mismatch(log(fit.belief.pose), state, period)[0] < _GATE
 
 
 def _mismatch(motion: Floats, state: Estimate, seconds: float) -> tuple[float, Floats]:
@@ -80,10 +87,10 @@ def _mismatch(motion: Floats, state: Estimate, seconds: float) -> tuple[float, F
     return float(error @ np.linalg.solve(covariance, error)), covariance
 
 
-def _measure_motion(
+def _register(
     earlier: Scan, later: Scan, twist: Floats, period: float, most: int
-) -> Floats | None:
-    """`log(T_earlier_later)`, sought over up to `most` turns. None if the two do not match."""
+) -> Registration | None:
+    """The best `T_earlier_later` within `most` turns' travel. None if a scan is empty."""
     clouds = []
     for scan in (earlier, later):
         peaks = _PEAKS.describe(scan, twist)
@@ -100,5 +107,4 @@ def _measure_motion(
     grids.add(target, np.zeros(6))
     starts = [state_of(T, np.zeros(3)) for T in _PEAKS.match(target, source, guess)]
     fits = [register(grids, source, Belief(start, _LOOSE_PRIOR), start, _NOISE) for start in starts]
-    best = max(fits, key=lambda fit: fit.score)
-    return log(best.belief.pose) if best.is_match else None
+    return max(fits, key=lambda fit: fit.score)

@@ -32,16 +32,20 @@ def ordered(seconds, contents=None):
         ([0, 0.25, 3600.5, 0.75], [0, 0.25, 0.5, 0.75], "scan 2 has a stray stamp"),
         ([0, 0.25, -3600, 0.75], [0, 0.25, 0.5, 0.75], "scan 2 has a stray stamp"),
         ([3600, 0.25, 0.5], [0, 0.25, 0.5], "scan 0 has a stray stamp"),
-        ([0, 0.25, 0.75, 3600.5], [0, 0.25, 0.75], "skipped scan 3"),
+        ([0, 0.25, 1.4, 0.75, 1], [0, 0.25, 0.5, 0.75, 1], "scan 2 has a stray stamp"),
+        ([0, 0.25, 0.1, 0.35, 0.6], [0, 0.25, 0.5, 0.75, 1], "steps 0.4 s back at scan 2"),
+        ([0, 0.75, 0.25, 0.5, 1], [0, 0.75, 1], "skipped scan 2 skipped scan 3"),
+        ([0, 0.75, 0.75, 0.75, 1], [0, 0.75, 0.75, 0.75, 1], ""),
         ([0, 0.25, -36.5, -36.25, -36], [0, 0.25, 0.5, 0.75, 1], "steps 37.0 s back at scan 2"),
         ([0, 0.5, 0.25, 0.75], [0, 0.5, 0.75], "skipped scan 2"),
         ([0, 0.25, 37.5, 37.75], [0, 0.25, 37.5, 37.75], ""),
     ],
-    ids=["future", "past", "first", "sorted to the end", "step back", "overtaken", "step ahead"],
+    ids=str,
 )
 def test_stamps_rise_and_each_repair_is_named(seconds, expected, words):
     stamps, said = ordered(seconds)
     assert stamps == pytest.approx(expected, abs=0.005)
+    assert (np.diff(stamps) > 0).all()
     assert words in said and bool(said) == bool(words)
 
 
@@ -49,6 +53,25 @@ def test_scans_that_were_recorded_twice_are_not_a_clock_step():
     stamps, said = ordered([0, 0.25, 0.5, 0, 0.25, 0.75], contents=[0, 1, 2, 0, 1, 3])
     assert stamps == pytest.approx([0, 0.25, 0.5, 0.75], abs=1e-6)
     assert said == "skipped scan 3 skipped scan 4"
+
+
+def test_a_scan_that_a_stray_name_has_sorted_to_the_end_is_skipped(tmp_path):
+    folder = r.write_bare(tmp_path, lambda s: s.power, lambda n, s: s.stamp_ns + (n == 2) * 10**12)
+    sequence = open_sequence(folder, OXFORD)
+    assert len(list(sequence)) == 5 and "over a minute" in sequence.skip_causes[0]
+
+
+@pytest.mark.parametrize("fault", ["step", "stall", "step back"])
+def test_a_fault_in_the_middle_of_a_sweeps_ray_times_leaves_the_scan_whole(tmp_path, fault):
+    scan = r.scans()[0]
+    delays = {"step": 37.0, "stall": 0.5 - scan.times[150:], "step back": -37.0}[fault]
+    stamps_ns = r.ray_stamps_ns(scan)
+    stamps_ns[150:] += np.rint(np.multiply(delays, 1e9)).astype(np.int64)
+    path = r.save(tmp_path / f"{scan.stamp_ns}.png", r.with_metadata(scan, stamps_ns=stamps_ns))
+    (found,) = open_sequence(path, OXFORD)
+    assert np.array_equal(found.power, scan.power)
+    assert np.abs(found.times - scan.times).max() < 0.002
+    assert abs(found.stamp_ns - scan.stamp_ns + 37e9 * (fault == "step back")) < 2e6
 
 
 def radiate(parent, times):
