@@ -30,6 +30,6 @@ benchmark: setup $(DRIVER_MESSAGES)
 .venv/setup.bash: setup.py tools/setup.sh $(wildcard tools/requirements*)
 	@tools/setup.sh
 
-$(DRIVER_MESSAGES): radar_odometry/io/driver_types.py | setup
+$(DRIVER_MESSAGES): radar_odometry/io/navtech/driver_types.py | setup
 	@$(RUN) python -m tools.build_messages navtech_test_msgs
 	@touch $@

@@ -5,7 +5,7 @@ from enum import StrEnum
 
 import numpy as np
 
-from radar_odometry.arrays import Bools, Floats
+from radar_odometry.core.arrays import Bools, Floats
 
 
 class Status(StrEnum):

@@ -7,19 +7,18 @@ from typing import Self
 
 import numpy as np
 
-from radar_odometry.arrays import Floats
 from radar_odometry.config import DEFAULT_METHOD, Config
+from radar_odometry.core.arrays import Floats
+from radar_odometry.core.geometry import between, exp, lever_arm_jacobian, log, se2, yaw_of
+from radar_odometry.core.gyro import GyroBuffer
+from radar_odometry.core.motion import LONGEST_GAP, Fit, Prediction
+from radar_odometry.core.twist_covariance import TwistCovarianceEstimator
 from radar_odometry.errors import OutOfOrderError
 from radar_odometry.estimate import Estimate, Flag, Status
-from radar_odometry.geometry import between, exp, log, se2, swing, yaw_of
-from radar_odometry.gyro import GyroBuffer
-from radar_odometry.motion import LONGEST_GAP, Fit, Prediction
-from radar_odometry.parts import new_back_end, new_front_end
 from radar_odometry.preprocessing.pattern import pattern_scans
 from radar_odometry.scan import Scan
 from radar_odometry.timing.sweep_clock import SweepClock, SweepTime
 from radar_odometry.timing.turn_count import count_turns, is_next_sweep
-from radar_odometry.twist_error import TwistError
 
 # m/s. With a greater sigma, more than one second in twenty would be over 2 m wrong.
 _MAX_TRACKED_SIGMA = 1.0
@@ -30,7 +29,7 @@ class Odometry:
 
     def __init__(self, config: Config) -> None:
         self.config = config
-        self._front_end = new_front_end(config)
+        self._front_end = config.build_front_end()
         self.reset()
 
     @classmethod
@@ -42,8 +41,8 @@ class Odometry:
 
     def reset(self) -> None:
         """Forget every scan. The next one defines a new odometry frame."""
-        self._back_end = new_back_end(self.config, self._front_end)
-        self._gyro, self._twist_error = GyroBuffer(), TwistError()
+        self._back_end = self.config.build_back_end(self._front_end)
+        self._gyro, self._twist_error = GyroBuffer(), TwistCovarianceEstimator()
         self._described_ns: int | None = None
         self._clock: SweepClock | None = None
         self._last_scan: Scan | None = None
@@ -130,7 +129,7 @@ class Odometry:
         """The back end's fit. After a long gap its scans could only give a false one."""
         last_ns = self._described_ns
         if last_ns is not None and prediction.stamp_ns - last_ns > LONGEST_GAP * 1e9:
-            self._back_end = new_back_end(self.config, self._front_end)
+            self._back_end = self.config.build_back_end(self._front_end)
         self._described_ns = prediction.stamp_ns
         return self._back_end.track(description, prediction)
 
@@ -197,5 +196,8 @@ def _estimate_from(fit: Fit, before: Estimate, stamp_ns: int) -> Estimate:
 
 def _pose_covariance(start: Estimate, T_odom_radar: Floats, step_covariance: Floats) -> Floats:
     """The start's uncertainty, swung about the start by its yaw error, plus the step's own."""
-    lever, turn = swing(start.T_odom_radar, T_odom_radar), se2(0.0, 0.0, yaw_of(T_odom_radar))
+    lever, turn = (
+        lever_arm_jacobian(start.T_odom_radar, T_odom_radar),
+        se2(0.0, 0.0, yaw_of(T_odom_radar)),
+    )
     return lever @ start.pose_covariance @ lever.T + turn @ step_covariance @ turn.T

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radar_odometry.arrays import Bytes, Floats, Ints
+from radar_odometry.core.arrays import Bytes, Floats, Ints
 from radar_odometry.errors import InputError
 from radar_odometry.sensors import Sensor
 

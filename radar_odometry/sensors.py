@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from radar_odometry.core.settings import Section, setting
 from radar_odometry.errors import unknown_name
-from radar_odometry.settings import Section, setting
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ import recordings as r
 from numpy.testing import assert_allclose
 from ros_probe import LATCHED, build, probing
 
+from radar_odometry.config.parameter_file import read_parameters
+from radar_odometry.core.motion import MotionConfig
 from radar_odometry.io.frames import BASE_FRAME
-from radar_odometry.motion import MotionConfig
-from radar_odometry.parameter_file import read_parameters
 
 FILTER = read_parameters(Path(__file__).parents[1] / "examples" / "robot_localization.yaml")
 # robot_localization's state is the pose, the twist and the linear acceleration.

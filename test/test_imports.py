@@ -20,7 +20,7 @@ LAYERS = {
     "backends": 2,
     "timing": 3,
     "config": 3,
-    "parts": 4,
+    "extension": 4,
     "odometry": 5,
     "inputs": 5,
     "evaluation": 6,

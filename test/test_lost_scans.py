@@ -5,7 +5,7 @@ import pytest
 from drives import track
 
 from radar_odometry.config import METHODS
-from radar_odometry.geometry import between
+from radar_odometry.core.geometry import between
 from radar_odometry.simulation import Drive, DriveConfig
 from tools.benchmark.lockstep import kept_scans, run_all
 

@@ -8,7 +8,7 @@ from drives import steady, step_errors, track, warm
 
 from radar_odometry import InputError, Scan, Sensor, open_sequence
 from radar_odometry.config import BACK_ENDS_FOR, METHODS
-from radar_odometry.geometry import between, xy_yaw
+from radar_odometry.core.geometry import between, xy_yaw
 
 every_method = pytest.mark.parametrize("method", METHODS)
 BEND = (18.0, 0.2, 0.2)

@@ -11,7 +11,7 @@ import sysconfig
 import tempfile
 from pathlib import Path
 
-from radar_odometry.io.driver_types import DEFINITIONS
+from radar_odometry.io.navtech.driver_types import DEFINITIONS
 
 PACKAGES = {
     "tf2_msgs": ("geometry_msgs", {"TFMessage": "geometry_msgs/TransformStamped[] transforms\n"}),

@@ -12,19 +12,19 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import PointCloud2
 
-from radar_odometry.arrays import Floats
 from radar_odometry.cli.options import unused_folder
 from radar_odometry.cli.terminal import remark, with_progress
+from radar_odometry.core.arrays import Floats
+from radar_odometry.core.geometry import transform
+from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.evaluation.picture import aligned_truth, draw_run
 from radar_odometry.evaluation.radar_map import RadarMap
 from radar_odometry.evaluation.score import score, summary
-from radar_odometry.geometry import transform
-from radar_odometry.io.driver import header_stamp
+from radar_odometry.io.formats.trajectory_files import write_tum
 from radar_odometry.io.frames import planar, transform_from
-from radar_odometry.io.trajectory_files import write_tum
+from radar_odometry.io.navtech.driver import header_stamp
 from radar_odometry.ros.demo_drive import DEMO
 from radar_odometry.simulation import Drive
-from radar_odometry.trajectory import Trajectory
 from tools.processes import NodeProcess, use_private_domain
 
 

@@ -6,7 +6,7 @@ Usage: python -m tools.settings_page
 from pathlib import Path
 
 from radar_odometry.config import METHODS, SECTIONS, Config
-from radar_odometry.settings import settings_of
+from radar_odometry.core.settings import settings_of
 from radar_odometry.simulation import DriveConfig
 from radar_odometry.training.config import TrainConfig
 

@@ -6,7 +6,7 @@ Usage: python -m tools.training_drives FOLDER
 import sys
 from pathlib import Path
 
-from radar_odometry.io.oxford import write_sequence
+from radar_odometry.io.datasets.oxford import write_sequence
 from radar_odometry.simulation import Drive, DriveConfig
 
 # Many short drives, so that no world and no radar is seen for long. The lists' lengths have no

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from radar_odometry.motion import MotionConfig, Prediction
+from radar_odometry.core.motion import MotionConfig, Prediction
 
 _SCALE_ERROR = 0.01  # of the turn: both sensors' errors in a bend, which must not pass for bias
 _MAX_DISAGREEMENT = 6.0  # sigmas

@@ -9,7 +9,7 @@ import typer
 from radar_odometry.cli import options
 from radar_odometry.cli.options import ConfigOption, SensorOption, SetOption
 from radar_odometry.cli.terminal import remark, with_progress
-from radar_odometry.io.bag_writer import write_bag
+from radar_odometry.io.bags.bag_writer import write_bag
 from radar_odometry.io.recognition import open_recording
 
 

@@ -7,15 +7,15 @@ from typing import Annotated
 import typer
 
 from radar_odometry.cli.terminal import remark
+from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
 from radar_odometry.evaluation.metrics import DEFAULT_STEP
 from radar_odometry.evaluation.run_folder import FORMAT_VERSION, TRAJECTORY_FILE
 from radar_odometry.evaluation.score import score, summary
-from radar_odometry.io.bag_file import is_bag
-from radar_odometry.io.hints import Hints
+from radar_odometry.io.bags.bag_file import is_bag
+from radar_odometry.io.formats.trajectory_files import read_trajectory
+from radar_odometry.io.input_settings import InputSettings
 from radar_odometry.io.recognition import open_recording
-from radar_odometry.io.trajectory_files import read_trajectory
-from radar_odometry.trajectory import Trajectory
 
 TimeOffsetOption = Annotated[
     float | None,
@@ -54,7 +54,7 @@ def trajectory_at(path: Path) -> Trajectory:
     if not path.is_dir() and not is_bag(path):
         return read_trajectory(path)
     # No scan is read, so any sensor will do.
-    truth = open_recording(path, Hints(sensor="oxford")).truth
+    truth = open_recording(path, InputSettings(sensor="oxford")).truth
     if truth is None:
         raise InputError(f"{path} has no ground truth; give a trajectory file")
     return truth

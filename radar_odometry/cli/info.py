@@ -10,11 +10,11 @@ import numpy as np
 import typer
 
 from radar_odometry.cli.options import ConfigOption, SensorOption, SetOption, config_from
+from radar_odometry.core.settings import settings_of
 from radar_odometry.errors import InputError
 from radar_odometry.io.recognition import find_recordings, open_recording
 from radar_odometry.io.sequence import Sequence
 from radar_odometry.sensors import Sensor
-from radar_odometry.settings import settings_of
 
 
 def info(

@@ -8,9 +8,9 @@ from typing import Annotated, Any
 import typer
 
 from radar_odometry.config import SETTINGS, Config
+from radar_odometry.config.parameter_file import read_parameters
+from radar_odometry.core.settings import Setting
 from radar_odometry.errors import InputError
-from radar_odometry.parameter_file import read_parameters
-from radar_odometry.settings import Setting
 
 
 def option_for(declared: Setting) -> Any:

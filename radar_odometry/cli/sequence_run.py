@@ -10,12 +10,12 @@ import numpy as np
 from radar_odometry.cli.mapping_run import MapOptions, MappingRun
 from radar_odometry.cli.terminal import with_progress
 from radar_odometry.config import Config
+from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.evaluation.run_folder import RunFolder
-from radar_odometry.io import boreas
-from radar_odometry.io.image_folder import ImageFolder
+from radar_odometry.io.datasets import boreas
+from radar_odometry.io.datasets.image_folder import ImageFolder
 from radar_odometry.io.recognition import open_recording
 from radar_odometry.odometry import Odometry
-from radar_odometry.trajectory import Trajectory
 
 
 def run_sequence(

@@ -8,11 +8,11 @@ import typer
 from radar_odometry.cli.evaluate import trajectory_at
 from radar_odometry.cli.options import SetOption, assignments, check_unused, option_for
 from radar_odometry.cli.terminal import with_progress
+from radar_odometry.core.settings import settings_of
+from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import unknown_name
-from radar_odometry.io.oxford import write_sequence
-from radar_odometry.settings import settings_of
+from radar_odometry.io.datasets.oxford import write_sequence
 from radar_odometry.simulation import Drive, DriveConfig
-from radar_odometry.trajectory import Trajectory
 
 _DECLARED = settings_of(DriveConfig)
 

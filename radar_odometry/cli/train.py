@@ -15,9 +15,9 @@ from radar_odometry.cli.options import (
     assignments,
     config_from,
 )
+from radar_odometry.core.settings import settings_of
 from radar_odometry.errors import InputError, unknown_name
-from radar_odometry.parts import require_torch
-from radar_odometry.settings import settings_of
+from radar_odometry.frontends.learned import require_torch
 from radar_odometry.training.config import TrainConfig
 
 

@@ -14,11 +14,11 @@ import numpy as np
 from scipy.ndimage import label
 from scipy.optimize import minimize_scalar
 
-from radar_odometry.arrays import Floats, Ints
+from radar_odometry.core.arrays import Floats, Ints
+from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
 from radar_odometry.evaluation.metrics import aligned_errors
 from radar_odometry.evaluation.pairing import covered_by, positions_at
-from radar_odometry.trajectory import Trajectory
 
 MAX_OFFSET_S = 40.0  # covers the 37 s between TAI and UTC, and the 18 s between GPS time and UTC
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
 from radar_odometry.evaluation.clock_offset import on_estimate_clock
 from radar_odometry.evaluation.score import Score, score
-from radar_odometry.trajectory import Trajectory
 
 _NOTE = "the truth's clock did not step with the radar's, so the score leaves the steps out"
 

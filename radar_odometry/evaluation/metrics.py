@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from radar_odometry.arrays import Floats
-from radar_odometry.geometry import between, path_lengths, rigid_fit, transform, yaw_of
+from radar_odometry.core.arrays import Floats
+from radar_odometry.core.geometry import between, path_lengths, rigid_fit, transform, yaw_of
 
 SEGMENT_LENGTHS = np.arange(100.0, 801.0, 100.0)
 DEFAULT_STEP = 4

@@ -5,11 +5,11 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from radar_odometry.arrays import Bools, Floats, Ints
+from radar_odometry.core.arrays import Bools, Floats, Ints
+from radar_odometry.core.geometry import between, log, se2
+from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
 from radar_odometry.evaluation.metrics import absolute_error
-from radar_odometry.geometry import between, log, se2
-from radar_odometry.trajectory import Trajectory
 
 _END_TOLERANCE_NS = 10_000_000  # evo's default tolerance in matching stamps
 _LONGEST_GAP_NS = 2 * 10**9  # a 1 Hz GPS may miss one fix

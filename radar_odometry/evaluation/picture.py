@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from radar_odometry.arrays import Floats
-from radar_odometry.atomic import write_atomically
+from radar_odometry.core.arrays import Floats
+from radar_odometry.core.atomic import write_atomically
+from radar_odometry.core.geometry import inverse, rigid_fit
+from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.evaluation.pairing import paired
+from radar_odometry.evaluation.plan_view import BLUE, GREEN, ORANGE, PINK, PlanView
 from radar_odometry.evaluation.radar_map import RadarMap
-from radar_odometry.geometry import inverse, rigid_fit
-from radar_odometry.plan_view import BLUE, GREEN, ORANGE, PINK, PlanView
-from radar_odometry.trajectory import Trajectory
 
 _MARGIN = 60.0  # metres around the path, which hold most of the returns
 _ASPECTS = (0.55, 1.0)  # height over width: from a wide screen's to a square

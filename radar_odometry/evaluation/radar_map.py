@@ -4,13 +4,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from radar_odometry.arrays import Floats
-from radar_odometry.geometry import transform
-from radar_odometry.matches import Points
+from radar_odometry.core.arrays import Floats
+from radar_odometry.core.geometry import transform
+from radar_odometry.core.matches import Points
+from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.preprocessing.distortion import undistorted
 from radar_odometry.preprocessing.noise import power_above_floor
 from radar_odometry.scan import Scan
-from radar_odometry.trajectory import Trajectory
 
 _SECTIONS_PER_RAY = 8
 _MAX_RANGE = 100.0

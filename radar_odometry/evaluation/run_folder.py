@@ -7,9 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from radar_odometry.arrays import Floats
-from radar_odometry.atomic import append_line, write_atomically
 from radar_odometry.config import Config
+from radar_odometry.core.arrays import Floats
+from radar_odometry.core.atomic import append_line, write_atomically
+from radar_odometry.core.geometry import inverse, transform, xy_yaw
+from radar_odometry.core.health import poor_tracking, stamp_notes
+from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
 from radar_odometry.estimate import Estimate, Flag, Status
 from radar_odometry.evaluation.clock_steps import score_across_steps
@@ -24,12 +27,9 @@ from radar_odometry.evaluation.tracking import (
     untrue_tracking,
     wrong_seconds_percent,
 )
-from radar_odometry.geometry import inverse, transform, xy_yaw
-from radar_odometry.health import poor_tracking, stamp_notes
+from radar_odometry.io.formats.trajectory_files import tum_line, write_tum
 from radar_odometry.io.sequence import Sequence
-from radar_odometry.io.trajectory_files import tum_line, write_tum
 from radar_odometry.scan import Scan
-from radar_odometry.trajectory import Trajectory
 
 FORMAT_VERSION = 1
 TRAJECTORY_FILE = "trajectory.tum"

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
 from radar_odometry.evaluation.clock_offset import (
     MAX_OFFSET_S,
@@ -11,7 +12,6 @@ from radar_odometry.evaluation.clock_offset import (
 )
 from radar_odometry.evaluation.metrics import DEFAULT_STEP, absolute_error, drift, step_errors
 from radar_odometry.evaluation.pairing import check_frames, covered_by, paired
-from radar_odometry.trajectory import Trajectory
 
 _FAR_BETTER = 0.5  # of the ATE; shifting a truth that is on time gains far less
 _LEAST_GAIN_M = 0.1  # of ATE; about the noise of the Oxford truth over one step

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from radar_odometry.arrays import Bools, Floats, Ints
-from radar_odometry.atomic import write_atomically
+from radar_odometry.core.arrays import Bools, Floats, Ints
+from radar_odometry.core.atomic import write_atomically
+from radar_odometry.core.geometry import between, yaw_of
+from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.estimate import Status
 from radar_odometry.evaluation.pairing import covered_by, positions_at
-from radar_odometry.geometry import between, yaw_of
-from radar_odometry.plan_view import (
+from radar_odometry.evaluation.plan_view import (
     BACKGROUND,
     BLUE,
     GREEN,
@@ -23,7 +24,6 @@ from radar_odometry.plan_view import (
     dark_figure,
     png_of,
 )
-from radar_odometry.trajectory import Trajectory
 
 _STATUS_COLOURS = {Status.TRACKING: GREEN, Status.COASTING: RED, Status.INITIALIZING: GREY}
 _LONGEST_STEP_S = 10.0  # 40 scans; drawn to scale, a longer one would leave little of the rest

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
-from radar_odometry.arrays import Floats
+from radar_odometry.core.arrays import Floats
+from radar_odometry.core.geometry import se2
 from radar_odometry.errors import InputError
-from radar_odometry.geometry import se2
 
 BASE_FRAME = "base_link"
 FLIP = np.diag([1.0, -1.0, -1.0, 1.0])

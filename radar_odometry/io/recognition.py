@@ -4,11 +4,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from radar_odometry.errors import InputError
-from radar_odometry.io import boreas, mulran, oxford, radiate
-from radar_odometry.io.bag import Bag
-from radar_odometry.io.bag_file import is_bag
-from radar_odometry.io.hints import Hints
-from radar_odometry.io.image_folder import Dataset, ImageFolder, bare_folder
+from radar_odometry.io.bags.bag import Bag
+from radar_odometry.io.bags.bag_file import is_bag
+from radar_odometry.io.datasets import boreas, mulran, oxford, radiate
+from radar_odometry.io.datasets.image_folder import Dataset, ImageFolder, bare_folder
+from radar_odometry.io.input_settings import InputSettings
 from radar_odometry.io.paths import children, find, images_in
 from radar_odometry.io.sequence import Sequence
 
@@ -17,7 +17,7 @@ _DEEPEST_IMAGES = 3  # MulRan's are in sensor_data/radar/polar.
 _DEEPEST_SEQUENCES = 3
 
 
-def open_recording(path: Path, hints: Hints) -> Sequence:
+def open_recording(path: Path, hints: InputSettings) -> Sequence:
     """The one recording at or below `path`."""
     found, *others = find_recordings(path)
     if others:

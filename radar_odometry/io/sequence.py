@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 
-from radar_odometry.arrays import Floats
+from radar_odometry.core.arrays import Floats
+from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
-from radar_odometry.io import yaw_rates
-from radar_odometry.io.hints import DEFAULT_FRAME, Hints
+from radar_odometry.io.formats import yaw_rates
+from radar_odometry.io.formats.yaw_rates import Reading
+from radar_odometry.io.input_settings import DEFAULT_FRAME, InputSettings
 from radar_odometry.io.stamp_order import in_order
-from radar_odometry.io.yaw_rates import Reading
 from radar_odometry.scan import Scan
 from radar_odometry.sensors import Sensor
-from radar_odometry.trajectory import Trajectory
 
 _MOST_CAUSES = 20
 _LONGEST_GYRO_LEAD_NS = 10 * 10**9
@@ -25,7 +25,7 @@ class Sequence(ABC):
     sensor: Sensor
     """The radar's settings at the start."""
 
-    def __init__(self, name: str, kind: str, hints: Hints) -> None:
+    def __init__(self, name: str, kind: str, hints: InputSettings) -> None:
         self.name, self.kind, self.hints = name, kind, hints
         self.frame = hints.source.frame or DEFAULT_FRAME
         self.notes: list[str] = []

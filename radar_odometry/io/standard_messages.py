@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from radar_odometry.arrays import Bytes, Floats
-from radar_odometry.geometry import xy_yaw
-from radar_odometry.io.polar_image import oxford_image
-from radar_odometry.io.sensor_info import SensorInfo
-from radar_odometry.io.yaw_rates import Reading
+from radar_odometry.core.arrays import Bytes, Floats
+from radar_odometry.core.geometry import xy_yaw
+from radar_odometry.io.formats.sensor_info import SensorInfo
+from radar_odometry.io.formats.yaw_rates import Reading
+from radar_odometry.io.navtech.polar_image import oxford_image
 from radar_odometry.scan import Scan
 from radar_odometry.sensors import Sensor
 

@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radar_odometry.arrays import Floats, Ints
-from radar_odometry.backends.belief import Belief, state_of
-from radar_odometry.backends.grid_pyramid import GridPyramid
-from radar_odometry.backends.registration import register
-from radar_odometry.frontends.correlation import likely_alignments
-from radar_odometry.geometry import between, se2, transform, yaw_of
+from radar_odometry.backends.local_map.grid_pyramid import GridPyramid
+from radar_odometry.backends.local_map.registration import register
+from radar_odometry.backends.local_map.state import GaussianState, state_of
+from radar_odometry.core.arrays import Floats, Ints
+from radar_odometry.core.geometry import between, se2, transform, yaw_of
+from radar_odometry.core.motion import Guess
+from radar_odometry.frontends.peaks.wide_search import likely_alignments
 from radar_odometry.mapping.keyframe import Map, as_cloud
-from radar_odometry.mapping.link import Link, Tie
+from radar_odometry.mapping.link import KeyframePose, Link
 from radar_odometry.mapping.spectrum import likely_headings
-from radar_odometry.motion import Guess
 
 REACH = 15.0
 """Metres from a keyframe within which a scan can be tied to it."""
@@ -35,7 +35,7 @@ _SURE_HEADING = 0.04  # radians: a prior as good as this needs no spectra
 class Alignment:
     """A registered scan."""
 
-    tie: Tie
+    tie: KeyframePose
     score: float
     """The share of the scan that the keyframes explain, from 0 to 1."""
     is_distinct: bool
@@ -76,9 +76,9 @@ class Aligner:
         keyframe = int(passed[distances(poses[passed], T_map_radar).argmin()])
         self._draw(keyframe, end)
         state = _state(between(poses[keyframe], T_map_radar))
-        result = register(self._grid, as_cloud(points), Belief(state, _LOOSE), state, _NOISE)
+        result = register(self._grid, as_cloud(points), GaussianState(state, _LOOSE), state, _NOISE)
         covariance = result.belief.pose_covariance + FINEST.covariance
-        tie = Tie(keyframe, Link(result.belief.pose, covariance))
+        tie = KeyframePose(keyframe, Link(result.belief.pose, covariance))
         return Alignment(tie, result.score, result.is_distinct)
 
     def _draw(self, keyframe: int, end: int) -> None:

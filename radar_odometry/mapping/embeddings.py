@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from radar_odometry.arrays import Complexes, Floats
 from radar_odometry.config import Config
+from radar_odometry.core.arrays import Complexes, Floats
+from radar_odometry.frontends.learned import require_torch
 from radar_odometry.mapping.spectrum import polar_spectrum
-from radar_odometry.parts import require_torch
 from radar_odometry.preprocessing.noise import power_above_floor
 from radar_odometry.scan import Scan
 

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from radar_odometry.atomic import write_atomically
+from radar_odometry.core.atomic import write_atomically
+from radar_odometry.evaluation.plan_view import GREEN, ORANGE, PlanView
 from radar_odometry.mapping.keyframe import Map
 from radar_odometry.mapping.map_file import write_map
-from radar_odometry.plan_view import GREEN, ORANGE, PlanView
 
 _MOST_POINTS = 2_000_000
 _PIXELS = 1600  # along the longer side

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from radar_odometry.arrays import Floats
-from radar_odometry.cloud import Cloud
-from radar_odometry.frontends.peaks import Peaks, PeaksConfig
-from radar_odometry.geometry import transform
+from radar_odometry.core.arrays import Floats
+from radar_odometry.core.cloud import Cloud
+from radar_odometry.core.geometry import transform
+from radar_odometry.frontends.peaks.front_end import Peaks, PeaksConfig
 from radar_odometry.preprocessing.distortion import undistorted
 from radar_odometry.scan import Scan
 

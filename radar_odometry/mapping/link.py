@@ -5,8 +5,16 @@ from typing import Self
 
 import numpy as np
 
-from radar_odometry.arrays import Floats
-from radar_odometry.geometry import adjoint, between, inverse, log, se2, swing, yaw_of
+from radar_odometry.core.arrays import Floats
+from radar_odometry.core.geometry import (
+    adjoint,
+    between,
+    inverse,
+    lever_arm_jacobian,
+    log,
+    se2,
+    yaw_of,
+)
 
 # An odometry's errors are correlated from step to step, which its covariance leaves out.
 _OVERCONFIDENCE = 2.0**2
@@ -48,7 +56,7 @@ class Link:
 
 
 @dataclass(frozen=True, eq=False)
-class Tie:
+class KeyframePose:
     """Where the radar is, as seen from one keyframe."""
 
     keyframe: int
@@ -75,7 +83,7 @@ class Reading:
     def step_from(self, earlier: Self) -> Link:
         """The motion between two readings, with the part of the covariance that it added."""
         T = between(earlier.T_odom_radar, self.T_odom_radar)
-        lever = swing(earlier.T_odom_radar, self.T_odom_radar)
+        lever = lever_arm_jacobian(earlier.T_odom_radar, self.T_odom_radar)
         turn = se2(0.0, 0.0, yaw_of(self.T_odom_radar))
         added = turn.T @ (self.pose_covariance - lever @ earlier.pose_covariance @ lever.T) @ turn
         variances, axes = np.linalg.eigh(added)

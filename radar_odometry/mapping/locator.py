@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from radar_odometry.arrays import Floats
-from radar_odometry.geometry import between, xy_yaw
+from radar_odometry.core.arrays import Floats
+from radar_odometry.core.geometry import between, xy_yaw
 from radar_odometry.mapping.alignment import FINEST, REACH, Aligner, Alignment, distances
 from radar_odometry.mapping.keyframe import Keyframe, Map
-from radar_odometry.mapping.link import Link, Tie
+from radar_odometry.mapping.link import KeyframePose, Link
 from radar_odometry.mapping.places import Places
 from radar_odometry.mapping.pose_graph import PoseGraph
 
@@ -30,7 +30,7 @@ class Locator:
         self._map, self._graph, self._places = map_, graph, places
         self._aligner, self._min_similarity = Aligner(map_), min_similarity
 
-    def anywhere(self, seen: Keyframe, end: int) -> Tie | None:
+    def anywhere(self, seen: Keyframe, end: int) -> KeyframePose | None:
         """With no idea where the radar is: try the places that look most alike.
 
         Among identical streets one of a few may win by luck, so a winner must then beat many more.
@@ -38,13 +38,13 @@ class Locator:
         retrieved = self._places.nearest(seen.embedding, _RETRIEVED_RIVALS, end)
         alike = [keyframe for keyframe, _ in retrieved]
 
-        def winner(count: int) -> Tie | None:
+        def winner(count: int) -> KeyframePose | None:
             places = dict.fromkeys(self._apart(alike, count))
             return self._undisputed(seen, places, end, _UNAIDED_SCORE, _UNAIDED_MARGIN)
 
         return winner(_MOST_PLACES) and winner(_MOST_RIVALS)
 
-    def near(self, seen: Keyframe, guess: Tie, end: int) -> Tie | None:
+    def near(self, seen: Keyframe, guess: KeyframePose, end: int) -> KeyframePose | None:
         """Try the nearest keyframe, then those that look alike, as far as `guess` allows."""
         nearest = int(distances(self._map.poses[:end], self.pose_of(guess)).argmin())
         if tie := self._tracked(seen, guess, nearest, end):
@@ -53,7 +53,7 @@ class Locator:
         alike = [keyframe for keyframe, cosine in retrieved if cosine >= self._min_similarity]
         return self._searched(seen, guess, self._apart([nearest, *alike], _MOST_PLACES), end)
 
-    def refined(self, seen: Keyframe, guess: Tie, end: int) -> Tie | None:
+    def refined(self, seen: Keyframe, guess: KeyframePose, end: int) -> KeyframePose | None:
         """Measure `guess` anew, by registration, unless odometry has done better than that can."""
         link = guess.link
         if link.translation_sigma < FINEST.translation_sigma and link.yaw_sigma < FINEST.yaw_sigma:
@@ -61,16 +61,18 @@ class Locator:
         tie = self._tracked(seen, guess, guess.keyframe, end)
         return tie or self._searched(seen, guess, [guess.keyframe], end)
 
-    def pose_of(self, tie: Tie) -> Floats:
+    def pose_of(self, tie: KeyframePose) -> Floats:
         """`T_map_radar`."""
         return self._map.poses[tie.keyframe] @ tie.link.T
 
-    def coincide(self, one: Tie, other: Tie) -> bool:
+    def coincide(self, one: KeyframePose, other: KeyframePose) -> bool:
         """Whether two ties put the radar in the same pose."""
         difference = xy_yaw(between(self.pose_of(one), self.pose_of(other)))
         return bool((np.abs(difference) < _SAME_POSE).all())
 
-    def _tracked(self, seen: Keyframe, guess: Tie, keyframe: int, end: int) -> Tie | None:
+    def _tracked(
+        self, seen: Keyframe, guess: KeyframePose, keyframe: int, end: int
+    ) -> KeyframePose | None:
         """Register without a search, if the guess is sure enough for that."""
         prior = self._prior(keyframe, guess)
         is_sure = prior.translation_sigma < _BASIN[0] and prior.yaw_sigma < _BASIN[1]
@@ -79,7 +81,9 @@ class Locator:
         found = self._aligner.registered(seen.points, keyframe, prior.T, end)
         return found.tie if _holds(found, _GOOD_SCORE) and self._agrees(found.tie, guess) else None
 
-    def _searched(self, seen: Keyframe, guess: Tie, keyframes: list[int], end: int) -> Tie | None:
+    def _searched(
+        self, seen: Keyframe, guess: KeyframePose, keyframes: list[int], end: int
+    ) -> KeyframePose | None:
         """Search around those of the keyframes that the radar may be near."""
         priors = {keyframe: self._prior(keyframe, guess) for keyframe in keyframes}
         within = {k: p for k, p in priors.items() if p.length < REACH + 3 * p.translation_sigma}
@@ -93,7 +97,7 @@ class Locator:
         end: int,
         min_score: float,
         margin: float,
-    ) -> Tie | None:
+    ) -> KeyframePose | None:
         """The best alignment near these keyframes, unless another pose fits nearly as well.
 
         A look-alike street scores as high as a true revisit on a real radar, so no threshold
@@ -118,11 +122,11 @@ class Locator:
                 chosen.append(keyframe)
         return chosen[:count]
 
-    def _prior(self, keyframe: int, guess: Tie) -> Link:
+    def _prior(self, keyframe: int, guess: KeyframePose) -> Link:
         """Where odometry and the graph put the radar, as seen from a keyframe."""
         return self._graph.link(keyframe, guess.keyframe) @ guess.link @ _SLACK
 
-    def _agrees(self, tie: Tie, guess: Tie) -> bool:
+    def _agrees(self, tie: KeyframePose, guess: KeyframePose) -> bool:
         return self._prior(tie.keyframe, guess).sigmas_to(tie.link.T) < _GATE
 
 

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
-from radar_odometry.atomic import write_atomically
+from radar_odometry.core.atomic import write_atomically
+from radar_odometry.core.geometry import se2, xy_yaw
 from radar_odometry.errors import InputError
-from radar_odometry.geometry import se2, xy_yaw
 from radar_odometry.mapping.keyframe import Keyframe, Map
 
 FORMAT, FORMAT_VERSION = "radar_odometry map", 1

@@ -7,21 +7,21 @@ from math import ceil
 
 import numpy as np
 
-from radar_odometry.arrays import Floats
 from radar_odometry.config import Config
+from radar_odometry.core.arrays import Floats
+from radar_odometry.core.geometry import inverse, se2, xy_yaw
+from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
 from radar_odometry.estimate import Estimate
-from radar_odometry.geometry import inverse, se2, xy_yaw
 from radar_odometry.mapping.embeddings import new_embedder
 from radar_odometry.mapping.keyframe import Keyframe, Map, still_points
-from radar_odometry.mapping.link import Link, Reading, Tie
+from radar_odometry.mapping.link import KeyframePose, Link, Reading
 from radar_odometry.mapping.locator import Locator
 from radar_odometry.mapping.moments import Moment, Step
 from radar_odometry.mapping.places import Places
 from radar_odometry.mapping.pose_graph import PoseGraph
 from radar_odometry.preprocessing.pattern import pattern_scans
 from radar_odometry.scan import Scan
-from radar_odometry.trajectory import Trajectory
 
 _SHORTEST_LOOP = 80.0  # metres
 _LONGEST_UNSEEN = 15.0  # metres without a fix, after which the radar has left the saved map
@@ -44,8 +44,8 @@ class State(StrEnum):
 class Mapper:
     """Takes any method's odometry. A saved map stays as it is, and grows where the radar leaves it.
 
-    The radar's place is a `Tie` to one keyframe. Odometry moves it on, and a new keyframe or a
-    fix in the saved map replaces it.
+    The radar's place is a `KeyframePose` to one keyframe. Odometry moves it on, and a new
+    keyframe or a fix in the saved map replaces it.
     """
 
     def __init__(self, config: Config, saved: Map | None = None) -> None:
@@ -57,13 +57,13 @@ class Mapper:
                 f"'{self._embedder.name}'; set mapping.embedding as it was for the map"
             )
         self.map = Map(saved.embedding, [*saved.keyframes], saved.poses, [*saved.closures])
-        self.loops: list[tuple[Tie, int]] = []
+        self.loops: list[tuple[KeyframePose, int]] = []
         """This run's closures, each as measured, with the keyframe that made it."""
         self._saved, self._places = len(saved), Places()
         for keyframe in saved.keyframes:
             self._places.add(keyframe.embedding)
-        self._tie: Tie | None = None
-        self._sighting: Tie | None = None
+        self._tie: KeyframePose | None = None
+        self._sighting: KeyframePose | None = None
         """What the last search found, until the next one confirms it."""
         self._moment: Moment | None = None
         self._since_tied, self._searches = np.eye(3), 0
@@ -152,7 +152,7 @@ class Mapper:
         else:
             self._sighting = found
 
-    def _extend(self, seen: Keyframe, tie: Tie) -> None:
+    def _extend(self, seen: Keyframe, tie: KeyframePose) -> None:
         """Make a keyframe, and close a loop with the saved map or else with this run's past."""
         new = len(self.map)
         registered = self._locator.refined(seen, tie, new)
@@ -162,7 +162,9 @@ class Mapper:
         self._keep(seen)
         older = new - ceil(_SHORTEST_LOOP / self._config.mapping.keyframe_distance)
         ends = [self._saved] * (self._saved > 0) + [older] * (older > self._saved)
-        closure = next(filter(None, (self._locator.near(seen, Tie(new), e) for e in ends)), None)
+        closure = next(
+            filter(None, (self._locator.near(seen, KeyframePose(new), e) for e in ends)), None
+        )
         if closure is None:
             return
         self._graph.close(closure, new)
@@ -176,9 +178,9 @@ class Mapper:
         self.map.keyframes.append(seen)
         self.map.poses = self._graph.poses
         self._places.add(seen.embedding)
-        self._retie(Tie(len(self.map) - 1, Link()))
+        self._retie(KeyframePose(len(self.map) - 1, Link()))
 
-    def _retie(self, tie: Tie) -> None:
+    def _retie(self, tie: KeyframePose) -> None:
         self._tie, self._sighting, self._since_tied = tie, None, np.eye(3)
 
     def _start_graph(self, pinned: Floats) -> None:

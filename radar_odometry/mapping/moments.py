@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radar_odometry.arrays import Floats
-from radar_odometry.geometry import exp, log
+from radar_odometry.core.arrays import Floats
+from radar_odometry.core.geometry import exp, log
+from radar_odometry.core.motion import MotionConfig
 from radar_odometry.mapping.link import Link, Reading
-from radar_odometry.motion import MotionConfig
 from radar_odometry.scan import Scan
 
 _LONGEST_STEP = 1.0  # seconds over which a step still gives a twist

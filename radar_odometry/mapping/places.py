@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from radar_odometry.arrays import Floats
+from radar_odometry.core.arrays import Floats
 
 _LONGEST_TAIL = 64
 

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch.nn import functional
 
-from radar_odometry.arrays import Floats
+from radar_odometry.core.arrays import Floats
 from radar_odometry.frontends.learned.features import Features
 
 _CHANNELS = 248

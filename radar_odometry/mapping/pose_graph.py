@@ -3,9 +3,9 @@
 import gtsam
 import numpy as np
 
-from radar_odometry.arrays import Floats
-from radar_odometry.geometry import adjoint, between, inverse, se2, xy_yaw
-from radar_odometry.mapping.link import Link, Tie
+from radar_odometry.core.arrays import Floats
+from radar_odometry.core.geometry import adjoint, between, inverse, se2, xy_yaw
+from radar_odometry.mapping.link import KeyframePose, Link
 
 _PINNED = gtsam.noiseModel.Diagonal.Sigmas(np.array([1e-3, 1e-3, 1e-5]))
 _LEAST_COVARIANCE = np.diag([1e-3, 1e-3, 1e-5]) ** 2
@@ -32,14 +32,14 @@ class PoseGraph:
         self.poses = pinned
         """(K, 3, 3): each `T_map_keyframe`."""
 
-    def extend(self, tie: Tie) -> None:
+    def extend(self, tie: KeyframePose) -> None:
         """Add a keyframe where odometry says that it is."""
         key, pose, values = len(self.poses), self.poses[tie.keyframe] @ tie.link.T, gtsam.Values()
         values.insert(key, _pose2(pose))
         self._isam.update(_edge(tie, key, robust=False), values)
         self.poses = np.concatenate([self.poses, pose[None]])
 
-    def close(self, tie: Tie, keyframe: int) -> None:
+    def close(self, tie: KeyframePose, keyframe: int) -> None:
         """Add a registered edge, from `tie.keyframe` to `keyframe`, and optimise."""
         self._isam.update(_edge(tie, keyframe, robust=True), gtsam.Values())
         # An update is one Gauss-Newton step, and a robust weight changes only on relinearising.
@@ -63,7 +63,7 @@ def _pose2(T: Floats) -> gtsam.Pose2:
     return gtsam.Pose2(*xy_yaw(T))
 
 
-def _edge(tie: Tie, keyframe: int, robust: bool) -> gtsam.NonlinearFactorGraph:
+def _edge(tie: KeyframePose, keyframe: int, robust: bool) -> gtsam.NonlinearFactorGraph:
     gaussian = gtsam.noiseModel.Gaussian.Covariance(tie.link.covariance + _LEAST_COVARIANCE)
     noise = gtsam.noiseModel.Robust.Create(_CAUCHY, gaussian) if robust else gaussian
     factors = gtsam.NonlinearFactorGraph()

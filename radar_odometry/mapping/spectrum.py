@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 from scipy import fft
 
-from radar_odometry.arrays import Floats
+from radar_odometry.core.arrays import Floats
 
 _SIZE, _CELL = 192, 1.0  # cells, metres
 _PADDING = 2  # without it, the spectrum is too coarse to be read between its cells

@@ -8,8 +8,8 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from radar_odometry.arrays import Floats, Ints
-from radar_odometry.geometry import ORIGIN, inverse, yaw_of
+from radar_odometry.core.arrays import Floats, Ints
+from radar_odometry.core.geometry import ORIGIN, inverse, yaw_of
 from radar_odometry.scan import Scan
 
 _BEARING_STEPS = 1 << 15

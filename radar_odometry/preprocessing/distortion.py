@@ -5,9 +5,9 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from radar_odometry.arrays import Floats
-from radar_odometry.geometry import exp, perpendicular, rotation, transform
-from radar_odometry.matches import Points
+from radar_odometry.core.arrays import Floats
+from radar_odometry.core.geometry import exp, perpendicular, rotation, transform
+from radar_odometry.core.matches import Points
 from radar_odometry.scan import Scan
 
 

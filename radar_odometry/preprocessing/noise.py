@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 from scipy.ndimage import median_filter
 
-from radar_odometry.arrays import Bytes, Floats
-from radar_odometry.jit import compiled
+from radar_odometry.core.arrays import Bytes, Floats
+from radar_odometry.core.jit import compiled
 from radar_odometry.scan import Scan
 
 _BAND_LENGTH = 4.0  # metres

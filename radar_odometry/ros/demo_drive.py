@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from radar_odometry.arrays import Floats
+from radar_odometry.core.arrays import Floats
+from radar_odometry.core.trajectory import Trajectory
+from radar_odometry.io.formats.yaw_rates import Reading
 from radar_odometry.io.frames import BASE_FRAME
-from radar_odometry.io.hints import Hints
+from radar_odometry.io.input_settings import InputSettings
 from radar_odometry.io.sequence import Sequence
-from radar_odometry.io.yaw_rates import Reading
 from radar_odometry.scan import Scan
 from radar_odometry.simulation import Drive, DriveConfig
-from radar_odometry.trajectory import Trajectory
 
 DEMO = DriveConfig(scene="town", length=500.0, seed=1)
 
@@ -19,7 +19,7 @@ DEMO = DriveConfig(scene="town", length=500.0, seed=1)
 class DemoDrive(Sequence):
     """The same drive every time."""
 
-    def __init__(self, hints: Hints) -> None:
+    def __init__(self, hints: InputSettings) -> None:
         super().__init__("demo", "simulated", hints)
         self._drive = Drive(DEMO)
         self.sensor = self._drive.sensor

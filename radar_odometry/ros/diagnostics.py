@@ -8,8 +8,8 @@ from typing import NamedTuple
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
+from radar_odometry.core.health import COASTING_CAUSES, STAMP_FAULTS, poor_tracking
 from radar_odometry.estimate import Estimate, Flag, Status
-from radar_odometry.health import COASTING_CAUSES, STAMP_FAULTS, poor_tracking
 from radar_odometry.ros.messages import build
 
 _WINDOW = 5.0  # seconds over which the rate and the latency are taken, and a loss is warned of

@@ -9,7 +9,7 @@ from rclpy.node import Node
 from sensor_msgs.msg import Image, PointCloud2
 from visualization_msgs.msg import MarkerArray
 
-from radar_odometry.arrays import Bytes, Floats
+from radar_odometry.core.arrays import Bytes, Floats
 from radar_odometry.estimate import Estimate
 from radar_odometry.evaluation.radar_map import strong_returns
 from radar_odometry.preprocessing.cartesian import Grid, cartesian_image

@@ -7,10 +7,10 @@ from typing import Any
 from rclpy.node import Node
 
 from radar_odometry.errors import InputError
-from radar_odometry.io.driver import header_frame
+from radar_odometry.io.formats.yaw_rates import Reading, reading_from, up_axis
 from radar_odometry.io.frames import StaticFrames
-from radar_odometry.io.hints import SourceConfig
-from radar_odometry.io.yaw_rates import Reading, reading_from, up_axis
+from radar_odometry.io.input_settings import SourceConfig
+from radar_odometry.io.navtech.driver import header_frame
 from radar_odometry.ros.follower import Follower
 
 _DEPTH = 1000

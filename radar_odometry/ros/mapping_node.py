@@ -11,8 +11,8 @@ from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
 from radar_odometry.errors import InputError
-from radar_odometry.io.driver import header_stamp
 from radar_odometry.io.frames import StaticFrames, planar, spatial, transform_from
+from radar_odometry.io.navtech.driver import header_stamp
 from radar_odometry.io.standard_messages import PLANAR_AXES
 from radar_odometry.mapping.export import save_with_exports
 from radar_odometry.mapping.link import Reading

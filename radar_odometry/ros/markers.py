@@ -5,9 +5,9 @@ from geometry_msgs.msg import Point, Vector3
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from radar_odometry.arrays import Floats
+from radar_odometry.core.arrays import Floats
+from radar_odometry.core.geometry import rotation, transform, yaw_of
 from radar_odometry.estimate import Estimate
-from radar_odometry.geometry import rotation, transform, yaw_of
 
 _GREEN = ColorRGBA(r=0.2, g=1.0, b=0.3, a=1.0)
 _RED = ColorRGBA(r=1.0, g=0.2, b=0.2, a=0.8)

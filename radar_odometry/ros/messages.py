@@ -9,7 +9,7 @@ import numpy as np
 from sensor_msgs.msg import PointCloud2, PointField
 from std_msgs.msg import Header
 
-from radar_odometry.arrays import Bytes, Floats
+from radar_odometry.core.arrays import Bytes, Floats
 from radar_odometry.io.standard_messages import StandardMessages
 
 try:

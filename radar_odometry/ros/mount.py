@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from radar_odometry.arrays import Floats
+from radar_odometry.core.arrays import Floats
+from radar_odometry.core.geometry import adjoint, inverse, lever_arm_jacobian, se2, yaw_of
 from radar_odometry.errors import InputError
 from radar_odometry.estimate import Estimate
-from radar_odometry.geometry import adjoint, inverse, se2, swing, yaw_of
 from radar_odometry.io.frames import StaticFrames, planar
 from radar_odometry.scan import Scan
 
@@ -45,7 +45,7 @@ class Mount:
         T_odom_base = T_odom_radar @ inverse(self._T_base_radar)
 
         turn = se2(0.0, 0.0, yaw_of(self._T_base_radar))
-        to_pose = swing(T_odom_radar, T_odom_base) @ turn @ unmirror
+        to_pose = lever_arm_jacobian(T_odom_radar, T_odom_base) @ turn @ unmirror
         to_twist = adjoint(self._T_base_radar) @ unmirror
         return BaseState(
             T_odom_base,
@@ -61,7 +61,7 @@ class Mount:
     def radar_pose(self, T_odom_base: Floats, covariance: Floats) -> tuple[Floats, Floats]:
         """That upright radar's pose in the base's odometry frame, and its covariance."""
         T_odom_radar = T_odom_base @ self._T_base_radar
-        lever = swing(T_odom_base, T_odom_radar)
+        lever = lever_arm_jacobian(T_odom_base, T_odom_radar)
         return T_odom_radar, lever @ covariance @ lever.T
 
 

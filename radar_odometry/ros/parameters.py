@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
 
 from radar_odometry.config import SETTINGS, Config
+from radar_odometry.config.parameter_file import check_version
+from radar_odometry.core.settings import Section, Setting, Value, setting, settings_of
 from radar_odometry.errors import InputError, unknown_name
-from radar_odometry.parameter_file import check_version
 from radar_odometry.ros.runtime import BaseNode
-from radar_odometry.settings import Section, Setting, Value, setting, settings_of
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
 
 from radar_odometry.errors import InputError
-from radar_odometry.io.driver import header_stamp
-from radar_odometry.io.hints import Hints
+from radar_odometry.io.input_settings import InputSettings
+from radar_odometry.io.navtech.driver import header_stamp
 from radar_odometry.io.recognition import open_recording
 from radar_odometry.io.sequence import Sequence
 from radar_odometry.ros.messages import build
@@ -132,7 +132,7 @@ class PlayerNode(BaseNode):
         self._answers += 1
 
 
-def _opened(name: str, hints: Hints) -> Sequence:
+def _opened(name: str, hints: InputSettings) -> Sequence:
     if not name:
         raise InputError("set the parameter input to a sequence folder, a bag, or demo")
     if name != "demo":

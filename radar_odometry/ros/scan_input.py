@@ -8,10 +8,10 @@ from typing import Any
 from rclpy.node import Node
 
 from radar_odometry.errors import InputError
-from radar_odometry.io.decoder import Decoder
-from radar_odometry.io.driver import SCAN_KINDS, Kind, kind_of, not_a_scan
-from radar_odometry.io.hints import Hints
-from radar_odometry.io.sweep import Sweep
+from radar_odometry.io.input_settings import InputSettings
+from radar_odometry.io.navtech.decoder import Decoder
+from radar_odometry.io.navtech.driver import SCAN_KINDS, Kind, kind_of, not_a_scan
+from radar_odometry.io.navtech.sweep import Sweep
 from radar_odometry.ros.follower import Follower
 from radar_odometry.scan import Scan
 
@@ -26,7 +26,7 @@ _RAY_PAUSE = 0.005
 class ScanInput:
     """`on_change` is called whenever `take` may have something new."""
 
-    def __init__(self, node: Node, hints: Hints, on_change: Callable[[], None]) -> None:
+    def __init__(self, node: Node, hints: InputSettings, on_change: Callable[[], None]) -> None:
         self._node = node
         self._decoder = Decoder(hints)
         self._waiting: deque[tuple[Sweep, int]] = deque()

@@ -7,11 +7,11 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 
-from radar_odometry.arrays import Floats
+from radar_odometry.core.arrays import Floats
 from radar_odometry.sensors import Sensor
 from radar_odometry.simulation.echoes import SHADOW_CELL, Rays
 from radar_odometry.simulation.objects import REFLECTOR, Objects
-from radar_odometry.simulation.radars import Look
+from radar_odometry.simulation.radars import RadarModel
 from radar_odometry.simulation.road import Places
 from radar_odometry.simulation.terrain import Patch
 
@@ -50,7 +50,7 @@ class Clutter:
     """(rays,): where the antenna truly points, in radians from straight ahead."""
 
 
-def own_echoes(rays: int, sensor: Sensor, look: Look, rng: np.random.Generator) -> Floats:
+def own_echoes(rays: int, sensor: Sensor, look: RadarModel, rng: np.random.Generator) -> Floats:
     """(rays, bins): the steady power from the radome and the vehicle, for the nearest bins."""
     azimuths = -2 * np.pi * (np.arange(rays)[:, None] + 1) / rays
     bins = np.arange(min(look.bins, int(_BODY_REACH / sensor.range_resolution)))
@@ -115,7 +115,7 @@ def ground_power(
     returned: Floats,
     rays: Rays,
     sensor: Sensor,
-    look: Look,
+    look: RadarModel,
     ranges: Floats,
     rng: np.random.Generator,
 ) -> Floats:

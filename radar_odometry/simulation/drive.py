@@ -6,19 +6,20 @@ from typing import Any, Self
 
 import numpy as np
 
-from radar_odometry.arrays import Floats, Ints
+from radar_odometry.core.arrays import Floats, Ints
+from radar_odometry.core.geometry import se2, xy_yaw
+from radar_odometry.core.settings import Section, setting, settings_of
+from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
-from radar_odometry.geometry import se2, xy_yaw
 from radar_odometry.scan import Scan
 from radar_odometry.sensors import SENSORS
-from radar_odometry.settings import Section, setting, settings_of
 from radar_odometry.simulation.clutter import Clutter, own_echoes
 from radar_odometry.simulation.echoes import Rays
 from radar_odometry.simulation.elevation import Attitude
 from radar_odometry.simulation.ground import TERRAIN_REACH
 from radar_odometry.simulation.journey import Journey
 from radar_odometry.simulation.objects import Objects
-from radar_odometry.simulation.radars import LOOKS, look_of
+from radar_odometry.simulation.radars import RADAR_MODELS, look_of
 from radar_odometry.simulation.receiver import polar_image
 from radar_odometry.simulation.recorder import arrival_times, recorded_rays
 from radar_odometry.simulation.road import Road
@@ -26,7 +27,6 @@ from radar_odometry.simulation.scenes import SCENES
 from radar_odometry.simulation.terrain import Terrain
 from radar_odometry.simulation.traffic import Traffic
 from radar_odometry.simulation.world import static_world
-from radar_odometry.trajectory import Trajectory
 
 _START_NS = 1_700_000_000 * 10**9
 _RAYS = 400
@@ -52,7 +52,7 @@ class DriveConfig(Section):
     """What to simulate."""
 
     scene: str = setting("town", "The kind of place", choices=tuple(SCENES))
-    sensor: str = setting("oxford", "The radar", choices=tuple(LOOKS))
+    sensor: str = setting("oxford", "The radar", choices=tuple(RADAR_MODELS))
     length: float = setting(500.0, "Length of a generated route", "m", (5.0, 100_000.0))
     seed: int = setting(0, "Chooses the route and the world", "", (0, 2**31))
     visit: int = setting(0, "Chooses speeds, traffic, parked cars and noise", "", (0, 10**4))

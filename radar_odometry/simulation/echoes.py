@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from radar_odometry.arrays import Floats
-from radar_odometry.jit import compiled
+from radar_odometry.core.arrays import Floats
+from radar_odometry.core.jit import compiled
 from radar_odometry.sensors import Sensor
 from radar_odometry.simulation.elevation import ANGLES, GAINS
 from radar_odometry.simulation.objects import Objects
-from radar_odometry.simulation.radars import Look
+from radar_odometry.simulation.radars import RadarModel
 from radar_odometry.simulation.road import Places
 
 _WAVELENGTH = 0.0039
@@ -47,7 +47,7 @@ def echo_field(
     things: Objects,
     rays: Rays,
     sensor: Sensor,
-    look: Look,
+    look: RadarModel,
     cell: float,
     cells: int,
     shade: Floats,
@@ -77,7 +77,7 @@ def echo_field(
     return field
 
 
-def _amplitudes(reflectors: NDArray[Any], centre: complex, look: Look) -> Floats:
+def _amplitudes(reflectors: NDArray[Any], centre: complex, look: RadarModel) -> Floats:
     """Each reflector's field strength from this viewpoint."""
     sight = reflectors["place"] - centre
     distance, bearing = np.abs(sight) + 1e-6, np.angle(sight)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from radar_odometry.arrays import Floats
+from radar_odometry.core.arrays import Floats
 from radar_odometry.simulation.journey import Journey
 
 RADAR_HEIGHT = 2.0  # metres above the road: the roof of a van

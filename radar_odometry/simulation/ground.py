@@ -3,8 +3,8 @@
 import cv2
 import numpy as np
 
-from radar_odometry.arrays import Floats
-from radar_odometry.jit import compiled
+from radar_odometry.core.arrays import Floats
+from radar_odometry.core.jit import compiled
 from radar_odometry.simulation.echoes import SHADOW_CELL, Rays
 from radar_odometry.simulation.elevation import ANGLES, RADAR_HEIGHT, SHARES_BELOW
 from radar_odometry.simulation.terrain import PIXEL, Patch

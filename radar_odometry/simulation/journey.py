@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
 
-from radar_odometry.arrays import Floats
+from radar_odometry.core.arrays import Floats
 from radar_odometry.simulation.road import LANE, SPACING, Places, Road
 from radar_odometry.simulation.scenes import Scene
 

@@ -7,7 +7,7 @@ import numpy as np
 
 
 @dataclass(frozen=True)
-class Look:
+class RadarModel:
     """Levels are decibels above the power that reads as zero counts; one count is 0.5 dB."""
 
     bins: int
@@ -55,17 +55,17 @@ class Look:
         )
 
 
-_ROAD_TRIP = Look(6848, noise=12.5, near_noise=13.0, gain=21.0, ceiling=80.0, clutter=18.0)
-LOOKS = {
-    "oxford": Look(3768, noise=2.7, gain=5.0),
-    "mulran": Look(3360, noise=2.5, gain=-2.0, clutter=3.0),
-    "boreas": Look(3360, noise=6.0, gain=5.0),
+_ROAD_TRIP = RadarModel(6848, noise=12.5, near_noise=13.0, gain=21.0, ceiling=80.0, clutter=18.0)
+RADAR_MODELS = {
+    "oxford": RadarModel(3768, noise=2.7, gain=5.0),
+    "mulran": RadarModel(3360, noise=2.5, gain=-2.0, clutter=3.0),
+    "boreas": RadarModel(3360, noise=6.0, gain=5.0),
     "boreas_upgraded": replace(_ROAD_TRIP, bins=4560),
     "boreas_road_trip": replace(_ROAD_TRIP, alternating_chirps=True),
-    "radiate": Look(576, noise=9.5, gain=13.0, ceiling=81.0, pulse=1.3, clutter=11.0),
+    "radiate": RadarModel(576, noise=9.5, gain=13.0, ceiling=81.0, pulse=1.3, clutter=11.0),
 }
 # Fitted to a whole drive, together with the terrain, which gives most of the ground's return.
-_FITTED_RADIATE = Look(
+_FITTED_RADIATE = RadarModel(
     576,
     noise=9.5,
     gain=18.0,
@@ -81,12 +81,12 @@ _FITTED_RADIATE = Look(
 )
 
 
-def look_of(sensor: str, fitted: bool, rng: np.random.Generator | None) -> Look:
+def look_of(sensor: str, fitted: bool, rng: np.random.Generator | None) -> RadarModel:
     """A sensor's look, varied if `rng` is given. Only `radiate` has a `fitted` one."""
-    look = _FITTED_RADIATE if fitted and sensor == "radiate" else LOOKS[sensor]
+    look = _FITTED_RADIATE if fitted and sensor == "radiate" else RADAR_MODELS[sensor]
     if rng is None:
         return look
     # The fitted radar is brighter than any that `varied` gives, so the whole range moves up.
-    brighter = look.gain - LOOKS[sensor].gain
+    brighter = look.gain - RADAR_MODELS[sensor].gain
     varied = look.varied(rng)
     return replace(varied, gain=varied.gain + brighter, ceiling=varied.ceiling + brighter)

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import gaussian_filter1d
 
-from radar_odometry.arrays import Bytes, Floats
-from radar_odometry.jit import compiled
+from radar_odometry.core.arrays import Bytes, Floats
+from radar_odometry.core.jit import compiled
 from radar_odometry.sensors import Sensor
 from radar_odometry.simulation.clutter import (
     Clutter,
@@ -20,7 +20,7 @@ from radar_odometry.simulation.clutter import (
 from radar_odometry.simulation.echoes import Rays, echo_field, shadows
 from radar_odometry.simulation.ground import illuminate
 from radar_odometry.simulation.objects import Objects
-from radar_odometry.simulation.radars import Look
+from radar_odometry.simulation.radars import RadarModel
 from radar_odometry.simulation.road import Places
 
 _NOISE_POOL = 1 << 20
@@ -30,7 +30,7 @@ def polar_image(
     things: Objects,
     rays: Rays,
     sensor: Sensor,
-    look: Look,
+    look: RadarModel,
     rng: np.random.Generator,
     clutter: Clutter | None = None,
 ) -> Bytes:
@@ -116,7 +116,7 @@ def _counts(levels: Floats, step: int, coarse: bool) -> Bytes:
 
 
 def _noise_power(
-    echo_power: Floats, ranges: Floats, look: Look, rng: np.random.Generator
+    echo_power: Floats, ranges: Floats, look: RadarModel, rng: np.random.Generator
 ) -> Floats:
     """(rays, cells): the mean power of everything that is speckle and nothing else."""
     receiver = 10 ** ((look.noise + look.near_noise * np.exp(-ranges / 55)) / 10)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from radar_odometry.arrays import Floats, Ints
+from radar_odometry.core.arrays import Floats, Ints
 
 # All three are measured on two RADIATE drives.
 _MOST_LOST_RAYS = 3

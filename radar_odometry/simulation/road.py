@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import gaussian_filter1d
 from scipy.spatial import KDTree
 
-from radar_odometry.arrays import Floats
+from radar_odometry.core.arrays import Floats
 from radar_odometry.simulation.scenes import Scene
 
 Places: TypeAlias = NDArray[np.complexfloating[Any, Any]]

@@ -6,7 +6,7 @@ from functools import lru_cache
 import cv2
 import numpy as np
 
-from radar_odometry.arrays import Floats
+from radar_odometry.core.arrays import Floats
 from radar_odometry.simulation.objects import Objects, points
 from radar_odometry.simulation.road import Places, Road
 from radar_odometry.simulation.scenes import Scene

@@ -10,8 +10,8 @@ from typing import Protocol
 
 import numpy as np
 
+from radar_odometry.core.motion import LONGEST_GAP
 from radar_odometry.estimate import Flag
-from radar_odometry.motion import LONGEST_GAP
 from radar_odometry.scan import Scan
 from radar_odometry.timing.sweep_period import SweepPeriod
 

@@ -5,15 +5,15 @@ This uses the scans' peaks whatever the method, so that every method gets the sa
 
 import numpy as np
 
-from radar_odometry.arrays import Floats
-from radar_odometry.backends.belief import Belief, state_of
-from radar_odometry.backends.grid_pyramid import GridPyramid
-from radar_odometry.backends.registration import Registration, register
-from radar_odometry.cloud import Cloud
+from radar_odometry.backends.local_map.grid_pyramid import GridPyramid
+from radar_odometry.backends.local_map.registration import Registration, register
+from radar_odometry.backends.local_map.state import GaussianState, state_of
+from radar_odometry.core.arrays import Floats
+from radar_odometry.core.cloud import Cloud
+from radar_odometry.core.geometry import exp, log
+from radar_odometry.core.motion import Guess
 from radar_odometry.estimate import Estimate
-from radar_odometry.frontends.peaks import Peaks, PeaksConfig
-from radar_odometry.geometry import exp, log
-from radar_odometry.motion import Guess
+from radar_odometry.frontends.peaks.front_end import Peaks, PeaksConfig
 from radar_odometry.preprocessing.distortion import undistorted
 from radar_odometry.scan import Scan
 
@@ -105,6 +105,10 @@ def _register(
     guess = Guess(exp(seconds / 2 * twist), np.zeros(3), sigmas[:2].max(), sigmas[2])
     grids = GridPyramid(_CELL_SIZE, fade_distance=1.0)
     grids.add(target, np.zeros(6))
-    starts = [state_of(T, np.zeros(3)) for T in _PEAKS.match(target, source, guess)]
-    fits = [register(grids, source, Belief(start, _LOOSE_PRIOR), start, _NOISE) for start in starts]
+    alignments = _PEAKS.match(target, source, guess)
+    starts = [state_of(T, np.zeros(3)) for T in alignments.T_earlier_later]
+    fits = [
+        register(grids, source, GaussianState(start, _LOOSE_PRIOR), start, _NOISE)
+        for start in starts
+    ]
     return max(fits, key=lambda fit: fit.score)

@@ -9,11 +9,11 @@ from pathlib import Path
 import torch
 from matplotlib.figure import Figure
 
-from radar_odometry.atomic import write_atomically
+from radar_odometry.core.atomic import write_atomically
+from radar_odometry.core.settings import Value
 from radar_odometry.errors import InputError
 from radar_odometry.frontends.learned.network import KeypointNetwork
 from radar_odometry.frontends.learned.weights import read_tensors, tensor_bytes
-from radar_odometry.settings import Value
 
 CHECKPOINT, WEIGHTS = "checkpoint.safetensors", "weights.safetensors"
 

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+from radar_odometry.core.settings import Section, setting
 from radar_odometry.errors import InputError
 from radar_odometry.frontends.learned.config import DETECTOR_STRIDE, STRIDES, WEIGHT_STRIDE
-from radar_odometry.settings import Section, setting
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ import numpy as np
 import torch
 from torch import Tensor, distributed, nn
 
-from radar_odometry.atomic import write_atomically
 from radar_odometry.config import Config
+from radar_odometry.core.atomic import write_atomically
 from radar_odometry.frontends.learned.features import Features
 from radar_odometry.frontends.learned.network import (
     KeypointNetwork,
@@ -46,7 +46,8 @@ class Trainer:
 
     def __init__(self, config: Config, train: TrainConfig, init: str | None = None) -> None:
         config.learned.check_size("train.crop_size", train.crop_size)
-        config = replace(config, learned=replace(config.learned, temperature=train.temperature))
+        learned = replace(config.learned, temperature=train.temperature)
+        config = replace(config, parts={**config.parts, "learned": learned})
         self._config, self._train, self._init = config, train, init
         self._device = chosen_device(config.learned.device)
         if self._device.type == "cuda":
@@ -55,7 +56,7 @@ class Trainer:
         network = KeypointNetwork(train.seed, train.detector_stride, train.weight_stride)
         first, notes = read_network(init) if init else (network, {})
         network.start_from(first)
-        self.network = network.placed(self._device)
+        self.network = network.deskew_points(self._device)
         self._seen_poses = needs_truth(config) or notes.get("seen_poses") == "True"
 
     def run(

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from radar_odometry.arrays import Floats
+from radar_odometry.core.arrays import Floats
+from radar_odometry.core.geometry import se2
+from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
 from radar_odometry.frontends.learned.config import LearnedConfig
 from radar_odometry.frontends.learned.view import View
-from radar_odometry.geometry import se2
 from radar_odometry.scan import Scan
-from radar_odometry.trajectory import Trajectory
 
 
 @dataclass(frozen=True, eq=False)

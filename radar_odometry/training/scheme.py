@@ -8,12 +8,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from radar_odometry.arrays import Floats
+from radar_odometry.core.arrays import Floats
+from radar_odometry.core.geometry import exp, transform
+from radar_odometry.core.matches import Points
 from radar_odometry.frontends.learned.config import LearnedConfig
 from radar_odometry.frontends.learned.features import Features, SoftMatches, matches_around
 from radar_odometry.frontends.learned.view import View
-from radar_odometry.geometry import exp, transform
-from radar_odometry.matches import Points
 from radar_odometry.preprocessing.distortion import undistorted
 from radar_odometry.training.sampling import Recording
 

@@ -6,10 +6,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from radar_odometry.backends.consensus import MIN_INLIERS
+from radar_odometry.backends.pairwise.consensus import MIN_INLIERS
 from radar_odometry.config import Config
+from radar_odometry.core.geometry import between, exp, inverse, log, transform
 from radar_odometry.frontends.learned.features import Features
-from radar_odometry.geometry import between, exp, inverse, log, transform
 from radar_odometry.preprocessing.distortion import undistorted
 from radar_odometry.training.config import TrainConfig
 from radar_odometry.training.sampling import Recording, random_scans, random_views

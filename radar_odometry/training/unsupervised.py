@@ -6,15 +6,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from radar_odometry.arrays import Floats
-from radar_odometry.backends import mc_ransac
-from radar_odometry.backends.consensus import MIN_INLIERS
-from radar_odometry.backends.window_graph import Link, State, link_errors, solve_window
+from radar_odometry.backends.pairwise import mc_ransac
+from radar_odometry.backends.pairwise.consensus import MIN_INLIERS
+from radar_odometry.backends.sliding_window.graph import Link, State, link_errors, solve_window
 from radar_odometry.config import Config
+from radar_odometry.core.arrays import Floats
+from radar_odometry.core.geometry import between, exp, inverse
+from radar_odometry.core.matches import Matches
+from radar_odometry.core.motion import Guess
 from radar_odometry.frontends.learned.features import Features, SoftMatches, guided_matches
-from radar_odometry.geometry import between, exp, inverse
-from radar_odometry.matches import Matches
-from radar_odometry.motion import Guess
 from radar_odometry.training.config import TrainConfig
 from radar_odometry.training.sampling import Recording, random_scans, random_views
 from radar_odometry.training.scheme import Outcome, Window, close_share, following, jittered_matches

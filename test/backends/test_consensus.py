@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from drives import exact_matches, seen
 
-from radar_odometry.backends import mc_ransac
-from radar_odometry.backends.consensus import consensus
-from radar_odometry.backends.ransac import RansacConfig
-from radar_odometry.gyro import GyroBuffer
-from radar_odometry.matches import Matches, Points
-from radar_odometry.motion import Prediction
+from radar_odometry.backends.pairwise import mc_ransac
+from radar_odometry.backends.pairwise.consensus import consensus
+from radar_odometry.backends.pairwise.ransac import RansacConfig
+from radar_odometry.core.gyro import GyroBuffer
+from radar_odometry.core.matches import Matches, Points
+from radar_odometry.core.motion import Prediction
 
 TRUE, AGAINST_LORRY = np.array([20.0, 0.0, 0.0]), np.array([2.0, 0.0, 0.0])
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from drives import exact_matches
 
-from radar_odometry.backends import gnc_acote
-from radar_odometry.backends.clique import maximum_clique
-from radar_odometry.backends.gnc_acote import GncAcoteConfig
-from radar_odometry.geometry import between, exp, rotation, se2, transform, xy_yaw
-from radar_odometry.matches import Matches, Points, beam_covariances
+from radar_odometry.backends.pairwise import gnc_acote
+from radar_odometry.backends.pairwise.clique import maximum_clique
+from radar_odometry.backends.pairwise.gnc_acote import GncAcoteConfig
+from radar_odometry.core.geometry import between, exp, rotation, se2, transform, xy_yaw
+from radar_odometry.core.matches import Matches, Points, beam_covariances
 
 
 def random_graph(count, density, seed):

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from drives import numerical_jacobian, seen, steady, step_errors, track, warm
 
-from radar_odometry.backends.belief import Belief
-from radar_odometry.backends.moment_grid import MomentGrid, placed
-from radar_odometry.cloud import Cloud
-from radar_odometry.geometry import between, se2, transform, xy_yaw
+from radar_odometry.backends.local_map.moment_grid import MomentGrid, deskew_points
+from radar_odometry.backends.local_map.state import GaussianState
+from radar_odometry.core.cloud import Cloud
+from radar_odometry.core.geometry import between, se2, transform, xy_yaw
 from radar_odometry.simulation import Drive, DriveConfig
 from radar_odometry.simulation.world import tunnel_stations
 
@@ -26,7 +26,7 @@ def cloud_of(landmarks, twist=(0.0, 0.0, 0.0)):
 
 def test_each_point_is_placed_by_its_own_time_and_doppler_shift():
     landmarks, twist = np.random.default_rng(0).uniform(-60, 60, (30, 2)), (30.0, 1.0, 0.8)
-    found = placed(cloud_of(landmarks, twist).rows, np.array([0, 0, 0.5, *twist]))[:, :2]
+    found = deskew_points(cloud_of(landmarks, twist).rows, np.array([0, 0, 0.5, *twist]))[:, :2]
     assert np.allclose(found, transform(se2(0, 0, 0.5), landmarks), atol=1e-3)
 
 
@@ -64,10 +64,12 @@ def test_the_map_fades_with_travel_and_does_not_mistake_a_wrapped_cell():
 def test_the_prior_spreads_as_its_own_mean_does():
     mean = np.array([1.0, 2.0, 0.7, 12.0, 0.3, 0.2])
     slope = numerical_jacobian(
-        lambda other: Belief(other, np.eye(6)).after(0.25, np.zeros(3)).mean, mean
+        lambda other: GaussianState(other, np.eye(6)).after(0.25, np.zeros(3)).mean, mean
     )
     assert np.allclose(
-        Belief(mean, np.eye(6)).after(0.25, np.zeros(3)).covariance, slope @ slope.T, atol=0.01
+        GaussianState(mean, np.eye(6)).after(0.25, np.zeros(3)).covariance,
+        slope @ slope.T,
+        atol=0.01,
     )
 
 

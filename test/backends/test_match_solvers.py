@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from drives import exact_matches, numerical_jacobian
 
-from radar_odometry.backends import mc_ransac, ransac, weighted_svd
-from radar_odometry.backends.match_fit import CORRELATION, mismatches, refined
-from radar_odometry.backends.ransac import RansacConfig
-from radar_odometry.backends.twist_change import with_twist_change
-from radar_odometry.backends.weighted_svd import WeightedSvdConfig
-from radar_odometry.matches import Matches, Points
-from radar_odometry.motion import MotionConfig
+from radar_odometry.backends.pairwise import mc_ransac, ransac, weighted_svd
+from radar_odometry.backends.pairwise.match_fit import CORRELATION, mismatches, refined
+from radar_odometry.backends.pairwise.ransac import RansacConfig
+from radar_odometry.backends.pairwise.twist_change import with_twist_change
+from radar_odometry.backends.pairwise.weighted_svd import WeightedSvdConfig
+from radar_odometry.core.matches import Matches, Points
+from radar_odometry.core.motion import MotionConfig
 
 TWIST = np.array([24.0, -0.8, 0.5])
 

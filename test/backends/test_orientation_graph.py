@@ -7,22 +7,22 @@ import pytest
 from scipy.optimize import minimize
 
 from radar_odometry import Odometry, Status
-from radar_odometry.backends.keyframe_window import KeyframeWindow
-from radar_odometry.backends.keyframes import keyframes_among, optimized_headings
-from radar_odometry.backends.orientation_graph import OrientationGraph
-from radar_odometry.backends.orientation_graph_config import OrientationGraphConfig
-from radar_odometry.geometry import between, exp, se2, xy_yaw, yaw_of
-from radar_odometry.gyro import GyroBuffer
-from radar_odometry.motion import MotionConfig, Prediction
-from radar_odometry.pictures import PictureMatch, Shift, Turn
+from radar_odometry.backends.orientation_graph.back_end import OrientationGraph
+from radar_odometry.backends.orientation_graph.config import OrientationGraphConfig
+from radar_odometry.backends.orientation_graph.keyframe_window import KeyframeWindow
+from radar_odometry.backends.orientation_graph.keyframes import keyframes_among, optimized_headings
+from radar_odometry.core.geometry import between, exp, se2, xy_yaw, yaw_of
+from radar_odometry.core.gyro import GyroBuffer
+from radar_odometry.core.image_match import ImageMatch, TranslationEstimate, YawEstimate
+from radar_odometry.core.motion import MotionConfig, Prediction
+from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.simulation import Drive, DriveConfig
-from radar_odometry.trajectory import Trajectory
 
 STEP = se2(2.0, 0.1, 0.02)
 
 
 def turn_of(yaw, scale=1e-3):
-    return Turn(yaw, scale, np.array([yaw]), np.array([True]))
+    return YawEstimate(yaw, scale, np.array([yaw]), np.array([True]))
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,8 @@ def matcher(error=lambda i, j: 0.0, scale=lambda i, j: 1e-3):
         i, j = earlier.index, later.index
         match.pairs.append((i, j))
         x, y, yaw = xy_yaw(np.linalg.matrix_power(STEP, j - i))
-        shift = Shift(np.array([x, y]), 1e-4 * np.eye(2))
-        return PictureMatch(turn_of(yaw + error(i, j), scale(i, j)), lambda _: shift)
+        shift = TranslationEstimate(np.array([x, y]), 1e-4 * np.eye(2))
+        return ImageMatch(turn_of(yaw + error(i, j), scale(i, j)), lambda _: shift)
 
     match.pairs = []
     return match

@@ -5,10 +5,15 @@ from drives import exact_matches, numerical_jacobian, pose_after, steady, step_e
 from gtsam.symbol_shorthand import V, X
 
 from radar_odometry.backends.gyro_bias import GyroTurn
-from radar_odometry.backends.match_fit import CORRELATION, INLIER_GATE
-from radar_odometry.backends.window_graph import Link, State, measurement_factor, solve_window
-from radar_odometry.geometry import se2, xy_yaw, yaw_of
-from radar_odometry.motion import MotionConfig
+from radar_odometry.backends.pairwise.match_fit import CORRELATION, INLIER_GATE
+from radar_odometry.backends.sliding_window.graph import (
+    Link,
+    State,
+    measurement_factor,
+    solve_window,
+)
+from radar_odometry.core.geometry import se2, xy_yaw, yaw_of
+from radar_odometry.core.motion import MotionConfig
 
 TWIST = np.array([20.0, 0.5, 0.4])
 QUARTER = 250_000_000

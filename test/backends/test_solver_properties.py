@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from seeded import seeded, seeds
 
-from radar_odometry.backends import gnc_acote, mc_ransac, ransac, weighted_svd
-from radar_odometry.backends.window_graph import Link, State, solve_window
-from radar_odometry.geometry import inverse, rigid_fit, rotation, se2, transform
-from radar_odometry.matches import Matches, Points
-from radar_odometry.motion import MotionConfig
+from radar_odometry.backends.pairwise import gnc_acote, mc_ransac, ransac, weighted_svd
+from radar_odometry.backends.sliding_window.graph import Link, State, solve_window
+from radar_odometry.core.geometry import inverse, rigid_fit, rotation, se2, transform
+from radar_odometry.core.matches import Matches, Points
+from radar_odometry.core.motion import MotionConfig
 
 INTERVAL = 0.25
 SAMPLING = ransac.RansacConfig()

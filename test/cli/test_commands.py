@@ -15,8 +15,8 @@ from numpy.testing import assert_allclose
 
 from radar_odometry import open_sequence
 from radar_odometry.cli.main import main
-from radar_odometry.geometry import xy_yaw
-from radar_odometry.io.trajectory_files import read_trajectory, write_tum
+from radar_odometry.core.geometry import xy_yaw
+from radar_odometry.io.formats.trajectory_files import read_trajectory, write_tum
 
 COMMAND = [sys.executable, "-m", "radar_odometry.cli"]
 METHOD = ["--method", r.METHOD]

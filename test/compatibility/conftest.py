@@ -1,7 +1,7 @@
 """Each test in this folder runs once for each release that has samples."""
 
 import pytest
-from compatibility.usage import RELEASES, SAMPLES, read_json, unpack
+from released import RELEASES, SAMPLES, read_json, unpack
 
 
 @pytest.fixture(scope="session", params=RELEASES)

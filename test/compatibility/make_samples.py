@@ -19,9 +19,13 @@ from unittest.mock import patch
 import numpy as np
 import torch
 import typer
-from compatibility.live_nodes import observe_nodes
-from compatibility.usage import attempt, command, learned_keypoints, read_positions, set_flags
 from launch.launch_description_sources import get_launch_description_from_python_launch_file
+from live_nodes import observe_nodes
+from radar_odometry.geometry import se2
+from radar_odometry.io.oxford import write_sequence
+from radar_odometry.settings import settings_of
+from radar_odometry.trajectory import Trajectory
+from released import attempt, command, learned_keypoints, read_positions, set_flags
 from safetensors.numpy import load_file
 
 import radar_odometry
@@ -29,14 +33,10 @@ from radar_odometry import InputError, Odometry, open_sequence
 from radar_odometry.cli.main import app
 from radar_odometry.config import BACK_ENDS_FOR, SETTINGS, Config
 from radar_odometry.frontends.learned.weights import read_network, weights_bytes
-from radar_odometry.geometry import se2
-from radar_odometry.io.oxford import write_sequence
 from radar_odometry.mapping.map_file import read_map
-from radar_odometry.settings import settings_of
 from radar_odometry.simulation import Drive, DriveConfig
 from radar_odometry.training import loop
 from radar_odometry.training.config import TrainConfig
-from radar_odometry.trajectory import Trajectory
 
 SOURCE = Path(radar_odometry.__file__).parents[1]
 STORED_SCANS = slice(20, 26)

@@ -3,7 +3,7 @@
 from importlib.metadata import distribution
 
 import pytest
-from compatibility.usage import attempt, command, read_json, read_parameters, set_flags
+from released import attempt, command, read_json, read_parameters, set_flags
 
 from radar_odometry import open_sequence
 

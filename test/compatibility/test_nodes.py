@@ -4,7 +4,7 @@ from importlib.metadata import distribution
 
 import numpy as np
 import pytest
-from compatibility.live_nodes import NODES, observe_nodes
+from live_nodes import NODES, observe_nodes
 from numpy.testing import assert_allclose
 
 

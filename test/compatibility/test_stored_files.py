@@ -7,14 +7,14 @@ import shutil
 
 import numpy as np
 import pytest
-from compatibility.usage import (
+from numpy.testing import assert_allclose
+from released import (
     command,
     learned_keypoints,
     read_json,
     read_parameters,
     read_positions,
 )
-from numpy.testing import assert_allclose
 from safetensors.numpy import load_file
 from scipy.spatial import KDTree
 

@@ -6,9 +6,9 @@ from scipy.signal import lfilter
 from scipy.spatial.transform import Rotation
 
 from radar_odometry import InputError
+from radar_odometry.core.geometry import se2
+from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.evaluation.score import score
-from radar_odometry.geometry import se2
-from radar_odometry.trajectory import Trajectory
 
 START_NS = 1_630_000_000 * 10**9
 UNSHOWN = "no clock offset within ±40 s stands out"

@@ -8,12 +8,12 @@ from numpy.testing import assert_allclose
 
 from radar_odometry import Scan, Sensor
 from radar_odometry.config import Config
+from radar_odometry.core.geometry import inverse, se2, transform
+from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.estimate import Estimate, Status
 from radar_odometry.evaluation import run_folder
 from radar_odometry.evaluation.run_folder import MappingResult, RunFolder
 from radar_odometry.evaluation.timeline import drawn_seconds, true_rates
-from radar_odometry.geometry import inverse, se2, transform
-from radar_odometry.trajectory import Trajectory
 
 SCANS = 160
 TIMES = 0.25 * np.arange(SCANS)

@@ -8,12 +8,12 @@ from recordings import boreas_truth, save
 from requirements import require
 
 from radar_odometry import InputError
+from radar_odometry.core.geometry import exp, se2, xy_yaw
+from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.evaluation.published import published_drift
 from radar_odometry.evaluation.score import score
-from radar_odometry.geometry import exp, se2, xy_yaw
-from radar_odometry.io import boreas
-from radar_odometry.io.trajectory_files import read_trajectory
-from radar_odometry.trajectory import Trajectory
+from radar_odometry.io.datasets import boreas
+from radar_odometry.io.formats.trajectory_files import read_trajectory
 
 START_NS = 1_630_000_000 * 10**9
 

@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from radar_odometry.core.geometry import se2
+from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.estimate import Status
 from radar_odometry.evaluation.tracking import tracked_percent, wrong_seconds_percent
-from radar_odometry.geometry import se2
-from radar_odometry.trajectory import Trajectory
 
 SCANS = 404  # 400 windows of five scans
 TIMES = 0.25 * np.arange(SCANS)

@@ -4,9 +4,9 @@ import pytest
 from drives import steady, step_errors, track
 from scipy.ndimage import gaussian_filter1d
 
-from radar_odometry.frontends.cen import beam_centres, cen2018, cen2019
-from radar_odometry.frontends.cen_orb import voxel_means
-from radar_odometry.frontends.hamming import ratio_test_pairs
+from radar_odometry.frontends.cen_orb.detectors import beam_centres, cen2018, cen2019
+from radar_odometry.frontends.cen_orb.front_end import voxel_means
+from radar_odometry.frontends.cen_orb.hamming import ratio_test_pairs
 
 
 def noisy_rays():

@@ -8,13 +8,14 @@ import pytest
 from scipy import fft, ndimage
 
 from radar_odometry import Scan, Sensor, open_sequence
-from radar_odometry.frontends.radon import Radon, RadonConfig
+from radar_odometry.core.geometry import se2
+from radar_odometry.core.motion import Guess
+from radar_odometry.frontends.radon.config import RadonConfig
 from radar_odometry.frontends.radon.correlation import ImageCorrelator, SliceCorrelator
 from radar_odometry.frontends.radon.echoes import Echoes
+from radar_odometry.frontends.radon.front_end import Radon
 from radar_odometry.frontends.radon.robust import biweight, mad_inliers
 from radar_odometry.frontends.radon.slices import ANGLES, RadonSlices
-from radar_odometry.geometry import se2
-from radar_odometry.motion import Guess
 
 STILL = np.zeros(3)
 NO_IDEA = Guess(np.eye(3), STILL, 3.0, 0.3)

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 from radar_odometry import InputError, open_sequence
-from radar_odometry.io.bag_file import BagFile
-from radar_odometry.io.bag_writer import write_bag
+from radar_odometry.io.bags.bag_file import BagFile
+from radar_odometry.io.bags.bag_writer import write_bag
 from radar_odometry.io.frames import se3
 
 OXFORD = {"sensor": "oxford"}

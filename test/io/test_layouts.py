@@ -8,7 +8,7 @@ from driver_messages import RAY_LAYOUTS
 from numpy.testing import assert_allclose
 
 from radar_odometry import InputError, open_sequence
-from radar_odometry.io.bag_writer import write_bag
+from radar_odometry.io.bags.bag_writer import write_bag
 
 OXFORD = {"sensor": "oxford"}
 BARE = OXFORD | r.BARE_AZIMUTH

@@ -14,18 +14,18 @@ from seeded import seeded, seeds
 
 from radar_odometry import InputError, Scan, Sensor, open_sequence
 from radar_odometry.config import Config
-from radar_odometry.geometry import between, se2
-from radar_odometry.io import boreas
-from radar_odometry.io.hints import AXES, SourceConfig
-from radar_odometry.io.oxford import write_sequence
-from radar_odometry.io.png import read_png, write_png
-from radar_odometry.io.polar_image import METADATA_COLUMNS, oxford_image, sweep_from_image
-from radar_odometry.io.sensor_info import SensorInfo, parse_sensor_info
-from radar_odometry.io.sweep import scan_from
-from radar_odometry.io.trajectory_files import read_trajectory, tum_line, write_tum
-from radar_odometry.io.yaw_rates import read_gyro_csv, write_gyro_csv
-from radar_odometry.settings import settings_of
-from radar_odometry.trajectory import Trajectory
+from radar_odometry.core.geometry import between, se2
+from radar_odometry.core.settings import settings_of
+from radar_odometry.core.trajectory import Trajectory
+from radar_odometry.io.datasets import boreas
+from radar_odometry.io.datasets.oxford import write_sequence
+from radar_odometry.io.formats.png import read_png, write_png
+from radar_odometry.io.formats.sensor_info import SensorInfo, parse_sensor_info
+from radar_odometry.io.formats.trajectory_files import read_trajectory, tum_line, write_tum
+from radar_odometry.io.formats.yaw_rates import read_gyro_csv, write_gyro_csv
+from radar_odometry.io.input_settings import AXES, SourceConfig
+from radar_odometry.io.navtech.polar_image import METADATA_COLUMNS, oxford_image, sweep_from_image
+from radar_odometry.io.navtech.sweep import scan_from
 
 # An overflow would print numpy's warning beside our one line.
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

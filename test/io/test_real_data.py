@@ -6,12 +6,12 @@ from numpy.testing import assert_allclose
 from recordings import poses_of
 
 from radar_odometry import InputError, open_sequence
+from radar_odometry.core.geometry import between, log
 from radar_odometry.evaluation.metrics import absolute_error
 from radar_odometry.evaluation.pairing import paired
 from radar_odometry.evaluation.score import score
-from radar_odometry.geometry import between, log
-from radar_odometry.io.boreas import read_mount
-from radar_odometry.io.trajectory_files import read_trajectory
+from radar_odometry.io.datasets.boreas import read_mount
+from radar_odometry.io.formats.trajectory_files import read_trajectory
 
 
 def assert_one_clockwise_turn(scan, bins, reach):

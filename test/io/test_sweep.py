@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from radar_odometry import InputError, Sensor
-from radar_odometry.io.hints import SourceConfig
-from radar_odometry.io.polar_image import oxford_image, sweep_from_image
-from radar_odometry.io.sweep import Sweep, scan_from
+from radar_odometry.io.input_settings import SourceConfig
+from radar_odometry.io.navtech.polar_image import oxford_image, sweep_from_image
+from radar_odometry.io.navtech.sweep import Sweep, scan_from
 
 START_NS = 1_600_000_000 * 10**9
 ROWS = np.arange(400)

@@ -7,10 +7,10 @@ from recordings import boreas_truth
 from requirements import require
 
 from radar_odometry import InputError
-from radar_odometry.geometry import se2, xy_yaw
-from radar_odometry.io.tracks import east_north
-from radar_odometry.io.trajectory_files import read_trajectory, tum_line, write_tum
-from radar_odometry.trajectory import Trajectory
+from radar_odometry.core.geometry import se2, xy_yaw
+from radar_odometry.core.trajectory import Trajectory
+from radar_odometry.io.formats.tracks import east_north
+from radar_odometry.io.formats.trajectory_files import read_trajectory, tum_line, write_tum
 
 K = np.arange(6)
 PATH = Trajectory(1_600_000_000_123_456_000 + 250_000_000 * K, se2(2.5 * K, 0.1 * K**2, 0.07 * K))

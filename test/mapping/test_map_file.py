@@ -13,7 +13,7 @@ from safetensors.numpy import load_file, save_file
 
 from radar_odometry import InputError
 from radar_odometry.cli.main import main
-from radar_odometry.io.trajectory_files import read_trajectory
+from radar_odometry.io.formats.trajectory_files import read_trajectory
 from radar_odometry.mapping.export import save_with_exports
 from radar_odometry.mapping.map_file import checksum, read_map, write_map
 

@@ -9,8 +9,8 @@ from numpy.testing import assert_array_equal
 
 from radar_odometry import InputError
 from radar_odometry.config import METHODS, Config
+from radar_odometry.core.geometry import between, se2
 from radar_odometry.evaluation.metrics import absolute_error
-from radar_odometry.geometry import between, se2
 from radar_odometry.mapping.mapper import Mapper, State
 from radar_odometry.simulation import DriveConfig
 from tools.benchmark import mapping_drives as drives

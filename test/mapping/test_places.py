@@ -7,13 +7,12 @@ from numpy.testing import assert_allclose
 from requirements import require
 
 from radar_odometry.config import Config
-from radar_odometry.geometry import se2, transform, wrap
+from radar_odometry.core.geometry import se2, transform, wrap
 from radar_odometry.mapping.config import MappingConfig
 from radar_odometry.mapping.embeddings import new_embedder, polar_embedding
 from radar_odometry.mapping.keyframe import still_points
 from radar_odometry.mapping.places import Places
 from radar_odometry.mapping.spectrum import likely_headings
-from radar_odometry.parts import new_front_end
 from tools.benchmark.mapping_scores import turned
 
 
@@ -52,7 +51,7 @@ def test_the_polar_embedding_knows_a_place_from_the_other_lane_on_another_day():
 def test_the_pooled_descriptors_are_the_maxima_of_the_papers_dense_map():
     torch, config = require("torch"), Config.load({"method": "hero", "learned.image_size": 128})
     scan, twist = trip.scan(3), trip.drive().twists()[3]
-    features = new_front_end(config).describe(scan, twist)
+    features = config.build_front_end().describe(scan, twist)
     enlarged = [
         torch.nn.functional.interpolate(level[None].float(), 128, mode="nearest")[0]
         for level in features.descriptor_map.levels

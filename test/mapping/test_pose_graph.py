@@ -2,8 +2,8 @@ import numpy as np
 import round_trip as trip
 from numpy.testing import assert_allclose
 
-from radar_odometry.geometry import between, exp, log, se2
-from radar_odometry.mapping.link import Link, Tie
+from radar_odometry.core.geometry import between, exp, log, se2
+from radar_odometry.mapping.link import KeyframePose, Link
 from radar_odometry.mapping.pose_graph import PoseGraph
 
 COUNT = 80
@@ -16,7 +16,7 @@ def circling(bias=(0.0, 0.0, 0.0), closures=None):
     """A lap of 60 keyframes and a part of the next. `closures` holds ties by keyframe."""
     graph = PoseGraph(TRUTH[:1])
     for new in range(1, COUNT):
-        graph.extend(Tie(new - 1, Link(STEP @ se2(*bias), np.diag(SIGMAS**2))))
+        graph.extend(KeyframePose(new - 1, Link(STEP @ se2(*bias), np.diag(SIGMAS**2))))
         if new in (closures or {}):
             graph.close(closures[new], new)
     return graph
@@ -28,8 +28,8 @@ def worst_error(graph):
 
 def test_true_closures_remove_drift_and_wrong_ones_do_no_harm():
     bias = (0.0, 0.0, 0.001)
-    true = {new: Tie(new - 60, Link(np.eye(3), CLOSURE)) for new in range(60, COUNT)}
-    wrong = {new: Tie(5, Link(se2(1.0, 0.0, 0.3), CLOSURE)) for new in (35, 70)}
+    true = {new: KeyframePose(new - 60, Link(np.eye(3), CLOSURE)) for new in range(60, COUNT)}
+    wrong = {new: KeyframePose(5, Link(se2(1.0, 0.0, 0.3), CLOSURE)) for new in (35, 70)}
     drift = worst_error(circling(bias))
     assert drift > 3.0
     assert worst_error(circling(bias, true)) < drift / 5
@@ -47,7 +47,7 @@ def test_a_chains_uncertainty_is_that_of_sampled_steps_and_a_closure_shrinks_it(
     scale = np.sqrt(np.outer(np.diag(sampled), np.diag(sampled)))
     for link in (composed, circling().link(10, 30)):
         assert_allclose(link.covariance / scale, sampled / scale, atol=0.1)
-    closed = circling(closures={70: Tie(10, Link(np.eye(3), CLOSURE))})
+    closed = circling(closures={70: KeyframePose(10, Link(np.eye(3), CLOSURE))})
     assert closed.link(10, 70).translation_sigma < 0.05 < circling().link(10, 70).translation_sigma
 
 

@@ -7,8 +7,8 @@ from requirements import require
 from ros_probe import build, message_type, probing
 
 from radar_odometry import Estimate, Status
+from radar_odometry.core.geometry import se2
 from radar_odometry.estimate import Keypoints, Rotations
-from radar_odometry.geometry import se2
 
 displays, markers, messages = (
     require(f"radar_odometry.ros.{name}") for name in ("displays", "markers", "messages")

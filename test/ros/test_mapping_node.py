@@ -8,9 +8,9 @@ import yaml
 from requirements import require
 from ros_probe import LATCHED, build, planar_pose, probing
 
-from radar_odometry.geometry import between, se2
-from radar_odometry.io.driver import header_stamp
+from radar_odometry.core.geometry import between, se2
 from radar_odometry.io.frames import FLIP, spatial
+from radar_odometry.io.navtech.driver import header_stamp
 from radar_odometry.mapping.link import Reading
 from radar_odometry.mapping.map_file import read_map, write_map
 from radar_odometry.ros.scan_pairs import ScanPairs

@@ -7,7 +7,7 @@ from scipy.linalg import expm, logm
 from scipy.spatial.transform import Rotation
 
 from radar_odometry import Estimate, InputError, Status
-from radar_odometry.geometry import se2, xy_yaw
+from radar_odometry.core.geometry import se2, xy_yaw
 from radar_odometry.io.frames import planar, se3, spatial
 from radar_odometry.ros.mount import Mount
 

@@ -12,9 +12,9 @@ from ros_probe import build, planar_pose, probing
 
 from radar_odometry import Odometry, open_sequence
 from radar_odometry.config import DEFAULT_METHOD
-from radar_odometry.geometry import inverse, se2, xy_yaw
-from radar_odometry.io.bag_writer import write_bag
-from radar_odometry.io.driver import header_stamp
+from radar_odometry.core.geometry import inverse, se2, xy_yaw
+from radar_odometry.io.bags.bag_writer import write_bag
+from radar_odometry.io.navtech.driver import header_stamp
 
 RVIZ_TYPES = {
     "PointCloud2": "sensor_msgs/msg/PointCloud2",

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from ros_probe import BEST_EFFORT, build, driver_message, message_type, probing, serialize_message
 
 from radar_odometry.config import SETTINGS
-from radar_odometry.io.driver import header_stamp
+from radar_odometry.io.navtech.driver import header_stamp
 
 TOPIC = "radar_data/scans"
 

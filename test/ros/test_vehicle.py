@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from radar_odometry import Odometry
 from radar_odometry.config import DEFAULT_METHOD
-from radar_odometry.geometry import inverse, se2, xy_yaw
+from radar_odometry.core.geometry import inverse, se2, xy_yaw
 from radar_odometry.io.frames import se3
 
 

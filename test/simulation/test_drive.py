@@ -3,14 +3,14 @@ import pytest
 from drives import track
 
 from radar_odometry import Sensor, open_sequence
-from radar_odometry.geometry import between, xy_yaw
-from radar_odometry.io.trajectory_files import read_trajectory
+from radar_odometry.core.geometry import between, xy_yaw
+from radar_odometry.core.trajectory import Trajectory
+from radar_odometry.io.formats.trajectory_files import read_trajectory
 from radar_odometry.simulation import Drive, DriveConfig, objects
 from radar_odometry.simulation.echoes import Rays
-from radar_odometry.simulation.radars import Look
+from radar_odometry.simulation.radars import RadarModel
 from radar_odometry.simulation.receiver import polar_image
 from radar_odometry.simulation.scenes import SCENES
-from radar_odometry.trajectory import Trajectory
 
 RNG = np.random.default_rng(0)
 TURN = np.arange(400) / 400
@@ -22,7 +22,7 @@ def picture(*things, speed=0.0, chirp=1.0):
     rays = Rays(
         times, speed * times + 0j, speed * ones + 0j, np.exp(-2j * np.pi * TURN), chirp * ones
     )
-    look = Look(800, noise=0.0, pulse=2.0, clutter=-20.0)
+    look = RadarModel(800, noise=0.0, pulse=2.0, clutter=-20.0)
     return polar_image(
         objects.Objects.joined(things), rays, Sensor(0.1), look, np.random.default_rng(0)
     )

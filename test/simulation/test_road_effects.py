@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from radar_odometry import Sensor, open_sequence
-from radar_odometry.io.oxford import write_sequence
+from radar_odometry.io.datasets.oxford import write_sequence
 from radar_odometry.simulation import Drive, DriveConfig, objects
 from radar_odometry.simulation.clutter import Clutter
 from radar_odometry.simulation.echoes import SHADOW_CELL, Rays
 from radar_odometry.simulation.elevation import RADAR_HEIGHT, Attitude
 from radar_odometry.simulation.ground import illuminate
 from radar_odometry.simulation.journey import Journey
-from radar_odometry.simulation.radars import Look
+from radar_odometry.simulation.radars import RadarModel
 from radar_odometry.simulation.receiver import polar_image
 from radar_odometry.simulation.recorder import arrival_times, recorded_rays
 from radar_odometry.simulation.terrain import PIXEL, Patch
@@ -39,7 +39,7 @@ def field(backscatter=1.0, bank_at=np.inf):
 def picture(things, rays, patch=None):
     """A bin is 0.1 m."""
     clutter = Clutter(patch, 1.0, np.zeros((400, 1)), AZIMUTHS) if patch else None
-    look = Look(900, noise=0.0, pulse=2.0, clutter=-20.0)
+    look = RadarModel(900, noise=0.0, pulse=2.0, clutter=-20.0)
     return polar_image(things, rays, Sensor(0.1), look, np.random.default_rng(0), clutter)
 
 

@@ -11,9 +11,9 @@ import torch
 from radar_odometry import InputError, Odometry, open_sequence
 from radar_odometry.cli.main import main
 from radar_odometry.config import Config
+from radar_odometry.core.geometry import rigid_fit, xy_yaw
 from radar_odometry.frontends.learned.weights import read_network, read_tensors
-from radar_odometry.geometry import rigid_fit, xy_yaw
-from radar_odometry.io.oxford import write_sequence
+from radar_odometry.io.datasets.oxford import write_sequence
 from radar_odometry.simulation import Drive, DriveConfig
 from radar_odometry.training.config import TrainConfig
 from radar_odometry.training.loop import Trainer

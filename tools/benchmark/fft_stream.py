@@ -15,9 +15,9 @@ from rclpy.signals import SignalHandlerOptions
 
 from radar_odometry import Odometry, Scan
 from radar_odometry.config import DEFAULT_METHOD
-from radar_odometry.io.hints import SourceConfig
-from radar_odometry.io.polar_image import oxford_image, sweep_from_image
-from radar_odometry.io.sweep import scan_from
+from radar_odometry.io.input_settings import SourceConfig
+from radar_odometry.io.navtech.polar_image import oxford_image, sweep_from_image
+from radar_odometry.io.navtech.sweep import scan_from
 from radar_odometry.ros.messages import byte_field
 from radar_odometry.simulation import Drive, DriveConfig
 from tools.processes import NodeProcess, use_private_domain

@@ -9,9 +9,9 @@ from typing import Self
 import numpy as np
 
 from radar_odometry import Scan
-from radar_odometry.geometry import se2
+from radar_odometry.core.geometry import se2
+from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.simulation import Drive, DriveConfig
-from radar_odometry.trajectory import Trajectory
 
 SECONDS, METRES = 25, 200.0
 

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from radar_odometry import Odometry, Scan
-from radar_odometry.arrays import Bools, Floats
-from radar_odometry.backends.match_fit import mismatches
+from radar_odometry.backends.pairwise.match_fit import mismatches
 from radar_odometry.config import Config
+from radar_odometry.core.arrays import Bools, Floats
+from radar_odometry.core.geometry import ORIGIN, between, log
+from radar_odometry.core.matches import Matches
+from radar_odometry.core.motion import Guess
+from radar_odometry.core.protocols import FrontEnd
 from radar_odometry.evaluation.metrics import drift
-from radar_odometry.geometry import ORIGIN, between, log
-from radar_odometry.matches import Matches
-from radar_odometry.motion import FrontEnd, Guess
 from radar_odometry.simulation import Drive, DriveConfig
 
 CLOSE = 0.35  # metres

@@ -9,14 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from radar_odometry import Odometry, Scan, open_sequence
-from radar_odometry.arrays import Floats
 from radar_odometry.config import Config
+from radar_odometry.core.arrays import Floats
+from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.evaluation.metrics import absolute_error
 from radar_odometry.mapping.export import save_with_exports
 from radar_odometry.mapping.keyframe import Map
 from radar_odometry.mapping.mapper import Mapper, State, warm_up
 from radar_odometry.simulation import Drive, DriveConfig
-from radar_odometry.trajectory import Trajectory
 from tools.benchmark import mapping_scores as scores
 from tools.benchmark.report import OXFORD
 

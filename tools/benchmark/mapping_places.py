@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from radar_odometry.arrays import Floats
 from radar_odometry.config import Config
+from radar_odometry.core.arrays import Floats
+from radar_odometry.core.geometry import yaw_of
 from radar_odometry.frontends.learned.front_end import Learned
-from radar_odometry.geometry import yaw_of
 from radar_odometry.mapping.alignment import REACH
 from radar_odometry.mapping.embeddings import FULL_PRECISION, polar_embedding
 from radar_odometry.mapping.keyframe import still_points

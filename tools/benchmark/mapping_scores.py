@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from radar_odometry.arrays import Bools, Floats
-from radar_odometry.geometry import between, se2, xy_yaw, yaw_of
+from radar_odometry.core.arrays import Bools, Floats
+from radar_odometry.core.geometry import between, se2, xy_yaw, yaw_of
+from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.mapping.keyframe import Map
 from radar_odometry.mapping.mapper import Mapper
 from radar_odometry.scan import Scan
-from radar_odometry.trajectory import Trajectory
 
 STRETCH, NEAR, EARLIER = 25.0, 10.0, 100.0
 """Metres: a stretch is revisited if it comes this near to where the drive was that far back."""

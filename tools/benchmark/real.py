@@ -3,10 +3,10 @@
 import numpy as np
 
 from radar_odometry import Odometry, Scan, open_sequence
-from radar_odometry.arrays import Floats
 from radar_odometry.config import BACK_ENDS_FOR, METHODS
+from radar_odometry.core.arrays import Floats
+from radar_odometry.core.geometry import xy_yaw
 from radar_odometry.evaluation.metrics import step_errors
-from radar_odometry.geometry import xy_yaw
 from tools.benchmark.report import OXFORD, judged, real_data, table
 
 _TARGETS = {"scan_to_map": (8, 15, 0.10), "under_the_radar": (12, 25, 0.20)}

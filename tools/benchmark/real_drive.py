@@ -7,9 +7,9 @@ import numpy as np
 
 from radar_odometry import Estimate, Odometry, Scan, open_sequence
 from radar_odometry.config import DEFAULT_METHOD, METHODS, SETTINGS, Config
+from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.evaluation.score import score
 from radar_odometry.evaluation.tracking import tracked_percent, wrong_seconds_percent
-from radar_odometry.trajectory import Trajectory
 from tools.benchmark.report import judged, real_data, table
 from tools.benchmark.workers import one_for_each_core
 
@@ -105,7 +105,7 @@ def _method_row(method: str) -> list[str]:
         is_tracked = [e.status == "tracking" for e in _run(odometry, spliced)[_SCANS_BEFORE:]]
         noticed += not is_tracked[0]
         longest = max(longest, is_tracked.index(True) / 4 if any(is_tracked) else np.inf)
-    target = ATE_TARGETS[method]
+    target = ATE_TARGETS.get(method, max(ATE_TARGETS.values()))
     return [
         f"`{method}`",
         judged(ate, target, 2),

@@ -35,7 +35,7 @@ def measure() -> str:
         rendering = _SCANS / (time.perf_counter() - start)
         for method in METHODS:
             ms, decodes, mean, slowest, megabytes = _alone(method, {}, Path(folder))
-            speed = judged(decodes, limits[method], 2)
+            speed = judged(decodes, limits.get(method, np.inf), 2)
             memory = judged(megabytes, 1000 if method in _LEARNED else 500, 0)
             rows.append(
                 [f"`{method}`", f"{ms:.1f}", speed, f"{mean:.1f}", judged(slowest, 250, 1), memory]

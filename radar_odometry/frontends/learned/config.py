@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from radar_odometry.core.settings import Section, setting
 from radar_odometry.errors import InputError
-from radar_odometry.settings import Section, setting
 
 COARSEST_STRIDE = 16
 STRIDES = (1, 2, 4)

@@ -13,7 +13,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from radar_odometry.arrays import Floats
+from radar_odometry.core.arrays import Floats
 from radar_odometry.frontends.learned.window_search import descriptor_lengths, window_matches
 
 _COARSE_STRIDE = 4

@@ -7,14 +7,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from radar_odometry.arrays import Floats
+from radar_odometry.core.arrays import Floats
+from radar_odometry.core.geometry import transform
+from radar_odometry.core.matches import Matches, Points
+from radar_odometry.core.motion import Guess
 from radar_odometry.frontends.learned.config import LearnedConfig
 from radar_odometry.frontends.learned.descriptors import DescriptorMap, sampled
 from radar_odometry.frontends.learned.network import Maps
 from radar_odometry.frontends.learned.view import View
-from radar_odometry.geometry import transform
-from radar_odometry.matches import Matches, Points
-from radar_odometry.motion import Guess
 
 _UNIT_INFORMATION = 2.5  # ln m⁻²: an output of zero means a sigma of 0.29 m
 _MIN_KEPT = 60  # the log-determinant filter always leaves this many of the best keypoints

@@ -3,15 +3,15 @@
 import numpy as np
 import torch
 
-from radar_odometry.arrays import Floats
+from radar_odometry.core.arrays import Floats
+from radar_odometry.core.geometry import ORIGIN, between, se2
+from radar_odometry.core.matches import Matches
+from radar_odometry.core.motion import Guess
 from radar_odometry.frontends.learned.config import COARSEST_STRIDE, LearnedConfig
 from radar_odometry.frontends.learned.features import Features, guided_matches
 from radar_odometry.frontends.learned.network import chosen_device, has_fast_bfloat16
 from radar_odometry.frontends.learned.view import View
 from radar_odometry.frontends.learned.weights import load_network
-from radar_odometry.geometry import ORIGIN, between, se2
-from radar_odometry.matches import Matches
-from radar_odometry.motion import Guess
 from radar_odometry.preprocessing.distortion import with_up_chirps
 from radar_odometry.scan import Scan
 

@@ -114,9 +114,11 @@ class KeypointNetwork(nn.Module):
         for module in list(self.modules()):
             if isinstance(module, Block):
                 module.fold_normalisation()
-        return self.requires_grad_(False).placed(device, dtype)
+        return self.requires_grad_(False).deskew_points(device, dtype)
 
-    def placed(self, device: torch.device, dtype: torch.dtype = torch.float32) -> "KeypointNetwork":
+    def deskew_points(
+        self, device: torch.device, dtype: torch.dtype = torch.float32
+    ) -> "KeypointNetwork":
         """On `device`, with channels last, which halves the time on a CPU."""
         return self.to(device, dtype, memory_format=torch.channels_last)  # type: ignore[call-overload]
 

@@ -6,9 +6,9 @@ from typing import Self
 import cv2
 import numpy as np
 
-from radar_odometry.arrays import Bools, Floats
+from radar_odometry.core.arrays import Bools, Floats
+from radar_odometry.core.geometry import ORIGIN, inverse, transform
 from radar_odometry.frontends.learned.config import LearnedConfig
-from radar_odometry.geometry import ORIGIN, inverse, transform
 from radar_odometry.preprocessing.cartesian import Grid, cartesian_image
 from radar_odometry.preprocessing.noise import power_above_floor
 from radar_odometry.scan import Scan

@@ -5,8 +5,8 @@ Levels are (n, n, C) here. Torch would copy every window of every level before u
 
 import numpy as np
 
-from radar_odometry.arrays import Floats, Ints
-from radar_odometry.jit import compiled
+from radar_odometry.core.arrays import Floats, Ints
+from radar_odometry.core.jit import compiled
 
 _NEGLIGIBLE = 16.0  # how far a logit may be below the highest and still count
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from radar_odometry.settings import Section, setting
+from radar_odometry.core.settings import Section, setting
 
 
 @dataclass(frozen=True)

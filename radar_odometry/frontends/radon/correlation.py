@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from radar_odometry.arrays import Complexes, Floats
-from radar_odometry.jit import compiled
+from radar_odometry.core.arrays import Complexes, Floats
+from radar_odometry.core.jit import compiled
 
 _NEARBY = np.arange(-48, 49) / 64  # where the upsampled DFT is evaluated, in samples from a peak
 _TINY = np.float32(1e-20)

@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from radar_odometry.arrays import Bytes, Complexes, Floats, Ints
-from radar_odometry.geometry import exp
-from radar_odometry.jit import compiled
+from radar_odometry.core.arrays import Bytes, Complexes, Floats, Ints
+from radar_odometry.core.geometry import exp
+from radar_odometry.core.jit import compiled
 from radar_odometry.preprocessing.distortion import doppler_corrections
 from radar_odometry.preprocessing.noise import power_above_floor
 from radar_odometry.scan import Scan

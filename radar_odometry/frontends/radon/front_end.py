@@ -6,15 +6,15 @@ from functools import partial
 import numpy as np
 from scipy import fft
 
-from radar_odometry.arrays import Complexes, Floats
+from radar_odometry.core.arrays import Complexes, Floats
+from radar_odometry.core.geometry import ORIGIN, yaw_of
+from radar_odometry.core.image_match import ImageMatch, TranslationEstimate, YawEstimate
+from radar_odometry.core.motion import Guess
 from radar_odometry.frontends.radon.config import RadonConfig
 from radar_odometry.frontends.radon.correlation import ImageCorrelator, SliceCorrelator
 from radar_odometry.frontends.radon.echoes import Echoes
 from radar_odometry.frontends.radon.robust import biweight, mad_inliers
 from radar_odometry.frontends.radon.slices import ANGLES, RadonSlices
-from radar_odometry.geometry import ORIGIN, yaw_of
-from radar_odometry.motion import Guess
-from radar_odometry.pictures import PictureMatch, Shift, Turn
 from radar_odometry.scan import Scan
 
 _MIN_ECHOES = 20
@@ -27,7 +27,7 @@ _PEAK_ERROR = 4.5  # times the sigma that independent phase errors would give
 
 @dataclass(frozen=True, eq=False)
 class Spectra:
-    """One scan's `Picture`: all that is computed once, however many scans it is compared with."""
+    """One scan's `ScanImage`: all that is computed once, however many scans it is compared with."""
 
     front_end: "Radon"
     echoes: Echoes
@@ -64,12 +64,12 @@ class Radon:
         slices = self._radon.harmonics(self._magnitude(echoes, twist))
         return Spectra(self, echoes, twist, slices, self._band(echoes, twist, 0.0))
 
-    def match(self, earlier: Spectra, later: Spectra, guess: Guess) -> PictureMatch:
+    def match(self, earlier: Spectra, later: Spectra, guess: Guess) -> ImageMatch:
         """The turn between two scans, and the means to find the shift."""
         turn = self._turn(earlier, later, guess)
-        return PictureMatch(turn, partial(self._shift, earlier, later, guess))
+        return ImageMatch(turn, partial(self._shift, earlier, later, guess))
 
-    def _turn(self, earlier: Spectra, later: Spectra, guess: Guess) -> Turn:
+    def _turn(self, earlier: Spectra, later: Spectra, guess: Guess) -> YawEstimate:
         """Equations 14 to 16. The guess settles the half turn that a spectrum leaves open."""
         candidates = _ANGLE_STEP * self._slices.shifts(
             earlier.slices * later.slices.conj(),
@@ -80,9 +80,11 @@ class Radon:
         if self._config.outlier_removal:
             inliers = mad_inliers(candidates, self._config.outlier_threshold)
         yaw, scale = biweight(candidates[inliers])
-        return Turn(yaw, max(scale, _MIN_SCALE), candidates, inliers)
+        return YawEstimate(yaw, max(scale, _MIN_SCALE), candidates, inliers)
 
-    def _shift(self, earlier: Spectra, later: Spectra, guess: Guess, yaw: float) -> Shift | None:
+    def _shift(
+        self, earlier: Spectra, later: Spectra, guess: Guess, yaw: float
+    ) -> TranslationEstimate | None:
         pixel = self._config.resolution
         turned = self._band(later.echoes, later.twist, yaw)
         peak = self._images.peak(
@@ -92,7 +94,7 @@ class Radon:
         )
         if peak.prominence < _MIN_PROMINENCE:
             return None
-        return Shift(pixel * peak.shift, (_PEAK_ERROR * pixel) ** 2 * peak.covariance)
+        return TranslationEstimate(pixel * peak.shift, (_PEAK_ERROR * pixel) ** 2 * peak.covariance)
 
     def _band(self, echoes: Echoes, twist: Floats, yaw: float) -> Complexes:
         size, pixel = self._config.image_size, self._config.resolution

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from radar_odometry.arrays import Bools, Floats
+from radar_odometry.core.arrays import Bools, Floats
 
 _SIGMA_PER_MAD = 1.4826
 _LOCATION_REACH, _SCALE_REACH = 6.0, 9.0  # c of equation 10, in MADs

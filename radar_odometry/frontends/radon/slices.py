@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 from scipy import fft
 
-from radar_odometry.arrays import Complexes, Floats
+from radar_odometry.core.arrays import Complexes, Floats
 
 ANGLES = 512
 """Samples in half a turn, after which a real image's magnitude spectrum repeats."""

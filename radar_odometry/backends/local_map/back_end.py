@@ -1,0 +1,206 @@
+"""Back end `local_map`: each cloud is registered to a rolling map of those before it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from radar_odometry.backends.gyro_bias import GyroBias, GyroTurn
+from radar_odometry.backends.local_map.cold_start import first_registration
+from radar_odometry.backends.local_map.grid_pyramid import GridPyramid
+from radar_odometry.backends.local_map.moment_grid import deskew_points
+from radar_odometry.backends.local_map.registration import Registration, register
+from radar_odometry.backends.local_map.state import GaussianState, state_of
+from radar_odometry.core.arrays import Floats
+from radar_odometry.core.cloud import Alignments, Cloud
+from radar_odometry.core.geometry import between, log, xy_yaw
+from radar_odometry.core.matches import beam_covariances
+from radar_odometry.core.motion import DENSE_SECONDS, Fit, Frame, Guess, MotionConfig, Prediction
+from radar_odometry.core.settings import Section, setting
+from radar_odometry.estimate import Keypoints
+
+# Sigmas of (x, y, yaw) from which registration converges. A vaguer prior needs a search first.
+_BASIN = np.array([0.4, 0.4, 0.035])
+_MAX_POSE_SIGMAS = np.array([0.1, 0.1, 0.003])  # what a registration achieves, with a margin
+_USUAL_SHARE = 0.7  # against the map of another street, a real scan scores under half the usual
+_SCORE_MEMORY = 5  # scans
+_INLIER_AGREEMENT = 0.25  # for display only
+_TYPICAL_RANGE = 30.0  # metres: turns an angle into a distance
+
+
+@dataclass(frozen=True)
+class LocalMapConfig(Section):
+    """The rolling map, and the noise of a point against it."""
+
+    cell_size: float = setting(0.7, "Side of a map cell", "m", (0.2, 5.0))
+    fade_distance: float = setting(
+        40.0, "Travel over which old points fade to 1/e", "m", (1.0, 1000.0)
+    )
+    min_movement: float = setting(
+        0.7, "Travel before the map takes in another scan", "m", (0.0, 50.0)
+    )
+    range_sigma: float = setting(0.08, "A point's error along its ray", "m", (0.001, 2.0))
+    azimuth_sigma: float = setting(0.15, "A point's error across its ray", "°", (0.001, 10.0))
+
+
+class LocalMap:
+    """A filter on pose and twist, whose measurement is the registration of a whole cloud."""
+
+    def __init__(
+        self,
+        match: Callable[[Cloud, Cloud, Guess], Alignments],
+        config: LocalMapConfig,
+        motion: MotionConfig,
+    ) -> None:
+        self._match = match
+        self._config = config
+        self._motion = motion
+        self._noise = np.array([config.range_sigma, np.radians(config.azimuth_sigma)])
+        self._map = GridPyramid(config.cell_size, config.fade_distance)
+        self._scratch = GridPyramid(config.cell_size, config.fade_distance)
+        self._gyro = GyroBias(motion)
+        self._recent: list[Frame] = []
+        """The last three scans that fitted the map."""
+        self._belief = GaussianState(np.zeros(6), np.eye(6))
+        """The state at the newest of them."""
+        self._unmatched: Frame | None = None
+        """The last scan, if it did not fit. A new map starts from it."""
+        self._T_odom_mapped: Floats = np.eye(3)
+        self._usual_score = 0.0
+
+    def track(self, cloud: Cloud, prediction: Prediction) -> Fit | None:
+        """Register to the map; failing that, start a new map from the last scan and this one."""
+        registration = self._register_to_map(cloud, prediction)
+        if registration is None:
+            registration = self._start_new_map(cloud, prediction)
+        if registration is None:
+            self._unmatched = Frame(prediction.stamp_ns, prediction.T_odom_radar, cloud)
+            return None
+
+        belief = registration.belief
+        self._unmatched = None
+        self._belief = _cap_pose_covariance(belief)
+        self._usual_score += (registration.score - self._usual_score) / _SCORE_MEMORY
+        self._recent = [*self._recent[-2:], Frame(prediction.stamp_ns, belief.pose, cloud)]
+        twist = belief.twist
+        if len(self._recent) == 3:
+            middle_twist, newest_twist = _twists_from_poses(self._recent)
+            self._add_to_map(self._recent[1], middle_twist)
+            if newest_twist is not None:
+                # The twist that the sweep's own shape gives is biased: by 0.2 m/s forward on a real
+                # drive, and by 0.07 m/s sideways and 0.015 rad/s in simulation. Poses are not.
+                twist = newest_twist
+
+        points = deskew_points(cloud.thinned.rows, state_of(np.eye(3), belief.twist))[:, :2]
+        inliers = registration.agreement > _INLIER_AGREEMENT
+        keypoints = Keypoints(points, inliers, beam_covariances(points, *self._noise))
+        return Fit(belief.pose, twist, belief.pose_covariance, belief.covariance[3:, 3:], keypoints)
+
+    def _register_to_map(self, cloud: Cloud, prediction: Prediction) -> Registration | None:
+        """The fit near the prediction, or a better one from a wide search. None if untrusted."""
+        if not self._recent:
+            return None
+        last = self._recent[-1]
+        elapsed = prediction.seconds_since(last)
+        prior = self._belief.after(elapsed, self._motion.acceleration_density)
+        turn = self._gyro.turn_since(last.stamp_ns, prediction)
+        predicted_turn = prior.mean[2] - self._belief.mean[2]
+        start = prior.mean
+        if turn and turn.agrees_with(predicted_turn, prior.covariance[2, 2] / 4):
+            start = self._given_turn(prior, turn).mean
+        best = register(self._map, cloud, prior, start, self._noise)
+
+        sigmas = np.sqrt(np.diag(prior.covariance)[:3])
+        if (sigmas > _BASIN).any() or not (best.is_match and self._scores_as_usual(best)):
+            sigmas = np.maximum(sigmas, 2 * _BASIN)
+            T_last_prior = between(last.T_odom_radar, prior.pose)
+            guess = Guess(T_last_prior, prior.twist, sigmas[:2].max(), sigmas[2])
+            for T_last_radar in self._match(last.description, cloud, guess).T_earlier_later:
+                start = prior.state_at(last.T_odom_radar @ T_last_radar)
+                rival = register(self._map, cloud, prior, start, self._noise)
+                if rival.is_match and rival.score > best.score:
+                    best = rival
+
+        # The kerbs and walls of any street fit those of another, but neither distinctly nor well.
+        if not (best.is_match or self._scores_as_usual(best)):
+            return None
+        return replace(best, belief=self._fuse_gyro(best.belief, turn)) if turn else best
+
+    def _scores_as_usual(self, registration: Registration) -> bool:
+        return registration.score > _USUAL_SHARE * self._usual_score
+
+    def _start_new_map(self, cloud: Cloud, prediction: Prediction) -> Registration | None:
+        """Replace the map with the last scan, if that was unmatched and this scan fits it."""
+        first = self._unmatched
+        if first is None:
+            return None
+        alignments = self._match(
+            first.description, cloud, prediction.guess_from(first)
+        ).T_earlier_later
+        best = first_registration(first, cloud, prediction, alignments, self._scratch, self._noise)
+        if not best.is_match:
+            return None
+
+        self._map.clear()
+        self._map.add(first.description, state_of(first.T_odom_radar, best.belief.twist))
+        self._recent = [first]
+        self._T_odom_mapped = first.T_odom_radar
+        self._usual_score = best.score
+        # The fit is the mean twist since the first scan, and the twist now differs from it.
+        change = prediction.seconds_since(first) / 3 * self._motion.acceleration_density
+        covariance = best.belief.covariance + np.diag([0, 0, 0, *change])
+        return replace(best, belief=GaussianState(best.belief.mean, covariance))
+
+    def _given_turn(self, belief: GaussianState, turn: GyroTurn) -> GaussianState:
+        heading = self._belief.mean[2:3] + turn.angle
+        return belief.given(np.eye(6)[2:3], heading, turn.variance + self._belief.covariance[2, 2])
+
+    def _fuse_gyro(self, belief: GaussianState, turn: GyroTurn) -> GaussianState:
+        """Join the gyro's turn to the radar's and learn its bias, unless the two contradict."""
+        last_heading = self._belief.mean[2]
+        last_variance = self._belief.covariance[2, 2]
+        radar_variance = belief.covariance[2, 2] + last_variance
+        if not turn.agrees_with(belief.mean[2] - last_heading, radar_variance):
+            return belief
+        fused = self._given_turn(belief, turn)
+        self._gyro.learn(
+            replace(turn, variance=turn.variance + last_variance),
+            fused.mean[2] - last_heading,
+            fused.covariance[2, 2],
+        )
+        return fused
+
+    def _add_to_map(self, frame: Frame, twist: Floats) -> None:
+        """Map a cloud, if the radar has moved. A map that stands while the radar does cannot creep.
+
+        `twist` comes from the poses on either side, so a cloud is mapped one scan late. A twist
+        fitted to the map would not do: a map bent by a wrong yaw rate makes the next one worse.
+        """
+        x, y, yaw = xy_yaw(between(self._T_odom_mapped, frame.T_odom_radar))
+        moved = float(np.hypot(x, y) + _TYPICAL_RANGE * abs(yaw))
+        if moved >= self._config.min_movement:
+            self._map.add(frame.description, state_of(frame.T_odom_radar, twist), moved)
+            self._T_odom_mapped = frame.T_odom_radar
+
+
+def _twists_from_poses(frames: list[Frame]) -> tuple[Floats, Floats | None]:
+    """The twists (3,) at the second and the third of three frames, under a steady acceleration.
+
+    The third's is extrapolated, and is None if the frames are too far apart for that.
+    """
+    poses = np.array([frame.T_odom_radar for frame in frames])
+    seconds = np.diff([frame.stamp_ns for frame in frames]) * 1e-9
+    mean_twists = log(between(poses[:2], poses[1:])) / seconds[:, None]
+    middle = seconds[::-1] @ mean_twists / seconds.sum()
+    return middle, 2 * mean_twists[1] - middle if seconds.max() < DENSE_SECONDS else None
+
+
+def _cap_pose_covariance(belief: GaussianState) -> GaussianState:
+    """Limit the pose's uncertainty to `_MAX_POSE_SIGMAS`.
+
+    The scan enters the map at this pose, so its error against the map stays small even where its
+    error in the world is large.
+    """
+    shrink = np.ones(6)
+    shrink[:3] = np.minimum(_MAX_POSE_SIGMAS / np.sqrt(np.diag(belief.covariance)[:3]), 1)
+    return GaussianState(belief.mean, belief.covariance * np.outer(shrink, shrink))

@@ -1,0 +1,1 @@
+"""Back ends that solve for the motion between two scans at a time, and what they share."""

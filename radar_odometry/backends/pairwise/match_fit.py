@@ -1,0 +1,93 @@
+"""Least squares on the matches of two scans, under one constant twist."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from radar_odometry.core.arrays import Bools, Floats
+from radar_odometry.core.geometry import exp, perpendicular, rotation, transform
+from radar_odometry.core.matches import Matches
+from radar_odometry.preprocessing.distortion import doppler_corrected
+
+INLIER_GATE = 9.21
+"""The squared Mahalanobis distance within which 99 % of true planar matches fall."""
+
+CORRELATION = 3.0
+"""Widens covariances: neighbouring matches share pixels and reflectors, and so their errors."""
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """The constant twist between two scans, with the matches that agree with it."""
+
+    twist: Floats
+    covariance: Floats
+    inliers: Bools
+
+    @classmethod
+    def from_fit(cls, matches: Matches, interval: float, twist: Floats, inliers: Bools) -> Self:
+        """Adds the covariance that the inliers' geometry and scatter imply."""
+        kept = matches[inliers]
+        errors, jacobians = mismatches(kept, interval, twist)
+        scatter = squared_distances(errors, kept.information).sum() / max(2 * len(kept) - 3, 1)
+        hessian, _ = normal_equations(errors, jacobians, kept.information)
+        covariance = np.linalg.inv(hessian + 1e-6 * np.eye(3))
+        return cls(twist, CORRELATION * max(scatter, 0.01) * covariance, inliers)
+
+
+def mismatches(matches: Matches, interval: float, twist: Floats) -> tuple[Floats, Floats]:
+    """Each earlier point carried to the time of its later point, minus that point.
+
+    Returns the errors (N, 2), in the later frame, and their derivatives by the twist (N, 2, 3).
+    The derivatives treat each arc as its chord, which is exact to second order in the turn.
+    """
+    earlier, later = matches.earlier, matches.later
+    gaps = interval + later.times - earlier.times
+    T_later_earlier = exp(-gaps[:, None] * twist)
+    carried = transform(T_later_earlier, doppler_corrected(earlier, twist))
+
+    before, after = earlier.directions, later.directions
+    turned = transform(T_later_earlier, before) - T_later_earlier[:, :2, 2]
+    jacobians = np.empty((len(matches), 2, 3))
+    jacobians[:, :, :2] = (
+        (earlier.betas[:, None] * turned)[:, :, None] * before[:, None, :]
+        - (later.betas[:, None] * after)[:, :, None] * after[:, None, :]
+        - gaps[:, None, None] * rotation(-gaps * twist[2] / 2)
+    )
+    jacobians[:, :, 2] = -gaps[:, None] * perpendicular(carried - T_later_earlier[:, :2, 2] / 2)
+    return carried - doppler_corrected(later, twist), jacobians
+
+
+def squared_distances(errors: Floats, information: Floats) -> Floats:
+    """(..., N) squared Mahalanobis lengths of errors (..., N, 2)."""
+    x, y = errors[..., 0], errors[..., 1]
+    return (
+        information[:, 0, 0] * x**2 + 2 * information[:, 0, 1] * x * y + information[:, 1, 1] * y**2
+    )
+
+
+def normal_equations(
+    errors: Floats, jacobians: Floats, information: Floats
+) -> tuple[Floats, Floats]:
+    """The Gauss-Newton Hessian (K, K) and gradient (K,) for Jacobians (N, 2, K)."""
+    unknowns = jacobians.shape[2]
+    weighted = (information @ jacobians).reshape(-1, unknowns)
+    return weighted.T @ jacobians.reshape(-1, unknowns), weighted.T @ errors.ravel()
+
+
+def refined(matches: Matches, interval: float, twist: Floats, iterations: int = 10) -> Motion:
+    """The nearest minimum of the Geman-McClure cost to `twist`."""
+    distances: Floats = np.zeros(len(matches))
+    for _ in range(iterations):
+        errors, jacobians = mismatches(matches, interval, twist)
+        distances = squared_distances(errors, matches.information)
+        weights = 1 / (1 + distances / INLIER_GATE) ** 2
+        hessian, gradient = normal_equations(
+            errors, jacobians, weights[:, None, None] * matches.information
+        )
+        step = np.linalg.solve(hessian + 1e-6 * np.eye(3), -gradient)
+        twist = twist + step
+        if step @ hessian @ step < 0.01:
+            break
+    return Motion.from_fit(matches, interval, twist, distances < INLIER_GATE)

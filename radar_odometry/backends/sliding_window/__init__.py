@@ -1,0 +1,19 @@
+"""Back end `sliding_window`: HERO's continuous-time estimate over the last few scans."""
+
+from radar_odometry.backends.pairwise.back_end import Matcher
+from radar_odometry.backends.pairwise.ransac import RansacConfig
+from radar_odometry.backends.sliding_window.config import SlidingWindowConfig
+from radar_odometry.core.matches import Matches
+from radar_odometry.core.motion import MotionConfig
+from radar_odometry.core.protocols import BackEnd, BackEndPart
+
+
+def _build(
+    match: Matcher, config: SlidingWindowConfig, ransac: RansacConfig, motion: MotionConfig
+) -> BackEnd:
+    from radar_odometry.backends.sliding_window.back_end import SlidingWindow  # Loads GTSAM.
+
+    return SlidingWindow(match, config, ransac, motion)
+
+
+PART = BackEndPart(Matches, _build, {"sliding_window": SlidingWindowConfig, "ransac": RansacConfig})

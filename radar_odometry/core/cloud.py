@@ -1,0 +1,58 @@
+"""The values through which the `peaks` front end and the `local_map` back end meet."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from radar_odometry.core.arrays import Floats
+from radar_odometry.core.matches import Points
+
+_THINNING = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Alignments:
+    """Where a wide search lays one cloud on another."""
+
+    T_earlier_later: Floats
+    """(K, 3, 3), the likeliest first. Each is good to about a metre and a degree."""
+
+
+@dataclass(frozen=True, eq=False)
+class Cloud:
+    """A scan's returns as weighted points, in one array for compiled loops to run through."""
+
+    rows: Floats
+    """(N, 6): the ray's direction (x, y), range, time and Doppler beta, and the weight."""
+
+    @classmethod
+    def at_rest(cls, xy: Floats, weights: Floats) -> Self:
+        """Points (N, 2) with weights (N,), as a radar that stands still would measure them."""
+        ranges = np.maximum(np.hypot(*xy.T), 1e-6)
+        zeros = np.zeros(len(xy))
+        return cls(np.column_stack([xy / ranges[:, None], ranges, zeros, zeros, weights]))
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def ranges(self) -> Floats:
+        """(N,), metres as measured."""
+        return self.rows[:, 2]
+
+    @property
+    def weights(self) -> Floats:
+        """(N,), from 0 for a return at the threshold to 1 for a strong one."""
+        return self.rows[:, 5]
+
+    @property
+    def points(self) -> Points:
+        """The same returns without their weights."""
+        return Points(self.rows[:, :2] * self.rows[:, 2:3], self.rows[:, 3], self.rows[:, 4])
+
+    @cached_property
+    def thinned(self) -> Self:
+        """A third of the points at three times the weight, for work that needs no more."""
+        return type(self)(self.rows[::_THINNING] * np.array([1, 1, 1, 1, 1, _THINNING]))

@@ -1,0 +1,110 @@
+"""Planar rigid motion, SE(2).
+
+A transform `T_target_source` is a 3 × 3 matrix that maps points of `source` into `target`.
+A twist or tangent vector is (x, y, yaw). Functions broadcast over leading axes unless their
+docstring gives a single shape.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from radar_odometry.core.arrays import Floats
+
+ORIGIN = np.eye(3)
+"""The pose of a frame in itself."""
+ORIGIN.flags.writeable = False
+
+
+def wrap(angle: ArrayLike) -> Floats:
+    """The same angle in [-pi, pi)."""
+    return (np.asarray(angle) + np.pi) % (2 * np.pi) - np.pi
+
+
+def se2(x: ArrayLike, y: ArrayLike, yaw: ArrayLike) -> Floats:
+    """The pose of a frame at (x, y), turned counter-clockwise by `yaw`."""
+    T = np.zeros((*np.broadcast(x, y, yaw).shape, 3, 3))
+    T[..., 0, 0] = T[..., 1, 1] = np.cos(yaw)
+    T[..., 1, 0] = np.sin(yaw)
+    T[..., 0, 1] = -T[..., 1, 0]
+    T[..., 0, 2], T[..., 1, 2], T[..., 2, 2] = x, y, 1.0
+    return T
+
+
+def rotation(yaw: ArrayLike) -> Floats:
+    """The 2 × 2 matrix that turns counter-clockwise by `yaw`."""
+    return se2(0.0, 0.0, yaw)[..., :2, :2]
+
+
+def yaw_of(T: Floats) -> Floats:
+    """The heading of a pose, in (-pi, pi]."""
+    return np.arctan2(T[..., 1, 0], T[..., 0, 0])
+
+
+def xy_yaw(T: Floats) -> Floats:
+    """The coordinates (x, y, yaw) from which `se2` builds `T`."""
+    return np.stack([T[..., 0, 2], T[..., 1, 2], yaw_of(T)], axis=-1)
+
+
+def inverse(T: Floats) -> Floats:
+    """`T_b_a` from `T_a_b`."""
+    cos, sin, x, y = T[..., 0, 0], T[..., 1, 0], T[..., 0, 2], T[..., 1, 2]
+    return se2(-cos * x - sin * y, sin * x - cos * y, -yaw_of(T))
+
+
+def between(T_world_a: Floats, T_world_b: Floats) -> Floats:
+    """`T_a_b`: the pose of b as seen from a."""
+    return inverse(T_world_a) @ T_world_b
+
+
+def transform(T: Floats, points: Floats) -> Floats:
+    """Points (N, 2) moved by one transform (3, 3), or each by its own (N, 3, 3)."""
+    x, y = points[..., 0], points[..., 1]
+    return T[..., :2, 0] * x[..., None] + T[..., :2, 1] * y[..., None] + T[..., :2, 2]
+
+
+def perpendicular(vectors: Floats) -> Floats:
+    """Vectors (..., 2) turned left by a right angle."""
+    return np.stack([-vectors[..., 1], vectors[..., 0]], axis=-1)
+
+
+def exp(tangent: Floats) -> Floats:
+    """The pose reached by holding the body twist `tangent` for one second."""
+    x, y, yaw = tangent[..., 0], tangent[..., 1], tangent[..., 2]
+    chord, cos, sin = np.sinc(yaw / (2 * np.pi)), np.cos(yaw / 2), np.sin(yaw / 2)
+    return se2(chord * (cos * x - sin * y), chord * (sin * x + cos * y), yaw)
+
+
+def log(T: Floats) -> Floats:
+    """The inverse of `exp`."""
+    x, y, yaw = T[..., 0, 2], T[..., 1, 2], yaw_of(T)
+    chord, cos, sin = np.sinc(yaw / (2 * np.pi)), np.cos(yaw / 2), np.sin(yaw / 2)
+    return np.stack([(cos * x + sin * y) / chord, (cos * y - sin * x) / chord, yaw], axis=-1)
+
+
+def adjoint(T_a_b: Floats) -> Floats:
+    """The 3 × 3 matrix that turns frame b's twist into that of frame a on the same body."""
+    return se2(T_a_b[..., 1, 2], -T_a_b[..., 0, 2], yaw_of(T_a_b))
+
+
+def lever_arm_jacobian(T_world_pivot: Floats, T_world_tip: Floats) -> Floats:
+    """The 3 × 3 matrix that carries an error (x, y, yaw), along the world's axes, to the tip."""
+    lever = T_world_tip[..., :2, 2] - T_world_pivot[..., :2, 2]
+    return se2(-lever[..., 1], lever[..., 0], 0.0)
+
+
+def path_lengths(positions: Floats) -> Floats:
+    """(N,), the distance along positions (N, 2) up to each of them."""
+    return np.r_[0.0, np.cumsum(np.linalg.norm(np.diff(positions, axis=0), axis=1))]
+
+
+def rigid_fit(target: Floats, source: Floats, weights: Floats | None = None) -> Floats:
+    """The `T_target_source` (3, 3) with the least weighted squared distance between (N, 2) pairs.
+
+    In the plane the SVD solution reduces to one arctangent, which can never be a reflection.
+    """
+    weights = np.ones(len(target)) if weights is None else weights
+    target_mean, source_mean = weights @ target / weights.sum(), weights @ source / weights.sum()
+    moments = (weights[:, None] * (target - target_mean)).T @ (source - source_mean)
+    yaw = np.arctan2(moments[1, 0] - moments[0, 1], moments[0, 0] + moments[1, 1])
+    x, y = target_mean - rotation(yaw) @ source_mean
+    return se2(x, y, yaw)

@@ -1,0 +1,68 @@
+"""The values through which keypoint front ends and their back ends meet."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from radar_odometry.core.arrays import Bools, Floats, Ints
+from radar_odometry.scan import Scan
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Points as the radar measured them: each in the radar's frame at its own ray's time."""
+
+    xy: Floats
+    """(N, 2), metres, still Doppler-shifted."""
+    times: Floats
+    """(N,), seconds after mid-sweep."""
+    betas: Floats
+    """(N,), seconds: the range correction for each m/s of closing speed."""
+
+    @classmethod
+    def seen_in(cls, scan: Scan, xy: Floats) -> Self:
+        """Points picked from the Cartesian image of a scan whose rays are all up-chirps."""
+        times = scan.times_at(np.arctan2(xy[:, 1], xy[:, 0]))
+        return cls(xy, times, np.full(len(xy), scan.sensor.doppler_beta))
+
+    @property
+    def directions(self) -> Floats:
+        """(N, 2), unit vectors along the rays."""
+        return self.xy / np.maximum(np.hypot(*self.xy.T), 1e-9)[:, None]
+
+    def __len__(self) -> int:
+        return len(self.xy)
+
+    def __getitem__(self, rows: Bools | Ints) -> Self:
+        return type(self)(self.xy[rows], self.times[rows], self.betas[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class Matches:
+    """Pairs of points, one from each of two scans, that may be the same thing."""
+
+    earlier: Points
+    later: Points
+    information: Floats
+    """(N, 2, 2): the inverse covariance of each pair's mismatch, in the later scan's frame."""
+    chance: float = 0.0
+    """The share of pairs that the search may make agree with its own guess, right or wrong."""
+
+    def __len__(self) -> int:
+        return len(self.later)
+
+    def __getitem__(self, rows: Bools | Ints) -> Self:
+        return type(self)(self.earlier[rows], self.later[rows], self.information[rows], self.chance)
+
+
+def beam_covariances(xy: Floats, range_sigma: float, azimuth_sigma: float) -> Floats:
+    """(N, 2, 2) for points (N, 2): fixed along the ray, growing across it (ORORA eq. 5)."""
+    x, y = xy.T
+    along, across = range_sigma**2 / np.maximum(x * x + y * y, 1e-18), azimuth_sigma**2
+    xx, mixed, yy = (
+        along * x * x + across * y * y,
+        (along - across) * x * y,
+        along * y * y + across * x * x,
+    )
+    return np.stack([xx, mixed, mixed, yy], axis=1).reshape(-1, 2, 2)

@@ -1,0 +1,111 @@
+"""The motion model, and the values that pass between the per-scan loop and a back end."""
+
+from dataclasses import dataclass, field
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from radar_odometry.core.arrays import Floats
+from radar_odometry.core.geometry import between
+from radar_odometry.core.gyro import GyroBuffer
+from radar_odometry.core.settings import Section, setting
+from radar_odometry.estimate import Keypoints, Rotations
+
+Description = TypeVar("Description")
+
+DENSE_SECONDS = 0.6
+"""The longest time between poses from which a twist can be read."""
+LONGEST_GAP = 10.0
+"""Seconds after which the last scan and the last twist say nothing of the next."""
+
+
+@dataclass(frozen=True)
+class MotionConfig(Section):
+    """How the radar may move, and which effects of its motion are undone."""
+
+    deskew: bool = setting(True, "Place each ray where the radar was when it was measured")
+    doppler: bool = setting(True, "Undo the Doppler shift of the ranges")
+    linear_acceleration: float = setting(
+        1.0, "Power spectral density of acceleration along each axis", "m²/s³", (1e-4, 1e3)
+    )
+    angular_acceleration: float = setting(
+        0.03, "Power spectral density of yaw acceleration", "rad²/s³", (1e-6, 1e2)
+    )
+    gyro_noise: float = setting(4e-4, "The gyro's angle random walk", "rad/√s", (1e-7, 1.0))
+    gyro_bias: float = setting(0.01, "Sigma of the gyro's bias at the start", "rad/s", (1e-7, 1.0))
+    gyro_bias_walk: float = setting(3e-5, "How fast that bias wanders", "rad/s/√s", (1e-9, 1.0))
+    max_speed: float = setting(36.0, "Highest speed searched at a cold start", "m/s", (0.1, 100.0))
+    max_yaw_rate: float = setting(
+        1.0, "Highest yaw rate searched at a cold start", "rad/s", (0.01, 6.0)
+    )
+
+    @property
+    def acceleration_density(self) -> Floats:
+        """(3,), the diagonal of the white-noise-on-acceleration prior's Qc."""
+        return np.array([self.linear_acceleration] * 2 + [self.angular_acceleration])
+
+    @property
+    def unknown_twist_covariance(self) -> Floats:
+        """(3, 3), such that three sigmas reach the highest speed and yaw rate."""
+        return np.diag([self.max_speed, self.max_speed, self.max_yaw_rate]) ** 2 / 9
+
+
+@dataclass(frozen=True, eq=False)
+class Frame(Generic[Description]):
+    """A described scan that a back end keeps, to match later scans against."""
+
+    stamp_ns: int
+    T_odom_radar: Floats
+    description: Description
+
+
+@dataclass(frozen=True, eq=False)
+class Guess:
+    """Where a front end should look for one scan's content in an earlier scan."""
+
+    T_earlier_later: Floats
+    twist: Floats
+    translation_sigma: float
+    yaw_sigma: float
+
+    def search_radii(self, xy: Floats) -> Floats:
+        """(N,), metres: how far points (N, 2) may be from where the guess puts them."""
+        return 3 * np.hypot(self.translation_sigma, self.yaw_sigma * np.hypot(*xy.T))
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """The state at a new scan if the last tracked twist has held since."""
+
+    stamp_ns: int
+    """On the radar's steady clock, as are all times that a back end sees."""
+    T_odom_radar: Floats
+    twist: Floats
+    twist_covariance: Floats
+    horizon: float
+    """Seconds since the last tracked scan."""
+    gyro: GyroBuffer
+
+    def seconds_since(self, frame: Frame) -> float:
+        """The real time between an earlier scan and this one."""
+        return (self.stamp_ns - frame.stamp_ns) * 1e-9
+
+    def guess_from(self, frame: Frame) -> Guess:
+        """The predicted pose in an earlier scan's frame. Only untracked time is uncertain."""
+        untracked = min(self.horizon, self.seconds_since(frame))
+        sigmas = untracked * np.sqrt(np.diag(self.twist_covariance))
+        T_frame_radar = between(frame.T_odom_radar, self.T_odom_radar)
+        return Guess(T_frame_radar, self.twist, float(sigmas[:2].max()), float(sigmas[2]))
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A back end's answer for one scan."""
+
+    T_odom_radar: Floats
+    twist: Floats
+    step_covariance: Floats
+    """(3, 3), of the motion since the previous scan, in the radar's frame."""
+    twist_covariance: Floats
+    keypoints: Keypoints = field(default_factory=Keypoints)
+    rotations: Rotations = field(default_factory=Rotations)

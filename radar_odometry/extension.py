@@ -1,0 +1,29 @@
+"""All that another package needs to add a front end or a back end. See docs/extending.md.
+
+These names are public, and keep working in later releases.
+"""
+
+from radar_odometry.backends.pairwise.back_end import pairwise_back_end
+from radar_odometry.backends.pairwise.match_fit import Motion, mismatches
+from radar_odometry.core.matches import Matches, Points
+from radar_odometry.core.motion import Fit, Guess, MotionConfig, Prediction
+from radar_odometry.core.protocols import BackEnd, BackEndPart, FrontEnd, FrontEndPart
+from radar_odometry.core.settings import Section, setting
+
+__all__ = [
+    "BackEnd",
+    "BackEndPart",
+    "Fit",
+    "FrontEnd",
+    "FrontEndPart",
+    "Guess",
+    "Matches",
+    "Motion",
+    "MotionConfig",
+    "Points",
+    "Prediction",
+    "Section",
+    "mismatches",
+    "pairwise_back_end",
+    "setting",
+]

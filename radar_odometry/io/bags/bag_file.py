@@ -1,0 +1,92 @@
+"""The messages in a ROS 1 bag or a ROS 2 bag, MCAP or SQLite, without ROS."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from rosbags.highlevel import AnyReader
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from rosbags.typesys.store import Typestore
+
+from radar_odometry.errors import InputError
+from radar_odometry.io.navtech.driver import Kind, kind_of
+from radar_odometry.io.navtech.driver_types import DEFINITIONS, LAYOUTS_OF
+
+_OWN_PACKAGE = "navtech_layouts/msg/"
+
+
+def is_bag(path: Path) -> bool:
+    """Whether the path is a bag's file, or a ROS 2 bag's folder."""
+    if path.is_dir():
+        return (path / "metadata.yaml").exists() and any(
+            ".mcap" in child.suffixes or ".db3" in child.suffixes for child in path.iterdir()
+        )
+    return path.suffix in (".bag", ".mcap", ".db3")
+
+
+@cache
+def known_types() -> Typestore:
+    """ROS 2 Jazzy's standard messages and the driver's, for bags that define none."""
+    types = get_typestore(Stores.ROS2_JAZZY)
+    for name, definition in DEFINITIONS.items():
+        types.register(get_types_from_msg(definition, _OWN_PACKAGE + name))
+    return types
+
+
+class BagFile:
+    """Each call of `messages` reads the file afresh, so several can run side by side."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.types: dict[str, str] = {}
+        """The type's name for each topic that has messages; so are `kinds` and `counts` keyed."""
+        self.kinds: dict[str, Kind] = {}
+        self.counts: dict[str, int] = {}
+        with self._reader() as reader:
+            self.duration = reader.duration * 1e-9
+            for connection in filter(lambda c: c.msgcount, reader.connections):
+                topic, layouts = connection.topic, _layouts(reader, connection.msgtype)
+                fields = reader.typestore.fielddefs[layouts[0]][1] if layouts else []
+                self.types[topic] = connection.msgtype
+                self.kinds[topic] = kind_of([name for name, _ in fields])
+                self.counts[topic] = self.counts.get(topic, 0) + connection.msgcount
+
+    def topics_of(self, type_name: str) -> list[str]:
+        """The topics of one type."""
+        return [topic for topic, name in self.types.items() if name == type_name]
+
+    def messages(self, *topics: str) -> Iterator[tuple[str, int, Any]]:
+        """Topic, time of recording and message, in order. A damaged message is None."""
+        with self._reader() as reader:
+            connections = [c for c in reader.connections if c.topic in topics]
+            layouts = {c.topic: _layouts(reader, c.msgtype) for c in connections}
+            for connection, time_ns, raw in reader.messages(connections) if connections else ():
+                yield connection.topic, time_ns, _decoded(reader, raw, layouts[connection.topic])
+
+    @contextmanager
+    def _reader(self) -> Iterator[AnyReader]:
+        try:
+            with AnyReader([self.path], default_typestore=known_types()) as reader:
+                yield reader
+        # A damaged file surfaces as an error of rosbags, SQLite, zstd, lz4, bz2 or struct.
+        except Exception as error:
+            cause = " ".join(str(error).split()) or type(error).__name__
+            raise InputError(
+                f"cannot read the bag {self.path}: {cause.rstrip('.')}; if its recording was cut "
+                "off, repair it with `ros2 bag reindex`, `mcap recover` or `rosbag reindex`"
+            ) from error
+
+
+def _layouts(reader: AnyReader, type_name: str) -> list[str]:
+    """The types to try: the bag's own definition, or else what the driver has called so."""
+    guesses = [_OWN_PACKAGE + name for name in LAYOUTS_OF.get(type_name.rpartition("/")[2], ())]
+    return [name for name in (type_name, *guesses) if name in reader.typestore.fielddefs]
+
+
+def _decoded(reader: AnyReader, raw: bytes, layouts: list[str]) -> Any:
+    for layout in layouts:
+        with suppress(Exception):  # Bytes of another layout fail in many ways.
+            return reader.deserialize(raw, layout)
+    return None

@@ -1,0 +1,113 @@
+"""Writes any sequence as a ROS 2 bag of standard messages."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rosbags.interfaces import (
+    Connection,
+    Qos,
+    QosDurability,
+    QosHistory,
+    QosLiveliness,
+    QosReliability,
+    QosTime,
+)
+from rosbags.rosbag2 import StoragePlugin, Writer
+
+from radar_odometry.core.trajectory import Trajectory
+from radar_odometry.io.bags.bag import GPS_TOPIC, TRUTH_TOPIC
+from radar_odometry.io.bags.bag_file import known_types
+from radar_odometry.io.formats.yaw_rates import Reading
+from radar_odometry.io.frames import BASE_FRAME
+from radar_odometry.io.sequence import Sequence
+from radar_odometry.io.standard_messages import StandardMessages
+from radar_odometry.scan import Scan
+
+# Jazzy reads versions up to 9, and 8 is the last whose QoS is also spelt as its forerunners expect.
+_BAG_VERSION: Any = 8
+_LATCHED = ("/radar/info", "/tf_static")
+_WORLD_FRAME = "world"
+_build = StandardMessages(lambda name: known_types().types[name], np.asarray)
+
+
+def write_bag(path: Path, sequence: Sequence, scans: Iterable[tuple[Scan, list[Reading]]]) -> int:
+    """Write `scans`, from `sequence.with_gyro()`, with truth and static TF. Returns the count."""
+    frame, truth = sequence.frame, sequence.truth
+    count, sensor, previous_ns = 0, None, None
+    with Writer(path, version=_BAG_VERSION, storage_plugin=StoragePlugin.MCAP) as writer:
+        topics = _Topics(writer)
+        for scan, readings in scans:
+            start_ns, end_ns = scan.stamp_ns + np.rint(np.sort(scan.times)[[0, -1]] * 1e9).astype(
+                int
+            )
+            if not count and frame != BASE_FRAME:
+                topics.write(start_ns, "/tf_static", _mount(sequence))
+            if scan.sensor != sensor:
+                topics.write(start_ns, "/radar/info", _build.info(scan.sensor))
+            timed = [(reading[0], "/imu", _build.imu(reading, frame)) for reading in readings]
+            timed += _truth_messages(truth, frame, previous_ns, scan.stamp_ns) if truth else []
+            for time_ns, topic, message in sorted(timed, key=lambda entry: entry[0]):
+                topics.write(min(time_ns, end_ns), topic, message)
+            # A scan is recorded when its sweep has ended, as a radar would send it.
+            topics.write(end_ns, "/radar/scan", _build.scan(scan, frame))
+            count, sensor, previous_ns = count + 1, scan.sensor, scan.stamp_ns
+    return count
+
+
+def _mount(sequence: Sequence) -> Any:
+    """Where the recording does not place its radar, the base is defined to be the radar itself."""
+    T_base_radar = sequence.mount(BASE_FRAME)
+    T_base_radar = np.eye(4) if T_base_radar is None else T_base_radar
+    return _build.transforms(0, BASE_FRAME, sequence.frame, T_base_radar)
+
+
+def _truth_messages(
+    truth: Trajectory, frame: str, previous_ns: int | None, stamp_ns: int
+) -> list[tuple[int, str, Any]]:
+    """The true poses since the previous scan, up to one beyond this scan, for interpolation."""
+    last = int(np.searchsorted(truth.stamps_ns, stamp_ns))
+    first = last - 1 if previous_ns is None else np.searchsorted(truth.stamps_ns, previous_ns) + 1
+    new = slice(max(first, 0), last + 1)
+    topic = TRUTH_TOPIC if truth.has_headings else GPS_TOPIC
+    return [
+        (time_ns, topic, _build.odometry(time_ns, _WORLD_FRAME, frame, pose))
+        for time_ns, pose in zip(truth.stamps_ns[new].tolist(), truth.poses[new], strict=True)
+    ]
+
+
+class _Topics:
+    """Adds each topic to the bag with its first message, and keeps the recording times rising."""
+
+    def __init__(self, writer: Writer) -> None:
+        self._writer = writer
+        self._connections: dict[str, Connection] = {}
+        self._time_ns = 0
+
+    def write(self, time_ns: int, topic: str, message: Any) -> None:
+        types, name = known_types(), message.__msgtype__
+        if topic not in self._connections:
+            self._connections[topic] = self._writer.add_connection(
+                topic, name, typestore=types, offered_qos_profiles=[_qos(topic in _LATCHED)]
+            )
+        self._time_ns = max(self._time_ns + 1, int(time_ns))
+        self._writer.write(
+            self._connections[topic], self._time_ns, types.serialize_cdr(message, name)
+        )
+
+
+def _qos(latched: bool) -> Qos:
+    durability = QosDurability.TRANSIENT_LOCAL if latched else QosDurability.VOLATILE
+    forever = QosTime(9223372036, 854775807)
+    return Qos(
+        history=QosHistory.KEEP_LAST,
+        depth=1 if latched else 100,
+        reliability=QosReliability.RELIABLE,
+        durability=durability,
+        deadline=forever,
+        lifespan=forever,
+        liveliness=QosLiveliness.AUTOMATIC,
+        liveliness_lease_duration=forever,
+        avoid_ros_namespace_conventions=False,
+    )

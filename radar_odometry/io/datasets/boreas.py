@@ -1,0 +1,102 @@
+"""The Boreas and Boreas Road Trip datasets, and their benchmark's submission files."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import yaml
+from scipy.spatial.transform import Rotation
+
+from radar_odometry.core.arrays import Floats, Ints
+from radar_odometry.core.atomic import write_atomically
+from radar_odometry.core.geometry import between
+from radar_odometry.core.settings import Value, settings_of
+from radar_odometry.core.text import read_lines
+from radar_odometry.core.trajectory import Trajectory
+from radar_odometry.errors import InputError
+from radar_odometry.io.datasets.image_folder import Dataset
+from radar_odometry.io.formats.table import nanoseconds, open_table
+from radar_odometry.io.frames import FLIP, se3, spatial
+from radar_odometry.io.paths import find, images_in, number_in
+from radar_odometry.sensors import Sensor
+
+KIND, ROAD_TRIP_KIND = "Boreas", "Boreas Road Trip"
+
+_UPGRADE_NS = 1_632_182_400 * 10**9  # 2021-09-21: the radar's bins became shorter.
+_ROAD_TRIP_NS = 1_704_067_200 * 10**9  # 2024-01-01: between the two datasets' recordings.
+_TRUTH = "applanix/radar_poses.csv"
+# The Applanix unit's x points right and its y forward.
+_T_BASE_APPLANIX = se3([0, 0, 0], Rotation.from_euler("z", -np.pi / 2))
+_CALIBRATIONS = {"radar_offset": "range_offset", "radar_doppler_beta": "doppler_beta"}
+
+
+def recognise(root: Path) -> Dataset | None:
+    """The sequence in this folder, if it is one of Boreas's. Its date tells the radar."""
+    images = find(root, "radar")
+    named = root.name.lower().startswith("boreas") or root.parent.name.lower() == "boreas"
+    if not images or not (named or find(root, _TRUTH, "calib/T_radar_lidar.txt")):
+        return None
+    numbers = sorted(n for path in images_in(images) if (n := number_in(path)) and n < 2**63)
+    stamp_ns = nanoseconds(numbers[len(numbers) // 2]) if numbers else 0
+    kind, sensor = KIND, "boreas" if stamp_ns < _UPGRADE_NS else "boreas_upgraded"
+    if stamp_ns >= _ROAD_TRIP_NS:
+        kind, sensor = ROAD_TRIP_KIND, "boreas_road_trip"
+    return Dataset(
+        kind,
+        root,
+        images,
+        sensor if stamp_ns > 10**18 else "",
+        truth=find(root, _TRUTH),
+        mount=lambda: read_mount(root),
+        calibration=_calibration(find(root, "calib/misc_calibrations.yaml")),
+    )
+
+
+def read_mount(root: Path) -> Floats | None:
+    """`T_base_radar` (4, 4) from a sequence's calibration, with the base at the Applanix unit."""
+    applanix, radar = (find(root, f"calib/T_{name}_lidar.txt") for name in ("applanix", "radar"))
+    if not applanix or not radar:
+        return None
+    return _T_BASE_APPLANIX @ _matrix(applanix) @ np.linalg.inv(_matrix(radar)) @ FLIP
+
+
+def write_submission(path: Path, trajectory: Trajectory, frames_ns: Ints) -> None:
+    """One row for every frame, skipped or not: its stamp and the first pose seen from it."""
+    poses, rows = trajectory.at(frames_ns), []
+    for stamp_ns, T_radar_first in zip(frames_ns, between(poses, poses[0]), strict=True):
+        T = FLIP @ spatial(T_radar_first) @ FLIP
+        rows.append(f"{stamp_ns // 1000} {' '.join(f'{v:.12f}' for v in T[:3].flat)}\n")
+    write_atomically(path, "".join(rows).encode())
+
+
+def write_submission_metadata(path: Path, kind: str, method: str, used_gyro: bool) -> None:
+    """The submission's `metadata.yaml`. Its author fills in the empty fields."""
+    metadata = {
+        "benchmark": "odometry",
+        "dataset": "boreasrt" if kind == ROAD_TRIP_KIND else "boreas",
+        "methodname": method,
+        "2d": True,
+        "sensors": ["radar", "IMU"] if used_gyro else ["radar"],
+    }
+    personal = ("author", "email", "papertitle", "paperurl", "venue", "year")
+    empty = dict.fromkeys((*personal, "runtimeseconds", "computer"), "")
+    write_atomically(path, yaml.safe_dump(metadata | empty, sort_keys=False).encode())
+
+
+def _matrix(path: Path) -> Floats:
+    table = open_table(path)
+    matrix = np.array([[row.number(i) for i in range(table.width)] for row in table.rows])
+    if matrix.shape != (4, 4) or abs(np.linalg.det(matrix) - 1) > 0.01:
+        raise InputError(f"{path} must hold a rigid transform, as 4 rows of 4 numbers")
+    return matrix
+
+
+def _calibration(path: Path | None) -> dict[str, Value]:
+    """The fields of `Sensor` that a Road Trip sequence's own calibration sets."""
+    fields = {}
+    for line in read_lines(path) if path else ():
+        pair = re.match(r"\s*(\w+)\s*:\s*([^\s#]*)", line.lower())
+        if pair and (name := _CALIBRATIONS.get(pair[1])):
+            text = pair[2].strip("\"'").replace(",", ".")
+            fields[name] = settings_of(Sensor)[name].parsed(f"{path}: {pair[1]}", text)
+    return fields

@@ -1,0 +1,32 @@
+"""The MulRan dataset, in its own image form or in the Oxford form."""
+
+from pathlib import Path
+
+from scipy.spatial.transform import Rotation
+
+from radar_odometry.io.datasets.image_folder import Dataset
+from radar_odometry.io.formats.trajectory_files import T_MULRAN_BASE_RADAR
+from radar_odometry.io.frames import se3
+from radar_odometry.io.paths import find
+
+KIND = "MulRan"
+
+# The Oxford form comes first, because it has each ray's time and angle.
+_IMAGES = (
+    "polar_oxford_form",
+    "sensor_data/radar/polar_oxford_form",
+    "radar/polar_oxford_form",
+    "sensor_data/radar/polar",
+)
+_TRUTH = "global_pose.csv"
+_T_BASE_RADAR = se3(T_MULRAN_BASE_RADAR[:3], Rotation.from_euler("z", T_MULRAN_BASE_RADAR[3]))
+
+
+def recognise(root: Path) -> Dataset | None:
+    """The sequence in this folder, if it is one of MulRan's."""
+    truth = find(root, _TRUTH)
+    is_named = root.name.lower().startswith(("dcc", "kaist", "riverside", "sejong", "parkinglot"))
+    images = find(root, *_IMAGES, *(("radar/polar", "polar") if truth or is_named else ()))
+    if not images:
+        return None
+    return Dataset(KIND, root, images, "mulran", "last", truth, mount=lambda: _T_BASE_RADAR)

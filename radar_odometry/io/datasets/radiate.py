@@ -1,0 +1,77 @@
+"""The RADIATE dataset, whose files are numbered, with their times in an index beside them."""
+
+import re
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+
+from radar_odometry.core.text import read_lines
+from radar_odometry.core.trajectory import Trajectory
+from radar_odometry.errors import InputError
+from radar_odometry.io.datasets.image_folder import Dataset
+from radar_odometry.io.formats.table import nanoseconds, open_table
+from radar_odometry.io.formats.tracks import east_north, poses_along
+from radar_odometry.io.paths import children, find, number_in
+
+_INDEX_LINE = re.compile(r"(?i)frame\W+([0-9]{1,18})\W+time\W+([0-9]{1,18})(?:[.,]([0-9]*))?\W*")
+
+
+def recognise(root: Path) -> Dataset | None:
+    """The sequence in this folder, if it is one of RADIATE's."""
+    images = find(root, "Navtech_Polar")
+    if not images:
+        return None
+    gps = find(root, "GPS_IMU_Twist")
+    return Dataset(
+        "RADIATE", root, images, "radiate", truth=gps, read_truth=_gps_track, index=_index(images)
+    )
+
+
+def _index(folder: Path) -> dict[int, int]:
+    """The stamp of each of the folder's frames, from the text file of the same name."""
+    path = find(folder.parent, f"{folder.name}.txt")
+    if path is None:
+        raise InputError(f"{folder}.txt is missing; it holds the time of each file in {folder}")
+    times = {}
+    for number, line in enumerate(read_lines(path), start=1):
+        if entry := _INDEX_LINE.fullmatch(line.strip('" \t\n')):
+            times[int(entry[1])] = (entry[2], entry[3] or "0")
+        elif re.match(r"\W*frame\W+[0-9]", line, re.IGNORECASE):
+            raise InputError(f"{path}, line {number}: expected 'Frame: NUMBER Time: SECONDS'")
+    if not times:
+        raise InputError(f"{path} has no line of the form 'Frame: NUMBER Time: SECONDS'")
+    frames = sorted(times)
+    return dict(zip(frames, _stamps([times[frame] for frame in frames]), strict=True))
+
+
+def _stamps(times: list[tuple[str, str]]) -> list[int]:
+    """Nanoseconds, from the digits before and after each time's decimal point.
+
+    RADIATE leaves out the leading zeros of the nanoseconds, so `636.25327499` is 636.025327499 s.
+    An index from another program has ordinary decimals. The steadier reading is the right one.
+    """
+    decimals = [nanoseconds(Decimal(f"{whole}.{rest}")) for whole, rest in times]
+    if max(len(rest) for _, rest in times) != 9:
+        return decimals
+    padded = [nanoseconds(Decimal(f"{whole}.{rest:0>9}")) for whole, rest in times]
+    return min(padded, decimals, key=lambda stamps: np.abs(np.diff(stamps, 2)).sum(dtype=float))
+
+
+def _gps_track(folder: Path) -> Trajectory:
+    """The positions of the GPS antenna: the first line of each file."""
+    index, fixes = _index(folder), {}
+    for path in children(folder):
+        number = number_in(path)
+        if number is not None and int(number) in index and path.suffix.lower() == ".txt":
+            table = open_table(path)
+            # A damaged first line would pass for a header, and the covariance below it for a fix.
+            if table.names or table.width != 3:
+                raise InputError(f"{path} must start with a line of latitude, longitude, altitude")
+            row = next(table.rows)
+            fixes[index[int(number)]] = (row.number(0), row.number(1))
+    if not fixes:
+        raise InputError(f"{folder} holds none of the files that its index lists")
+    stamps_ns = sorted(fixes)
+    positions = east_north(np.array([fixes[stamp_ns] for stamp_ns in stamps_ns]), folder)
+    return Trajectory(np.array(stamps_ns), poses_along(positions), has_headings=False)

@@ -1,0 +1,154 @@
+"""Tables of numbers, with any separator, decimal mark, title or header that people save."""
+
+import csv
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from itertools import chain
+from pathlib import Path
+
+from radar_odometry.core.text import read_lines
+from radar_odometry.errors import InputError
+
+TIME_COLUMN = "timestamp|time|t|stamp|gpstime|timestamp_ns|time_s"
+"""The names that a column of times may have, for `Table.columns`."""
+
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,4})?")
+_LARGEST = 9 * 10**18  # Nanoseconds up to this fit into 64 bits.
+_UNIT = re.compile(r"\s*[\[(].*")
+# Unix times up to the year 2255 differ in size from one unit to the next.
+_TIME_UNITS = (("seconds", 10**9), ("milliseconds", 10**6), ("microseconds", 10**3))
+
+
+@dataclass(frozen=True)
+class Row:
+    """One line's cells, with decimal points."""
+
+    path: Path
+    line: int
+    cells: list[str]
+
+    def number(self, column: int) -> float:
+        """The finite number in a cell."""
+        return float(self.exact(column))
+
+    def exact(self, column: int) -> Decimal:
+        """The number in a cell with all its digits, which a float would lose from a time."""
+        cell = self.cells[column]
+        number = Decimal(cell) if _NUMBER.fullmatch(cell) else None
+        if number is None or not -_LARGEST < number < _LARGEST:
+            problem = "not a number" if number is None else "too large for a time or a length"
+            raise self.error(f"column {column + 1} holds {cell[:40]!r}, which is {problem}")
+        return number
+
+    def error(self, problem: str) -> InputError:
+        """An error that names this line."""
+        return InputError(f"{self.path}, line {self.line}: {problem}")
+
+
+@dataclass(frozen=True)
+class Table:
+    """A file being read. `rows` can be gone through once, and holds one line at a time."""
+
+    path: Path
+    width: int
+    names: list[str]
+    """The header in lower case, without units; empty if there is none."""
+    rows: Iterator[Row]
+
+    def columns(self, *wanted: str) -> list[int] | None:
+        """The places of named columns, or None unless all are there. `a|b` accepts either name."""
+        found = [[self.names.index(n) for n in w.split("|") if n in self.names] for w in wanted]
+        return [places[0] for places in found] if all(found) else None
+
+
+def open_table(path: Path) -> Table:
+    """Read up to the first line of numbers, which decides the separator."""
+    lines = (
+        (number, line.strip("\n ").replace("\N{MINUS SIGN}", "-"))
+        for number, line in enumerate(read_lines(path), start=1)
+        if line.strip(' \t\n,;|"')
+    )
+    above: list[str] = []
+    for number, line in lines:
+        separator = _separator(line)
+        cells = _cells(line, separator)
+        numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+        if numbers >= 2 and 2 * numbers > len(cells) and not line.startswith("#"):
+            names = _header(above, separator, len(cells))
+            used = [i for i, cell in enumerate(cells) if cell or (names and names[i])]
+            rows = _rows(path, chain([(number, line)], lines), separator, used, names)
+            return Table(path, len(used), [names[i] for i in used if names], rows)
+        above = [*above[-4:], line]
+    raise InputError(f"{path} holds no rows of numbers")
+
+
+def time_unit(largest: Decimal) -> tuple[str, int]:
+    """The name of the unit that a Unix time of this size is in, and its nanoseconds."""
+    units = (unit for unit in _TIME_UNITS if abs(largest) * unit[1] < _LARGEST)
+    return next(units, ("nanoseconds", 1))
+
+
+def nanoseconds(time: Decimal) -> int:
+    """A Unix time in any unit, as nanoseconds."""
+    return int(time * time_unit(time)[1])
+
+
+def _separator(line: str) -> str:
+    """The character between cells; a space stands for any run of white space."""
+    for separator in ";\t|":
+        if separator in line and not (separator == "\t" and re.search(r"\d \S|\t\t\S", line)):
+            return separator
+    words = line.split()
+    spaced = len(words) > 1 and all(_NUMBER.fullmatch(word.strip('"')) for word in words)
+    return " " if "," not in line or (spaced and not words[0].endswith(",")) else ","
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        cells = [word.strip('"') for word in line.split()]
+    elif '"' in line:
+        cells = next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True))
+    else:
+        cells = line.split(separator)
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _names(line: str, separator: str) -> list[str]:
+    cells = _cells(line.lstrip("#% "), separator)
+    return [re.sub(r"[ -]+", "_", _UNIT.sub("", cell).lower()) for cell in cells]
+
+
+def _header(above: list[str], separator: str, width: int) -> list[str]:
+    """Of the lines as wide as the table, that with the most names: a row of units repeats some."""
+    lines = [_names(line, separator) for line in above]
+    # The last columns may be empty, except between spaces, where a title would then pass.
+    fitting = [n for n in lines if len(n) == width or (len(n) > width and separator != " ")]
+    return max(reversed(fitting), key=lambda names: len(set(names)), default=[])
+
+
+def _rows(
+    path: Path, lines: Iterator[tuple[int, str]], separator: str, used: list[int], names: list[str]
+) -> Iterator[Row]:
+    """`used` are the places of the columns that are not empty spacers."""
+    width, spacers = used[-1] + 1, set(range(used[-1])) - set(used)
+    marks: set[str] = set()
+    for number, line in lines:
+        if line.startswith("#"):
+            continue
+        cells = _cells(line, separator)
+        if names and cells and not _NUMBER.match(cells[0]) and _names(line, separator) == names:
+            continue
+        kept = [cell for i, cell in enumerate(cells) if cell or i not in spacers]
+        row = Row(path, number, [cell.replace(",", ".") for cell in kept])
+        if len(cells) != width or len(kept) != len(used):
+            raise row.error(f"it has {len(kept)} values, and the first row has {len(used)}")
+        joined = " ".join(cells)
+        marks.update(mark for mark in ".," if mark in joined)
+        if len(marks) > 1:
+            raise row.error("numbers use both '.' and ','; use one, and no thousands separators")
+        yield row

@@ -1,0 +1,62 @@
+"""A gyro's readings, from a CSV file or from `sensor_msgs/Imu`, as yaw rates of the radar."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from radar_odometry.core.arrays import Floats
+from radar_odometry.errors import InputError
+from radar_odometry.io.formats.table import TIME_COLUMN, nanoseconds, open_table
+from radar_odometry.io.frames import StaticFrames
+from radar_odometry.io.navtech.driver import header_stamp
+
+Reading: TypeAlias = tuple[int, float]
+"""A stamp in nanoseconds, and rad/s counter-clockwise about the radar's z axis."""
+
+FILE_NAME = "imu/dmu_imu.csv"
+
+
+def axis_vector(axis: str) -> Floats:
+    """(3,), the unit vector that a value of `source.gyro_axis` names."""
+    return np.eye(3)["xyz".index(axis[-1])] * (-1 if axis.startswith("-") else 1)
+
+
+def read_gyro_csv(path: Path, axis: str) -> Iterator[Reading]:
+    """The rows of a table of time and the rates about x, y and z, in rad/s."""
+    table = open_table(path)
+    if table.width < 4:
+        raise InputError(f"{path} must have the columns time, wx, wy, wz, and has {table.width}")
+    rates = table.columns("wx|angvel_x", "wy|angvel_y", "wz|angvel_z") or [1, 2, 3]
+    time = table.columns(TIME_COLUMN) or [0]
+    column, sign = rates["xyz".index(axis[-1])], float(axis_vector(axis).sum())
+    for row in table.rows:
+        if "e" in row.cells[time[0]].lower() and len(row.exact(time[0]).as_tuple().digits) < 13:
+            raise row.error("its time has been rounded, as spreadsheets do; export all digits")
+        yield nanoseconds(row.exact(time[0])), sign * row.number(column)
+
+
+def write_gyro_csv(path: Path, readings: Iterable[Reading]) -> None:
+    """A file with the columns of Boreas Road Trip's, whose z axis points up."""
+    path.parent.mkdir(exist_ok=True)
+    with path.open("w") as file:
+        file.write("time,wx,wy,wz,ax,ay,az\n")
+        file.writelines(f"{stamp_ns},0,0,{rate:.9f},0,0,0\n" for stamp_ns, rate in readings)
+
+
+def up_axis(imu_frame: str, radar_frame: str, axis: str, frames: StaticFrames) -> Floats | None:
+    """(3,), the radar's z axis in an IMU's frame; None while that is unknown."""
+    if axis != "auto" and imu_frame != radar_frame:
+        return axis_vector(axis)
+    T_radar_imu = frames.lookup(radar_frame, imu_frame)
+    return None if T_radar_imu is None else T_radar_imu[2, :3]
+
+
+def reading_from(imu: Any, up: Floats) -> Reading | None:
+    """The reading in a `sensor_msgs/Imu`; None if it says that it has none."""
+    rates = imu.angular_velocity
+    rate = float(up @ [rates.x, rates.y, rates.z])
+    if imu.angular_velocity_covariance[0] == -1 or not np.isfinite(rate):
+        return None
+    return header_stamp(imu), rate

@@ -1,0 +1,65 @@
+"""What the user says about an input. It overrides what the input says or a reader assumes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from radar_odometry.core.settings import Section, setting
+from radar_odometry.errors import InputError
+from radar_odometry.sensors import SENSORS, Sensor, sensor_named
+
+AXES = ("x", "y", "z", "-x", "-y", "-z")
+DEFAULT_FRAME = "radar"
+
+
+@dataclass(frozen=True)
+class SourceConfig(Section):
+    """How to read an input that does not describe itself."""
+
+    topic: str = setting("", "The radar's topic in a bag; empty: the only one")
+    frame: str = setting("", f"The radar's TF frame; empty: the messages' own, or {DEFAULT_FRAME}")
+    rays: str = setting(
+        "auto",
+        "Where the rays lie in an image without metadata",
+        choices=("auto", "rows", "columns"),
+    )
+    stamp: str = setting(
+        "auto",
+        "The instant of the sweep that a stamp marks, where the rays carry no times",
+        choices=("auto", "first", "middle", "last"),
+    )
+    clockwise: bool = setting(True, "Whether the azimuth grows clockwise, seen from above")
+    zero_azimuth: float = setting(
+        0.0, "Direction of azimuth zero, counter-clockwise from ahead", "deg", (-360.0, 360.0)
+    )
+    gyro: str = setting("", "A gyro's CSV file or bag topic; empty: the input's own; none: unused")
+    gyro_axis: str = setting(
+        "auto",
+        "The gyro's axis that points up in the radar's frame; auto: from TF or the input",
+        choices=("auto", *AXES),
+    )
+
+
+@dataclass(frozen=True)
+class InputSettings:
+    """A sensor's name, fields of `Sensor` set by hand, and the layout of the input."""
+
+    sensor: str = ""
+    radar: Mapping[str, Any] = field(default_factory=dict)
+    source: SourceConfig = field(default_factory=SourceConfig)
+
+    def resolved_sensor(self, stated: Sensor | None) -> Sensor:
+        """The radar's settings, given those that the input states, if it does."""
+        base = sensor_named(self.sensor) if self.sensor else stated
+        if base is None and "range_resolution" not in self.radar:
+            raise InputError(
+                "the input does not say its range resolution; set radar.range_resolution "
+                f"(metres a bin), or sensor (one of {', '.join(SENSORS)})"
+            )
+        return replace(base or Sensor(), **self.radar)
+
+    def sensor_note(self, source: str) -> str:
+        """Where `resolved_sensor` takes its values from, if `source` describes the stated ones."""
+        base = f"the preset {self.sensor}" if self.sensor else source or "the defaults"
+        by_hand = ", ".join(f"radar.{name}" for name in self.radar)
+        return f"sensor settings from {base}" + (f", with {by_hand} as given" if by_hand else "")

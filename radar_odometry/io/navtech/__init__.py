@@ -1,0 +1,1 @@
+"""Turns what a Navtech radar or its driver sends into scans."""

@@ -1,0 +1,147 @@
+"""Turns one radar's messages into scans, for bags and live topics alike."""
+
+from collections import deque
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from radar_odometry.errors import InputError
+from radar_odometry.io.formats.sensor_info import parse_sensor_info
+from radar_odometry.io.input_settings import DEFAULT_FRAME, InputSettings, SourceConfig
+from radar_odometry.io.navtech import driver
+from radar_odometry.io.navtech.driver import Kind, Ray
+from radar_odometry.io.navtech.lost_rays import LostRays
+from radar_odometry.io.navtech.polar_image import sweep_from_image
+from radar_odometry.io.navtech.rotation_rate import measured_period
+from radar_odometry.io.navtech.sweep import Sweep, scan_from
+from radar_odometry.scan import MIN_RAYS, Scan
+from radar_odometry.sensors import Sensor
+
+_MOST_RAYS = 4096
+_PERIOD_STAMPS = 32  # so many that the burst after a stall does not pass for the radar's rate
+_PERIOD_CHANGE = 0.03  # a smaller one is jitter, and not worth a new sensor description
+_LONGEST_SILENCE_NS = 150_000_000
+
+
+class Decoder:
+    """Sweeps and scans are separate steps, because a sweep may come before its sensor is known."""
+
+    def __init__(self, hints: InputSettings) -> None:
+        self._hints = hints
+        self._stated: Sensor | None = None
+        self._converted = False
+        self._rolled_rows = 0
+        self.lost_rays = LostRays()
+        self._image_stamps_ns: deque[int] = deque(maxlen=_PERIOD_STAMPS)
+        self.measured_period: float | None = None
+        """Seconds for one turn, if the stamps show that the assumed period is wrong."""
+        self.forget_rays()
+        self.frame = hints.source.frame or DEFAULT_FRAME
+        """The frame of the latest scan message."""
+
+    def forget_rays(self) -> None:
+        """Drop the turn that is being assembled, and wait for the start of another."""
+        self._rays: list[Ray] = []
+        self._is_first_turn = True
+
+    def describe(self, kind: Kind, message: Any) -> None:
+        """Take in `radar/info` or the driver's configuration."""
+        if kind is Kind.TEXT:
+            self._stated = parse_sensor_info(str(message.data), "radar/info").sensor
+        else:
+            self._stated = driver.sensor_from(message)
+            self._rolled_rows = int(getattr(message, "azimuth_offset", 0))
+        self._converted = kind is Kind.TEXT
+
+    @property
+    def is_described(self) -> bool:
+        """Whether a message has stated the sensor's settings."""
+        return self._stated is not None
+
+    def sensor(self) -> Sensor:
+        """The radar's settings. Raises `InputError` while they are unknown."""
+        return self._hints.resolved_sensor(self._stated)
+
+    def sweep(self, kind: Kind, message: Any, received_ns: int) -> Sweep | None:
+        """The sweep that this message holds or completes. `received_ns` stands in for no stamp."""
+        self.frame = self._hints.source.frame or driver.header_frame(message) or DEFAULT_FRAME
+        if kind is Kind.RAY:
+            ray = driver.ray_from(message)
+            return self._add(ray if ray.stamp_ns else replace(ray, stamp_ns=received_ns))
+        if kind is Kind.B_SCAN:
+            return self._b_scan(message, received_ns)
+        stamp_ns = driver.header_stamp(message) or received_ns
+        sweep = sweep_from_image(driver.pixels(message), stamp_ns, "last", self._hints.source.rays)
+        self._image_stamps_ns.append(stamp_ns)
+        return self.lost_rays.restore(sweep)
+
+    def last_sweep(self) -> Sweep | None:
+        """At the end of a recording, the rays in hand if they make a whole turn."""
+        rays, self._rays = self._rays, []
+        size = (self._stated or Sensor()).encoder_size
+        whole = rays and rays[-1].count - rays[0].count > 0.95 * size
+        return _assembled(rays) if whole and len(rays) >= MIN_RAYS else None
+
+    def scan(self, sweep: Sweep) -> Scan:
+        """The sweep in our conventions."""
+        # The player and `convert` have applied the layout settings, which must not act twice.
+        is_final = self._converted and sweep.ray_stamps is not None
+        sensor = self.sensor() if sweep.ray_stamps is not None else self._measure_period()
+        return scan_from(sweep, sensor, SourceConfig() if is_final else self._hints.source)
+
+    def _measure_period(self) -> Sensor:
+        """The sensor, with the period of the images' stamps unless the user or driver gave one."""
+        sensor = self.sensor()
+        if "sweep_period" in self._hints.radar or (self.is_described and not self._converted):
+            return sensor
+        intervals = np.diff(np.array(self._image_stamps_ns)) * 1e-9
+        period = measured_period(intervals.tolist(), sensor.sweep_period)
+        if period == sensor.sweep_period:
+            self.measured_period = None
+        elif period and abs(period - (self.measured_period or 0.0)) > _PERIOD_CHANGE * period:
+            self.measured_period = period
+        return replace(sensor, sweep_period=self.measured_period or sensor.sweep_period)
+
+    def _b_scan(self, message: Any, received_ns: int) -> Sweep:
+        power = driver.pixels(message.b_scan_img)
+        counts = np.asarray(message.encoder_values, np.int64)
+        stamps = np.asarray(message.timestamps, np.uint64).astype(np.int64)
+        if not len(counts) == len(stamps) == len(power):
+            raise InputError(
+                f"the b-scan has {len(power)} rows, {len(counts)} encoder values and "
+                f"{len(stamps)} timestamps"
+            )
+        # The driver's azimuth_offset rolls the image, but not its counts and times.
+        power = np.roll(power, -self._rolled_rows, axis=0) if self._rolled_rows else power
+        if stamps.any():
+            return Sweep(power, 0, "middle", counts, stamps)
+        stamp_ns = driver.header_stamp(message.b_scan_img)
+        return Sweep(power, stamp_ns or received_ns, "middle" if stamp_ns else "last", counts)
+
+    def _add(self, ray: Ray) -> Sweep | None:
+        """A turn ends where the encoder wraps, or where the stream breaks off."""
+        rays = self._rays
+        if rays and ray.count == rays[-1].count and ray.stamp_ns == rays[-1].stamp_ns:
+            return None
+        if not rays or not (
+            ray.count < rays[-1].count / 2
+            or abs(ray.stamp_ns - rays[-1].stamp_ns) > _LONGEST_SILENCE_NS
+            or len(ray.power) != len(rays[-1].power)
+            or len(rays) >= _MOST_RAYS
+        ):
+            rays.append(ray)
+            return None
+        self._rays, was_first, self._is_first_turn = [ray], self._is_first_turn, False
+        joined_midway = was_first and rays[0].count > 0.05 * rays[-1].count
+        return None if joined_midway or len(rays) < MIN_RAYS else _assembled(rays)
+
+
+def _assembled(rays: list[Ray]) -> Sweep:
+    return Sweep(
+        np.stack([ray.power for ray in rays]),
+        rays[-1].stamp_ns,
+        "last",
+        np.array([ray.count for ray in rays]),
+        np.array([ray.stamp_ns for ray in rays]),
+    )

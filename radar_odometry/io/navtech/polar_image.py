@@ -1,0 +1,80 @@
+"""Polar images in memory, with or without the Oxford format's metadata.
+
+That format has one row for each ray: its time (int64), its encoder count (uint16), both
+little-endian, one flag byte, and then the power of each bin.
+"""
+
+import numpy as np
+
+from radar_odometry.core.arrays import Bytes
+from radar_odometry.errors import InputError
+from radar_odometry.io.navtech.sweep import Sweep
+from radar_odometry.scan import MIN_RAYS, Scan
+
+METADATA_COLUMNS = 11
+_LONGEST_SIDES = (4096, 32768)
+_USUAL_RAYS = 400
+
+
+def check_size(height: int, width: int) -> None:
+    """Refuse an image that no radar makes, before any memory is spent on it."""
+    if min(height, width) > _LONGEST_SIDES[0] or max(height, width) > _LONGEST_SIDES[1]:
+        raise InputError(
+            f"an image of {width} × {height} pixels is too large to be a polar scan; "
+            f"the limit is {_LONGEST_SIDES[0]} × {_LONGEST_SIDES[1]}"
+        )
+
+
+def grey(image: Bytes) -> Bytes:
+    """(H, W) from (H, W) or (H, W, channels), if the colour channels are copies of one."""
+    if image.ndim == 2:
+        return image
+    if image.shape[2] >= 3 and (image[..., 1:3] != image[..., :1]).any():
+        raise InputError("the image is in colour; a polar scan holds the radar's power, in grey")
+    return image[..., 0]
+
+
+def sweep_from_image(image: Bytes, stamp_ns: int, stamp_marks: str, rays: str = "auto") -> Sweep:
+    """The sweep in a grey image. `rays` says where they lie, if the image has no metadata."""
+    for rows in (image, image.T):
+        if min(rows.shape) >= MIN_RAYS:
+            stamps = np.ascontiguousarray(rows[:, :8]).view("<i8")[:, 0]
+            counts = np.ascontiguousarray(rows[:, 8:10]).view("<u2")[:, 0]
+            sweep = Sweep(
+                rows[:, METADATA_COLUMNS:], stamp_ns, stamp_marks, counts, stamps, rows[:, 10]
+            )
+            if _is_metadata(counts[counts > 0].astype(np.int64), stamps[counts > 0]):
+                return sweep
+    in_rows = _rays_are_rows(*image.shape) if rays == "auto" else rays == "rows"
+    return Sweep(image if in_rows else image.T, stamp_ns, stamp_marks)
+
+
+def oxford_image(scan: Scan, time_unit_ns: int) -> Bytes:
+    """(rays, 11 + bins): the scan in the Oxford format, with times in the given unit."""
+    size = scan.sensor.encoder_size
+    stamps_ns = scan.stamp_ns + np.rint(scan.times * 1e9).astype(np.int64)
+    stamps = ((stamps_ns + time_unit_ns // 2) // time_unit_ns).astype("<i8")
+    counts = (np.rint(-scan.azimuths / (2 * np.pi) * size) % size).astype("<u2")
+    flags = np.where(scan.chirps > 0, 255, 0).astype(np.uint8)
+    metadata = [column[:, None].view(np.uint8) for column in (stamps, counts, flags)]
+    return np.hstack([*metadata, scan.power])
+
+
+def _is_metadata(counts: np.ndarray, stamps: np.ndarray) -> bool:
+    """Whether the counts step evenly one way and the times lie close, which power never does."""
+    if len(counts) < MIN_RAYS:
+        return False
+    steps = np.diff(counts)
+    usual = np.median(steps)
+    even = usual != 0 and np.mean(np.abs(steps - usual) < abs(usual)) > 0.6
+    near = np.abs(stamps.astype(np.float64) - float(np.sort(stamps)[len(stamps) // 2])) < 4e9
+    return bool(even and near.mean() > 0.8)
+
+
+def _rays_are_rows(height: int, width: int) -> bool:
+    if height == width:
+        raise InputError(
+            f"a square image of {width} pixels is probably Cartesian, and only polar scans can "
+            "be used; if it is polar, set source.rays to rows or columns"
+        )
+    return height == _USUAL_RAYS or (width != _USUAL_RAYS and height < width)
