@@ -13,30 +13,32 @@ from radar_odometry.errors import InputError
 
 BASE_FRAME = "base_link"
 FLIP = np.diag([1.0, -1.0, -1.0, 1.0])
-"""Between x forward, y right, z down and x forward, y left, z up."""
+"""Converts between x forward, y right, z down and x forward, y left, z up, in either direction."""
 
 
 def se3(translation: ArrayLike, rotation: Rotation) -> Floats:
-    """(4, 4)."""
+    """Build a transform (4, 4) from a translation (3,) and a rotation."""
     T = np.eye(4)
-    T[:3, :3], T[:3, 3] = rotation.as_matrix(), translation
+    T[:3, :3] = rotation.as_matrix()
+    T[:3, 3] = translation
     return T
 
 
 def planar(T: Floats) -> Floats:
-    """(..., 3, 3): where poses (..., 3 or 4, 4) stand and point, seen from above."""
+    """Project poses (..., 3 or 4, 4) onto the ground plane, keeping x, y and yaw: (..., 3, 3)."""
     return se2(T[..., 0, 3], T[..., 1, 3], np.arctan2(T[..., 1, 0], T[..., 0, 0]))
 
 
 def spatial(T: Floats) -> Floats:
     """(4, 4): a planar pose (3, 3), level and at height zero."""
     lifted = np.eye(4)
-    lifted[:2, :2], lifted[:2, 3] = T[:2, :2], T[:2, 2]
+    lifted[:2, :2] = T[:2, :2]
+    lifted[:2, 3] = T[:2, 2]
     return lifted
 
 
 def transform_from(position: Any, orientation: Any) -> Floats:
-    """(4, 4) from a message's vector and quaternion."""
+    """Build a transform (4, 4) from a message's vector and quaternion, or raise `InputError`."""
     xyz = [position.x, position.y, position.z]
     quaternion = [orientation.x, orientation.y, orientation.z, orientation.w]
     if not np.isfinite([*xyz, *quaternion]).all() or not any(quaternion):
@@ -51,7 +53,7 @@ class StaticFrames:
         self._parents: dict[str, tuple[str, Floats]] = {}
 
     def add(self, parent: str, child: str, T_parent_child: Floats) -> None:
-        """Set, or replace, the child's place."""
+        """Set or replace the child's pose (4, 4) in its parent's frame."""
         self._parents[child.lstrip("/")] = (parent.lstrip("/"), T_parent_child)
 
     def add_message(self, message: Any) -> None:
@@ -63,7 +65,9 @@ class StaticFrames:
 
     def root_of(self, frame: str) -> tuple[str, Floats]:
         """The frame's farthest ancestor, and `T_root_frame`."""
-        frame, T, seen = frame.lstrip("/"), np.eye(4), set()
+        frame = frame.lstrip("/")
+        T = np.eye(4)
+        seen = set()  # A faulty tree may have a cycle.
         while frame in self._parents and frame not in seen:
             seen.add(frame)
             frame, T_parent_child = self._parents[frame]

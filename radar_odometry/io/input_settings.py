@@ -42,7 +42,13 @@ class SourceConfig(Section):
 
 @dataclass(frozen=True)
 class InputSettings:
-    """A sensor's name, fields of `Sensor` set by hand, and the layout of the input."""
+    """The user's settings for an input.
+
+    Attributes:
+        sensor: The name of a preset in `SENSORS`; empty to use what the input states.
+        radar: Single fields of `Sensor`, which override both.
+        source: The layout of the input.
+    """
 
     sensor: str = ""
     radar: Mapping[str, Any] = field(default_factory=dict)
@@ -59,7 +65,7 @@ class InputSettings:
         return replace(base or Sensor(), **self.radar)
 
     def sensor_note(self, source: str) -> str:
-        """Where `resolved_sensor` takes its values from, if `source` describes the stated ones."""
+        """Say where `resolved_sensor` takes its values from. `source` names the input's own."""
         base = f"the preset {self.sensor}" if self.sensor else source or "the defaults"
         by_hand = ", ".join(f"radar.{name}" for name in self.radar)
         return f"sensor settings from {base}" + (f", with {by_hand} as given" if by_hand else "")

@@ -33,7 +33,10 @@ def images_in(folder: Path) -> list[Path]:
 
 
 def number_in(path: Path) -> Decimal | None:
-    """The longest number in the file's name, and of equally long ones the last."""
+    """The longest number in the file's name, or the last of equally long ones; None if none.
+
+    Only a Unix time in seconds, with 9 or 10 digits before the point, may have decimals.
+    """
     numbers = re.findall(r"[0-9]{9,10}\.[0-9]+|[0-9]+", path.stem)
     return Decimal(max(reversed(numbers), key=len)) if numbers else None
 
@@ -48,5 +51,6 @@ def _child(folder: Path, name: str) -> Path | None:
 
 
 def _natural_order(path: Path) -> list[str | int]:
+    """A sort key by which `scan_2` comes before `scan_10`."""
     parts = re.split(r"([0-9]+)", path.stem.lower())
     return [int(part) if index % 2 else part for index, part in enumerate(parts)]

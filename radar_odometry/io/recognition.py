@@ -14,7 +14,7 @@ from radar_odometry.io.sequence import Sequence
 
 _DATASETS = (radiate.recognise, mulran.recognise, oxford.recognise, boreas.recognise)
 _DEEPEST_IMAGES = 3  # MulRan's are in sensor_data/radar/polar.
-_DEEPEST_SEQUENCES = 3
+_DEEPEST_SEQUENCES = 3  # folder levels; bounded, so that a wrong path does not search a whole disk
 
 
 def open_recording(path: Path, hints: InputSettings) -> Sequence:
@@ -45,6 +45,7 @@ def find_recordings(path: Path) -> list[Path]:
 
 
 def _search(folder: Path, depth: int) -> list[Path]:
+    """Find the recordings in `folder` and up to `depth` levels below it."""
     if is_bag(folder) or _dataset_in(folder):
         return [folder]
     if (radar := find(folder, "radar")) and radar.is_dir() and images_in(radar):
@@ -55,7 +56,8 @@ def _search(folder: Path, depth: int) -> list[Path]:
             below += _search(child, depth - 1)
         elif child.is_file() and is_bag(child):
             below.append(child)
-    # A picture beside the sequences is a stray; so is a folder of thumbnails among the scans.
+    # The majority decides: a picture beside several sequences is not a recording, and a folder of
+    # thumbnails does not hide the scans around it. A run's output folder holds plots, not scans.
     is_run = (folder / "trajectory.tum").exists()
     return [folder] if len(images_in(folder)) > len(below) and not is_run else below
 
@@ -65,7 +67,7 @@ def _dataset_in(root: Path) -> Dataset | None:
 
 
 def _dataset_around(path: Path) -> Dataset | None:
-    """The dataset's sequence that `path` is, or whose scans it is or leads to."""
+    """The dataset's sequence, if `path` is its root, one of its scans or a folder between them."""
     folder = path.parent if path.is_file() else path
     # From the outside in, because MulRan's inner folders alone would pass for a sequence.
     for root in [folder, *folder.parents][_DEEPEST_IMAGES::-1]:

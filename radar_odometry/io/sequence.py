@@ -15,21 +15,32 @@ from radar_odometry.io.stamp_order import in_order
 from radar_odometry.scan import Scan
 from radar_odometry.sensors import Sensor
 
-_MOST_CAUSES = 20
+_MAX_REMARKS = 20  # about a screenful; a damaged recording could give one for every scan
+# Older readings are dropped, so that a gyro log that starts long before the radar is not buffered.
 _LONGEST_GYRO_LEAD_NS = 10 * 10**9
 
 
 class Sequence(ABC):
-    """Iterating reads one scan at a time, and passes over those that cannot be used."""
+    """A recording of radar scans, from a folder or a bag.
+
+    Iterating reads one `Scan` at a time, with rising stamps. Scans that cannot be used are skipped
+    and counted, and `InputError` is raised if none can be used.
+    """
 
     sensor: Sensor
     """The radar's settings at the start."""
 
     def __init__(self, name: str, kind: str, hints: InputSettings) -> None:
-        self.name, self.kind, self.hints = name, kind, hints
+        self.name = name
+        """The name of the recording's folder or file."""
+        self.kind = kind
+        """The dataset's name, "polar images" or "bag"."""
+        self.hints = hints
+        """The user's settings for this input."""
         self.frame = hints.source.frame or DEFAULT_FRAME
+        """The radar's TF frame."""
         self.notes: list[str] = []
-        """What was assumed, in words."""
+        """What the reader assumed or repaired, as sentences for the user."""
         self.skipped = 0
         """How many scans the last iteration passed over."""
         self.skip_causes: list[str] = []
@@ -40,9 +51,10 @@ class Sequence(ABC):
         """The number of scans before any is skipped; an estimate for a stream of rays."""
 
     def __iter__(self) -> Iterator[Scan]:
-        self.skipped, self.skip_causes = 0, []
+        self.skipped = 0
+        self.skip_causes = []
         is_empty = True
-        for scan in in_order(self._readable(), self._skip, self._note_stamp):
+        for scan in in_order(self._skip_unreadable(), self._skip, self._note_stamp):
             is_empty = False
             yield scan
         if is_empty:
@@ -50,10 +62,17 @@ class Sequence(ABC):
             raise InputError(f"{self.name} has no usable scan; {cause}")
 
     def with_gyro(self) -> Iterator[tuple[Scan, list[Reading]]]:
-        """Each scan, with the gyro's new readings up to the first one after its sweep."""
-        readings, latest_ns = self.gyro(), 0
+        """Iterate over the scans together with the gyro.
+
+        Yields:
+            Each scan, and the readings not yet given, up to the first one after its sweep. A
+            reading is a stamp in nanoseconds and a yaw rate in rad/s, counter-clockwise.
+        """
+        readings = self.gyro()
+        latest_ns = 0
         for scan in self:
-            batch, end_ns = [], scan.stamp_ns + round(scan.times.max() * 1e9)
+            batch = []
+            end_ns = scan.stamp_ns + round(scan.times.max() * 1e9)
             while latest_ns < end_ns and (reading := next(readings, None)):
                 if reading[0] > latest_ns:
                     latest_ns = reading[0]
@@ -63,7 +82,8 @@ class Sequence(ABC):
 
     def gyro(self) -> Iterator[Reading]:
         """The yaw rates that the settings select, in the order recorded; there may be none."""
-        chosen, axis = self.hints.source.gyro, self.hints.source.gyro_axis
+        chosen = self.hints.source.gyro
+        axis = self.hints.source.gyro_axis
         if not chosen.lower().endswith((".csv", ".txt")):
             return iter(()) if chosen.lower() == "none" else self._own_gyro()
         if axis == "auto":
@@ -93,12 +113,14 @@ class Sequence(ABC):
         """Each scan, or why it cannot be read, with a label by which the user can find it."""
 
     @abstractmethod
-    def _truth(self) -> Trajectory | None: ...
+    def _truth(self) -> Trajectory | None:
+        """Read the radar's true poses; None if the recording has none."""
 
     @abstractmethod
-    def _own_gyro(self) -> Iterator[Reading]: ...
+    def _own_gyro(self) -> Iterator[Reading]:
+        """Read the gyro that belongs to the recording, rather than a file that the user names."""
 
-    def _readable(self) -> Iterator[tuple[str, Scan]]:
+    def _skip_unreadable(self) -> Iterator[tuple[str, Scan]]:
         for label, scan in self._read():
             if isinstance(scan, InputError):
                 self._skip(label, scan)
@@ -107,9 +129,9 @@ class Sequence(ABC):
 
     def _skip(self, label: str, cause: InputError) -> None:
         self.skipped += 1
-        if len(self.skip_causes) < _MOST_CAUSES:
+        if len(self.skip_causes) < _MAX_REMARKS:
             self.skip_causes.append(f"{label}: {cause}")
 
     def _note_stamp(self, text: str) -> None:
-        if len(self.notes) < _MOST_CAUSES:
+        if len(self.notes) < _MAX_REMARKS:
             self.note(text)

@@ -13,9 +13,10 @@ from radar_odometry.scan import Scan
 
 Labelled = tuple[str, Scan]
 
-_ROOM = 1.5  # turns between two stamps, beyond which a scan is missing between them
-_TICK_NS = 1000
-_REMEMBERED_SCANS = 4096  # a quarter of an hour
+# Stamps more turns apart than this have a scan missing between them: halfway between 1 and 2.
+_GAP_TURNS = 1.5
+_TICK_NS = 1000  # separates equal stamps; the Oxford format stores whole microseconds
+_REMEMBERED_SCANS = 4096  # for finding duplicates: 17 minutes at 4 Hz
 _OUT_OF_ORDER = "it is a duplicate, or older than the scan before it"
 
 
@@ -31,20 +32,20 @@ def in_order(
     """
     stamps_ns: deque[int] = deque(maxlen=2)
     shift_ns = 0
-    for current, following in pairwise(chain(_without_repeats(scans, skip), [None])):
+    for current, following in pairwise(chain(_skip_duplicates(scans, skip), [None])):
         assert current is not None
         label, scan = current
         stamp_ns = scan.stamp_ns + shift_ns
         next_ns = following[1].stamp_ns + shift_ns if following else None
         period_ns = round(np.ptp(scan.times) * 1e6) * 1000
 
-        if _was_overtaken(stamp_ns, stamps_ns, period_ns):
+        if _belongs_in_last_gap(stamp_ns, stamps_ns, period_ns):
             skip(label, InputError(_OUT_OF_ORDER))
             continue
         last_ns = stamps_ns[-1] if stamps_ns else None
-        if (mended_ns := _mended_stray(last_ns, stamp_ns, next_ns, period_ns)) is not None:
-            note(f"{label} has a stray stamp, {(stamp_ns - mended_ns) / 1e9:+.1f} s off; mended")
-            stamp_ns = mended_ns
+        if (repaired_ns := _replace_outlier(last_ns, stamp_ns, next_ns, period_ns)) is not None:
+            note(f"{label} has a stray stamp, {(stamp_ns - repaired_ns) / 1e9:+.1f} s off; mended")
+            stamp_ns = repaired_ns
         elif last_ns is not None and 0 <= last_ns - stamp_ns < period_ns / 100:
             # Scans that arrive in a burst may get one stamp.
             stamp_ns = last_ns + _TICK_NS
@@ -52,6 +53,7 @@ def in_order(
             if next_ns is None or next_ns < stamp_ns:
                 skip(label, InputError(_OUT_OF_ORDER))
                 continue
+            # The next scan follows on from this one, so the clock itself was set back.
             step_ns = last_ns + period_ns - stamp_ns
             note(f"the clock steps {step_ns / 1e9:.1f} s back at {label}; later stamps move on")
             shift_ns += step_ns
@@ -61,32 +63,39 @@ def in_order(
         yield scan if stamp_ns == scan.stamp_ns else replace(scan, stamp_ns=stamp_ns)
 
 
-def _was_overtaken(stamp_ns: int, last_two_ns: deque[int], period_ns: int) -> bool:
-    """Whether a stamp belongs in a hole between the last two."""
+def _belongs_in_last_gap(stamp_ns: int, last_two_ns: deque[int], period_ns: int) -> bool:
+    """Whether a scan was recorded out of order: it belongs in a gap between the last two."""
     if len(last_two_ns) < 2:
         return False
     before_ns, last_ns = last_two_ns
     return (
-        before_ns < stamp_ns < last_ns - period_ns / 2 and last_ns - before_ns > _ROOM * period_ns
+        before_ns < stamp_ns < last_ns - period_ns / 2
+        and last_ns - before_ns > _GAP_TURNS * period_ns
     )
 
 
-def _mended_stray(
+def _replace_outlier(
     last_ns: int | None, stamp_ns: int, next_ns: int | None, period_ns: int
 ) -> int | None:
-    """A stamp in the hole that its neighbours leave, for one that lies outside. Otherwise None."""
+    """Replace a single outlying stamp, if the stamps before and after it leave a gap for a scan.
+
+    Returns:
+        The stamp that fills the gap, or None if `stamp_ns` is not such an outlier.
+    """
     if next_ns is None:
         return None
     if last_ns is None:
-        return next_ns - period_ns if stamp_ns > next_ns + _ROOM * period_ns else None
+        return next_ns - period_ns if stamp_ns > next_ns + _GAP_TURNS * period_ns else None
     is_outside = stamp_ns > next_ns or stamp_ns < last_ns - period_ns / 100
-    return last_ns + period_ns if is_outside and next_ns - last_ns > _ROOM * period_ns else None
+    return (
+        last_ns + period_ns if is_outside and next_ns - last_ns > _GAP_TURNS * period_ns else None
+    )
 
 
-def _without_repeats(
+def _skip_duplicates(
     scans: Iterable[Labelled], skip: Callable[[str, InputError], None]
 ) -> Iterator[Labelled]:
-    """Leaves out scans that were recorded twice, which would pass for a clock that steps back."""
+    """Skip scans that were recorded twice, which would look like a clock that steps back."""
     seen: deque[tuple[int, int]] = deque(maxlen=_REMEMBERED_SCANS)
     for label, scan in scans:
         fingerprint = (scan.stamp_ns, zlib.crc32(scan.power[len(scan.power) // 2].data))

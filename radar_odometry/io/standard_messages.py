@@ -15,20 +15,24 @@ from radar_odometry.scan import Scan
 from radar_odometry.sensors import Sensor
 
 UNMEASURED_VARIANCE = 1e6
+"""So large that a filter gives the value no weight, yet finite, so that the matrix inverts."""
 PLANAR_AXES = np.ix_([0, 1, 5], [0, 1, 5])
+"""Selects x, y and yaw from a ROS covariance (6, 6)."""
 
 
 class StandardMessages:
-    """rclpy and rosbags have the same fields in different classes, so the classes are given.
+    """Builds messages for either rclpy or rosbags, whose classes have the same fields.
 
-    `type_named` finds a class from a name such as `std_msgs/msg/Header`, and `byte_field`
-    makes the value of a `uint8[]` field from a flat array.
+    Args:
+        type_named: Finds a message class from a name such as `std_msgs/msg/Header`.
+        byte_field: Makes the value of a `uint8[]` field from a flat array.
     """
 
     def __init__(
         self, type_named: Callable[[str], Any], byte_field: Callable[[Bytes], Any]
     ) -> None:
-        self._type_named, self._byte_field = type_named, byte_field
+        self._type_named = type_named
+        self._byte_field = byte_field
 
     def time(self, stamp_ns: int) -> Any:
         """`builtin_interfaces/Time`."""
@@ -108,7 +112,17 @@ class StandardMessages:
         pose_covariance: Floats | None = None,
         twist_covariance: Floats | None = None,
     ) -> Any:
-        """`nav_msgs/Odometry` from planar values. A twist that is not given is marked unknown."""
+        """Build a `nav_msgs/Odometry` from planar values.
+
+        Args:
+            stamp_ns: The time of the pose.
+            parent: The frame of the pose.
+            child: The frame that moves.
+            T_parent_child: (3, 3).
+            twist: (vx, vy, yaw rate) in the child's frame, in m/s and rad/s; None gives zeros.
+            pose_covariance: (3, 3) of x, y and yaw; None gives zeros.
+            twist_covariance: (3, 3); None marks the twist as unknown.
+        """
         vx, vy, yaw_rate = np.zeros(3) if twist is None else twist
         unknown = UNMEASURED_VARIANCE * np.eye(3)
         return self._new(
@@ -118,7 +132,7 @@ class StandardMessages:
             pose=self._new(
                 "geometry_msgs/PoseWithCovariance",
                 pose=self.pose(T_parent_child),
-                covariance=_spatial(
+                covariance=_ros_covariance(
                     np.zeros((3, 3)) if pose_covariance is None else pose_covariance
                 ),
             ),
@@ -129,7 +143,9 @@ class StandardMessages:
                     linear=self._vector(vx, vy, 0.0),
                     angular=self._vector(0.0, 0.0, yaw_rate),
                 ),
-                covariance=_spatial(unknown if twist_covariance is None else twist_covariance),
+                covariance=_ros_covariance(
+                    unknown if twist_covariance is None else twist_covariance
+                ),
             ),
         )
 
@@ -143,7 +159,7 @@ class StandardMessages:
         return self._new("geometry_msgs/Quaternion", x=float(x), y=float(y), z=float(z), w=float(w))
 
 
-def _spatial(covariance: Floats) -> Floats:
+def _ros_covariance(covariance: Floats) -> Floats:
     """(36,): a covariance of (x, y, yaw) in ROS's layout, with z, roll and pitch unmeasured."""
     spatial = UNMEASURED_VARIANCE * np.eye(6)
     spatial[PLANAR_AXES] = (covariance + covariance.T) / 2

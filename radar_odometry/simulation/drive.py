@@ -19,7 +19,7 @@ from radar_odometry.simulation.elevation import Attitude
 from radar_odometry.simulation.ground import TERRAIN_REACH
 from radar_odometry.simulation.journey import Journey
 from radar_odometry.simulation.objects import Objects
-from radar_odometry.simulation.radars import RADAR_MODELS, look_of
+from radar_odometry.simulation.radars import RADAR_MODELS, radar_model
 from radar_odometry.simulation.receiver import polar_image
 from radar_odometry.simulation.recorder import arrival_times, recorded_rays
 from radar_odometry.simulation.road import Road
@@ -28,14 +28,27 @@ from radar_odometry.simulation.terrain import Terrain
 from radar_odometry.simulation.traffic import Traffic
 from radar_odometry.simulation.world import static_world
 
-_START_NS = 1_700_000_000 * 10**9
-_RAYS = 400
-_GYRO_RATE = 100.0
-_GYRO_NOISE, _GYRO_BIAS, _GYRO_WALK = 2e-4, 3e-3, 1e-5  # rad/s/√Hz, rad/s, rad/s/√s
-# Each effect has a random stream of its own, so that turning one on changes nothing else.
-_VARIATION, _TERRAIN, _VEHICLE, _ATTITUDE, _LOST_RAYS, _STAMPS = range(1, 7)
+_START_NS = 1_700_000_000 * 10**9  # arbitrary, but readers tell a time's unit from its size
+_RAYS = 400  # as Navtech's radars have
+# Plausible figures for a MEMS gyro.
+_GYRO_RATE = 100.0  # Hz
+_GYRO_NOISE = 2e-4  # rad/s/√Hz
+_GYRO_BIAS = 3e-3  # rad/s, at most
+_GYRO_WALK = 1e-5  # rad/s/√s
 
-# As on two RADIATE drives: the rays, and the jitter and stalls of the worse clock, are measured.
+# Numbers of the random streams. Changing one changes every drive.
+_VISIT_STREAM = 0
+_GYRO_STREAM = 1
+_FIRST_SCAN_STREAM = 2
+# Each effect has a stream of its own, so that turning one on changes nothing else.
+_VARIATION = 1
+_TERRAIN = 2
+_VEHICLE = 3
+_ATTITUDE = 4
+_LOST_RAYS = 5
+_STAMPS = 6
+
+# The lost rays are measured on two RADIATE drives; the jitter and stalls on the less steady one.
 _REALISTIC = {
     "sensor": "radiate",
     "fitted_radar": True,
@@ -80,16 +93,15 @@ class DriveConfig(Section):
 
 
 class Drive:
-    """Any scan can be rendered on its own, and is the same every time."""
+    """A simulated drive. Scans are rendered on demand, and are the same in any order."""
 
     def __init__(self, config: DriveConfig, route: Trajectory | None = None) -> None:
         """Drive along `route`, the radar's poses, if given; otherwise along a generated road."""
-        self.config, self.sensor = config, SENSORS[config.sensor]
-        scene, world_rng, visit_rng = (
-            SCENES[config.scene],
-            np.random.default_rng(config.seed),
-            self._rng(0),
-        )
+        self.config = config
+        self.sensor = SENSORS[config.sensor]
+        scene = SCENES[config.scene]
+        world_rng = np.random.default_rng(config.seed)
+        visit_rng = self._rng(_VISIT_STREAM)
         if route is None:
             self.road = Road.generated(scene, config.length, config.loops, world_rng)
             self.journey = Journey.along(self.road, scene, config.length, visit_rng)
@@ -102,7 +114,7 @@ class Drive:
             self.journey = Journey.through(seconds, x + 1j * y, headings)
         self._world = static_world(self.road, scene, world_rng, visit_rng)
         self._traffic = Traffic(self.road, self.journey, scene, config.traffic, visit_rng)
-        self._look = look_of(
+        self._radar = radar_model(
             config.sensor, config.fitted_radar, visit_rng if config.randomize else None
         )
         self.effects = config
@@ -115,19 +127,19 @@ class Drive:
             terrain_rng = np.random.default_rng([config.seed, 0, 0, _TERRAIN])
             self._terrain = Terrain(self.road, scene, terrain_rng)
             self._own_echoes = own_echoes(
-                _RAYS, self.sensor, self._look, self._effect_rng(_VEHICLE)
+                _RAYS, self.sensor, self._radar, self._effect_rng(_VEHICLE)
             )
 
         # The motor's speed wavers by about a percent. Times are whole microseconds, as on disk.
         turns = int(self.journey.duration / self.sensor.sweep_period) + 1
-        waver = 0.008 * np.sin(0.37 * np.arange(turns) + visit_rng.uniform(0, 7))
-        self._periods = self.sensor.sweep_period * (1 + waver)
-        self._times = np.round(
-            np.cumsum(self._periods) - self._periods / 2 - self._periods[0] / 2, 6
-        )
+        variation = 0.008 * np.sin(0.37 * np.arange(turns) + visit_rng.uniform(0, 7))
+        self._periods = self.sensor.sweep_period * (1 + variation)
+        middles = np.cumsum(self._periods) - self._periods / 2 - self._periods[0] / 2
+        self._times = np.round(middles, 6)
         places = self.journey.place(self._times)
         poses = se2(places.real, places.imag, self.journey.heading(self._times))
         self.truth = Trajectory(self._stamps(self._times), poses)
+        """`T_world_radar` at each mid-sweep."""
         arrivals = arrival_times(
             self._times,
             self.sensor.sweep_period,
@@ -147,54 +159,61 @@ class Drive:
     def scan(self, index: int) -> Scan:
         """Render one sweep. The antenna turns clockwise from straight ahead."""
         time = self._times[index]
-        rng = self._rng(2 + index)
+        rng = self._rng(_FIRST_SCAN_STREAM + index)
         rows = recorded_rays(_RAYS, self.effects.lost_rays, self._effect_rng(_LOST_RAYS, index))
         azimuths, offsets = self._azimuths_and_offsets(rows, index)
-        chirps = (-1.0) ** rows if self._look.alternating_chirps else np.ones(_RAYS)
-        shake = 0.0004 * (rng.normal(size=(_RAYS, 2)) @ [1, 1j])  # enough to stir the speckle
+        chirps = (-1.0) ** rows if self._radar.alternating_chirps else np.ones(_RAYS)
+        # Vibration of a tenth of a wavelength changes the speckle, even at a standstill.
+        vibration = 0.0004 * (rng.normal(size=(_RAYS, 2)) @ [1, 1j])
+        ray_times = time + offsets
         rays = Rays(
-            offsets,
-            self.journey.place(time + offsets) + shake,
-            self.journey.place(time + offsets, 1),
-            np.exp(1j * (self.journey.heading(time + offsets) + azimuths)),
-            chirps,
-            self._attitude.elevations(time + offsets, azimuths) if self.config.tilt else None,
+            times=offsets,
+            origins=self.journey.place(ray_times) + vibration,
+            velocities=self.journey.place(ray_times, 1),
+            directions=np.exp(1j * (self.journey.heading(ray_times) + azimuths)),
+            chirps=chirps,
+            elevations=self._attitude.elevations(ray_times, azimuths) if self.config.tilt else None,
         )
-        reach = self._look.bins * self.sensor.range_resolution
+        reach = self._radar.bins * self.sensor.range_resolution
         place = complex(self.journey.place(time))
-        still = self._world.near(place, reach)
-        things = Objects.joined([still, self._traffic.at(time)])
+        static = self._world.near(place, reach)
+        things = Objects.joined([static, self._traffic.at(time)])
         clutter = None
         if self.config.clutter:
             own = self._own_echoes[rows % _RAYS]
             patch = self._terrain.around(place, min(reach, TERRAIN_REACH))
             clutter = Clutter(patch, self.effects.clutter, own, azimuths)
-        power = polar_image(things, rays, self.sensor, self._look, rng, clutter)
+        power = polar_image(things, rays, self.sensor, self._radar, rng, clutter)
         # The recording does not know which rays it lost, and labels its rows as if none were.
         azimuths, offsets = self._azimuths_and_offsets(np.arange(_RAYS), index)
         return Scan(int(self.stamps_ns[index]), power, azimuths, offsets, chirps, self.sensor)
 
     def twists(self) -> Floats:
-        """(N, 3): the true twist at each mid-sweep, in the radar's frame."""
-        velocities = self.journey.place(self._times, 1) * np.exp(
-            -1j * self.journey.heading(self._times)
-        )
+        """(N, 3): the true (vx, vy, yaw rate) at each mid-sweep, in the radar's frame."""
+        world_to_radar = np.exp(-1j * self.journey.heading(self._times))
+        velocities = self.journey.place(self._times, 1) * world_to_radar
         return np.c_[velocities.real, velocities.imag, self.journey.heading(self._times, 1)]
 
     def gyro(self) -> tuple[Ints, Floats]:
-        """Stamps and yaw rates of a MEMS gyro, with noise and a bias that wanders."""
-        rng, period = self._rng(1), self.sensor.sweep_period
+        """Simulate a MEMS gyro, with white noise and a bias that drifts.
+
+        Returns:
+            Stamps (M,) in nanoseconds, and yaw rates (M,) in rad/s, counter-clockwise.
+        """
+        rng = self._rng(_GYRO_STREAM)
+        period = self.sensor.sweep_period
         times = np.arange(-period, self._times[-1] + period, 1 / _GYRO_RATE)
         walk = np.cumsum(rng.normal(0.0, _GYRO_WALK / np.sqrt(_GYRO_RATE), len(times)))
         noise = rng.normal(0.0, _GYRO_NOISE * np.sqrt(_GYRO_RATE), len(times))
         bias = rng.choice([-1, 1]) * rng.uniform(0.5, 1.0) * _GYRO_BIAS + walk
         return self._stamps(times), self.journey.heading(times, 1) + bias + noise
 
-    def _rng(self, purpose: int) -> np.random.Generator:
-        return np.random.default_rng([self.config.seed, 1 + self.config.visit, purpose])
+    def _rng(self, stream: int) -> np.random.Generator:
+        return np.random.default_rng([self.config.seed, 1 + self.config.visit, stream])
 
     def _effect_rng(self, effect: int, index: int = 0) -> np.random.Generator:
-        return np.random.default_rng([self.config.seed, 1 + self.config.visit, 2 + index, effect])
+        stream = _FIRST_SCAN_STREAM + index
+        return np.random.default_rng([self.config.seed, 1 + self.config.visit, stream, effect])
 
     def _azimuths_and_offsets(self, rows: Ints, index: int) -> tuple[Floats, Floats]:
         """Radians from straight ahead, and seconds after mid-sweep, of the antenna's rays."""
@@ -204,12 +223,13 @@ class Drive:
         return azimuths, offsets
 
     def _stamps(self, times: Floats) -> Ints:
+        """Convert seconds since the start to Unix nanoseconds. Each visit is one day later."""
         day = 86_400 * 10**9
         return _START_NS + self.config.visit * day + 1000 * np.rint(times * 1e6).astype(np.int64)
 
 
 def _varied_effects(config: DriveConfig, rng: np.random.Generator) -> DriveConfig:
-    """Each effect at a strength around the one asked for. What is off stays off."""
+    """Draw a strength for each effect, around the one asked for. What is off stays off."""
     factors = {
         name: rng.uniform(0.3, 1.7) for name in ("tilt", "lost_rays", "stamp_jitter", "stalls")
     }

@@ -24,7 +24,7 @@ SHARES_BELOW = np.cumsum(GAINS) / GAINS.sum()
 """The share of the beam's power that goes below each angle."""
 
 _WAVELENGTHS = (8.0, 200.0)  # metres: from bumps that rock the body, to crests and camber
-_WAVES = 12
+_WAVES = 12  # sinusoids of random phase, enough for their sum not to look periodic
 # A car's body leans about 4° for each g of cornering, and dips half as much under braking.
 _ROLL_PER_ACCELERATION = np.radians(0.4)
 _PITCH_PER_ACCELERATION = np.radians(0.2)
@@ -32,7 +32,7 @@ _USUAL_TILT = 0.9  # degrees, at which the body leans by those amounts
 
 
 class Attitude:
-    """Pitch and roll against the surroundings. The road causes them, so they rest in a halt."""
+    """The vehicle's pitch and roll. They follow the road, so they are constant at a standstill."""
 
     def __init__(self, journey: Journey, tilt: float, rng: np.random.Generator) -> None:
         """`tilt` is the root mean square that the road gives each of the two, in degrees."""

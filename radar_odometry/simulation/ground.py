@@ -39,31 +39,46 @@ def _march(
     step: float,
     cells: int,
 ) -> tuple[Floats, Floats]:
-    """The ground stops the part of the beam below the horizon, and foliage thins the rest."""
+    """Step along each ray, and keep track of how much of the beam is left.
+
+    The ground blocks the part of the beam below the highest horizon so far, and foliage
+    attenuates the rest. The results are those of `illuminate`.
+
+    Args:
+        layers: (rays, steps, 4), `Patch.layers` sampled along each ray.
+        elevations: (rays,), radians by which the beam points above the level.
+        table: `SHARES_BELOW`, its first angle and the spacing of its angles, in radians.
+        height: Of the radar above the road, in metres.
+        step: Metres between samples.
+        cells: The steps to return; those beyond `layers` have no terrain.
+    """
     returned = np.zeros((len(layers), cells), np.float32)
     passed = np.empty((len(layers), cells), np.float32)
     for ray in range(len(layers)):
         blocked = 0.0
-        clear = 1.0
+        transmission = 1.0
         for i in range(layers.shape[1]):
             ground, foliage, extinction, backscatter = layers[ray, i]
             distance = (i + 0.5) * step
-            passed[ray, i] = clear * (1 - blocked)
+            passed[ray, i] = transmission * (1 - blocked)
             below = _share_below((ground - height) / distance - elevations[ray], table)
             stopped = max(below - blocked, 0.0)
             blocked += stopped
-            thinned = 0.0
+            absorbed = 0.0
             if foliage > 0:
                 top = (ground + foliage - height) / distance - elevations[ray]
-                thinned = extinction * step * max(_share_below(top, table) - blocked, 0.0)
-            returned[ray, i] = clear * clear * (stopped + thinned) * backscatter / step
-            clear *= 1 - thinned / max(1 - blocked, 1e-6)
-        passed[ray, layers.shape[1] :] = clear * (1 - blocked)
+                absorbed = extinction * step * max(_share_below(top, table) - blocked, 0.0)
+            returned[ray, i] = (
+                transmission * transmission * (stopped + absorbed) * backscatter / step
+            )
+            transmission *= 1 - absorbed / max(1 - blocked, 1e-6)
+        passed[ray, layers.shape[1] :] = transmission * (1 - blocked)
     return returned, passed
 
 
 @compiled
 def _share_below(angle: float, table: tuple[Floats, float, float]) -> float:
+    """Interpolate the share of the beam's power below `angle`, in radians above its axis."""
     shares, first, spacing = table
     position = min(max((angle - first) / spacing, 0.0), len(shares) - 1.001)
     index = int(position)

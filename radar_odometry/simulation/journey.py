@@ -13,12 +13,18 @@ from radar_odometry.simulation.scenes import Scene
 
 _TICK = 0.05  # seconds between the knots of a generated journey
 _AHEAD_OF_AXLE = 1.2  # metres; so the radar moves sideways in a turn
-_CORNERING, _SPEEDING_UP, _BRAKING = 2.8, 1.5, 2.5  # m/s²
+# The greatest accelerations, in m/s²: those of unhurried driving.
+_CORNERING = 2.8
+_SPEEDING_UP = 1.5
+_BRAKING = 2.5
 
 
 @dataclass(frozen=True, eq=False)
 class Journey:
-    """Smooth functions of the seconds since the start. `f(t, 1)` is the rate of `f`."""
+    """The radar's position, heading and station, as splines of the seconds since the start.
+
+    `place(t, 1)` is the velocity and `place(t, 2)` the acceleration; likewise for the others.
+    """
 
     place: CubicSpline
     heading: CubicSpline
@@ -27,7 +33,7 @@ class Journey:
 
     @classmethod
     def through(cls, times: Floats, places: Places, headings: Floats) -> Self:
-        """The journey that passes through given poses."""
+        """Interpolate given poses: seconds (N,), positions (N,) and headings (N,) in radians."""
         stations = np.r_[0.0, np.cumsum(np.abs(np.diff(places)))]
         curves = (CubicSpline(times, values) for values in (places, np.unwrap(headings), stations))
         place, heading, station = curves
@@ -39,9 +45,10 @@ class Journey:
         stations = np.arange(-40.0, length + 40.0, SPACING)
         speeds = _speeds(road, stations, scene, rng)
         waits = np.where(speeds == 0, rng.uniform(1.0, 5.0, len(speeds)), 0.0)
-        leaves = np.r_[0.0, np.cumsum(2 * SPACING / (speeds[1:] + speeds[:-1]) + waits[1:])]
-        clock = np.c_[leaves - waits - 1e-6, leaves].ravel()
-        ticks = np.arange(0.0, leaves[-1], _TICK)
+        departures = np.r_[0.0, np.cumsum(2 * SPACING / (speeds[1:] + speeds[:-1]) + waits[1:])]
+        # Each station has a time of arrival and one of departure, which differ at a halt.
+        clock = np.c_[departures - waits - 1e-6, departures].ravel()
+        ticks = np.arange(0.0, departures[-1], _TICK)
         driven = gaussian_filter1d(np.interp(ticks, clock, stations.repeat(2)), 0.4 / _TICK)
 
         wander = gaussian_filter1d(rng.normal(size=len(stations)), 12.0 / SPACING)
@@ -61,10 +68,12 @@ def _speeds(road: Road, stations: Floats, scene: Scene, rng: np.random.Generator
     marks = np.arange(stations[0], stations[-1] + 120.0, 120.0)
     wanted = np.interp(stations, marks, rng.uniform(*scene.speed, len(marks)))
     curvature = np.abs(np.gradient(np.unwrap(np.angle(road.direction(stations))), SPACING))
-    squares = np.minimum(wanted**2, _CORNERING / np.maximum(curvature, 1e-6))
+    squared_speeds = np.minimum(wanted**2, _CORNERING / np.maximum(curvature, 1e-6))
     halts = (rng.random(len(stations)) < scene.stop_chance * SPACING / 100) & (stations > 60)
-    squares[halts & ~np.roll(halts, 1)] = 0.0
-    gain, loss = 2 * _SPEEDING_UP * stations, 2 * _BRAKING * stations
-    squares = np.minimum.accumulate(squares - gain) + gain
-    squares = np.minimum.accumulate((squares + loss)[::-1])[::-1] - loss
-    return np.sqrt(np.where(squares < 1e-6, 0.0, squares))
+    squared_speeds[halts & ~np.roll(halts, 1)] = 0.0
+    # v² changes by at most 2 a s over a distance s: a pass forwards, and one backwards for braking.
+    gain = 2 * _SPEEDING_UP * stations
+    loss = 2 * _BRAKING * stations
+    squared_speeds = np.minimum.accumulate(squared_speeds - gain) + gain
+    squared_speeds = np.minimum.accumulate((squared_speeds + loss)[::-1])[::-1] - loss
+    return np.sqrt(np.where(squared_speeds < 1e-6, 0.0, squared_speeds))

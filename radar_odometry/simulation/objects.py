@@ -15,7 +15,7 @@ REFLECTOR = np.dtype(
         ("velocity", complex),
         ("normal", complex),  # of the surface; zero for something round
         ("level", float),  # dB above one count's power
-        ("glint", float),  # dB that it swings by with the viewing angle
+        ("glint", float),  # dB by which the level varies with the viewing angle
         ("phase", float),
     ]
 )
@@ -24,7 +24,7 @@ SCREEN = np.dtype([("start", complex), ("end", complex), ("loss", float)])  # dB
 
 @dataclass(frozen=True, eq=False)
 class Objects:
-    """Any number of things, as two record arrays."""
+    """Any number of things, as record arrays of `REFLECTOR` and of `SCREEN`."""
 
     reflectors: NDArray[Any]
     screens: NDArray[Any]
@@ -46,8 +46,9 @@ class Objects:
         )
 
     def moved(self, place: complex, direction: complex, velocity: complex = 0j) -> Self:
-        """These things, modelled at the origin along the x axis, set down somewhere else."""
-        reflectors, screens = self.reflectors.copy(), self.screens.copy()
+        """Copy things modelled at the origin to `place`, with their x axis along `direction`."""
+        reflectors = self.reflectors.copy()
+        screens = self.screens.copy()
         reflectors["place"] = place + direction * reflectors["place"]
         reflectors["normal"] *= direction
         reflectors["velocity"] = velocity
@@ -59,9 +60,10 @@ class Objects:
 def points(
     places: Places, levels: ArrayLike, rng: np.random.Generator, glint: float = 5.0
 ) -> Objects:
-    """Reflectors that cast no shadow."""
+    """Make point reflectors, which cast no shadow. `levels` and `glint` are as in `REFLECTOR`."""
     reflectors = np.zeros(len(places), REFLECTOR)
-    reflectors["place"], reflectors["level"] = places, levels
+    reflectors["place"] = places
+    reflectors["level"] = levels
     reflectors["glint"] = glint * rng.uniform(0.3, 1.5, len(places))
     reflectors["phase"] = rng.uniform(0.0, 2 * np.pi, len(places))
     return Objects(reflectors, np.empty(0, SCREEN))
@@ -70,7 +72,15 @@ def points(
 def wall(
     corners: Places, level: float, loss: float, rng: np.random.Generator, roughness: float = 1.0
 ) -> Objects:
-    """A surface through `corners`. Roughness brings recesses and bright fittings; 0 has none."""
+    """Make a surface that reflects and casts a shadow.
+
+    Args:
+        corners: (N,), the polyline that it follows.
+        level: The mean level of its reflectors, in dB.
+        loss: The dB lost by an echo from behind it, out and back.
+        rng: Draws the reflectors.
+        roughness: Scales recesses and bright fittings; 0 gives a smooth, featureless wall.
+    """
     distances = np.r_[0.0, np.cumsum(np.abs(np.diff(corners)))]
     along = np.sort(rng.uniform(0.0, distances[-1], int(distances[-1] / 0.3) + 1))
     if roughness == 0:
@@ -82,7 +92,9 @@ def wall(
     surface = points(places, level + roughness * (rng.normal(0, 4, len(along)) + fittings), rng)
     surface.reflectors["normal"] = normals
     screens = np.zeros(len(corners) - 1, SCREEN)
-    screens["start"], screens["end"], screens["loss"] = corners[:-1], corners[1:], loss
+    screens["start"] = corners[:-1]
+    screens["end"] = corners[1:]
+    screens["loss"] = loss
     return Objects(surface.reflectors, screens)
 
 
@@ -108,7 +120,7 @@ def vehicle(rng: np.random.Generator) -> Objects:
 
 
 def tree(rng: np.random.Generator) -> Objects:
-    """A crown of weak, restless reflectors about the origin, which half hides what is behind."""
+    """A crown of weak, glinting reflectors about the origin, which casts a faint shadow."""
     radius = rng.uniform(1.0, 4.5)
     count = int(5 * radius**2) + 4
     places = radius * np.sqrt(rng.random(count)) * np.exp(2j * np.pi * rng.random(count))
@@ -118,4 +130,5 @@ def tree(rng: np.random.Generator) -> Objects:
 
 
 def _box(length: float, width: float) -> Places:
+    """(5,): the closed outline of a rectangle about the origin."""
     return np.array([-1, 1, 1, -1, -1]) * length / 2 + 1j * np.array([-1, -1, 1, 1, -1]) * width / 2

@@ -1,4 +1,7 @@
-"""How each radar's pictures look, fitted to the statistics of real scans."""
+"""Each radar's noise, gain and beam.
+
+They are fitted to the statistics of real scans, except for `boreas` and `boreas_upgraded`.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -16,6 +19,7 @@ class RadarModel:
     near_noise: float = 0.0
     """How much higher the noise is at short range."""
     gain: float = 0.0
+    """Added to the level of every reflector."""
     ceiling: float = 68.0
     """Where the receiver saturates."""
     pulse: float = 5.2
@@ -23,10 +27,11 @@ class RadarModel:
     beam: float = 0.52
     """Sigma of the two-way beam's power, in degrees."""
     sidelobes: float = -23.0
+    """Relative to the beam's axis."""
     clutter: float = 2.5
     """The ground's mean return."""
     ghosts: float = -14.0
-    """What a bounce off a wall costs."""
+    """The level of a mirror image in a wall, relative to the direct echo."""
     streaks: float = -45.0
     """The noise that a ray's strongest return spreads along the whole ray."""
     skirts: float = 0.006
@@ -38,7 +43,7 @@ class RadarModel:
     """The weight of each neighbour, where a bin is the mean of several finer ones in decibels."""
 
     def varied(self, rng: np.random.Generator) -> Self:
-        """A radar that might exist, for training that must not depend on any one."""
+        """Draw a random, plausible radar, so that a network does not learn one radar's look."""
         noise = rng.uniform(2.0, 15.0)
         return replace(
             self,
@@ -81,12 +86,12 @@ _FITTED_RADIATE = RadarModel(
 )
 
 
-def look_of(sensor: str, fitted: bool, rng: np.random.Generator | None) -> RadarModel:
-    """A sensor's look, varied if `rng` is given. Only `radiate` has a `fitted` one."""
-    look = _FITTED_RADIATE if fitted and sensor == "radiate" else RADAR_MODELS[sensor]
+def radar_model(sensor: str, fitted: bool, rng: np.random.Generator | None) -> RadarModel:
+    """Choose a sensor's model, randomised if `rng` is given. Only `radiate` has a `fitted` one."""
+    radar = _FITTED_RADIATE if fitted and sensor == "radiate" else RADAR_MODELS[sensor]
     if rng is None:
-        return look
+        return radar
     # The fitted radar is brighter than any that `varied` gives, so the whole range moves up.
-    brighter = look.gain - RADAR_MODELS[sensor].gain
-    varied = look.varied(rng)
+    brighter = radar.gain - RADAR_MODELS[sensor].gain
+    varied = radar.varied(rng)
     return replace(varied, gain=varied.gain + brighter, ceiling=varied.ceiling + brighter)

@@ -11,9 +11,12 @@ _CATCHING_UP = 0.9  # turns between two scans that waited in the queue: 0.225 s 
 
 
 def recorded_rays(rays: int, mean_lost: float, rng: np.random.Generator) -> Ints:
-    """(rays,): which of the antenna's rays each row of the image holds.
+    """Draw which rays a sweep loses, `mean_lost` on average.
 
-    The rays after a lost one close up, and the next turn's first rays fill the last rows.
+    The rays after a lost one move up a row, and the next turn's first rays fill the last rows.
+
+    Returns:
+        (rays,): the index of the antenna's ray in each row of the image.
     """
     count = min(rng.poisson(mean_lost), _MOST_LOST_RAYS)
     return np.delete(np.arange(rays + count), rng.choice(rays, count, replace=False))

@@ -15,10 +15,11 @@ from radar_odometry.simulation.scenes import Scene
 Places: TypeAlias = NDArray[np.complexfloating[Any, Any]]
 
 SPACING = 0.5
+"""Metres between the road's points: small against the tightest bend."""
 RUN_OUT = 150.0
 """Metres of road before the start and after the end, so that the radar sees no edge."""
 LANE = 1.8
-"""From the middle line to the middle of our lane, which is on the right."""
+"""Metres from the middle line to the middle of the radar's lane, which is on the right."""
 _SPARSE = 4  # points; 2 m of road is straight enough to project on, and the search is faster
 
 
@@ -30,19 +31,22 @@ class Road:
 
     @classmethod
     def generated(cls, scene: Scene, length: float, loops: bool, rng: np.random.Generator) -> Self:
-        """With `loops` it wanders a few blocks, and so meets its own streets from both ends."""
+        """Generate a road for a drive of `length` metres.
+
+        With `loops` it stays within a few blocks, and revisits streets in both directions.
+        """
         total = length + 2 * RUN_OUT
         corners = (_block_walk if loops else _onward_walk)(scene, 1.3 * total + 500, rng)
-        line = _evenly_spaced(_smoothed(_evenly_spaced(corners), scene.rounding))
+        line = _resample(_smooth(_resample(corners), scene.rounding))
         return cls(line[: int(total / SPACING) + 1])
 
     @classmethod
     def under(cls, path: Places, headings: Floats) -> Self:
-        """The road on whose right lane a recorded path runs."""
+        """Lay a road whose right lane follows `path` (N,), with `headings` (N,) in radians."""
         ahead = np.exp(1j * headings)
         middle = path + 1j * LANE * ahead
         ends = middle[0] - RUN_OUT * ahead[0], middle[-1] + RUN_OUT * ahead[-1]
-        return cls(_smoothed(_evenly_spaced(np.r_[ends[0], middle, ends[1]]), 2.0))
+        return cls(_smooth(_resample(np.r_[ends[0], middle, ends[1]]), 2.0))
 
     @cached_property
     def stations(self) -> Floats:
@@ -71,8 +75,8 @@ class Road:
         offsets = (places - self.line[nearest]) * np.exp(-1j * np.angle(tangents))
         # Past either end of the road, a place is off it even where it is in line with it.
         overshoot = np.maximum(np.abs(offsets.real) - _SPARSE * SPACING, 0.0)
-        lefts = np.copysign(np.hypot(offsets.imag, overshoot), offsets.imag)
-        return self.stations[nearest] + offsets.real, lefts
+        lateral_offsets = np.copysign(np.hypot(offsets.imag, overshoot), offsets.imag)
+        return self.stations[nearest] + offsets.real, lateral_offsets
 
     def is_new(self, station: float) -> bool:
         """Whether the road comes here for the first time."""
@@ -95,7 +99,8 @@ class Road:
 
 def _onward_walk(scene: Scene, length: float, rng: np.random.Generator) -> Places:
     """Corners of a road that keeps within a right angle of one bearing, so it never returns."""
-    corners, heading = [0j], 0.0
+    corners = [0j]
+    heading = 0.0
     while np.abs(np.diff(corners)).sum() < length:
         corners.append(corners[-1] + rng.uniform(*scene.straight) * np.exp(1j * heading))
         turn = rng.choice([-1, 1]) * np.radians(rng.uniform(*scene.bend))
@@ -119,12 +124,14 @@ def _block_walk(scene: Scene, length: float, rng: np.random.Generator) -> Places
     return np.array([crossings[node] for node in walk])
 
 
-def _evenly_spaced(line: Places) -> Places:
+def _resample(line: Places) -> Places:
+    """Resample a polyline at intervals of `SPACING`."""
     distances = np.r_[0.0, np.cumsum(np.abs(np.diff(line)))]
     return np.interp(np.arange(0.0, distances[-1], SPACING), distances, line)
 
 
-def _smoothed(line: Places, length: float) -> Places:
+def _smooth(line: Places, length: float) -> Places:
+    """Round a line's corners with a Gaussian whose sigma is `length` metres."""
     margin = int(4 * length / SPACING) + 1
     padded = np.pad(line, margin, mode="reflect", reflect_type="odd")
     return gaussian_filter1d(padded, length / SPACING)[margin:-margin]

@@ -8,6 +8,7 @@ class Scene:
     """How the road runs and what stands beside it. Pairs are ranges; lengths are metres."""
 
     speed: tuple[float, float]
+    """Cruising speed, in m/s."""
     straight: tuple[float, float]
     """Distance between bends."""
     bend: tuple[float, float]
@@ -15,21 +16,25 @@ class Scene:
     rounding: float
     """Length over which a bend is smoothed."""
     stop_chance: float = 0.0
-    """Of a halt, in each 100 m."""
+    """Probability of a halt in each 100 m."""
     half_width: float = 4.0
     """From the middle of the road to the kerb."""
     built: float = 0.0
     """Share of plots that have a building."""
     frontage: tuple[float, float] = (8.0, 16.0)
+    """Length of a building along the road."""
     gap: tuple[float, float] = (3.0, 14.0)
+    """Between neighbouring buildings."""
     setback: tuple[float, float] = (7.0, 16.0)
+    """From the kerb to the first row of buildings."""
     fenced: float = 0.0
     """Share of plots with a fence or a hedge."""
     trees: float = 0.0
-    """For each 100 m of each side, as are `poles`, `parked` and `clutter`."""
+    """Number in each 100 m of each side, as are `poles`, `parked` and `clutter`."""
     poles: float = 0.0
     parked: float = 0.0
     clutter: float = 0.0
+    """Small point reflectors, scattered beside the road."""
     guardrail: bool = False
     tunnel: bool = False
     """Whether the middle fifth of the road runs between smooth walls."""

@@ -11,11 +11,11 @@ from radar_odometry.simulation.objects import Objects, points
 from radar_odometry.simulation.road import Places, Road
 from radar_odometry.simulation.scenes import Scene
 
-PIXEL = 0.5  # metres
-_TILE = 96  # pixels
+PIXEL = 0.5  # metres; one for each step of a ray over the terrain
+_TILE = 96  # pixels along a side, so that a scan needs a few dozen tiles
 _CACHED_TILES = 128  # more than one scan sees
 _NOISE_SIZE = 512  # samples, after which the noise repeats
-_NOISE_SMOOTHING = 2.0  # samples
+_NOISE_SMOOTHING = 2.0  # sigma in samples, smooth enough to interpolate linearly
 
 # Sizes are those of the banks, hedges and woods in the RADIATE drive's scans, in metres.
 _VERGE = (2.0, 14.0)
@@ -26,7 +26,8 @@ _RELIEF = 1.3
 _HEDGE_WIDTH = 2.5
 _HEDGE_HEIGHT = 2.2
 _WOOD_HEIGHT = 6.0
-# For each metre. Hedges glow a few metres deep in those scans, and woods tens of metres.
+# Shares of the power that a metre of foliage stops. In those scans, echoes come from a few metres
+# into a hedge, and from tens of metres into a wood.
 _HEDGE_EXTINCTION = 0.14
 _WOOD_EXTINCTION = 0.12
 # Decibels of backscatter against grass, fitted to that drive's power percentiles.
@@ -54,7 +55,7 @@ class Patch:
 
 
 class Terrain:
-    """Made a tile at a time as the radar comes near, and the same whichever scan asks first."""
+    """The land beside a road. Tiles are made on demand, and do not depend on the order of use."""
 
     def __init__(self, road: Road, scene: Scene, rng: np.random.Generator) -> None:
         self._road = road
@@ -77,28 +78,32 @@ class Terrain:
         return Patch(tiles[0][0].corner, layers, trunks.near(place, reach))
 
     def _make_tile(self, column: int, row: int) -> Patch:
+        """Generate one tile's ground, foliage, backscatter and trunks, in that order."""
         steps = np.arange(_TILE)
         pixels = _TILE * complex(column, row) + steps + 1j * steps[:, None]
         places = np.asarray(PIXEL * pixels, np.complex128)
-        stations, lefts = self._road.coordinates(places)
-        from_kerb = np.abs(lefts) - self._scene.half_width
-        # What follows the road changes with the station only, and differs between its sides.
-        along = stations + 1j * np.where(lefts > 0, 0.0, 1234.0)
+        stations, lateral_offsets = self._road.coordinates(places)
+        from_kerb = np.abs(lateral_offsets) - self._scene.half_width
+        # Verges, banks and hedges vary only along the road. The arbitrary offset of 1234 m reads
+        # another part of the noise for the right side.
+        along = stations + 1j * np.where(lateral_offsets > 0, 0.0, 1234.0)
         # Where most plots are built on, the land is levelled and paved.
         wildness = 1 - self._scene.built**4
 
         verge = np.interp(self._noise(along, 50.0, 0), [-1.0, 2.0], _VERGE)
         beyond = from_kerb - verge
-        bank = _BANK_HEIGHT * (self._noise(along, 40.0, 1) + 0.3) * _ramp(beyond / _BANK_WIDTH)
-        bank *= 1 - _ramp((beyond - _BANK_WIDTH) / _BANK_BACK)
-        relief = _RELIEF * self._noise(places, 25.0, 2) * _ramp(from_kerb / 40.0)
+        bank = (
+            _BANK_HEIGHT * (self._noise(along, 40.0, 1) + 0.3) * _smoothstep(beyond / _BANK_WIDTH)
+        )
+        bank *= 1 - _smoothstep((beyond - _BANK_WIDTH) / _BANK_BACK)
+        relief = _RELIEF * self._noise(places, 25.0, 2) * _smoothstep(from_kerb / 40.0)
         ground = wildness * (bank + relief)
 
         clumps = self._noise(places, 1.5, 3)
-        hedged = _ramp(3 * (self._noise(along, 30.0, 4) + wildness - 1))
+        hedged = _smoothstep(3 * (self._noise(along, 30.0, 4) + wildness - 1))
         hedge = _HEDGE_HEIGHT * hedged * ((beyond > 0) & (beyond < _HEDGE_WIDTH + 0.4 * clumps))
-        wooded = _ramp(self._noise(places, 12.0, 5) + 2 * wildness - 2.0) * (beyond > 0)
-        crowns = wooded * _ramp(0.33 + 0.2 * (clumps + self._noise(places, 0.7, 8)))
+        wooded = _smoothstep(self._noise(places, 12.0, 5) + 2 * wildness - 2.0) * (beyond > 0)
+        crowns = wooded * _smoothstep(0.33 + 0.2 * (clumps + self._noise(places, 0.7, 8)))
         foliage = np.maximum(hedge, _WOOD_HEIGHT * (crowns > 0))
         extinction = np.where(hedge > 0, _HEDGE_EXTINCTION, _WOOD_EXTINCTION * crowns)
 
@@ -114,7 +119,7 @@ class Terrain:
         return Patch(complex(places[0, 0]), layers.astype(np.float32), trunks)
 
     def _noise(self, places: Places, size: float, layer: int) -> Floats:
-        """Noise of unit variance, smoothed over `size` metres. Each `layer` is another one."""
+        """Sample noise of unit variance, smoothed over `size` metres. Each `layer` differs."""
         samples = places * (_NOISE_SMOOTHING / size) + layer * (61 + 157j)
         x = (samples.real % _NOISE_SIZE).astype(np.float32)
         y = (samples.imag % _NOISE_SIZE).astype(np.float32)
@@ -122,7 +127,7 @@ class Terrain:
         return np.asarray(noise, np.float64)
 
 
-def _ramp(values: Floats) -> Floats:
+def _smoothstep(values: Floats) -> Floats:
     """A smooth step from 0 to 1, as `values` go from 0 to 1."""
     clipped = np.clip(values, 0.0, 1.0)
     return clipped**2 * (3 - 2 * clipped)

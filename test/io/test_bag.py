@@ -31,7 +31,8 @@ def test_the_radar_is_found_beside_a_camera_and_two_radars_are_listed(tmp_path):
 
 
 def test_a_point_cloud_topic_gets_one_line(tmp_path):
-    recorder, empty = Recorder(), np.empty(0, np.uint8)
+    recorder = Recorder()
+    empty = np.empty(0, np.uint8)
     header = recorder.build.header(1, "radar")
     cloud = recorder.types.types["sensor_msgs/msg/PointCloud2"]
     recorder.add("/radar/points", 1, cloud(header, 1, 0, [], False, 16, 0, empty, True))
@@ -67,7 +68,8 @@ def test_a_malformed_or_repeated_message_is_skipped(tmp_path):
 
 
 def test_padded_rows_and_a_zero_stamp_are_read(tmp_path):
-    recorder, scan = Recorder(), r.scans()[0]
+    recorder = Recorder()
+    scan = r.scans()[0]
     image = driver_messages.plain_image(recorder.build, np.pad(scan.power, [(0, 0), (0, 8)]), 0)
     image.width -= 8
     recorder.add("/radar", r.ray_stamps_ns(scan)[-1], image)

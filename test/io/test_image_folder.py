@@ -181,7 +181,8 @@ def test_a_bad_sensor_file_is_named(folder, text, cause):
 
 def test_a_radiate_index_reads_the_same_from_a_spreadsheet(tmp_path):
     root = r.write_radiate(tmp_path)
-    clean, index = open_sequence(root).files, root / "Navtech_Polar.txt"
+    clean = open_sequence(root).files
+    index = root / "Navtech_Polar.txt"
     text = index.read_text().upper().replace(" ", ";").replace(".", ",").replace("\n", "\r\n\r\n")
     index.unlink()
     (root / "navtech_polar.TXT").write_bytes(f"Scan times\r\n{text}".encode("utf-16"))

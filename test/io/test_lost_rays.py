@@ -1,4 +1,4 @@
-"""Images from a recorder that closes up over lost rays."""
+"""Images from a recorder that writes each ray to the next free row, even after a lost one."""
 
 import numpy as np
 import pytest
@@ -26,7 +26,8 @@ def read(parent, images):
 
 @pytest.mark.parametrize("lost", [[0], [123], [399], [7, 200, 201], list(range(50, 59))], ids=str)
 def test_each_ray_is_put_back_at_its_azimuth(tmp_path, lost):
-    before, true = sweep(), sweep()
+    before = sweep()
+    true = sweep()
     arrived = np.delete(np.arange(400), lost)
     (_, found), notes = read(tmp_path, [before, np.vstack([true[arrived], before[len(arrived) :]])])
     assert np.array_equal(found[arrived], true[arrived]) and "lost rays" in notes

@@ -27,7 +27,7 @@ from radar_odometry.io.input_settings import AXES, SourceConfig
 from radar_odometry.io.navtech.polar_image import METADATA_COLUMNS, oxford_image, sweep_from_image
 from radar_odometry.io.navtech.sweep import scan_from
 
-# An overflow would print numpy's warning beside our one line.
+# An overflow would print a numpy warning beside the one-line error that the user should see.
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 START_NS = 1_600_000_000 * 10**9
@@ -119,7 +119,8 @@ def assert_usable(trajectory):
 def test_tum_poses_survive_any_order_and_way_of_saving(
     scratch, seed, start_ns, separator, line_end, encoding, order
 ):
-    path, file = any_path(seed, start_ns), scratch() / "poses.tum"
+    path = any_path(seed, start_ns)
+    file = scratch() / "poses.tum"
     write_tum(file, path)
     lines = [file.read_text().splitlines()[row].replace(" ", separator) for row in order]
     file.write_bytes(line_end.join(lines).encode(encoding))
@@ -131,7 +132,8 @@ def test_tum_poses_survive_any_order_and_way_of_saving(
 @seeded(20)
 @given(seeds, starts_ns)
 def test_a_boreas_submission_is_the_path_from_its_first_pose(scratch, seed, start_ns):
-    path, file = any_path(seed, start_ns), scratch() / "submission.txt"
+    path = any_path(seed, start_ns)
+    file = scratch() / "submission.txt"
     boreas.write_submission(file, path, path.stamps_ns)
     found = read_trajectory(file)
     assert np.array_equal(found.stamps_ns, path.stamps_ns)
@@ -167,7 +169,8 @@ def test_a_scan_survives_the_oxford_format_rolled_or_transposed(
 @seeded(10)
 @given(seeds, starts_ns)
 def test_scans_truth_and_gyro_survive_a_folder(scratch, seed, start_ns):
-    root, path = scratch() / "drive", any_path(seed, start_ns, count=3)
+    root = scratch() / "drive"
+    path = any_path(seed, start_ns, count=3)
     scans = [any_scan(seed + k, stamp_ns) for k, stamp_ns in enumerate(path.stamps_ns.tolist())]
     readings = [(scan.stamp_ns, 0.25 * k) for k, scan in enumerate(scans)]
     write_sequence(root, scans, path, readings)
@@ -226,7 +229,7 @@ def test_yaml_that_overwhelms_its_parser_is_refused(tmp_path, text):
 
 
 def read_all(path):
-    """Use everything that a recording offers, each part whatever becomes of the others."""
+    """Read every part of a recording, even if another part is refused."""
     with suppress(InputError):
         sequence = open_sequence(path)
         with suppress(InputError):
@@ -292,8 +295,10 @@ def test_a_damaged_png_never_gives_other_pixels(scratch, seed):
 @seeded(150)
 @given(seeds, st.sampled_from([1, 1000]), st.sampled_from([1, 10, 60, 400]))
 def test_damaged_ray_metadata_gives_a_scan_of_one_turn_or_is_refused(seed, unit_ns, rays):
-    rng, image = np.random.default_rng(seed), oxford_image(any_scan(seed), unit_ns)
-    rows, first = rng.choice(400, rays, replace=False), rng.integers(METADATA_COLUMNS)
+    rng = np.random.default_rng(seed)
+    image = oxford_image(any_scan(seed), unit_ns)
+    rows = rng.choice(400, rays, replace=False)
+    first = rng.integers(METADATA_COLUMNS)
     columns = slice(first, rng.integers(first, METADATA_COLUMNS) + 1)
     image[rows, columns] = rng.choice([0, 255, rng.integers(256)])
     with suppress(InputError):
@@ -315,7 +320,8 @@ def test_a_damaged_bag_is_usable_or_refused(scratch, storage, seed):
         recorder.add("/imu", stamp_ns, recorder.build.imu((stamp_ns, 0.1), "radar"))
     path = recorder.save(scratch())
     file = path if path.is_file() else next(path.glob("drive.*"))
-    content, rng = np.fromfile(file, np.uint8), np.random.default_rng(seed)
+    content = np.fromfile(file, np.uint8)
+    rng = np.random.default_rng(seed)
     content[rng.choice(np.flatnonzero(content), 3)] = rng.integers(256, size=3)
     content.tofile(file)
     read_all(path)

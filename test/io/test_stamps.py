@@ -15,7 +15,7 @@ OXFORD = {"sensor": "oxford"}
 
 
 def ordered(seconds, contents=None):
-    """The seconds that come out, and what was said. Each scan is another, but for `contents`."""
+    """The repaired seconds and the remarks. Scans differ, unless `contents` makes them equal."""
     said = []
     contents = range(len(seconds)) if contents is None else contents
     labelled = [

@@ -18,7 +18,8 @@ TURN = np.arange(400) / 400
 
 def picture(*things, speed=0.0, chirp=1.0):
     """A radar that drives along x and is at the origin at mid-sweep. A bin is 0.1 m."""
-    times, ones = (TURN - 0.5) / 4, np.ones(400)
+    times = (TURN - 0.5) / 4
+    ones = np.ones(400)
     rays = Rays(
         times, speed * times + 0j, speed * ones + 0j, np.exp(-2j * np.pi * TURN), chirp * ones
     )

@@ -31,7 +31,8 @@ class Bag(Sequence):
 
     def __init__(self, path: Path, hints: InputSettings) -> None:
         super().__init__(path.name if path.is_dir() else path.stem, "bag", hints)
-        self._file = file = BagFile(path)
+        file = BagFile(path)
+        self._file = file
         self._topic = _radar_topic(file, hints.source.topic)
         self._info_topic = _info_topic(file, self._topic)
         self.notes.append(f"scans from {self._topic} ({file.types[self._topic]})")
@@ -50,7 +51,7 @@ class Bag(Sequence):
         return self._file.counts[self._topic]
 
     def mount(self, base_frame: str) -> Floats | None:
-        """As the bag's `/tf_static` has it."""
+        """`T_base_radar` (4, 4) from the bag's `/tf_static`; None if that does not join the two."""
         return self._frames.lookup(base_frame, self.frame)
 
     @cached_property
@@ -71,10 +72,12 @@ class Bag(Sequence):
         return decoder
 
     def _read(self) -> Iterator[tuple[str, Scan | InputError]]:
-        decoder, label = self._new_decoder(), self._topic
+        decoder = self._new_decoder()
+        label = self._topic
         try:
             for topic, time_ns, message in self._file.messages(self._topic, self._info_topic):
-                kind, label = self._file.kinds[topic], f"{topic} at {time_ns / 1e9:.3f} s"
+                kind = self._file.kinds[topic]
+                label = f"{topic} at {time_ns / 1e9:.3f} s"
                 try:
                     if message is None:
                         raise InputError("the message is corrupt")
@@ -99,11 +102,13 @@ class Bag(Sequence):
     def _truth(self) -> Trajectory | None:
         topics = {topic.lower(): topic for topic in self._file.topics_of("nav_msgs/msg/Odometry")}
         topic = topics.get(TRUTH_TOPIC) or topics.get("/gt") or topics.get(GPS_TOPIC)
-        poses, child = {}, ""
+        poses = {}
+        child = ""
         for _, time_ns, message in self._file.messages(topic or ""):
             with suppress(InputError):
                 if message:
-                    pose, child = message.pose.pose, message.child_frame_id
+                    pose = message.pose.pose
+                    child = message.child_frame_id
                     stamp_ns = driver.header_stamp(message) or time_ns
                     poses[stamp_ns] = transform_from(pose.position, pose.orientation)
         if not poses:
@@ -118,7 +123,8 @@ class Bag(Sequence):
         return Trajectory(stamps_ns, poses_radar, has_headings=topic != GPS_TOPIC)
 
     def _own_gyro(self) -> Iterator[Reading]:
-        topics, chosen = self._file.topics_of("sensor_msgs/msg/Imu"), self.hints.source.gyro
+        topics = self._file.topics_of("sensor_msgs/msg/Imu")
+        chosen = self.hints.source.gyro
         if chosen:
             if not (named := [topic for topic in topics if topic.strip("/") == chosen.strip("/")]):
                 raise InputError(
@@ -132,7 +138,8 @@ class Bag(Sequence):
         for topic, _, message in self._file.messages(*topics):
             if message is None:
                 continue
-            frame, axis = driver.header_frame(message), self.hints.source.gyro_axis
+            frame = driver.header_frame(message)
+            axis = self.hints.source.gyro_axis
             up = yaw_rates.up_axis(frame, self.frame, axis, self._frames)
             if up is None:
                 self.note(
@@ -145,6 +152,7 @@ class Bag(Sequence):
 
 
 def _radar_topic(file: BagFile, chosen: str) -> str:
+    """Find the scans' topic: `chosen`, or the only candidate, or the only one named as a radar."""
     candidates = [topic for topic, kind in file.kinds.items() if kind in SCAN_KINDS]
     listed = ", ".join(f"{t} ({file.types[t]})" for t in candidates or file.types) or "no messages"
     if chosen:
@@ -167,7 +175,10 @@ def _radar_topic(file: BagFile, chosen: str) -> str:
 
 
 def _info_topic(file: BagFile, scan_topic: str) -> str:
-    """The topic that describes this radar, in the scans' own namespace; empty if there is none."""
+    """Find the topic that describes this radar; empty if there is none.
+
+    It is in the scans' namespace, or else the only configuration in no other radar's namespace.
+    """
     namespace = scan_topic.rpartition("/")[0]
     configurations = [topic for topic, kind in file.kinds.items() if kind is Kind.CONFIGURATION]
     if file.kinds.get(f"{namespace}/info") is Kind.TEXT:
@@ -175,4 +186,6 @@ def _info_topic(file: BagFile, scan_topic: str) -> str:
     beside = [topic for topic in configurations if topic.rpartition("/")[0] == namespace]
     radars = {t.rpartition("/")[0] for t, kind in file.kinds.items() if kind in SCAN_KINDS}
     unclaimed = [topic for topic in configurations if topic.rpartition("/")[0] not in radars]
-    return beside[0] if beside else unclaimed[0] if len(unclaimed) == 1 else ""
+    if beside:
+        return beside[0]
+    return unclaimed[0] if len(unclaimed) == 1 else ""

@@ -36,18 +36,27 @@ def known_types() -> Typestore:
 
 
 class BagFile:
-    """Each call of `messages` reads the file afresh, so several can run side by side."""
+    """A bag's topics and messages.
+
+    Each call of `messages` opens the file again, so several iterations can run at once.
+
+    Attributes:
+        types: The name of the message type of each topic that has messages.
+        kinds: What each of those topics carries.
+        counts: The number of messages on each.
+        duration: The bag's length, in seconds.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.types: dict[str, str] = {}
-        """The type's name for each topic that has messages; so are `kinds` and `counts` keyed."""
         self.kinds: dict[str, Kind] = {}
         self.counts: dict[str, int] = {}
         with self._reader() as reader:
             self.duration = reader.duration * 1e-9
             for connection in filter(lambda c: c.msgcount, reader.connections):
-                topic, layouts = connection.topic, _layouts(reader, connection.msgtype)
+                topic = connection.topic
+                layouts = _layouts(reader, connection.msgtype)
                 fields = reader.typestore.fielddefs[layouts[0]][1] if layouts else []
                 self.types[topic] = connection.msgtype
                 self.kinds[topic] = kind_of([name for name, _ in fields])
@@ -58,12 +67,16 @@ class BagFile:
         return [topic for topic, name in self.types.items() if name == type_name]
 
     def messages(self, *topics: str) -> Iterator[tuple[str, int, Any]]:
-        """Topic, time of recording and message, in order. A damaged message is None."""
+        """Yield (topic, nanoseconds of recording, message) in order. A damaged message is None."""
         with self._reader() as reader:
             connections = [c for c in reader.connections if c.topic in topics]
             layouts = {c.topic: _layouts(reader, c.msgtype) for c in connections}
             for connection, time_ns, raw in reader.messages(connections) if connections else ():
-                yield connection.topic, time_ns, _decoded(reader, raw, layouts[connection.topic])
+                yield (
+                    connection.topic,
+                    time_ns,
+                    _deserialize(reader, raw, layouts[connection.topic]),
+                )
 
     @contextmanager
     def _reader(self) -> Iterator[AnyReader]:
@@ -80,12 +93,13 @@ class BagFile:
 
 
 def _layouts(reader: AnyReader, type_name: str) -> list[str]:
-    """The types to try: the bag's own definition, or else what the driver has called so."""
+    """The types to try: the bag's own definition, then the driver's layouts of that name."""
     guesses = [_OWN_PACKAGE + name for name in LAYOUTS_OF.get(type_name.rpartition("/")[2], ())]
     return [name for name in (type_name, *guesses) if name in reader.typestore.fielddefs]
 
 
-def _decoded(reader: AnyReader, raw: bytes, layouts: list[str]) -> Any:
+def _deserialize(reader: AnyReader, raw: bytes, layouts: list[str]) -> Any:
+    """Deserialise with the first layout that fits; None if none does."""
     for layout in layouts:
         with suppress(Exception):  # Bytes of another layout fail in many ways.
             return reader.deserialize(raw, layout)

@@ -25,7 +25,7 @@ from radar_odometry.io.sequence import Sequence
 from radar_odometry.io.standard_messages import StandardMessages
 from radar_odometry.scan import Scan
 
-# Jazzy reads versions up to 9, and 8 is the last whose QoS is also spelt as its forerunners expect.
+# Jazzy reads versions up to 9, but 8 is the last that stores QoS as older ROS releases expect it.
 _BAG_VERSION: Any = 8
 _LATCHED = ("/radar/info", "/tf_static")
 _WORLD_FRAME = "world"
@@ -34,16 +34,19 @@ _build = StandardMessages(lambda name: known_types().types[name], np.asarray)
 
 def write_bag(path: Path, sequence: Sequence, scans: Iterable[tuple[Scan, list[Reading]]]) -> int:
     """Write `scans`, from `sequence.with_gyro()`, with truth and static TF. Returns the count."""
-    frame, truth = sequence.frame, sequence.truth
-    count, sensor, previous_ns = 0, None, None
+    frame = sequence.frame
+    truth = sequence.truth
+    count = 0
+    sensor = None
+    previous_ns = None
     with Writer(path, version=_BAG_VERSION, storage_plugin=StoragePlugin.MCAP) as writer:
-        topics = _Topics(writer)
+        topics = _TopicWriter(writer)
         for scan, readings in scans:
-            start_ns, end_ns = scan.stamp_ns + np.rint(np.sort(scan.times)[[0, -1]] * 1e9).astype(
-                int
-            )
+            offsets_ns = np.rint(scan.times * 1e9).astype(int)
+            start_ns = scan.stamp_ns + offsets_ns.min()
+            end_ns = scan.stamp_ns + offsets_ns.max()
             if not count and frame != BASE_FRAME:
-                topics.write(start_ns, "/tf_static", _mount(sequence))
+                topics.write(start_ns, "/tf_static", _mount_message(sequence))
             if scan.sensor != sensor:
                 topics.write(start_ns, "/radar/info", _build.info(scan.sensor))
             timed = [(reading[0], "/imu", _build.imu(reading, frame)) for reading in readings]
@@ -52,12 +55,14 @@ def write_bag(path: Path, sequence: Sequence, scans: Iterable[tuple[Scan, list[R
                 topics.write(min(time_ns, end_ns), topic, message)
             # A scan is recorded when its sweep has ended, as a radar would send it.
             topics.write(end_ns, "/radar/scan", _build.scan(scan, frame))
-            count, sensor, previous_ns = count + 1, scan.sensor, scan.stamp_ns
+            count += 1
+            sensor = scan.sensor
+            previous_ns = scan.stamp_ns
     return count
 
 
-def _mount(sequence: Sequence) -> Any:
-    """Where the recording does not place its radar, the base is defined to be the radar itself."""
+def _mount_message(sequence: Sequence) -> Any:
+    """Build the `/tf_static` message. Without a known mount, the base is the radar itself."""
     T_base_radar = sequence.mount(BASE_FRAME)
     T_base_radar = np.eye(4) if T_base_radar is None else T_base_radar
     return _build.transforms(0, BASE_FRAME, sequence.frame, T_base_radar)
@@ -77,7 +82,7 @@ def _truth_messages(
     ]
 
 
-class _Topics:
+class _TopicWriter:
     """Adds each topic to the bag with its first message, and keeps the recording times rising."""
 
     def __init__(self, writer: Writer) -> None:
@@ -86,7 +91,8 @@ class _Topics:
         self._time_ns = 0
 
     def write(self, time_ns: int, topic: str, message: Any) -> None:
-        types, name = known_types(), message.__msgtype__
+        types = known_types()
+        name = message.__msgtype__
         if topic not in self._connections:
             self._connections[topic] = self._writer.add_connection(
                 topic, name, typestore=types, offered_qos_profiles=[_qos(topic in _LATCHED)]
@@ -99,7 +105,7 @@ class _Topics:
 
 def _qos(latched: bool) -> Qos:
     durability = QosDurability.TRANSIENT_LOCAL if latched else QosDurability.VOLATILE
-    forever = QosTime(9223372036, 854775807)
+    forever = QosTime(9223372036, 854775807)  # 2⁶³ - 1 ns, which ROS reads as infinite
     return Qos(
         history=QosHistory.KEEP_LAST,
         depth=1 if latched else 100,

@@ -20,7 +20,8 @@ from radar_odometry.io.frames import FLIP, se3, spatial
 from radar_odometry.io.paths import find, images_in, number_in
 from radar_odometry.sensors import Sensor
 
-KIND, ROAD_TRIP_KIND = "Boreas", "Boreas Road Trip"
+KIND = "Boreas"
+ROAD_TRIP_KIND = "Boreas Road Trip"
 
 _UPGRADE_NS = 1_632_182_400 * 10**9  # 2021-09-21: the radar's bins became shorter.
 _ROAD_TRIP_NS = 1_704_067_200 * 10**9  # 2024-01-01: between the two datasets' recordings.
@@ -38,17 +39,19 @@ def recognise(root: Path) -> Dataset | None:
         return None
     numbers = sorted(n for path in images_in(images) if (n := number_in(path)) and n < 2**63)
     stamp_ns = nanoseconds(numbers[len(numbers) // 2]) if numbers else 0
-    kind, sensor = KIND, "boreas" if stamp_ns < _UPGRADE_NS else "boreas_upgraded"
+    kind = KIND
+    sensor = "boreas" if stamp_ns < _UPGRADE_NS else "boreas_upgraded"
     if stamp_ns >= _ROAD_TRIP_NS:
-        kind, sensor = ROAD_TRIP_KIND, "boreas_road_trip"
+        kind = ROAD_TRIP_KIND
+        sensor = "boreas_road_trip"
     return Dataset(
         kind,
         root,
         images,
-        sensor if stamp_ns > 10**18 else "",
+        sensor if stamp_ns > 10**18 else "",  # Names that are not times do not tell the radar.
         truth=find(root, _TRUTH),
         mount=lambda: read_mount(root),
-        calibration=_calibration(find(root, "calib/misc_calibrations.yaml")),
+        calibration=_read_calibration(find(root, "calib/misc_calibrations.yaml")),
     )
 
 
@@ -57,12 +60,23 @@ def read_mount(root: Path) -> Floats | None:
     applanix, radar = (find(root, f"calib/T_{name}_lidar.txt") for name in ("applanix", "radar"))
     if not applanix or not radar:
         return None
-    return _T_BASE_APPLANIX @ _matrix(applanix) @ np.linalg.inv(_matrix(radar)) @ FLIP
+    return (
+        _T_BASE_APPLANIX @ _read_transform(applanix) @ np.linalg.inv(_read_transform(radar)) @ FLIP
+    )
 
 
 def write_submission(path: Path, trajectory: Trajectory, frames_ns: Ints) -> None:
-    """One row for every frame, skipped or not: its stamp and the first pose seen from it."""
-    poses, rows = trajectory.at(frames_ns), []
+    """Write a trajectory in the format of the Boreas odometry benchmark.
+
+    Each row is a time in microseconds and the top three rows of `T_radar_first`, with z down.
+
+    Args:
+        path: The file to write.
+        trajectory: The radar's estimated poses.
+        frames_ns: (N,), the stamp of every scan in the sequence, including skipped ones.
+    """
+    poses = trajectory.at(frames_ns)
+    rows = []
     for stamp_ns, T_radar_first in zip(frames_ns, between(poses, poses[0]), strict=True):
         T = FLIP @ spatial(T_radar_first) @ FLIP
         rows.append(f"{stamp_ns // 1000} {' '.join(f'{v:.12f}' for v in T[:3].flat)}\n")
@@ -83,7 +97,7 @@ def write_submission_metadata(path: Path, kind: str, method: str, used_gyro: boo
     write_atomically(path, yaml.safe_dump(metadata | empty, sort_keys=False).encode())
 
 
-def _matrix(path: Path) -> Floats:
+def _read_transform(path: Path) -> Floats:
     table = open_table(path)
     matrix = np.array([[row.number(i) for i in range(table.width)] for row in table.rows])
     if matrix.shape != (4, 4) or abs(np.linalg.det(matrix) - 1) > 0.01:
@@ -91,7 +105,7 @@ def _matrix(path: Path) -> Floats:
     return matrix
 
 
-def _calibration(path: Path | None) -> dict[str, Value]:
+def _read_calibration(path: Path | None) -> dict[str, Value]:
     """The fields of `Sensor` that a Road Trip sequence's own calibration sets."""
     fields = {}
     for line in read_lines(path) if path else ():

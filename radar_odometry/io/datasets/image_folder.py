@@ -28,7 +28,9 @@ from radar_odometry.io.sequence import Sequence
 from radar_odometry.scan import Scan
 from radar_odometry.sensors import SENSORS, Sensor
 
-_STRAY_NAME_NS = 60 * 10**9
+_STRAY_NAME_NS = 60 * 10**9  # far longer than a stall of the recorder
+# A number in this range is a Unix time, from 1973 in seconds to the limit of 64-bit nanoseconds.
+# A smaller one counts frames.
 _UNIX_TIMES = (10**8, 2**63)
 
 
@@ -43,6 +45,7 @@ class Dataset:
     sensor: str = ""
     """The preset that the dataset's radar has; empty if unknown."""
     stamp_marks: str = "middle"
+    """The ray whose time a file's name gives: first, middle or last."""
     truth: Path | None = None
     read_truth: Callable[[Path], Trajectory] = read_trajectory
     mount: Callable[[], Floats | None] = lambda: None
@@ -65,25 +68,27 @@ class ImageFolder(Sequence):
         single = dataset.images.is_file()
         super().__init__(dataset.images.stem if single else dataset.root.name, dataset.kind, hints)
         self._dataset = dataset
-        stated, source = None, ""
+        stated = None
+        source = ""
         if dataset.sensor:
             stated = replace(SENSORS[dataset.sensor], **dataset.calibration)
             source = f"the dataset (preset {dataset.sensor})"
         self._gyro_axis = hints.source.gyro_axis
         if info_path := find(dataset.root, sensor_info.FILE_NAME):
             info = sensor_info.parse_sensor_info(read_text(info_path), str(info_path))
-            stated, source = info.sensor, info_path.name
+            stated = info.sensor
+            source = info_path.name
             self._gyro_axis = info.gyro_axis if self._gyro_axis == "auto" else self._gyro_axis
-        self._described = info_path is not None
+        self._has_sensor_file = info_path is not None
         try:
             self.sensor = hints.resolved_sensor(stated)
         except InputError as error:
             raise InputError(f"{dataset.images}: {error}") from error
         self.notes.append(hints.sensor_note(source))
 
-        self.files = self._stamped([dataset.images] if single else images_in(dataset.images))
+        self.files = self._stamp_files([dataset.images] if single else images_in(dataset.images))
         """The stamp and the path of each scan, in order."""
-        self._measured_sensor = self._with_measured_period()
+        self._measured_sensor = self._measure_period()
         self._gyro_file = find(dataset.root, yaw_rates.FILE_NAME)
         if self._gyro_file and self._gyro_axis == "auto" and not hints.source.gyro:
             self.notes.append(f"{yaw_rates.FILE_NAME} is unused until source.gyro_axis is set")
@@ -93,9 +98,9 @@ class ImageFolder(Sequence):
 
     def scan(self, index: int) -> Scan:
         """Read one scan as it is stored, or raise `InputError`."""
-        return self._scan_from(self._sweep(index))
+        return self._scan_from(self._read_sweep(index))
 
-    def _sweep(self, index: int) -> Sweep:
+    def _read_sweep(self, index: int) -> Sweep:
         stamp_ns, path = self.files[index]
         layout = self.hints.source
         sweep = sweep_from_image(read_png(path), stamp_ns, self._dataset.stamp_marks, layout.rays)
@@ -113,7 +118,7 @@ class ImageFolder(Sequence):
             self.note(rotation_rate.note(sensor.sweep_period))
         return scan_from(sweep, sensor, self.hints.source)
 
-    def _with_measured_period(self) -> Sensor:
+    def _measure_period(self) -> Sensor:
         """The sensor, with the period that the stamps show unless it was set by hand."""
         if "sweep_period" in self.hints.radar:
             return self.sensor
@@ -126,7 +131,11 @@ class ImageFolder(Sequence):
 
     def mount(self, base_frame: str) -> Floats | None:
         """The dataset's calibration, unless `sensor.json` says that this is another radar."""
-        return self._dataset.mount() if base_frame == BASE_FRAME and not self._described else None
+        return (
+            self._dataset.mount()
+            if base_frame == BASE_FRAME and not self._has_sensor_file
+            else None
+        )
 
     def _read(self) -> Iterator[tuple[str, Scan | InputError]]:
         previous = np.empty((0, 0), np.uint8)
@@ -134,7 +143,7 @@ class ImageFolder(Sequence):
         for index, (_, path) in enumerate(self.files):
             try:
                 self._check_name(index)
-                sweep = self._sweep(index)
+                sweep = self._read_sweep(index)
                 # Noise never repeats, so only a blank or saturated scan can equal the last one.
                 if np.array_equal(sweep.power, previous) and np.ptp(sweep.power) > 0:
                     raise InputError("it is a duplicate of the scan before it")
@@ -167,17 +176,21 @@ class ImageFolder(Sequence):
             return iter(())
         return yaw_rates.read_gyro_csv(self._gyro_file, self._gyro_axis)
 
-    def _stamped(self, paths: list[Path]) -> list[tuple[int, Path]]:
-        """The scans among the images, by the index, by times in their names, or by number."""
+    def _stamp_files(self, paths: list[Path]) -> list[tuple[int, Path]]:
+        """Pick the scans from the images, and return their stamps and paths in order.
+
+        Stamps come from the dataset's index, or else from Unix times in the names, or else from
+        running numbers.
+        """
         numbered = [(number, path) for path in paths if (number := number_in(path)) is not None]
         timed = [(n, path) for n, path in numbered if _UNIX_TIMES[0] < n < _UNIX_TIMES[1]]
-        counted = _alike([(int(n), path) for n, path in numbered if n < _UNIX_TIMES[0]])
+        counted = _keep_usual_names([(int(n), path) for n, path in numbered if n < _UNIX_TIMES[0]])
         if index := self._dataset.index:
             files = [(index[int(n)], path) for n, path in numbered if int(n) in index]
         elif timed and len(timed) >= len(counted):
             files = [(nanoseconds(number), path) for number, path in timed]
         else:
-            files = self._evenly_stamped(counted or list(enumerate(paths)))
+            files = self._stamp_evenly(counted or list(enumerate(paths)))
         if not files:
             raise InputError(f"{self._dataset.images} holds no scans, which are PNG files")
         if strays := sorted(set(paths) - {path for _, path in files}):
@@ -188,8 +201,11 @@ class ImageFolder(Sequence):
             return sorted(files, key=lambda file: (number_in(file[1]) or 0, len(file[1].name)))
         return sorted(files, key=lambda file: (file[0], len(file[1].name)))
 
-    def _evenly_stamped(self, numbered: list[tuple[int, Path]]) -> list[tuple[int, Path]]:
-        """A missing number leaves a gap. Time starts at one second, because zero means none."""
+    def _stamp_evenly(self, numbered: list[tuple[int, Path]]) -> list[tuple[int, Path]]:
+        """Stamp numbered files one sweep period apart. A missing number leaves a gap.
+
+        Time starts at one second, because a stamp of zero means that there is none.
+        """
         numbers = sorted({number for number, _ in numbered})
         step = median_low(np.diff(numbers).tolist() or [1])
         period = self.sensor.sweep_period
@@ -200,7 +216,7 @@ class ImageFolder(Sequence):
         return [(10**9 + round((n - numbers[0]) / step * period * 1e9), p) for n, p in numbered]
 
 
-def _alike(numbered: list[tuple[int, Path]]) -> list[tuple[int, Path]]:
+def _keep_usual_names(numbered: list[tuple[int, Path]]) -> list[tuple[int, Path]]:
     """The files named like most others, so that `plot1.png` is not taken for the first scan."""
     patterns = [re.sub(r"[0-9]+", "0", path.stem.lower()) for _, path in numbered]
     usual = mode(patterns or [""])

@@ -17,7 +17,8 @@ from radar_odometry.io.navtech.polar_image import oxford_image
 from radar_odometry.io.paths import find
 from radar_odometry.scan import Scan
 
-_INDEX, _TRUTH = "radar.timestamps", "gt/radar_odometry.csv"
+_INDEX = "radar.timestamps"
+_TRUTH = "gt/radar_odometry.csv"
 _TRUTH_HEADER = (
     "source_timestamp,destination_timestamp,x,y,z,roll,pitch,yaw,"
     "source_radar_timestamp,destination_radar_timestamp\n"
@@ -38,7 +39,14 @@ def recognise(root: Path) -> Dataset | None:
 def write_sequence(
     root: Path, scans: Iterable[Scan], truth: Trajectory, gyro: Iterable[Reading] | None = None
 ) -> None:
-    """Write scans in the dataset's layout, with `sensor.json`. `truth` has a pose for each scan."""
+    """Write a sequence in the dataset's layout, with a `sensor.json`.
+
+    Args:
+        root: The sequence's folder, which must not have a `radar/` folder yet.
+        scans: Each is saved as a PNG file, named for its first ray's time in microseconds.
+        truth: The radar's pose at each scan.
+        gyro: Yaw rates to save as `imu/dmu_imu.csv`, if any.
+    """
     (root / "radar").mkdir(parents=True)
     names: list[int] = []
     with (root / _INDEX).open("w") as index:
@@ -56,12 +64,13 @@ def write_sequence(
 
 
 def _write_truth(path: Path, truth: Trajectory, names: list[int]) -> None:
-    """Each row is a pose in the previous one's frame, whose y and yaw point right."""
+    """Write each pose relative to the one before, with y and yaw positive to the right."""
     steps = xy_yaw(between(truth.poses[:-1], truth.poses[1:])) * np.array([1, -1, -1])
     stamps = truth.stamps_ns // 1000
     path.parent.mkdir()
     with path.open("w") as file:
         file.write(_TRUTH_HEADER)
         for k, (x, y, yaw) in enumerate(steps[: len(names) - 1]):
-            times, files = f"{stamps[k + 1]},{stamps[k]}", f"{names[k + 1]},{names[k]}"
+            times = f"{stamps[k + 1]},{stamps[k]}"
+            files = f"{names[k + 1]},{names[k]}"
             file.write(f"{times},{x:.9f},{y:.9f},0,0,0,{yaw:.12f},{files}\n")

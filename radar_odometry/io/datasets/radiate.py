@@ -23,12 +23,13 @@ def recognise(root: Path) -> Dataset | None:
     if not images:
         return None
     gps = find(root, "GPS_IMU_Twist")
+    index = _read_index(images)
     return Dataset(
-        "RADIATE", root, images, "radiate", truth=gps, read_truth=_gps_track, index=_index(images)
+        "RADIATE", root, images, "radiate", truth=gps, read_truth=_read_gps_track, index=index
     )
 
 
-def _index(folder: Path) -> dict[int, int]:
+def _read_index(folder: Path) -> dict[int, int]:
     """The stamp of each of the folder's frames, from the text file of the same name."""
     path = find(folder.parent, f"{folder.name}.txt")
     if path is None:
@@ -42,14 +43,15 @@ def _index(folder: Path) -> dict[int, int]:
     if not times:
         raise InputError(f"{path} has no line of the form 'Frame: NUMBER Time: SECONDS'")
     frames = sorted(times)
-    return dict(zip(frames, _stamps([times[frame] for frame in frames]), strict=True))
+    return dict(zip(frames, _parse_stamps([times[frame] for frame in frames]), strict=True))
 
 
-def _stamps(times: list[tuple[str, str]]) -> list[int]:
+def _parse_stamps(times: list[tuple[str, str]]) -> list[int]:
     """Nanoseconds, from the digits before and after each time's decimal point.
 
     RADIATE leaves out the leading zeros of the nanoseconds, so `636.25327499` is 636.025327499 s.
-    An index from another program has ordinary decimals. The steadier reading is the right one.
+    An index from another program has ordinary decimals. Both readings are tried, and the one with
+    the more even intervals is returned.
     """
     decimals = [nanoseconds(Decimal(f"{whole}.{rest}")) for whole, rest in times]
     if max(len(rest) for _, rest in times) != 9:
@@ -58,9 +60,10 @@ def _stamps(times: list[tuple[str, str]]) -> list[int]:
     return min(padded, decimals, key=lambda stamps: np.abs(np.diff(stamps, 2)).sum(dtype=float))
 
 
-def _gps_track(folder: Path) -> Trajectory:
+def _read_gps_track(folder: Path) -> Trajectory:
     """The positions of the GPS antenna: the first line of each file."""
-    index, fixes = _index(folder), {}
+    index = _read_index(folder)
+    fixes = {}
     for path in children(folder):
         number = number_in(path)
         if number is not None and int(number) in index and path.suffix.lower() == ".txt":

@@ -11,7 +11,7 @@ from radar_odometry.core.arrays import Bytes
 from radar_odometry.errors import InputError
 from radar_odometry.io.navtech.polar_image import check_size, grey
 
-_START = b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR"
+_START = b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR"  # Every PNG starts so; its width and height follow.
 
 
 def read_png(path: Path) -> Bytes:
@@ -41,7 +41,7 @@ def write_png(path: Path, image: Bytes) -> None:
 
 
 def _check_chunks(data: memoryview) -> None:
-    """Find damage here, because the decoder would print its own complaint, or miss it."""
+    """Check each chunk's length and checksum. OpenCV would print its own error, or miss it."""
     start = 8
     while start + 12 <= len(data):
         length, kind = struct.unpack_from(">I4s", data, start)

@@ -58,13 +58,13 @@ class Table:
     rows: Iterator[Row]
 
     def columns(self, *wanted: str) -> list[int] | None:
-        """The places of named columns, or None unless all are there. `a|b` accepts either name."""
+        """The indices of named columns, or None unless all are there. `a|b` accepts either name."""
         found = [[self.names.index(n) for n in w.split("|") if n in self.names] for w in wanted]
         return [places[0] for places in found] if all(found) else None
 
 
 def open_table(path: Path) -> Table:
-    """Read up to the first line of numbers, which decides the separator."""
+    """Open a table, and find its separator and header from the first line of numbers."""
     lines = (
         (number, line.strip("\n ").replace("\N{MINUS SIGN}", "-"))
         for number, line in enumerate(read_lines(path), start=1)
@@ -72,13 +72,13 @@ def open_table(path: Path) -> Table:
     )
     above: list[str] = []
     for number, line in lines:
-        separator = _separator(line)
-        cells = _cells(line, separator)
+        separator = _detect_separator(line)
+        cells = _split_cells(line, separator)
         numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
         if numbers >= 2 and 2 * numbers > len(cells) and not line.startswith("#"):
-            names = _header(above, separator, len(cells))
+            names = _find_header(above, separator, len(cells))
             used = [i for i, cell in enumerate(cells) if cell or (names and names[i])]
-            rows = _rows(path, chain([(number, line)], lines), separator, used, names)
+            rows = _parse_rows(path, chain([(number, line)], lines), separator, used, names)
             return Table(path, len(used), [names[i] for i in used if names], rows)
         above = [*above[-4:], line]
     raise InputError(f"{path} holds no rows of numbers")
@@ -95,7 +95,7 @@ def nanoseconds(time: Decimal) -> int:
     return int(time * time_unit(time)[1])
 
 
-def _separator(line: str) -> str:
+def _detect_separator(line: str) -> str:
     """The character between cells; a space stands for any run of white space."""
     for separator in ";\t|":
         if separator in line and not (separator == "\t" and re.search(r"\d \S|\t\t\S", line)):
@@ -105,7 +105,7 @@ def _separator(line: str) -> str:
     return " " if "," not in line or (spaced and not words[0].endswith(",")) else ","
 
 
-def _cells(line: str, separator: str) -> list[str]:
+def _split_cells(line: str, separator: str) -> list[str]:
     if separator == " ":
         cells = [word.strip('"') for word in line.split()]
     elif '"' in line:
@@ -118,37 +118,51 @@ def _cells(line: str, separator: str) -> list[str]:
     return cells
 
 
-def _names(line: str, separator: str) -> list[str]:
-    cells = _cells(line.lstrip("#% "), separator)
+def _parse_names(line: str, separator: str) -> list[str]:
+    cells = _split_cells(line.lstrip("#% "), separator)
     return [re.sub(r"[ -]+", "_", _UNIT.sub("", cell).lower()) for cell in cells]
 
 
-def _header(above: list[str], separator: str, width: int) -> list[str]:
-    """Of the lines as wide as the table, that with the most names: a row of units repeats some."""
-    lines = [_names(line, separator) for line in above]
-    # The last columns may be empty, except between spaces, where a title would then pass.
+def _find_header(above: list[str], separator: str, width: int) -> list[str]:
+    """Find the column names in the lines `above` the numbers; empty if there are none.
+
+    Of the lines as wide as the table, the one with the most distinct cells wins, because a row of
+    units repeats some.
+    """
+    lines = [_parse_names(line, separator) for line in above]
+    # A header may be wider than the first row, whose last cells may be empty. Not so if spaces
+    # separate the cells, where any long title would then count as a header.
     fitting = [n for n in lines if len(n) == width or (len(n) > width and separator != " ")]
     return max(reversed(fitting), key=lambda names: len(set(names)), default=[])
 
 
-def _rows(
+def _parse_rows(
     path: Path, lines: Iterator[tuple[int, str]], separator: str, used: list[int], names: list[str]
 ) -> Iterator[Row]:
-    """`used` are the places of the columns that are not empty spacers."""
-    width, spacers = used[-1] + 1, set(range(used[-1])) - set(used)
-    marks: set[str] = set()
+    """Parse the lines, and skip comments and repeats of the header.
+
+    `used` holds the indices of the columns that are not empty spacers.
+    """
+    width = used[-1] + 1
+    spacers = set(range(used[-1])) - set(used)
+    decimal_marks: set[str] = set()
     for number, line in lines:
         if line.startswith("#"):
             continue
-        cells = _cells(line, separator)
-        if names and cells and not _NUMBER.match(cells[0]) and _names(line, separator) == names:
+        cells = _split_cells(line, separator)
+        if (
+            names
+            and cells
+            and not _NUMBER.match(cells[0])
+            and _parse_names(line, separator) == names
+        ):
             continue
         kept = [cell for i, cell in enumerate(cells) if cell or i not in spacers]
         row = Row(path, number, [cell.replace(",", ".") for cell in kept])
         if len(cells) != width or len(kept) != len(used):
             raise row.error(f"it has {len(kept)} values, and the first row has {len(used)}")
         joined = " ".join(cells)
-        marks.update(mark for mark in ".," if mark in joined)
-        if len(marks) > 1:
+        decimal_marks.update(mark for mark in ".," if mark in joined)
+        if len(decimal_marks) > 1:
             raise row.error("numbers use both '.' and ','; use one, and no thousands separators")
         yield row

@@ -8,12 +8,23 @@ from radar_odometry.core.arrays import Floats
 from radar_odometry.core.geometry import path_lengths, se2
 from radar_odometry.errors import InputError
 
-_EQUATORIAL_RADIUS, _ECCENTRICITY_SQUARED = 6378137.0, 6.69437999014e-3  # WGS 84
-_HEADING_BASELINE = 2.0  # metres
+# The WGS 84 ellipsoid.
+_EQUATORIAL_RADIUS = 6378137.0  # metres
+_ECCENTRICITY_SQUARED = 6.69437999014e-3
+# Metres of path to either side that give a heading: enough to span a halt, less than a bend.
+_HEADING_BASELINE = 2.0
 
 
 def east_north(degrees: Floats, source: Path) -> Floats:
-    """(N, 2), metres in the plane that touches the Earth at the first (latitude, longitude)."""
+    """Project GPS fixes onto the plane that touches the Earth at the first one.
+
+    Args:
+        degrees: (N, 2), latitude and longitude.
+        source: The file to name in an error.
+
+    Returns:
+        (N, 2): metres east and north of the first fix.
+    """
     if (np.abs(degrees) > [90, 360]).any():
         raise InputError(f"{source}: latitude and longitude must be in degrees")
     latitude, longitude = np.radians(degrees - [0, degrees[0, 1]]).T

@@ -19,14 +19,14 @@ from radar_odometry.io.frames import FLIP, planar
 T_MULRAN_BASE_RADAR = (1.50, -0.04, 1.97, np.radians(0.9))
 """x, y, z and yaw. MulRan's truth is the pose of the vehicle's base."""
 
-_NOMINAL_PERIOD_NS = 250_000_000
+_NOMINAL_PERIOD_NS = 250_000_000  # for files without times: Navtech's usual 4 Hz
 
 
 def read_trajectory(path: Path) -> Trajectory:
     """The radar's planar poses from TUM, KITTI, a dataset's truth or a track of positions."""
     table = open_table(path)
     rows = list(table.rows)
-    return _by_header(table, rows) or _by_shape(table, rows)
+    return _read_by_header(table, rows) or _read_by_shape(table, rows)
 
 
 def tum_line(stamp_ns: int, pose: Floats) -> str:
@@ -43,9 +43,10 @@ def write_tum(path: Path, trajectory: Trajectory) -> None:
     write_atomically(path, "".join(map(tum_line, trajectory.stamps_ns, trajectory.poses)).encode())
 
 
-def _by_header(table: Table, rows: list[Row]) -> Trajectory | None:
+def _read_by_header(table: Table, rows: list[Row]) -> Trajectory | None:
+    """Read a table by its column names; None if they are of no known format."""
     if columns := table.columns("source_timestamp", "destination_timestamp", "x", "y", "yaw"):
-        return _oxford(rows, *columns)
+        return _chain_oxford_steps(rows, *columns)
     if table.columns("source_timestamp") or table.columns("destination_timestamp"):
         raise InputError(
             f"{table.path} lacks one of the Oxford truth's columns: source_timestamp, "
@@ -53,24 +54,25 @@ def _by_header(table: Table, rows: list[Row]) -> Trajectory | None:
         )
     time = (table.columns(TIME_COLUMN) or [0])[0]
     if columns := table.columns("x|tx", "y|ty", "qx", "qy", "qz", "qw"):
-        return _timed(rows, time, _from_quaternions(rows, columns), expected_unit="seconds")
+        return _stamp_poses(rows, time, _from_quaternions(rows, columns), expected_unit="seconds")
     # Boreas's heading, despite its name, runs counter-clockwise from east.
     boreas = table.columns("easting", "northing", "heading", "angvel_z")
     if columns := (boreas and boreas[:3]) or table.columns("x", "y", "yaw|theta"):
-        return _timed(rows, time, se2(*_numbers(rows, columns).T))
+        return _stamp_poses(rows, time, se2(*_numbers(rows, columns).T))
     for names in (("easting|utm_easting", "northing|utm_northing"), ("x", "y")):
         if columns := table.columns(*names):
-            return _track(rows, time, _numbers(rows, columns))
+            return _from_positions(rows, time, _numbers(rows, columns))
     if columns := table.columns("latitude|lat", "longitude|lon"):
-        return _track(rows, time, east_north(_numbers(rows, columns), table.path))
+        return _from_positions(rows, time, east_north(_numbers(rows, columns), table.path))
     return None
 
 
-def _by_shape(table: Table, rows: list[Row]) -> Trajectory:
+def _read_by_shape(table: Table, rows: list[Row]) -> Trajectory:
+    """Read a table by its width: time x y [z], TUM, 3 × 4 matrices, or MulRan's GPS."""
     if table.width in (3, 4):
-        return _track(rows, 0, _numbers(rows, [1, 2]))
+        return _from_positions(rows, 0, _numbers(rows, [1, 2]))
     if table.width == 8:
-        return _timed(rows, 0, _from_quaternions(rows, [1, 2, 4, 5, 6, 7]), "seconds")
+        return _stamp_poses(rows, 0, _from_quaternions(rows, [1, 2, 4, 5, 6, 7]), "seconds")
     if table.width in (12, 13):
         values = _numbers(rows, list(range(table.width - 12, table.width)))
         matrices = values.reshape(-1, 3, 4)
@@ -79,7 +81,7 @@ def _by_shape(table: Table, rows: list[Row]) -> Trajectory:
             return _from_matrices(table, rows, matrices)
         # MulRan's gps.csv: latitude, longitude, altitude and a covariance.
         if table.width == 13 and (np.ptp(values[:, :2], axis=0) < 2).all() and values[0, 0]:
-            return _track(rows, 0, east_north(values[:, :2], table.path))
+            return _from_positions(rows, 0, east_north(values[:, :2], table.path))
     raise InputError(
         f"{table.path} has {table.width} columns in no known trajectory format; use TUM (time x y "
         "z qx qy qz qw), KITTI (a 3 × 4 matrix), time x y, or a dataset's file with its header"
@@ -87,6 +89,11 @@ def _by_shape(table: Table, rows: list[Row]) -> Trajectory:
 
 
 def _from_matrices(table: Table, rows: list[Row], matrices: Floats) -> Trajectory:
+    """Read poses (N, 3, 4) by what precedes them in each row.
+
+    Nothing, or a frame number, means KITTI. Microseconds with the identity as the first pose mean
+    a Boreas submission, and nanoseconds mean MulRan's truth. Any other time is taken as it is.
+    """
     _check_level(rows, matrices)
     first = rows[0].exact(0)
     if table.width == 12 or (first < 10**6 and rows[-1].exact(0) - first == len(rows) - 1):
@@ -95,20 +102,25 @@ def _from_matrices(table: Table, rows: list[Row], matrices: Floats) -> Trajector
     unit = time_unit(first)[0]
     if unit == "microseconds" and np.allclose(matrices[0], np.eye(4)[:3], atol=1e-6):
         T_radar_first = np.concatenate([matrices, np.tile(np.eye(4)[3], (len(rows), 1, 1))], axis=1)
-        trajectory = _timed(rows, 0, planar(FLIP @ np.linalg.inv(T_radar_first) @ FLIP))
+        trajectory = _stamp_poses(rows, 0, planar(FLIP @ np.linalg.inv(T_radar_first) @ FLIP))
         return replace(trajectory, notes=(f"{table.path.name} was read as a Boreas submission",))
     if unit == "nanoseconds" or "global_pose" in table.path.name.lower():
         x, y, _, yaw = T_MULRAN_BASE_RADAR
-        trajectory = _timed(rows, 0, planar(matrices) @ se2(x, y, yaw))
+        trajectory = _stamp_poses(rows, 0, planar(matrices) @ se2(x, y, yaw))
         note = f"{table.path.name} was read as MulRan truth, and moved from the base to the radar"
         return replace(trajectory, notes=(note,))
-    return _timed(rows, 0, planar(matrices))
+    return _stamp_poses(rows, 0, planar(matrices))
 
 
-def _oxford(rows: list[Row], later: int, earlier: int, x: int, y: int, yaw: int) -> Trajectory:
-    """Each row is the later pose in the earlier one's frame, whose y and yaw point right."""
-    steps = _timed(rows, later, se2(*(_numbers(rows, [x, y, yaw]) * [1, -1, -1]).T))
-    starts = _timed(rows, earlier, np.zeros((len(rows), 3, 3))).stamps_ns
+def _chain_oxford_steps(
+    rows: list[Row], later: int, earlier: int, x: int, y: int, yaw: int
+) -> Trajectory:
+    """Chain Oxford's relative poses. The arguments after `rows` are column indices.
+
+    Each row is the later pose in the earlier one's frame, with y and yaw positive to the right.
+    """
+    steps = _stamp_poses(rows, later, se2(*(_numbers(rows, [x, y, yaw]) * [1, -1, -1]).T))
+    starts = _stamp_poses(rows, earlier, np.zeros((len(rows), 3, 3))).stamps_ns
     if len(starts) != len(steps) or (np.abs(starts[1:] - steps.stamps_ns[:-1]) > 10**7).any():
         raise InputError(
             f"{rows[0].path} has a step that does not start where the last one ended; a row is "
@@ -123,6 +135,7 @@ def _oxford(rows: list[Row], later: int, earlier: int, x: int, y: int, yaw: int)
 
 
 def _from_quaternions(rows: list[Row], columns: list[int]) -> Floats:
+    """(N, 3, 3): planar poses from the `columns` of x, y, qx, qy, qz and qw."""
     values = _numbers(rows, columns)
     lengths = np.linalg.norm(values[:, 2:], axis=1)
     for index in np.flatnonzero(np.abs(lengths - 1) > 0.02):
@@ -133,6 +146,7 @@ def _from_quaternions(rows: list[Row], columns: list[int]) -> Floats:
 
 
 def _check_level(rows: list[Row], rotations: Floats) -> None:
+    """Refuse a pose whose z axis is more than about 45° from the vertical."""
     for index in np.flatnonzero(np.abs(rotations[:, 2, 2]) < 0.7):
         raise rows[index].error(
             "the pose's z axis is not vertical, as in a camera's frame; give poses with x "
@@ -140,13 +154,19 @@ def _check_level(rows: list[Row], rotations: Floats) -> None:
         )
 
 
-def _track(rows: list[Row], time: int, positions: Floats) -> Trajectory:
-    track = _timed(rows, time, se2(positions[:, 0], positions[:, 1], 0.0))
+def _from_positions(rows: list[Row], time: int, positions: Floats) -> Trajectory:
+    """Make a trajectory from positions (N, 2) alone. `time` is the index of the time column."""
+    track = _stamp_poses(rows, time, se2(positions[:, 0], positions[:, 1], 0.0))
     return replace(track, poses=poses_along(track.poses[:, :2, 2]), has_headings=False)
 
 
-def _timed(rows: list[Row], column: int, poses: Floats, expected_unit: str = "") -> Trajectory:
-    """The poses in the order of their times, with each time once."""
+def _stamp_poses(
+    rows: list[Row], column: int, poses: Floats, expected_unit: str = ""
+) -> Trajectory:
+    """Stamp `poses` (N, 3, 3) with the times in `column`, sorted and with each time once.
+
+    A note says so if the times are not in `expected_unit`.
+    """
     times: list[Decimal] = [row.exact(column) for row in rows]
     unit, scale = time_unit(max(times, key=abs))
     stamps_ns, kept = np.unique([int(time * scale) for time in times], return_index=True)
@@ -156,7 +176,8 @@ def _timed(rows: list[Row], column: int, poses: Floats, expected_unit: str = "")
             "if a spreadsheet has rounded them, export all digits"
         )
     note = f"the times in {rows[0].path.name} are in {unit}, not {expected_unit}; converted"
-    return Trajectory(stamps_ns, poses[kept], notes=(note,) * (expected_unit not in ("", unit)))
+    notes = () if expected_unit in ("", unit) else (note,)
+    return Trajectory(stamps_ns, poses[kept], notes=notes)
 
 
 def _numbers(rows: list[Row], columns: list[int]) -> Floats:

@@ -24,13 +24,14 @@ def axis_vector(axis: str) -> Floats:
 
 
 def read_gyro_csv(path: Path, axis: str) -> Iterator[Reading]:
-    """The rows of a table of time and the rates about x, y and z, in rad/s."""
+    """Read yaw rates from a table of time, wx, wy and wz in rad/s. `axis` points up."""
     table = open_table(path)
     if table.width < 4:
         raise InputError(f"{path} must have the columns time, wx, wy, wz, and has {table.width}")
     rates = table.columns("wx|angvel_x", "wy|angvel_y", "wz|angvel_z") or [1, 2, 3]
     time = table.columns(TIME_COLUMN) or [0]
-    column, sign = rates["xyz".index(axis[-1])], float(axis_vector(axis).sum())
+    column = rates["xyz".index(axis[-1])]
+    sign = float(axis_vector(axis).sum())
     for row in table.rows:
         if "e" in row.cells[time[0]].lower() and len(row.exact(time[0]).as_tuple().digits) < 13:
             raise row.error("its time has been rounded, as spreadsheets do; export all digits")
@@ -46,7 +47,11 @@ def write_gyro_csv(path: Path, readings: Iterable[Reading]) -> None:
 
 
 def up_axis(imu_frame: str, radar_frame: str, axis: str, frames: StaticFrames) -> Floats | None:
-    """(3,), the radar's z axis in an IMU's frame; None while that is unknown."""
+    """Find the radar's z axis (3,) in an IMU's frame; None while that is unknown.
+
+    `axis` is the setting `source.gyro_axis`. Unless it is "auto", it overrides `frames`. An IMU
+    that is already in the radar's frame needs neither.
+    """
     if axis != "auto" and imu_frame != radar_frame:
         return axis_vector(axis)
     T_radar_imu = frames.lookup(radar_frame, imu_frame)
@@ -54,7 +59,7 @@ def up_axis(imu_frame: str, radar_frame: str, axis: str, frames: StaticFrames) -
 
 
 def reading_from(imu: Any, up: Floats) -> Reading | None:
-    """The reading in a `sensor_msgs/Imu`; None if it says that it has none."""
+    """The rate about `up` (3,) in a `sensor_msgs/Imu`; None if the message has no valid rate."""
     rates = imu.angular_velocity
     rate = float(up @ [rates.x, rates.y, rates.z])
     if imu.angular_velocity_covariance[0] == -1 or not np.isfinite(rate):

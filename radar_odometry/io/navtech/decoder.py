@@ -18,19 +18,25 @@ from radar_odometry.io.navtech.sweep import Sweep, scan_from
 from radar_odometry.scan import MIN_RAYS, Scan
 from radar_odometry.sensors import Sensor
 
-_MOST_RAYS = 4096
-_PERIOD_STAMPS = 32  # so many that the burst after a stall does not pass for the radar's rate
+_MOST_RAYS = 4096  # ten usual turns; bounds the memory if the encoder never wraps
+_PERIOD_STAMPS = 32  # enough that the burst after a stall is not mistaken for the radar's rate
 _PERIOD_CHANGE = 0.03  # a smaller one is jitter, and not worth a new sensor description
-_LONGEST_SILENCE_NS = 150_000_000
+_LONGEST_SILENCE_NS = 150_000_000  # between two rays of one sweep: over half a turn at 4 Hz
 
 
 class Decoder:
-    """Sweeps and scans are separate steps, because a sweep may come before its sensor is known."""
+    """Converts one radar's messages to scans.
+
+    Pass each description of the radar to `describe`, each scan message to `sweep`, and each
+    resulting sweep to `scan`. The last two are separate steps, because a sweep may arrive before
+    the description.
+    """
 
     def __init__(self, hints: InputSettings) -> None:
         self._hints = hints
         self._stated: Sensor | None = None
         self._converted = False
+        """Whether `radar/info` described the radar, as the player and `convert` do."""
         self._rolled_rows = 0
         self.lost_rays = LostRays()
         self._image_stamps_ns: deque[int] = deque(maxlen=_PERIOD_STAMPS)
@@ -46,7 +52,7 @@ class Decoder:
         self._is_first_turn = True
 
     def describe(self, kind: Kind, message: Any) -> None:
-        """Take in `radar/info` or the driver's configuration."""
+        """Store the radar's settings from `radar/info` or from the driver's configuration."""
         if kind is Kind.TEXT:
             self._stated = parse_sensor_info(str(message.data), "radar/info").sensor
         else:
@@ -64,34 +70,47 @@ class Decoder:
         return self._hints.resolved_sensor(self._stated)
 
     def sweep(self, kind: Kind, message: Any, received_ns: int) -> Sweep | None:
-        """The sweep that this message holds or completes. `received_ns` stands in for no stamp."""
+        """Process a scan message.
+
+        Args:
+            kind: What the message carries; one of `SCAN_KINDS`.
+            message: From rclpy or rosbags.
+            received_ns: The time of arrival, used if the message has no stamp.
+
+        Returns:
+            The sweep that the message holds or completes; None for a ray that completes none.
+        """
         self.frame = self._hints.source.frame or driver.header_frame(message) or DEFAULT_FRAME
         if kind is Kind.RAY:
             ray = driver.ray_from(message)
-            return self._add(ray if ray.stamp_ns else replace(ray, stamp_ns=received_ns))
+            return self._add_ray(ray if ray.stamp_ns else replace(ray, stamp_ns=received_ns))
         if kind is Kind.B_SCAN:
-            return self._b_scan(message, received_ns)
+            return self._sweep_from_b_scan(message, received_ns)
         stamp_ns = driver.header_stamp(message) or received_ns
         sweep = sweep_from_image(driver.pixels(message), stamp_ns, "last", self._hints.source.rays)
         self._image_stamps_ns.append(stamp_ns)
         return self.lost_rays.restore(sweep)
 
     def last_sweep(self) -> Sweep | None:
-        """At the end of a recording, the rays in hand if they make a whole turn."""
-        rays, self._rays = self._rays, []
+        """At the end of a recording, remove the buffered rays, and return them if a whole turn."""
+        rays = self._rays
+        self._rays = []
         size = (self._stated or Sensor()).encoder_size
         whole = rays and rays[-1].count - rays[0].count > 0.95 * size
-        return _assembled(rays) if whole and len(rays) >= MIN_RAYS else None
+        return _assemble_sweep(rays) if whole and len(rays) >= MIN_RAYS else None
 
     def scan(self, sweep: Sweep) -> Scan:
-        """The sweep in our conventions."""
+        """Convert a sweep to a `Scan`. Raises `InputError` while the sensor is unknown."""
         # The player and `convert` have applied the layout settings, which must not act twice.
         is_final = self._converted and sweep.ray_stamps is not None
         sensor = self.sensor() if sweep.ray_stamps is not None else self._measure_period()
         return scan_from(sweep, sensor, SourceConfig() if is_final else self._hints.source)
 
     def _measure_period(self) -> Sensor:
-        """The sensor, with the period of the images' stamps unless the user or driver gave one."""
+        """Update `measured_period` from the images' stamps, and return the sensor with it.
+
+        A period that the user or the driver gave is kept.
+        """
         sensor = self.sensor()
         if "sweep_period" in self._hints.radar or (self.is_described and not self._converted):
             return sensor
@@ -103,7 +122,7 @@ class Decoder:
             self.measured_period = period
         return replace(sensor, sweep_period=self.measured_period or sensor.sweep_period)
 
-    def _b_scan(self, message: Any, received_ns: int) -> Sweep:
+    def _sweep_from_b_scan(self, message: Any, received_ns: int) -> Sweep:
         power = driver.pixels(message.b_scan_img)
         counts = np.asarray(message.encoder_values, np.int64)
         stamps = np.asarray(message.timestamps, np.uint64).astype(np.int64)
@@ -119,8 +138,11 @@ class Decoder:
         stamp_ns = driver.header_stamp(message.b_scan_img)
         return Sweep(power, stamp_ns or received_ns, "middle" if stamp_ns else "last", counts)
 
-    def _add(self, ray: Ray) -> Sweep | None:
-        """A turn ends where the encoder wraps, or where the stream breaks off."""
+    def _add_ray(self, ray: Ray) -> Sweep | None:
+        """Buffer a ray. If it starts a new turn, return the finished sweep.
+
+        A turn ends where the encoder wraps, or where the stream breaks off.
+        """
         rays = self._rays
         if rays and ray.count == rays[-1].count and ray.stamp_ns == rays[-1].stamp_ns:
             return None
@@ -132,12 +154,14 @@ class Decoder:
         ):
             rays.append(ray)
             return None
-        self._rays, was_first, self._is_first_turn = [ray], self._is_first_turn, False
+        was_first = self._is_first_turn
+        self._is_first_turn = False
+        self._rays = [ray]
         joined_midway = was_first and rays[0].count > 0.05 * rays[-1].count
-        return None if joined_midway or len(rays) < MIN_RAYS else _assembled(rays)
+        return None if joined_midway or len(rays) < MIN_RAYS else _assemble_sweep(rays)
 
 
-def _assembled(rays: list[Ray]) -> Sweep:
+def _assemble_sweep(rays: list[Ray]) -> Sweep:
     return Sweep(
         np.stack([ray.power for ray in rays]),
         rays[-1].stamp_ns,

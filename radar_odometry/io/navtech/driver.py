@@ -41,6 +41,7 @@ class Ray:
     """One message of the driver's FFT stream."""
 
     count: int
+    """The encoder's count."""
     stamp_ns: int
     power: Bytes
 
@@ -77,7 +78,9 @@ def header_frame(message: Any) -> str:
 
 def pixels(image: Any) -> Bytes:
     """(height, width): the grey values of a `sensor_msgs/Image`."""
-    height, width, step = int(image.height), int(image.width), int(image.step)
+    height = int(image.height)
+    width = int(image.width)
+    step = int(image.step)
     check_size(height, width)
     channels = _CHANNELS.get(image.encoding.lower())
     if channels is None:
@@ -94,34 +97,38 @@ def pixels(image: Any) -> Bytes:
 
 def ray_from(message: Any) -> Ray:
     """The ray in an FFT message. Its `angle` is wrong in most drivers, so the count is used."""
-    seconds, rest = _integer(message.ntp_seconds), _integer(message.ntp_split_seconds)
+    seconds = _parse_integer(message.ntp_seconds)
+    rest = _parse_integer(message.ntp_split_seconds)
     stamp_ns = seconds * 10**9 + rest or header_stamp(message)
     if np.asarray(message.data).dtype != np.uint8:
         raise InputError("the rays have more than 8 bits a bin; use the driver's ordinary FFT data")
-    return Ray(_integer(message.azimuth), stamp_ns, np.frombuffer(message.data, np.uint8))
+    return Ray(_parse_integer(message.azimuth), stamp_ns, np.frombuffer(message.data, np.uint8))
 
 
 def sensor_from(message: Any) -> Sensor:
     """The radar that a configuration message describes."""
-    if hasattr(message, "EncoderSize"):
-        bin_size, encoder_size = message.range_resolution, message.EncoderSize
+    if hasattr(message, "EncoderSize"):  # the ROS 1 driver
+        bin_size = message.range_resolution
+        encoder_size = message.EncoderSize
         rate = message.ExpectedRotationRate
     else:
-        bin_size, encoder_size = _real(message.bin_size), _integer(message.encoder_size)
-        rate = _integer(message.expected_rotation_rate)
+        bin_size = _parse_real(message.bin_size)
+        encoder_size = _parse_integer(message.encoder_size)
+        rate = _parse_integer(message.expected_rotation_rate)
     # No radar has bins of ten metres, so such a size is in tenths of a millimetre.
     resolution = bin_size / 10_000 if bin_size > 10 else bin_size
-    resolution *= _real(getattr(message, "range_gain", 1.0)) or 1.0
+    resolution *= _parse_real(getattr(message, "range_gain", 1.0)) or 1.0
     return Sensor(
         range_resolution=resolution,
         # The driver puts bin 0 at the offset itself, and `Sensor` half a bin beyond it.
-        range_offset=_real(getattr(message, "range_offset", 0.0)) - resolution / 2,
+        range_offset=_parse_real(getattr(message, "range_offset", 0.0)) - resolution / 2,
         encoder_size=encoder_size,
+        # A rate over 100 is in millihertz. Without a rate, the usual 4 Hz is assumed.
         sweep_period=1000 / rate if rate > 100 else 1 / (rate or 4),
     )
 
 
-def _integer(field: Any) -> int:
+def _parse_integer(field: Any) -> int:
     """A plain number, or the older drivers' big-endian bytes."""
     if not hasattr(field, "__len__"):
         return int(field)
@@ -130,7 +137,7 @@ def _integer(field: Any) -> int:
     return int.from_bytes(bytes(field), "big")
 
 
-def _real(field: Any) -> float:
+def _parse_real(field: Any) -> float:
     """A plain number, or the older drivers' little-endian double."""
     if not hasattr(field, "__len__"):
         return float(field)

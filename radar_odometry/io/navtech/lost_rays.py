@@ -25,7 +25,11 @@ _PATTERN_MEMORY = 20  # sweeps, so that a passing car does not change the patter
 
 
 class LostRays:
-    """The left-over rows say how many rays were lost, and the vehicle's own echoes say where."""
+    """Repairs a stream of sweeps that may have lost rays.
+
+    The number of rows left over from the sweep before gives the number of lost rays. Aligning the
+    nearest bins with the vehicle's own echoes, which are the same in every sweep, gives their rows.
+    """
 
     def __init__(self) -> None:
         self._previous: Bytes = np.empty((0, 0), np.uint8)
@@ -40,11 +44,12 @@ class LostRays:
 
         A few lost rays are filled with the weaker of their neighbours; a longer run stays blank.
         """
-        return (
-            sweep if sweep.counts is not None else replace(sweep, power=self._spread(sweep.power))
-        )
+        if sweep.counts is not None:
+            return sweep
+        return replace(sweep, power=self._restore_rows(sweep.power))
 
-    def _spread(self, power: Bytes) -> Bytes:
+    def _restore_rows(self, power: Bytes) -> Bytes:
+        """Repair `power` (rays, bins), or learn the vehicle's echoes from it if it is complete."""
         previous = self._previous
         self._previous = power
         near = power[:, : max(1, int(_NEAR_SHARE * power.shape[1]))].astype(np.float32)
@@ -101,6 +106,7 @@ def _find_rows(near: Floats, pattern: Floats) -> Ints:
         costs.append(best - totals)
         best = totals + np.minimum.accumulate(costs[-1])
 
+    # Trace back from the last loss to the first. Each one moves all later rays down a row.
     rows = np.arange(count)
     end = count
     for shift in range(lost, 0, -1):

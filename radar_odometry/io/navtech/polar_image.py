@@ -11,9 +11,10 @@ from radar_odometry.errors import InputError
 from radar_odometry.io.navtech.sweep import Sweep
 from radar_odometry.scan import MIN_RAYS, Scan
 
-METADATA_COLUMNS = 11
+METADATA_COLUMNS = 11  # 8 bytes of time, 2 of encoder count and 1 flag
+# Limits on the shorter and the longer side: several times a real scan's, and 128 MiB in all.
 _LONGEST_SIDES = (4096, 32768)
-_USUAL_RAYS = 400
+_USUAL_RAYS = 400  # as Navtech's radars have
 
 
 def check_size(height: int, width: int) -> None:
@@ -35,7 +36,14 @@ def grey(image: Bytes) -> Bytes:
 
 
 def sweep_from_image(image: Bytes, stamp_ns: int, stamp_marks: str, rays: str = "auto") -> Sweep:
-    """The sweep in a grey image. `rays` says where they lie, if the image has no metadata."""
+    """Read a sweep from a grey image, with the Oxford format's metadata if it has any.
+
+    Args:
+        image: (H, W), with the rays in rows or in columns.
+        stamp_ns: The source's stamp; 0 if it has none.
+        stamp_marks: The ray whose time that is: "first", "middle" or "last".
+        rays: "rows", "columns" or "auto"; used only for an image without metadata.
+    """
     for rows in (image, image.T):
         if min(rows.shape) >= MIN_RAYS:
             stamps = np.ascontiguousarray(rows[:, :8]).view("<i8")[:, 0]
@@ -61,7 +69,11 @@ def oxford_image(scan: Scan, time_unit_ns: int) -> Bytes:
 
 
 def _is_metadata(counts: np.ndarray, stamps: np.ndarray) -> bool:
-    """Whether the counts step evenly one way and the times lie close, which power never does."""
+    """Whether the bytes read as `counts` and `stamps` are metadata, and not power.
+
+    Most counts must step evenly in one direction, and most times must lie within 4 s of their
+    median if they are nanoseconds. The rest may be damaged.
+    """
     if len(counts) < MIN_RAYS:
         return False
     steps = np.diff(counts)

@@ -1,6 +1,6 @@
-"""Tells from the stamps that a radar does not turn at the assumed rate.
+"""Measures the radar's rotation period from its stamps, if that is far from the assumed one.
 
-This sets the times of rays that carry none. The last percent is left to `timing/`.
+The period sets the times of rays that carry none. `timing/` corrects small errors later.
 """
 
 from collections.abc import Sequence
@@ -10,19 +10,21 @@ import numpy as np
 from radar_odometry.core.settings import settings_of
 from radar_odometry.sensors import Sensor
 
-_MIN_INTERVALS = 3
+_MIN_INTERVALS = 3  # the fewest whose median ignores an outlier
 # The spread that the intervals may have between their quartiles, as a share of their median. It
 # grows with their number, since jitter then averages out. Lost scans spread them more.
 _SPREAD_PER_INTERVAL = 0.015
 _MAX_SPREAD = 0.5
-_TOLERANCE = 0.15  # after a stall, real stamps catch up at 0.9 of the period
+# A smaller relative error is ignored: after a stall, real stamps catch up at 0.9 of the period.
+_TOLERANCE = 0.15
 
 
 def measured_period(intervals: Sequence[float], assumed: float) -> float | None:
-    """The seconds of one turn, from the `intervals` between scans.
+    """Measure the period of one turn, from the `intervals` between scans. All are in seconds.
 
     Returns:
-        `assumed` if they nearly agree with it, and None if they are too few or too unsteady.
+        The median interval; `assumed` if that nearly agrees with it; or None if the intervals are
+        too few or too unsteady.
     """
     if len(intervals) < _MIN_INTERVALS:
         return None

@@ -1,4 +1,7 @@
-"""One turn as a source recorded it, and the one place where it becomes a `Scan`."""
+"""One turn as a source recorded it, and the one place where it becomes a `Scan`.
+
+A ray's phase is the antenna's rotation since the sweep's first ray, in turns.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -11,10 +14,10 @@ from radar_odometry.scan import MIN_RAYS, Scan
 from radar_odometry.sensors import Sensor
 
 _TURNS_TO_MIDDLE = {"first": 0.5, "middle": 0.0, "last": -0.5}
-_KNOWN_ENCODER_SIZES = (5600, 16000)
-_PERIODS_NS = (2e7, 2e9)
+_KNOWN_ENCODER_SIZES = (5600, 16000)  # counts in one turn of Navtech's encoders
+_PERIODS_NS = (2e7, 2e9)  # 50 Hz to 0.5 Hz, a wide margin around the usual 4 Hz
 _MAX_MISFIT = 0.04  # turns, as a root mean square; real rays' times stray by under 0.01
-_LONGEST_BRIDGED_GAP = 3.5  # rays
+_LONGEST_BRIDGED_GAP = 3.5  # ray spacings, so up to two lost rays are interpolated across
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +38,20 @@ class Sweep:
 
 
 def scan_from(sweep: Sweep, sensor: Sensor, layout: SourceConfig) -> Scan:
-    """The sweep in our conventions, with its rays in the order in which they were measured."""
+    """Convert a sweep to the conventions of `Scan`.
+
+    Args:
+        sweep: As the source recorded it.
+        sensor: The radar's settings. The encoder's size is corrected if the counts exceed it.
+        layout: The direction and the zero of the azimuth, and what the source's stamp marks.
+
+    Returns:
+        A scan stamped at mid-sweep, with counter-clockwise azimuths, its rays in the order of
+        measurement, and blank rays where a long run was lost.
+
+    Raises:
+        InputError: If the sweep is too small, is not one turn, or has no time.
+    """
     if min(sweep.power.shape) < MIN_RAYS:
         raise InputError(f"an image of {sweep.power.shape} cells is too small to be a polar scan")
     arrived, ray_stamps_ns = _arrived_rays(sweep.ray_stamps, len(sweep.power))
@@ -43,14 +59,15 @@ def scan_from(sweep: Sweep, sensor: Sensor, layout: SourceConfig) -> Scan:
     size = sensor.encoder_size
     phases, direction = _phases(counts, size, ray_stamps_ns)
     if ray_stamps_ns is not None and not _are_steady(phases, ray_stamps_ns):
-        # A stall or a clock's step has split the sweep. The rays that are least late date it.
+        # A stall or a step of the clock has split the ray times. Each ray implies a time for the
+        # middle of the sweep. Delays only add to it, so the 5th percentile is taken.
         phases, direction = _phases(counts, size, None)
         to_middle_ns = np.rint((phases.max() / 2 - phases) * sensor.sweep_period * 1e9)
         middles_ns = np.sort(ray_stamps_ns + to_middle_ns.astype(np.int64))
         sweep = replace(sweep, stamp_ns=int(middles_ns[len(phases) // 20]), stamp_marks="middle")
         layout = replace(layout, stamp="auto")
         ray_stamps_ns = None
-    stamp_ns, lead, period = _timing(sweep, phases, ray_stamps_ns, sensor, layout)
+    stamp_ns, to_middle, period = _fit_timing(sweep, phases, ray_stamps_ns, sensor, layout)
     middle = (phases.min() + phases.max()) / 2
 
     blanks = _blank_phases(phases, size)
@@ -68,14 +85,18 @@ def scan_from(sweep: Sweep, sensor: Sensor, layout: SourceConfig) -> Scan:
         stamp_ns,
         power if (np.diff(order) > 0).all() else power[order],
         -2 * np.pi * clockwise[order] / size,
-        lead + period * (np.concatenate([phases, blanks])[order] - middle),
+        to_middle + period * (np.concatenate([phases, blanks])[order] - middle),
         np.concatenate([chirps, np.ones(len(blanks))])[order],
         sensor,
     )
 
 
 def _arrived_rays(ray_stamps: Ints | None, rays: int) -> tuple[Ints, Ints | None]:
-    """The rows that hold a ray of this turn, and their times in nanoseconds if they have any."""
+    """Find the rays of this turn, leaving out rows whose time is zero or far from the others.
+
+    Returns:
+        Their rows (N,), and their times (N,) in nanoseconds, or None if they have no times.
+    """
     everything = np.arange(rays)
     if ray_stamps is None or (ray_stamps > 0).sum() < MIN_RAYS:
         return everything, None
@@ -84,14 +105,18 @@ def _arrived_rays(ray_stamps: Ints | None, rays: int) -> tuple[Ints, Ints | None
     if span == 0:
         return everything, None
     arrived = np.flatnonzero(np.abs(ray_stamps - stamps[len(stamps) // 2]) < 2 * span)
-    # The unit shows in the length of a typical fifth of the sweep, which no clock step changes.
+    # Tell microseconds from nanoseconds by how long a fifth of the sweep takes. The median of the
+    # five is not affected by a step of the clock in one of them.
     fifth = np.median([np.ptp(part) for part in np.array_split(stamps, 5)])
     in_microseconds = fifth < _PERIODS_NS[0] / 16 and ray_stamps[arrived].max() < 2**63 // 1000
     return arrived, ray_stamps[arrived] * (1000 if in_microseconds else 1)
 
 
 def _encoder_counts(sweep: Sweep, arrived: Ints, sensor: Sensor) -> tuple[Ints, Sensor]:
-    """Each ray's count, and the sensor with an encoder that can have made them."""
+    """Each ray's encoder count (N,), and the sensor with an encoder size that fits the counts.
+
+    Rays without counts are spaced evenly over the turn.
+    """
     if sweep.counts is None or not sweep.counts.any():
         even = (arrived + 0.5) * sensor.encoder_size / len(sweep.power)
         return np.rint(even).astype(np.int64), sensor
@@ -107,12 +132,16 @@ def _encoder_counts(sweep: Sweep, arrived: Ints, sensor: Sensor) -> tuple[Ints, 
 
 
 def _phases(counts: Ints, size: int, stamps_ns: Ints | None) -> tuple[Floats, int]:
-    """Turns since the first ray, which need not be row 0, and +1 if the counts rise with time."""
+    """Each ray's phase (N,), and the direction: +1 if the counts rise with time, or else -1.
+
+    The first ray is the earliest by `stamps_ns`, which need not be row 0.
+    """
     order = np.arange(len(counts)) if stamps_ns is None else np.argsort(stamps_ns, kind="stable")
     steps = (np.diff(counts[order]) + size // 2) % size - size // 2
     direction = 1 if np.median(steps) >= 0 else -1
     phases = (direction * (counts - counts[order[0]])) % size / size
     if stamps_ns is not None:
+        # Counts wrap, so the times decide which turn a ray near the wrap belongs to.
         phases += np.rint((stamps_ns - stamps_ns.min()) / np.ptp(stamps_ns) - phases)
     return phases, direction
 
@@ -127,16 +156,22 @@ def _are_steady(phases: Floats, stamps_ns: Ints) -> bool:
     return bool(_PERIODS_NS[0] < line[0] < _PERIODS_NS[1] and misfit_ns < _MAX_MISFIT * line[0])
 
 
-def _timing(
+def _fit_timing(
     sweep: Sweep, phases: Floats, stamps_ns: Ints | None, sensor: Sensor, layout: SourceConfig
 ) -> tuple[int, float, float]:
-    """The scan's stamp, the seconds from it to the exact middle, and the seconds of one turn."""
+    """Work out when the sweep happened, from the rays' times or else from the source's stamp.
+
+    Returns:
+        The scan's stamp in nanoseconds, the seconds from that stamp to the exact middle of the
+        sweep, and the seconds of one turn.
+    """
     if stamps_ns is not None:
         # Rays are stamped in bursts, some milliseconds late, while the antenna turns evenly.
         start = int(stamps_ns.min())
         from_middle = phases - (phases.min() + phases.max()) / 2
         period_ns, offset_ns = np.polyfit(from_middle, stamps_ns - start, 1)
         middle_ns = round(start + round(offset_ns), -3)
+        # Keep a source's stamp that is already at mid-sweep, so that converted scans keep theirs.
         marks_middle = abs(sweep.stamp_ns - middle_ns) < period_ns / 20
         stamp_ns = sweep.stamp_ns if marks_middle else middle_ns
         return stamp_ns, (middle_ns - stamp_ns) * 1e-9, round(period_ns / 1e3) * 1e-6
@@ -148,7 +183,7 @@ def _timing(
 
 
 def _blank_phases(phases: Floats, size: int) -> Floats:
-    """Where empty rays must stand, so that a long run of lost rays is not interpolated across."""
+    """The phases at which to insert blank rays, so that nothing interpolates across a long gap."""
     ring = np.sort(phases)
     gaps = np.diff(ring, append=ring[0] + 1)
     step = max(float(np.median(gaps)), 1 / size)
@@ -160,7 +195,11 @@ def _blank_phases(phases: Floats, size: int) -> Floats:
 
 
 def _chirps(flags: Bytes | None, power: Bytes, phases: Floats) -> Floats:
-    """Byte 10 is the chirp's direction if it alternates, and otherwise only marks filled rays."""
+    """Each ray's chirp (N,): +1 up and -1 down.
+
+    Byte 10 gives the direction if it alternates from ray to ray. Otherwise it only marks filled
+    rays, and all chirps are up.
+    """
     if flags is None:
         return np.ones(len(power))
     order = np.argsort(phases, kind="stable")
