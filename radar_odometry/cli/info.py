@@ -25,39 +25,42 @@ def info(
 ) -> None:
     """Say what an input holds, and what a run would assume."""
     hints = config_from(config_file, settings, sensor=sensor).hints
-    recordings, failures = find_recordings(path), 0
+    recordings = find_recordings(path)
+    failures = 0
     for recording in recordings:
         try:
             facts = list(_facts(open_recording(recording, hints)))
         except InputError as error:
             if len(recordings) == 1:
                 raise
-            facts, failures = [("error", str(error))], failures + 1
+            facts = [("error", str(error))]
+            failures += 1
         print(recording, *(f"  {name:<24}{value}" for name, value in facts), sep="\n")
     if failures:
         raise InputError(f"{failures} of {len(recordings)} recordings cannot be read")
 
 
 def _facts(sequence: Sequence) -> Iterator[tuple[str, str]]:
+    """The name and the value of each line to print."""
     scan, readings = next(sequence.with_gyro())
     rays, bins = scan.power.shape
     start = datetime.fromtimestamp(scan.stamp_ns / 1e9, UTC)
-    turning = np.median(np.diff(np.unwrap(scan.azimuths)))
+    azimuth_step = np.median(np.diff(np.unwrap(scan.azimuths)))
     yield "recognised as", sequence.kind
     yield "scans", f"{len(sequence)}, from {start:%Y-%m-%d %H:%M:%S} UTC"
     yield "first scan", f"{rays} rays of {bins} bins, out to {scan.ranges[-1]:.1f} m"
-    yield "sweep", f"{np.ptp(scan.times):.3f} s, {'counter-' * bool(turning > 0)}clockwise"
+    yield "sweep", f"{np.ptp(scan.times):.3f} s, {'counter-' * bool(azimuth_step > 0)}clockwise"
     yield "chirps", "all up" if (scan.chirps > 0).all() else "alternating"
     yield "frame", sequence.frame
     for name, value in asdict(scan.sensor).items():
         yield f"radar.{name}", f"{value:g} {settings_of(Sensor)[name].unit}".strip()
-    yield "truth", _truth(sequence)
+    yield "truth", _describe_truth(sequence)
     yield "gyro", "yes" if readings else "none"
     for note in sequence.remarks():
         yield "note", note
 
 
-def _truth(sequence: Sequence) -> str:
+def _describe_truth(sequence: Sequence) -> str:
     try:
         truth = sequence.truth
     except InputError as error:

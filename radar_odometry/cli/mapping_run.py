@@ -16,7 +16,7 @@ MAP_FILE = "map.safetensors"
 
 @dataclass(frozen=True)
 class MapOptions:
-    """The two flags."""
+    """The values of `--mapping` and `--map`. It is true if either was given."""
 
     mapping: bool = False
     file: Path | None = None
@@ -34,18 +34,20 @@ class MappingRun:
     """`add` each scan, then `finish`."""
 
     def __init__(self, config: Config, options: MapOptions) -> None:
-        from radar_odometry.mapping.mapper import Mapper  # Loads GTSAM, which few commands need.
+        from radar_odometry.mapping.mapper import (
+            KeyframeMapper,  # Loads GTSAM, which few commands need.
+        )
 
         self._options = options
-        self._states = Counter[str]()
-        self._loads = options.file is not None and not options.makes_file
-        saved = read_map(options.file) if options.file and self._loads else None
-        self.mapper = Mapper(config, saved)
+        self._state_counts = Counter[str]()
+        self._has_saved_map = options.file is not None and not options.makes_file
+        saved = read_map(options.file) if options.file and self._has_saved_map else None
+        self.mapper = KeyframeMapper(config, saved)
 
     def add(self, scan: Scan, estimate: Estimate) -> None:
         """Map one scan."""
         self.mapper.process(scan, estimate)
-        self._states[self.mapper.state] += 1
+        self._state_counts[self.mapper.state] += 1
 
     def finish(self, folder: Path) -> MappingResult:
         """Save the map, and return what the run's folder takes from it."""
@@ -60,11 +62,11 @@ class MappingRun:
         elif options.mapping:
             notes.append("no map: that takes two scans in a row that odometry can match")
         figures = {"loops": len(self.mapper.loops), "keyframes": len(map_)}
-        if self._loads:
-            figures["localized"] = self._states["localized"]
+        if self._has_saved_map:
+            figures["localized"] = self._state_counts["localized"]
             if not figures["localized"]:
                 notes.append(f"outside the map: no scan was found in {options.file}")
-            elif outside := self._states["outside"]:
+            elif outside := self._state_counts["outside"]:
                 notes.append(f"outside the map for {outside} scans")
         points = [keyframe.points for keyframe in map_.keyframes]
         return MappingResult(self.mapper.trajectory(), map_.poses, points, figures, notes)

@@ -15,6 +15,7 @@ from radar_odometry.evaluation.published import published_drift
 from radar_odometry.evaluation.score import summary
 from radar_odometry.evaluation.tracking import tracking_summary
 
+# By heading: the key in `metrics.json`, and its format.
 _COLUMNS = {
     "m/bin": ("range_resolution_m", "g"),
     "scans": ("scans", "d"),
@@ -25,7 +26,7 @@ _COLUMNS = {
     "drift %": ("drift_percent", ".2f"),
     "°/100 m": ("drift_deg_per_100m", ".2f"),
 }
-_MAPPED = {
+_MAP_TEXTS = {
     "loops": "map: {keyframes} keyframes, {loops} loops closed",
     "localized": "{localized} scans localized",
     "ate_optimized_m": "optimised ATE {ate_optimized_m:.3f} m",
@@ -47,7 +48,9 @@ def print_run(metrics: Mapping[str, Any], folder: Path) -> None:
     if "warning" in metrics:
         print(metrics["warning"])
     if "loops" in metrics:
-        print("; ".join(text.format(**metrics) for key, text in _MAPPED.items() if key in metrics))
+        print(
+            "; ".join(text.format(**metrics) for key, text in _MAP_TEXTS.items() if key in metrics)
+        )
     if paper := published_drift(metrics["method"], metrics["sequence"]):
         print(f"its paper reports {paper[0]:.2f} %, {paper[1]:.2f} °/100 m for the whole sequence")
     print(f"results in {folder}")
@@ -72,7 +75,8 @@ def print_table(
             remark(f"{name} {result['warning']}")
         paper = published_drift(method, name)
         table.add_row(name, *_cells(result), "{:.2f} / {:.2f}".format(*paper) if paper else "")
-        drifts += [result] * ("drift_percent" in result)
+        if "drift_percent" in result:
+            drifts.append(result)
     if len(drifts) > 1:
         keys = ("drift_percent", "drift_deg_per_100m")
         table.add_row("mean", *_cells({key: mean(row[key] for row in drifts) for key in keys}))

@@ -66,13 +66,14 @@ def run(
         raise InputError(f"{len(names)} sequences cannot all make {map_file}; run one at a time")
 
     tasks = [(recording, out / name) for recording, name in zip(recordings, names, strict=True)]
-    results = dict(zip(names, _results(tasks, run_one, out, jobs), strict=True))
+    results = dict(zip(names, _run_all(tasks, run_one, out, jobs), strict=True))
     print_table(results, config.method, out)
     if failed := [name for name, result in results.items() if isinstance(result, InputError)]:
         raise InputError(f"{len(failed)} of {len(names)} sequences failed: {', '.join(failed)}")
 
 
 def _distinct_names(recordings: list[Path]) -> list[str]:
+    """A folder name for each recording, numbered where two are alike."""
     names: list[str] = []
     for path in recordings:
         wanted = path.name if path.is_dir() else path.stem
@@ -80,17 +81,19 @@ def _distinct_names(recordings: list[Path]) -> list[str]:
     return names
 
 
-def _results(
+def _run_all(
     tasks: list[tuple[Path, Path]], run_one: Callable[..., dict[str, Any]], out: Path, jobs: int
 ) -> Iterator[dict[str, Any] | InputError]:
-    attempt = partial(_attempt, run_one=run_one, show_progress=jobs == 1)
+    """Run each (recording, folder), `jobs` at a time, and yield its metrics or error in order."""
+    attempt = partial(_try_run, run_one=run_one, show_progress=jobs == 1)
     if jobs == 1:
         yield from map(attempt, tasks)
         return
     # Each job keeps to its share of the cores. Ctrl-C ends the workers at once and silently.
     for variable in ("OMP_NUM_THREADS", "OPENCV_FOR_THREADS_NUM"):
         os.environ.setdefault(variable, str(max(1, (os.cpu_count() or 1) // jobs)))
-    context, on_interrupt = multiprocessing.get_context("spawn"), (signal.SIGINT, signal.SIG_DFL)
+    context = multiprocessing.get_context("spawn")
+    on_interrupt = (signal.SIGINT, signal.SIG_DFL)
     with ProcessPoolExecutor(jobs, context, signal.signal, on_interrupt) as pool:
         try:
             yield from with_progress(pool.map(attempt, tasks), len(tasks), "sequences")
@@ -101,10 +104,10 @@ def _results(
             ) from error
 
 
-def _attempt(
+def _try_run(
     task: tuple[Path, Path], run_one: Callable[..., dict[str, Any]], show_progress: bool
 ) -> dict[str, Any] | InputError:
-    """One sequence's failure must not cost the others their results."""
+    """Run one task. Its error is returned, so that it does not stop the other sequences."""
     try:
         return run_one(*task, show_progress=show_progress)
     except InputError as error:

@@ -27,7 +27,17 @@ def run_sequence(
     show_progress: bool = True,
     time_offset_s: float | None = None,
 ) -> dict[str, Any]:
-    """The run's metrics. A Boreas sequence also adds its file to the submission under `out`."""
+    """Run odometry over one recording, write its run folder, and return its metrics.
+
+    Args:
+        recording: A sequence folder or a bag.
+        folder: The run folder to make.
+        config: The method and its settings.
+        out: The folder of the whole command, where Boreas sequences share one submission.
+        maps: Whether to map, and in which saved map to localise.
+        show_progress: Whether to report progress on standard error.
+        time_offset_s: The truth's stamp minus the estimate's, as for `score`.
+    """
     sequence = open_recording(recording, config.hints)
     odometry = Odometry(config)
     had_gyro = False
@@ -49,12 +59,14 @@ def run_sequence(
         if mapping:
             mapping.add(scan, estimate)
     if isinstance(sequence, ImageFolder) and sequence.kind.startswith(boreas.KIND):
-        _submit(out / "boreas_submission", sequence, run.trajectory, config.method, had_gyro)
+        _write_boreas_submission(
+            out / "boreas_submission", sequence, run.trajectory, config.method, had_gyro
+        )
     mapped = mapping.finish(folder) if mapping else None
     return run.finish(sequence, mapped, time_offset_s)
 
 
-def _submit(
+def _write_boreas_submission(
     folder: Path, sequence: ImageFolder, trajectory: Trajectory, method: str, had_gyro: bool
 ) -> None:
     if len(trajectory) > 1:

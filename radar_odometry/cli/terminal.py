@@ -10,7 +10,9 @@ from rich.progress import MofNCompleteColumn, Progress
 
 Item = TypeVar("Item")
 
+# Without a terminal, progress is a line for each tenth, and a short run prints none.
 _PLAIN_REPORTS = 10
+_MIN_ITEMS_PER_REPORT = 50
 
 
 def with_progress(items: Iterable[Item], total: int, label: str) -> Iterator[Item]:
@@ -23,10 +25,10 @@ def with_progress(items: Iterable[Item], total: int, label: str) -> Iterator[Ite
         return
     for done, item in enumerate(items, start=1):
         yield item
-        if done % max(total // _PLAIN_REPORTS, 50) == 0:
+        if done % max(total // _PLAIN_REPORTS, _MIN_ITEMS_PER_REPORT) == 0:
             remark(f"{label}: {done} of {total}")
 
 
 def remark(text: str) -> None:
-    """One line beside the results."""
+    """Print one line on standard error."""
     print(text, file=sys.stderr)

@@ -56,14 +56,16 @@ def train(
     from radar_odometry.training.loop import Trainer
     from radar_odometry.training.recordings import read_recordings, split
 
-    trainer, is_first = Trainer(config, options, init), os.environ.get("RANK", "0") == "0"
+    trainer = Trainer(config, options, init)
+    # Of several processes that train together, only the first shows the bar and the result.
+    is_rank_zero = os.environ.get("RANK", "0") == "0"
     try:
         out.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot make {out}: {error.strerror}; choose another --out") from error
     with (
         TemporaryFile(dir=out) as spool,
-        Progress(disable=not is_first, transient=True) as progress,
+        Progress(disable=not is_rank_zero, transient=True) as progress,
     ):
         task = progress.add_task("reading", total=None)
         recordings = read_recordings(inputs, config, spool)
@@ -81,7 +83,7 @@ def train(
                 )
 
         history = trainer.run(recordings, held_out, out, report)
-    if is_first:
+    if is_rank_zero:
         best = min(history, key=lambda result: result.score)
         print(f"kept step {best.step}; use it with --set learned.weights={out / WEIGHTS}")
 

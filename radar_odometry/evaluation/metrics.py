@@ -5,8 +5,8 @@ import numpy as np
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.geometry import between, path_lengths, rigid_fit, transform, yaw_of
 
-SEGMENT_LENGTHS = np.arange(100.0, 801.0, 100.0)
-DEFAULT_STEP = 4
+SEGMENT_LENGTHS = np.arange(100.0, 801.0, 100.0)  # metres, as in KITTI
+DEFAULT_STEP = 4  # poses between the starts of segments, as in HERO and the Boreas benchmark
 
 
 def drift(estimate: Floats, truth: Floats, step: int = DEFAULT_STEP) -> tuple[float, float] | None:

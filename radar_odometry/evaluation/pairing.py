@@ -64,7 +64,9 @@ def check_frames(estimate: Trajectory, truth: Trajectory) -> None:
             "y and yaw if its z points down, or set source.clockwise if the scans are the cause"
         )
     if has_headings:
-        ours_xy, theirs_xy = ours[:, 0] + 1j * ours[:, 1], theirs[:, 0] + 1j * theirs[:, 1]
+        # As complex numbers, the steps' inner product has the mean angle between them.
+        ours_xy = ours[:, 0] + 1j * ours[:, 1]
+        theirs_xy = theirs[:, 0] + 1j * theirs[:, 1]
         agreement = np.vdot(ours_xy, theirs_xy)
         angle = np.degrees(np.angle(agreement))
         is_steady = abs(agreement) > 0.9 * np.linalg.norm(ours_xy) * np.linalg.norm(theirs_xy)
@@ -76,6 +78,7 @@ def check_frames(estimate: Trajectory, truth: Trajectory) -> None:
 
 
 def _turns_oppose(ours: Floats, theirs: Floats) -> bool:
+    """Whether the truth turns by over 10°, and the steps' yaws (N,) are clearly anticorrelated."""
     sizes = np.linalg.norm(ours) * np.linalg.norm(theirs)
     return bool(np.ptp(np.cumsum(theirs)) > np.radians(10) and ours @ theirs < -0.7 * sizes)
 

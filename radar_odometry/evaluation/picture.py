@@ -41,18 +41,20 @@ def draw_run(
     """Save a PNG of named estimates and the aligned truth, all in the map's frame."""
     trajectories = [*estimates.values(), *([truth] if truth else [])]
     xy = np.concatenate([trajectory.poses[:, :2, 2] for trajectory in trajectories])
-    centre, (width, height) = (xy.min(0) + xy.max(0)) / 2, np.ptp(xy, axis=0) + 2 * _MARGIN
+    centre = (xy.min(0) + xy.max(0)) / 2
+    width, height = np.ptp(xy, axis=0) + 2 * _MARGIN
     aspect = float(np.clip(height / width, *_ASPECTS))
     half = max(width, height / aspect) / 2 * np.array([1.0, aspect])
 
     view = PlanView((9, 8.3 * aspect + 1))
     axes = view.axes
-    seen, reach = np.log1p(radar_map.hits), radar_map.reach
+    density = np.log1p(radar_map.hits)
+    reach = radar_map.reach
     axes.imshow(
-        np.ma.masked_equal(seen, 0),
+        np.ma.masked_equal(density, 0),
         cmap="gray",
         vmin=-0.3,
-        vmax=float(np.percentile(seen[seen > 0], 97)) if seen.any() else 1.0,
+        vmax=float(np.percentile(density[density > 0], 97)) if density.any() else 1.0,
         origin="lower",
         extent=(-reach, reach, -reach, reach),
     )

@@ -12,10 +12,10 @@ from radar_odometry.preprocessing.distortion import undistorted
 from radar_odometry.preprocessing.noise import power_above_floor
 from radar_odometry.scan import Scan
 
-_SECTIONS_PER_RAY = 8
-_MAX_RANGE = 100.0
+_SECTIONS_PER_RAY = 8  # so at most one return in each 12 m
+_MAX_RANGE = 100.0  # metres; beyond it, 400 rays are over 1.5 m apart
 _WEAKEST = 0.5  # of the strength of a typical ray's best return
-_SIZE = 2048
+_SIZE = 2048  # cells along each side, which take 17 MB
 
 
 def strong_returns(scan: Scan, twist: Floats) -> tuple[Floats, Floats]:
@@ -30,7 +30,8 @@ def strong_returns(scan: Scan, twist: Floats) -> tuple[Floats, Floats]:
     power = power_above_floor(scan)[:, bins.start : bins.start + length * _SECTIONS_PER_RAY]
     sections = power.reshape(len(power), _SECTIONS_PER_RAY, length)
     strengths = sections.max(axis=2)
-    noise, best = np.median(strengths), np.percentile(strengths.max(axis=1), 75)
+    noise = np.median(strengths)
+    best = np.percentile(strengths.max(axis=1), 75)
     rays, section = np.nonzero(strengths > noise + _WEAKEST * (best - noise))
     ranges = scan.range_at(bins.start + section * length + sections[rays, section].argmax(axis=1))
     directions = np.c_[np.cos(scan.azimuths[rays]), np.sin(scan.azimuths[rays])]
@@ -46,6 +47,7 @@ class RadarMap:
         self.hits = np.zeros((_SIZE, _SIZE), np.float32)
         """Returns in each cell; rows run along y and columns along x."""
         self.resolution = 0.25
+        """Metres along a cell's side."""
 
     @property
     def reach(self) -> float:
@@ -59,7 +61,8 @@ class RadarMap:
         points = points[is_finite]
         while len(points) and np.abs(points).max() >= self.reach:
             halved = self.hits.reshape(_SIZE // 2, 2, _SIZE // 2, 2).sum(axis=(1, 3))
-            self.hits, self.resolution = np.pad(halved, _SIZE // 4), 2 * self.resolution
+            self.hits = np.pad(halved, _SIZE // 4)
+            self.resolution *= 2
         columns, rows = ((points + self.reach) / self.resolution).astype(np.intp).T
         np.add.at(self.hits, (rows, columns), weights)
 

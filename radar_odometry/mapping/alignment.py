@@ -1,4 +1,4 @@
-"""Lays a scan's points on the keyframes around one place: a wide search, then registration."""
+"""Aligns a scan's points with the submap around a keyframe: a coarse search, then registration."""
 
 from dataclasses import dataclass
 
@@ -12,96 +12,122 @@ from radar_odometry.core.geometry import between, se2, transform, yaw_of
 from radar_odometry.core.motion import Guess
 from radar_odometry.frontends.peaks.wide_search import likely_alignments
 from radar_odometry.mapping.keyframe import Map, as_cloud
-from radar_odometry.mapping.link import KeyframePose, Link
+from radar_odometry.mapping.poses import KeyframePose, RelativePose
 from radar_odometry.mapping.spectrum import likely_headings
 
-REACH = 15.0
-"""Metres from a keyframe within which a scan can be tied to it."""
-FINEST = Link(covariance=np.diag([0.04, 0.04, np.radians(0.06)]) ** 2)
-"""No alignment is surer: its points' errors are not independent, as registration assumes."""
+SEARCH_RADIUS = 15.0
+"""Metres from a keyframe within which a scan can be aligned with it: the width of a wide road."""
+REGISTRATION_FLOOR = RelativePose(covariance=np.diag([0.04, 0.04, np.radians(0.06)]) ** 2)
+"""Added to each result's covariance, since registration takes the points' errors as independent.
 
-_CELL_SIZE = 0.7  # metres
-_NOISE = np.array([0.08, np.radians(0.2)])  # of a point: along its ray, and across it
-_ROUGH_NOISE = np.array([0.5, 0.01])
-_MOST_STARTS = 3
-_NEIGHBOURS = 2  # keyframes on either side that fill in what one scan misses
-_SUBMAP_WEIGHT = 4.0  # scans: a fit scores alike however many neighbours there are
-_LOOSE = np.diag([2.0, 2.0, 0.1, 1.0, 1.0, 1.0]) ** 2
-_HEADING_SIGMA = 0.012  # radians, of a heading from the spectra
-_SURE_HEADING = 0.04  # radians: a prior as good as this needs no spectra
+It is about one range bin of the Oxford radar, and the angle that such a bin spans at 40 m.
+"""
+
+_CELL_SIZE = 0.7  # metres; about the spacing of a 400-ray radar's rays at 45 m
+# A point's sigmas, in metres and in radians across its ray.
+_POINT_NOISE = np.array([0.08, np.radians(0.2)])  # two range bins, and a quarter of a ray
+_SEARCH_NOISE = np.array([0.5, 0.01])  # wider, since the search's poses are only that good
+_MAX_INITIAL_GUESSES = 3  # for each keyframe; each costs one registration
+_NEIGHBOURS = 2  # keyframes on either side, which fill in what one scan misses
+_SUBMAP_WEIGHT = 4.0  # in scans; fixed, so that scores do not depend on the number of neighbours
+# Of (x, y, yaw, vx, vy, yaw rate): far wider than the initial guess's error, so the points decide.
+_WEAK_PRIOR = np.diag([2.0, 2.0, 0.1, 1.0, 1.0, 1.0]) ** 2
+_SPECTRUM_YAW_SIGMA = 0.012  # radians; about half the spectrum's step of 1.5°
+_KNOWN_YAW_SIGMA = 0.04  # radians; up to this, searching around the prior costs about as much
 
 
 @dataclass(frozen=True, eq=False)
 class Alignment:
     """A registered scan."""
 
-    tie: KeyframePose
+    pose: KeyframePose
     score: float
-    """The share of the scan that the keyframes explain, from 0 to 1."""
+    """The share of the scan that the submap explains, from 0 to 1."""
     is_distinct: bool
+    """False if the scan fits as well when it is slid along, as in a tunnel."""
 
 
 class Aligner:
-    """It reads a map that may change between calls."""
+    """Aligns scans with a map, which may grow and be optimised between calls."""
 
     def __init__(self, map_: Map) -> None:
-        self._map, self._grid = map_, GridPyramid(_CELL_SIZE, fade_distance=1.0)
+        self._map = map_
+        self._grid = GridPyramid(_CELL_SIZE, fade_distance=1.0)
 
-    def searched(self, points: Floats, keyframe: int, prior: Link | None, end: int) -> Floats:
-        """(K, 3, 3): rough candidates for `T_keyframe_radar`, at any heading that `prior` allows.
+    def search(self, points: Floats, keyframe: int, prior: RelativePose | None, end: int) -> Floats:
+        """Find initial guesses for `register` by correlating the scan with one keyframe.
 
-        The whole reach is searched even if the prior is sure, to show whether the street repeats.
+        All of `SEARCH_RADIUS` is searched even with a good prior, to show if the street repeats.
+
+        Args:
+            points: (N, 3), the scan's `deskewed_peaks`.
+            keyframe: The index of the keyframe to search around.
+            prior: The expected `T_keyframe_radar`, if any. Only its heading is used.
+            end: Keyframes from this index on are left out of the submap.
+
+        Returns:
+            (K, 3, 3), candidates for `T_keyframe_radar`, best first.
         """
         target = self._map.keyframes[keyframe].points
-        if prior and prior.yaw_sigma < _SURE_HEADING:
-            headings, sigma = yaw_of(prior.T)[None], prior.yaw_sigma
+        if prior and prior.yaw_sigma < _KNOWN_YAW_SIGMA:
+            yaws = yaw_of(prior.T)[None]
+            yaw_sigma = prior.yaw_sigma
         else:
-            headings, sigma = likely_headings(target, points), _HEADING_SIGMA
+            yaws = likely_headings(target, points)
+            yaw_sigma = _SPECTRUM_YAW_SIGMA
         clouds = (target[:, :2], target[:, 2], points[:, :2], points[:, 2])
-        guesses = (Guess(se2(0.0, 0.0, yaw), np.zeros(3), REACH / 3, sigma) for yaw in headings)
-        starts = np.concatenate([likely_alignments(*clouds, guess) for guess in guesses])
+        shift_sigma = SEARCH_RADIUS / 3  # The correlation covers three sigmas.
+        guesses = (Guess(se2(0.0, 0.0, yaw), np.zeros(3), shift_sigma, yaw_sigma) for yaw in yaws)
+        poses = np.concatenate([likely_alignments(*clouds, guess) for guess in guesses])
 
-        self._draw(keyframe, end)
-        few = as_cloud(points).thinned
-        fits = np.array([self._grid.fine.agreement(few, _state(T), _ROUGH_NOISE) for T in starts])
-        return starts[np.argsort(-fits @ few.weights, kind="stable")[:_MOST_STARTS]]
+        self._build_submap(keyframe, end)
+        sparse = as_cloud(points).thinned
+        grid = self._grid.fine
+        fits = np.array([grid.agreement(sparse, _at_rest(T), _SEARCH_NOISE) for T in poses])
+        return poses[np.argsort(-fits @ sparse.weights, kind="stable")[:_MAX_INITIAL_GUESSES]]
 
-    def registered(self, points: Floats, keyframe: int, start: Floats, end: int) -> Alignment:
-        """Refine `start`, a `T_keyframe_radar`. It is tied to the nearest keyframe of that pass.
+    def register(self, points: Floats, keyframe: int, initial_guess: Floats, end: int) -> Alignment:
+        """Register a scan to the submap, starting from `initial_guess`, a `T_keyframe_radar`.
 
-        Keyframes from `end` on are left out.
+        The other arguments are those of `search`. The result is relative to whichever of
+        `keyframe` and its neighbours along the path is nearest to the radar.
         """
         poses = self._map.poses
-        T_map_radar, passed = poses[keyframe] @ start, _around(keyframe, 2 * _NEIGHBOURS, end)
-        keyframe = int(passed[distances(poses[passed], T_map_radar).argmin()])
-        self._draw(keyframe, end)
-        state = _state(between(poses[keyframe], T_map_radar))
-        result = register(self._grid, as_cloud(points), GaussianState(state, _LOOSE), state, _NOISE)
-        covariance = result.belief.pose_covariance + FINEST.covariance
-        tie = KeyframePose(keyframe, Link(result.belief.pose, covariance))
-        return Alignment(tie, result.score, result.is_distinct)
+        T_map_radar = poses[keyframe] @ initial_guess
+        neighbours = _neighbours(keyframe, 2 * _NEIGHBOURS, end)
+        nearest = int(neighbours[distances(poses[neighbours], T_map_radar).argmin()])
+        self._build_submap(nearest, end)
+        state = _at_rest(between(poses[nearest], T_map_radar))
+        prior = GaussianState(state, _WEAK_PRIOR)
+        result = register(self._grid, as_cloud(points), prior, state, _POINT_NOISE)
+        covariance = result.belief.pose_covariance + REGISTRATION_FLOOR.covariance
+        pose = KeyframePose(nearest, RelativePose(result.belief.pose, covariance))
+        return Alignment(pose, result.score, result.is_distinct)
 
-    def _draw(self, keyframe: int, end: int) -> None:
+    def _build_submap(self, keyframe: int, end: int) -> None:
         """Fill the grid with a keyframe and its neighbours, in that keyframe's frame."""
-        poses, members = self._map.poses, _around(keyframe, _NEIGHBOURS, end)
-        members = members[distances(poses[members], poses[keyframe]) < REACH]
+        poses = self._map.poses
+        members = _neighbours(keyframe, _NEIGHBOURS, end)
+        members = members[distances(poses[members], poses[keyframe]) < SEARCH_RADIUS]
         parts = []
         for member in members:
             points = self._map.keyframes[member].points
-            placed = transform(between(poses[keyframe], poses[member]), points[:, :2])
-            parts.append(np.c_[placed, points[:, 2]])
+            xy = transform(between(poses[keyframe], poses[member]), points[:, :2])
+            parts.append(np.c_[xy, points[:, 2]])
         self._grid.clear()
         self._grid.add(as_cloud(np.concatenate(parts), _SUBMAP_WEIGHT / len(parts)), np.zeros(6))
 
 
 def distances(poses: Floats, pose: Floats) -> Floats:
-    """(K,), metres from each of `poses` to `pose`."""
+    """(K,), metres from each of `poses` (K, 3, 3) to `pose` (3, 3)."""
     return np.hypot(*(poses[:, :2, 2] - pose[:2, 2]).T)
 
 
-def _around(keyframe: int, count: int, end: int) -> Ints:
+def _neighbours(keyframe: int, count: int, end: int) -> Ints:
+    """The indices of a keyframe and of up to `count` on either side, all below `end`."""
     return np.arange(max(keyframe - count, 0), min(keyframe + count + 1, end))
 
 
-def _state(pose: Floats) -> Floats:
+def _at_rest(pose: Floats) -> Floats:
+    """(6,), registration's state with a zero twist, since the points are deskewed already."""
     return state_of(pose, np.zeros(3))

@@ -13,11 +13,13 @@ from radar_odometry.mapping.spectrum import polar_spectrum
 from radar_odometry.preprocessing.noise import power_above_floor
 from radar_odometry.scan import Scan
 
-_RINGS, _RING_WIDTH = 20, 6.0  # metres
-_HARMONICS = 12
-_FAINT = 20  # counts above the noise floor
-_SPECTRUM_HARMONICS = 8
-_RING_WEIGHT = 0.6  # against the spectrum's
+# These define the polar embedding, so a change would make saved maps unusable.
+_RINGS = 20  # out to 120 m
+_RING_WIDTH = 6.0  # metres; about the distance between keyframes
+_RING_HARMONICS = 12  # only the low ones, since fine detail changes within a few metres
+_SPECTRUM_HARMONICS = 8  # likewise
+_MIN_POWER = 20  # counts above the noise floor, taken off so that speckle adds little
+_RING_WEIGHT = 0.6  # the spectrum's is 1, because it changes less with the lane
 
 # Cosines above which the validation drive had no wrong place: tools/benchmark/mapping_places.py.
 FULL_PRECISION = {"dense": 0.9977, "keypoints": 0.9911}
@@ -25,18 +27,19 @@ FULL_PRECISION = {"dense": 0.9977, "keypoints": 0.9911}
 
 @dataclass(frozen=True)
 class Embedder:
-    """Vectors can be compared only if their embedders have the same name."""
+    """Computes embeddings. Two can be compared only if their embedders have the same name."""
 
     name: str
     embed: Callable[[Scan, Floats, Floats], Floats]
-    """From a scan, the radar's twist and the scan's `still_points`."""
+    """From a scan, the radar's twist and the scan's `deskewed_peaks`."""
     min_similarity: float
+    """The least cosine at which a keyframe is a candidate for a loop closure."""
 
 
 def new_embedder(config: Config) -> Embedder:
-    """The one that `config.mapping` names."""
+    """The embedder that `mapping.embedding` names."""
     kind = config.mapping.embedding
-    # `polar` has none of its own, which would cost it most places seen from the other lane.
+    # `polar` has no threshold, since one would reject most places seen from the other lane.
     threshold = config.mapping.min_similarity or FULL_PRECISION.get(kind, 0.0)
     if kind == "polar":
         return Embedder(kind, lambda scan, _, points: polar_embedding(scan, points), threshold)
@@ -53,13 +56,21 @@ def new_embedder(config: Config) -> Embedder:
 
 
 def polar_embedding(scan: Scan, points: Floats) -> Floats:
-    """(752,): the strengths of harmonics around the radar. A turn changes only their phases.
+    """An embedding that needs no network, and does not depend on the radar's heading.
 
-    Those of the scan's range rings tell near places apart. Those of its spectrum hold from the
-    other lane too.
+    It holds the magnitudes of Fourier harmonics over the azimuth, of which a rotation changes only
+    the phases. Those of the scan's range rings tell nearby places apart. Those of its peaks'
+    `polar_spectrum` stay the same from the other lane.
+
+    Args:
+        scan: The polar scan.
+        points: (N, 3), its `deskewed_peaks`.
+
+    Returns:
+        (752,), a unit vector.
     """
     spectrum = np.fft.rfft(polar_spectrum(points))[:, 1 : 1 + _SPECTRUM_HARMONICS].T
-    parts = [_RING_WEIGHT * _strengths(_ring_harmonics(scan)), _strengths(spectrum)]
+    parts = [_RING_WEIGHT * _magnitudes(_ring_harmonics(scan)), _magnitudes(spectrum)]
     return _unit(np.concatenate(parts)).astype(np.float32)
 
 
@@ -71,12 +82,12 @@ def _ring_harmonics(scan: Scan) -> Complexes:
     if len(filled):
         power = power_above_floor(scan)[:, : edges[-1]]
         rings[:, filled] = np.maximum.reduceat(power, edges[filled], axis=1)
-    waves = np.exp(-1j * np.outer(np.arange(_HARMONICS), scan.azimuths))
-    return waves @ np.sqrt(np.maximum(rings - _FAINT, 0.0))
+    waves = np.exp(-1j * np.outer(np.arange(_RING_HARMONICS), scan.azimuths))
+    return waves @ np.sqrt(np.maximum(rings - _MIN_POWER, 0.0))
 
 
-def _strengths(harmonics: Complexes) -> Floats:
-    """A unit vector. Each harmonic's mean is taken out, since all places share it."""
+def _magnitudes(harmonics: Complexes) -> Floats:
+    """The magnitudes' roots as a unit vector, less each harmonic's mean, which all places share."""
     roots = np.sqrt(np.abs(harmonics))
     return _unit((roots - roots.mean(axis=1, keepdims=True)).ravel())
 

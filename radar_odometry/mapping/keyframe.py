@@ -16,8 +16,17 @@ from radar_odometry.scan import Scan
 _PEAKS = Peaks(PeaksConfig(relative_threshold=0.2))
 
 
-def still_points(scan: Scan, twist: Floats) -> Floats | None:
-    """(N, 3): x, y and weight of the scan's peaks at mid-sweep; None if it shows too few."""
+def deskewed_peaks(scan: Scan, twist: Floats) -> Floats | None:
+    """The scan's peaks, freed of motion distortion and Doppler shift.
+
+    Args:
+        scan: The polar scan.
+        twist: (vx, vy, yaw rate) of the radar during the sweep.
+
+    Returns:
+        (N, 3): x and y in metres in the radar's frame at mid-sweep, and a weight from 0 to 1.
+        None if the scan has too few peaks.
+    """
     cloud = _PEAKS.describe(scan, twist)
     if cloud is None:
         return None
@@ -32,13 +41,13 @@ def as_cloud(points: Floats, gain: float = 1.0) -> Cloud:
 
 @dataclass(frozen=True, eq=False)
 class Keyframe:
-    """One place."""
+    """What is kept of one scan, to recognise its place and to register other scans to it."""
 
     stamp_ns: int
     points: Floats
-    """(N, 3), as from `still_points`."""
+    """(N, 3), as from `deskewed_peaks`."""
     embedding: Floats
-    """A unit vector."""
+    """A unit vector, for place recognition."""
 
 
 @dataclass(eq=False)
@@ -56,12 +65,13 @@ class Map:
     def __len__(self) -> int:
         return len(self.keyframes)
 
-    def points(self, most: int) -> Floats:
-        """(N, 3): x and y in the map's frame, and weight. Each keyframe gives its strongest."""
-        share, parts = max(1, most // max(len(self), 1)), [np.empty((0, 3), np.float32)]
+    def points(self, max_count: int) -> Floats:
+        """(N, 3): x and y in the map's frame, and weight, in equal shares from the keyframes."""
+        share = max(1, max_count // max(len(self), 1))
+        parts = [np.empty((0, 3), np.float32)]
         for keyframe, pose in zip(self.keyframes, self.poses, strict=True):
             points = keyframe.points[np.argsort(-keyframe.points[:, 2], kind="stable")]
-            # Twice the share, thinned: the very strongest alone would all be near the radar.
+            # Every other one, since the very strongest alone would all be near the radar.
             points = points if len(points) <= share else points[: 2 * share : 2]
             parts.append(np.c_[transform(pose, points[:, :2]), points[:, 2]].astype(np.float32))
         return np.concatenate(parts)

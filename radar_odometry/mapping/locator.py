@@ -1,4 +1,4 @@
-"""Ties a scan to an earlier keyframe, if and only if the evidence leaves no doubt."""
+"""Finds a scan's pose in the map, for loop closure and localisation, and verifies it."""
 
 from collections.abc import Mapping
 
@@ -6,130 +6,178 @@ import numpy as np
 
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.geometry import between, xy_yaw
-from radar_odometry.mapping.alignment import FINEST, REACH, Aligner, Alignment, distances
+from radar_odometry.mapping.alignment import (
+    REGISTRATION_FLOOR,
+    SEARCH_RADIUS,
+    Aligner,
+    Alignment,
+    distances,
+)
 from radar_odometry.mapping.keyframe import Keyframe, Map
-from radar_odometry.mapping.link import KeyframePose, Link
-from radar_odometry.mapping.places import Places
+from radar_odometry.mapping.places import PlaceIndex
 from radar_odometry.mapping.pose_graph import PoseGraph
+from radar_odometry.mapping.poses import KeyframePose, RelativePose
 
-_GATE = 4.5  # sigmas
-_SLACK = Link(covariance=np.diag([0.15, 0.15, 0.004]) ** 2)  # between two passes of a map
-_BASIN = (0.4, 0.012)  # sigmas, in metres and radians, within which no search is needed
-# The least scores: after a search, after one without odometry to check it, and without a search.
-_MIN_SCORE, _UNAIDED_SCORE, _GOOD_SCORE = 0.2, 0.25, 0.3
-_MARGIN, _UNAIDED_MARGIN = 0.07, 0.12  # by which the best score must beat that of any other pose
+_MAX_MAHALANOBIS = 4.5  # a Gaussian error in (x, y, yaw) exceeds it once in about 7000 times
+# Added to every prior, since two passes along a street never register exactly alike. It is about
+# four times `REGISTRATION_FLOOR`.
+_MAP_ERROR = RelativePose(covariance=np.diag([0.15, 0.15, 0.004]) ** 2)
+# A prior within these sigmas is about as good as the search's result, so the search is skipped.
+_TRACKING_TRANSLATION_SIGMA = 0.4  # metres
+_TRACKING_YAW_SIGMA = 0.012  # radians
+
+# The least `Alignment.score`. The fewer other checks a pose gets, the more it must score.
+_MIN_SCORE_NEAR = 0.2  # checked against odometry and against other poses
+_MIN_SCORE_GLOBAL = 0.25  # checked against other poses only
+_MIN_SCORE_TRACKING = 0.3  # checked against odometry only
+# By how much the best score must beat any other pose's. A ratio would let weak false fits through.
+_MIN_LEAD_NEAR = 0.07
+_MIN_LEAD_GLOBAL = 0.12
+
+# Differences of (x, y, yaw) below which two results are one: over a grid cell, and under a lane.
 _SAME_POSE = np.array([1.0, 1.0, 0.03])
-_RETRIEVED, _MOST_PLACES = 8, 3
-_RETRIEVED_RIVALS, _MOST_RIVALS = 80, 10
+# Each place costs a search and a few registrations, which is what limits these two.
+_PLACES_TRIED = 3
+_PLACES_TO_CONFIRM = 10
+# More keyframes are retrieved than places tried, since neighbours look alike and count as one.
+_RETRIEVED_NEAR = 8
+_RETRIEVED_GLOBAL = 80
 
 
 class Locator:
-    """Every method takes `end`, and looks only at the keyframes before it."""
+    """Locates scans in a map. A wrong pose does more harm than none, so doubt gives None.
 
-    def __init__(self, map_: Map, graph: PoseGraph, places: Places, min_similarity: float) -> None:
-        self._map, self._graph, self._places = map_, graph, places
-        self._aligner, self._min_similarity = Aligner(map_), min_similarity
+    The methods share these arguments:
+        query: The scan to locate, described as a keyframe is.
+        guess: Where odometry puts the radar.
+        end: Only keyframes below this index are considered.
+    """
 
-    def anywhere(self, seen: Keyframe, end: int) -> KeyframePose | None:
-        """With no idea where the radar is: try the places that look most alike.
+    def __init__(
+        self, map_: Map, graph: PoseGraph, places: PlaceIndex, min_similarity: float
+    ) -> None:
+        self._map = map_
+        self._graph = graph
+        self._places = places
+        self._aligner = Aligner(map_)
+        self._min_similarity = min_similarity
+
+    def locate_globally(self, query: Keyframe, end: int) -> KeyframePose | None:
+        """Locate a scan without a guess, by trying the places whose embeddings are most alike.
 
         Among identical streets one of a few may win by luck, so a winner must then beat many more.
         """
-        retrieved = self._places.nearest(seen.embedding, _RETRIEVED_RIVALS, end)
-        alike = [keyframe for keyframe, _ in retrieved]
+        retrieved = self._places.nearest(query.embedding, _RETRIEVED_GLOBAL, end)
+        similar = [keyframe for keyframe, _ in retrieved]
 
-        def winner(count: int) -> KeyframePose | None:
-            places = dict.fromkeys(self._apart(alike, count))
-            return self._undisputed(seen, places, end, _UNAIDED_SCORE, _UNAIDED_MARGIN)
+        def best_of(count: int) -> KeyframePose | None:
+            no_priors = dict.fromkeys(self._distinct_places(similar, count))
+            return self._align_best(query, no_priors, end, _MIN_SCORE_GLOBAL, _MIN_LEAD_GLOBAL)
 
-        return winner(_MOST_PLACES) and winner(_MOST_RIVALS)
-
-    def near(self, seen: Keyframe, guess: KeyframePose, end: int) -> KeyframePose | None:
-        """Try the nearest keyframe, then those that look alike, as far as `guess` allows."""
-        nearest = int(distances(self._map.poses[:end], self.pose_of(guess)).argmin())
-        if tie := self._tracked(seen, guess, nearest, end):
-            return tie
-        retrieved = self._places.nearest(seen.embedding, _RETRIEVED, end)
-        alike = [keyframe for keyframe, cosine in retrieved if cosine >= self._min_similarity]
-        return self._searched(seen, guess, self._apart([nearest, *alike], _MOST_PLACES), end)
-
-    def refined(self, seen: Keyframe, guess: KeyframePose, end: int) -> KeyframePose | None:
-        """Measure `guess` anew, by registration, unless odometry has done better than that can."""
-        link = guess.link
-        if link.translation_sigma < FINEST.translation_sigma and link.yaw_sigma < FINEST.yaw_sigma:
+        if best_of(_PLACES_TRIED) is None:
             return None
-        tie = self._tracked(seen, guess, guess.keyframe, end)
-        return tie or self._searched(seen, guess, [guess.keyframe], end)
+        return best_of(_PLACES_TO_CONFIRM)
 
-    def pose_of(self, tie: KeyframePose) -> Floats:
-        """`T_map_radar`."""
-        return self._map.poses[tie.keyframe] @ tie.link.T
+    def locate_near(self, query: Keyframe, guess: KeyframePose, end: int) -> KeyframePose | None:
+        """Try the keyframe nearest to `guess`, then similar ones within its uncertainty."""
+        nearest = int(distances(self._map.poses[:end], self.T_map_radar(guess)).argmin())
+        if pose := self._track(query, guess, nearest, end):
+            return pose
+        retrieved = self._places.nearest(query.embedding, _RETRIEVED_NEAR, end)
+        similar = [keyframe for keyframe, cosine in retrieved if cosine >= self._min_similarity]
+        candidates = self._distinct_places([nearest, *similar], _PLACES_TRIED)
+        return self._search(query, guess, candidates, end)
 
-    def coincide(self, one: KeyframePose, other: KeyframePose) -> bool:
-        """Whether two ties put the radar in the same pose."""
-        difference = xy_yaw(between(self.pose_of(one), self.pose_of(other)))
+    def refine(self, query: Keyframe, guess: KeyframePose, end: int) -> KeyframePose | None:
+        """Register a scan to the keyframe of `guess`, unless odometry is more certain already."""
+        if (
+            guess.relative.translation_sigma < REGISTRATION_FLOOR.translation_sigma
+            and guess.relative.yaw_sigma < REGISTRATION_FLOOR.yaw_sigma
+        ):
+            return None
+        pose = self._track(query, guess, guess.keyframe, end)
+        return pose or self._search(query, guess, [guess.keyframe], end)
+
+    def T_map_radar(self, pose: KeyframePose) -> Floats:
+        """(3, 3): the pose in the map's frame."""
+        return self._map.poses[pose.keyframe] @ pose.relative.T
+
+    def is_same_pose(self, one: KeyframePose, other: KeyframePose) -> bool:
+        """Whether two poses, perhaps relative to different keyframes, agree in the map's frame."""
+        difference = xy_yaw(between(self.T_map_radar(one), self.T_map_radar(other)))
         return bool((np.abs(difference) < _SAME_POSE).all())
 
-    def _tracked(
-        self, seen: Keyframe, guess: KeyframePose, keyframe: int, end: int
+    def _track(
+        self, query: Keyframe, guess: KeyframePose, keyframe: int, end: int
     ) -> KeyframePose | None:
-        """Register without a search, if the guess is sure enough for that."""
+        """Register to a keyframe without a search, if the guess is certain enough for that."""
         prior = self._prior(keyframe, guess)
-        is_sure = prior.translation_sigma < _BASIN[0] and prior.yaw_sigma < _BASIN[1]
-        if not is_sure or prior.length > REACH:
+        is_certain = (
+            prior.translation_sigma < _TRACKING_TRANSLATION_SIGMA
+            and prior.yaw_sigma < _TRACKING_YAW_SIGMA
+        )
+        if not is_certain or prior.distance > SEARCH_RADIUS:
             return None
-        found = self._aligner.registered(seen.points, keyframe, prior.T, end)
-        return found.tie if _holds(found, _GOOD_SCORE) and self._agrees(found.tie, guess) else None
+        result = self._aligner.register(query.points, keyframe, prior.T, end)
+        if _is_good(result, _MIN_SCORE_TRACKING) and self._is_within_gate(result.pose, guess):
+            return result.pose
+        return None
 
-    def _searched(
-        self, seen: Keyframe, guess: KeyframePose, keyframes: list[int], end: int
+    def _search(
+        self, query: Keyframe, guess: KeyframePose, keyframes: list[int], end: int
     ) -> KeyframePose | None:
-        """Search around those of the keyframes that the radar may be near."""
-        priors = {keyframe: self._prior(keyframe, guess) for keyframe in keyframes}
-        within = {k: p for k, p in priors.items() if p.length < REACH + 3 * p.translation_sigma}
-        tie = self._undisputed(seen, within, end, _MIN_SCORE, _MARGIN)
-        return tie if tie and self._agrees(tie, guess) else None
+        """Search around those of the keyframes that the radar may be near, at three sigmas."""
+        priors = {}
+        for keyframe in keyframes:
+            prior = self._prior(keyframe, guess)
+            if prior.distance < SEARCH_RADIUS + 3 * prior.translation_sigma:
+                priors[keyframe] = prior
+        pose = self._align_best(query, priors, end, _MIN_SCORE_NEAR, _MIN_LEAD_NEAR)
+        return pose if pose and self._is_within_gate(pose, guess) else None
 
-    def _undisputed(
+    def _align_best(
         self,
-        seen: Keyframe,
-        priors: Mapping[int, Link | None],
+        query: Keyframe,
+        priors: Mapping[int, RelativePose | None],
         end: int,
         min_score: float,
-        margin: float,
+        min_lead: float,
     ) -> KeyframePose | None:
-        """The best alignment near these keyframes, unless another pose fits nearly as well.
+        """The best pose near the keyframes in `priors`; None if another fits nearly as well.
 
-        A look-alike street scores as high as a true revisit on a real radar, so no threshold
-        tells them apart. But it scores as high again one house farther on.
+        On a real radar, a street of similar houses scores as high as a true revisit, so no
+        threshold tells them apart. But such a street also scores high one house farther on.
         """
-        found = [
-            self._aligner.registered(seen.points, keyframe, start, end)
+        results = [
+            self._aligner.register(query.points, keyframe, initial_guess, end)
             for keyframe, prior in priors.items()
-            for start in self._aligner.searched(seen.points, keyframe, prior, end)
+            for initial_guess in self._aligner.search(query.points, keyframe, prior, end)
         ]
-        best = max(found, key=lambda alignment: alignment.score, default=None)
-        if best is None or not _holds(best, min_score):
+        best = max(results, key=lambda result: result.score, default=None)
+        if best is None or not _is_good(best, min_score):
             return None
-        rivals = (other for other in found if not self.coincide(other.tie, best.tie))
-        return None if any(rival.score + margin > best.score for rival in rivals) else best.tie
+        others = (other for other in results if not self.is_same_pose(other.pose, best.pose))
+        is_ambiguous = any(other.score + min_lead > best.score for other in others)
+        return None if is_ambiguous else best.pose
 
-    def _apart(self, keyframes: list[int], count: int) -> list[int]:
-        """The first `count` that are in different places."""
-        poses, chosen = self._map.poses, keyframes[:1]
+    def _distinct_places(self, keyframes: list[int], count: int) -> list[int]:
+        """The first `count` keyframes that are over half a search radius from each other."""
+        poses = self._map.poses
+        chosen = keyframes[:1]
         for keyframe in keyframes:
-            if distances(poses[chosen], poses[keyframe]).min() > REACH / 2:
+            if distances(poses[chosen], poses[keyframe]).min() > SEARCH_RADIUS / 2:
                 chosen.append(keyframe)
         return chosen[:count]
 
-    def _prior(self, keyframe: int, guess: KeyframePose) -> Link:
-        """Where odometry and the graph put the radar, as seen from a keyframe."""
-        return self._graph.link(keyframe, guess.keyframe) @ guess.link @ _SLACK
+    def _prior(self, keyframe: int, guess: KeyframePose) -> RelativePose:
+        """`T_keyframe_radar`, as the pose graph and odometry predict it."""
+        return self._graph.relative_pose(keyframe, guess.keyframe) @ guess.relative @ _MAP_ERROR
 
-    def _agrees(self, tie: KeyframePose, guess: KeyframePose) -> bool:
-        return self._prior(tie.keyframe, guess).sigmas_to(tie.link.T) < _GATE
+    def _is_within_gate(self, pose: KeyframePose, guess: KeyframePose) -> bool:
+        prior = self._prior(pose.keyframe, guess)
+        return prior.mahalanobis_distance(pose.relative.T) < _MAX_MAHALANOBIS
 
 
-def _holds(alignment: Alignment, min_score: float) -> bool:
-    is_near = alignment.tie.link.length < REACH
+def _is_good(alignment: Alignment, min_score: float) -> bool:
+    is_near = alignment.pose.relative.distance < SEARCH_RADIUS
     return is_near and alignment.is_distinct and alignment.score >= min_score

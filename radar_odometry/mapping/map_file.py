@@ -15,14 +15,15 @@ from radar_odometry.core.geometry import se2, xy_yaw
 from radar_odometry.errors import InputError
 from radar_odometry.mapping.keyframe import Keyframe, Map
 
-FORMAT, FORMAT_VERSION = "radar_odometry map", 1
-_NAMES = {"stamps_ns", "poses", "embeddings", "point_counts", "points", "closures"}
+FORMAT = "radar_odometry map"
+FORMAT_VERSION = 1
+_ARRAY_NAMES = {"stamps_ns", "poses", "embeddings", "point_counts", "points", "closures"}
 
 Arrays = Mapping[str, NDArray[Any]]
 
 
 def write_map(path: Path, map_: Map) -> None:
-    """Replace the file in one step."""
+    """Write the map atomically, so that a crash leaves any old file whole."""
     if not map_:
         raise InputError(f"nothing to write to {path}: no scan has been mapped yet")
     keyframes = map_.keyframes
@@ -55,7 +56,7 @@ def read_map(path: Path) -> Map:
     embedding = header.get("embedding", "")
     if header.get("sha256") != checksum(arrays, embedding):
         raise InputError(f"{path} is corrupt: its checksum is wrong; restore a copy")
-    if not _fit_together(arrays):
+    if not _is_consistent(arrays):
         raise InputError(f"{path} is corrupt: its arrays do not fit together; restore a copy")
     clouds = np.split(arrays["points"], np.cumsum(arrays["point_counts"])[:-1])
     keyframes = map(Keyframe, arrays["stamps_ns"].tolist(), clouds, arrays["embeddings"])
@@ -81,10 +82,14 @@ def _check_header(path: Path, header: Mapping[str, str]) -> None:
         )
 
 
-def _fit_together(arrays: Arrays) -> bool:
-    if set(arrays) != _NAMES or not all(np.isfinite(array).all() for array in arrays.values()):
+def _is_consistent(arrays: Arrays) -> bool:
+    """Whether the arrays have the names, types, shapes and index ranges of a map."""
+    if set(arrays) != _ARRAY_NAMES or not all(
+        np.isfinite(array).all() for array in arrays.values()
+    ):
         return False
-    counts, closures = arrays["point_counts"], arrays["closures"]
+    counts = arrays["point_counts"]
+    closures = arrays["closures"]
     layout = {
         "stamps_ns": (np.int64, (counts.size,)),
         "poses": (np.float64, (counts.size, 3)),

@@ -1,4 +1,4 @@
-"""The per-scan loop of mapping and localisation, which the node and the command line share."""
+"""The per-scan loop of mapping and localisation, behind `Mapper`, the node and the command line."""
 
 from array import array
 from dataclasses import replace
@@ -14,42 +14,47 @@ from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
 from radar_odometry.estimate import Estimate
 from radar_odometry.mapping.embeddings import new_embedder
-from radar_odometry.mapping.keyframe import Keyframe, Map, still_points
-from radar_odometry.mapping.link import KeyframePose, Link, Reading
+from radar_odometry.mapping.keyframe import Keyframe, Map, deskewed_peaks
 from radar_odometry.mapping.locator import Locator
-from radar_odometry.mapping.moments import Moment, Step
-from radar_odometry.mapping.places import Places
+from radar_odometry.mapping.places import PlaceIndex
 from radar_odometry.mapping.pose_graph import PoseGraph
+from radar_odometry.mapping.poses import KeyframePose, OdometryPose
+from radar_odometry.mapping.steps import PendingScan, Step
 from radar_odometry.preprocessing.pattern import pattern_scans
 from radar_odometry.scan import Scan
 
-_SHORTEST_LOOP = 80.0  # metres
-_LONGEST_UNSEEN = 15.0  # metres without a fix, after which the radar has left the saved map
-_PATIENCE = 10  # scans that are searched for in vain before they count as outside
+# Metres along the path. Over less, odometry has hardly drifted, and a closure would add nothing.
+_MIN_LOOP_LENGTH = 80.0
+# Metres without a fix, after which the radar has left the saved map: one search radius.
+_MAX_DISTANCE_WITHOUT_FIX = 15.0
+# Failed searches after which the state is `OUTSIDE`: 2.5 s at 4 Hz. The search goes on regardless.
+_SEARCHES_BEFORE_OUTSIDE = 10
 
 
-class State(StrEnum):
-    """How the radar stands to the map."""
+class MapState(StrEnum):
+    """Whether the radar's pose in the map is known."""
 
     MAPPING = "mapping"
-    """It is placed, in a map that began with this run."""
+    """The pose is known, in a map that began with this run."""
     SEARCHING = "searching"
-    """It has no place yet."""
+    """The pose is not known yet."""
     LOCALIZED = "localized"
-    """It is placed in the saved map."""
+    """The pose is known, in the saved map."""
     OUTSIDE = "outside"
-    """It has left the saved map, or has searched the map in vain."""
+    """The radar has left the saved map, or has not been found in the map for ten scans."""
 
 
-class Mapper:
-    """Takes any method's odometry. A saved map stays as it is, and grows where the radar leaves it.
+class KeyframeMapper:
+    """Builds a pose graph of keyframes from any method's odometry, and localises in a saved one.
 
-    The radar's place is a `KeyframePose` to one keyframe. Odometry moves it on, and a new
-    keyframe or a fix in the saved map replaces it.
+    The radar's pose is kept relative to one keyframe. Odometry moves it on, and a new keyframe or
+    a fix in the saved map replaces it. The saved keyframes never move; new ones are added where
+    the radar leaves them.
     """
 
     def __init__(self, config: Config, saved: Map | None = None) -> None:
-        self._config, self._embedder = config, new_embedder(config)
+        self._config = config
+        self._embedder = new_embedder(config)
         saved = saved or Map(self._embedder.name)
         if saved.embedding != self._embedder.name:
             raise InputError(
@@ -58,139 +63,185 @@ class Mapper:
             )
         self.map = Map(saved.embedding, [*saved.keyframes], saved.poses, [*saved.closures])
         self.loops: list[tuple[KeyframePose, int]] = []
-        """This run's closures, each as measured, with the keyframe that made it."""
-        self._saved, self._places = len(saved), Places()
+        """This run's loop closures: each measured pose, and the keyframe whose pose it is."""
+        self._saved_count = len(saved)
+        self._places = PlaceIndex()
         for keyframe in saved.keyframes:
             self._places.add(keyframe.embedding)
-        self._tie: KeyframePose | None = None
-        self._sighting: KeyframePose | None = None
-        """What the last search found, until the next one confirms it."""
-        self._moment: Moment | None = None
-        self._since_tied, self._searches = np.eye(3), 0
-        self._stamps_ns, self._ties = array("q"), array("d")
+
+        self._pending: PendingScan | None = None
+        self._pose: KeyframePose | None = None
+        """The radar's pose at the pending scan; None while it is unknown."""
+        self._unconfirmed_pose: KeyframePose | None = None
+        """What the last global search found, until the next one confirms it."""
+        self._motion_since_fix = np.eye(3)
+        self._search_count = 0
+        # Flat arrays, since they grow with every scan. A pose is (keyframe, x, y, yaw).
+        self._past_stamps_ns = array("q")
+        self._past_poses = array("d")
         if saved:
             self._start_graph(saved.poses)
 
     @property
-    def state(self) -> State:
-        """As of the scan before the last."""
-        if self._tie is None:
-            return State.SEARCHING if self._searches < _PATIENCE else State.OUTSIDE
-        if not self._saved:
-            return State.MAPPING
-        return State.LOCALIZED if self._tie.keyframe < self._saved else State.OUTSIDE
+    def state(self) -> MapState:
+        """The state after the last scan but one, since the last is still pending."""
+        if self._pose is None:
+            is_early = self._search_count < _SEARCHES_BEFORE_OUTSIDE
+            return MapState.SEARCHING if is_early else MapState.OUTSIDE
+        if not self._saved_count:
+            return MapState.MAPPING
+        return MapState.LOCALIZED if self._pose.keyframe < self._saved_count else MapState.OUTSIDE
 
     @property
     def T_map_odom(self) -> Floats | None:
-        """What puts the last reading in its place; None while it has none."""
-        if self._tie is None or self._moment is None:
+        """(3, 3), as of the last estimate; None while the radar's pose in the map is unknown."""
+        if self._pose is None or self._pending is None:
             return None
-        return self._locator.pose_of(self._tie) @ inverse(self._moment.reading.T_odom_radar)
+        return self._locator.T_map_radar(self._pose) @ inverse(self._pending.odometry.T_odom_radar)
 
-    def process(self, scan: Scan | None, estimate: Estimate | Reading) -> None:
-        """Take in every estimate of the odometry, with its scan unless that was lost."""
-        reading = Reading(estimate.stamp_ns, estimate.T_odom_radar, estimate.pose_covariance)
-        last = self._moment
-        step = last.step_to(reading, self._config.motion) if last else None
-        self._moment = Moment(reading, scan, step)
-        if last is None:
+    def process(self, scan: Scan | None, estimate: Estimate | OdometryPose) -> None:
+        """Map the previous scan, now that the motion after it is known, and hold on to this one.
+
+        Args:
+            scan: The estimate's scan, or None if that was lost.
+            estimate: The odometry's next estimate.
+        """
+        odometry = OdometryPose(estimate.stamp_ns, estimate.T_odom_radar, estimate.pose_covariance)
+        previous = self._pending
+        step = previous.step_to(odometry, self._config.motion) if previous else None
+        self._pending = PendingScan(odometry, scan, step)
+        if previous is None:
             return
-        self._use(last, step)
-        if self._tie:
-            self._stamps_ns.append(last.reading.stamp_ns)
-            self._ties.extend([self._tie.keyframe, *xy_yaw(self._tie.link.T)])
-        if step is None:
-            self._tie, self._sighting, self._searches = None, None, 0
-            return
-        self._tie = self._tie and self._tie.moved(step.link)
-        self._sighting = self._sighting and self._sighting.moved(step.link)
-        self._since_tied = self._since_tied @ step.link.T
+        self._map_scan(previous, step)
+        if self._pose:
+            self._past_stamps_ns.append(previous.odometry.stamp_ns)
+            self._past_poses.extend([self._pose.keyframe, *xy_yaw(self._pose.relative.T)])
+        self._advance_pose(step)
 
     def finish(self) -> None:
-        """Use the last scan too, which otherwise waits for the next estimate."""
-        if self._moment:
-            self._use(self._moment, None)
-            self._moment = replace(self._moment, scan=None)
+        """Map the last scan too, which otherwise waits for the next estimate."""
+        if self._pending:
+            self._map_scan(self._pending, None)
+            self._pending = replace(self._pending, scan=None)
 
     def trajectory(self) -> Trajectory:
-        """`T_map_radar` at every reading that had a place, by the graph as it is now."""
-        keyframes, *offsets = np.array(self._ties).reshape(-1, 4).T
-        stamps_ns = np.array(self._stamps_ns, np.int64)
-        poses = self.map.poses[keyframes.astype(np.intp)] @ se2(*offsets)
-        if self._tie and self._moment:
-            stamps_ns = np.append(stamps_ns, self._moment.reading.stamp_ns)
-            poses = np.concatenate([poses, [self._locator.pose_of(self._tie)]])
+        """`T_map_radar` at every estimate at which it was known, by the graph as it is now."""
+        keyframes, x, y, yaw = np.array(self._past_poses).reshape(-1, 4).T
+        stamps_ns = np.array(self._past_stamps_ns, np.int64)
+        poses = self.map.poses[keyframes.astype(np.intp)] @ se2(x, y, yaw)
+        if self._pose and self._pending:
+            stamps_ns = np.append(stamps_ns, self._pending.odometry.stamp_ns)
+            poses = np.concatenate([poses, [self._locator.T_map_radar(self._pose)]])
         return Trajectory(stamps_ns, poses)
 
-    def _use(self, moment: Moment, departure: Step | None) -> None:
-        tie, moved = self._tie, np.hypot(*self._since_tied[:2, 2])
-        is_localized = tie is not None and tie.keyframe < self._saved
-        is_due = moved >= self._config.mapping.keyframe_distance
-        if tie and not (is_due or is_localized):
+    def _map_scan(self, pending: PendingScan, step_after: Step | None) -> None:
+        """Use one scan to start the map, to localise in it, or as its next keyframe."""
+        pose = self._pose
+        distance = np.hypot(*self._motion_since_fix[:2, 2])
+        is_localized = self.state is MapState.LOCALIZED
+        is_keyframe_due = distance >= self._config.mapping.keyframe_distance
+        if pose and not (is_keyframe_due or is_localized):
             return
-        scan, twist = moment.scan, moment.twist(departure)
-        if scan is None or twist is None or (points := still_points(scan, twist)) is None:
+        query = self._describe(pending, step_after)
+        if query is None:
             return
-        seen = Keyframe(moment.reading.stamp_ns, points, self._embedder.embed(scan, twist, points))
         if not self.map:
-            self._start_graph(moment.reading.T_odom_radar[None])
-            self._keep(seen)
-        elif tie is None:
-            self._search(seen, len(self.map))
-        elif is_localized and (fix := self._locator.near(seen, tie, self._saved)):
-            self._retie(fix)
-        elif is_localized and moved < _LONGEST_UNSEEN:
-            self._search(seen, self._saved)  # Odometry may have slipped without admitting it.
+            self._start_graph(pending.odometry.T_odom_radar[None])
+            self._store_keyframe(query)
+        elif pose is None:
+            self._relocalize(query, len(self.map))
+        elif is_localized and (fix := self._locator.locate_near(query, pose, self._saved_count)):
+            self._set_pose(fix)
+        elif is_localized and distance < _MAX_DISTANCE_WITHOUT_FIX:
+            # Odometry may have slipped by more than its covariance allows.
+            self._relocalize(query, self._saved_count)
         else:
-            self._extend(seen, tie)
+            self._add_keyframe(query, pose)
+            self._close_loop(query)
 
-    def _search(self, seen: Keyframe, end: int) -> None:
-        """A place counts once two scans in a row agree on it."""
-        found, self._searches = self._locator.anywhere(seen, end), self._searches + 1
-        if found and self._sighting and self._locator.coincide(found, self._sighting):
-            self._retie(found)
+    def _describe(self, pending: PendingScan, step_after: Step | None) -> Keyframe | None:
+        """The scan's peaks and embedding; None if it is lost, empty or cannot be deskewed."""
+        scan = pending.scan
+        twist = pending.twist(step_after)
+        if scan is None or twist is None:
+            return None
+        points = deskewed_peaks(scan, twist)
+        if points is None:
+            return None
+        embedding = self._embedder.embed(scan, twist, points)
+        return Keyframe(pending.odometry.stamp_ns, points, embedding)
+
+    def _advance_pose(self, step: Step | None) -> None:
+        """Move the radar on by odometry's step. If that is unknown, so is the pose from here on."""
+        if step is None:
+            self._pose = None
+            self._unconfirmed_pose = None
+            self._search_count = 0
+            return
+        if self._pose:
+            self._pose = self._pose.after(step.motion)
+        if self._unconfirmed_pose:
+            self._unconfirmed_pose = self._unconfirmed_pose.after(step.motion)
+        self._motion_since_fix = self._motion_since_fix @ step.motion.T
+
+    def _relocalize(self, query: Keyframe, end: int) -> None:
+        """Search the keyframes below `end`. A pose is accepted once two scans in a row agree."""
+        found = self._locator.locate_globally(query, end)
+        self._search_count += 1
+        expected = self._unconfirmed_pose
+        if found and expected and self._locator.is_same_pose(found, expected):
+            self._set_pose(found)
         else:
-            self._sighting = found
+            self._unconfirmed_pose = found
 
-    def _extend(self, seen: Keyframe, tie: KeyframePose) -> None:
-        """Make a keyframe, and close a loop with the saved map or else with this run's past."""
-        new = len(self.map)
-        registered = self._locator.refined(seen, tie, new)
-        self._graph.extend(tie)
+    def _add_keyframe(self, keyframe: Keyframe, pose: KeyframePose) -> None:
+        """Add a keyframe with an edge from odometry, and one from registration if that helps."""
+        index = len(self.map)
+        registered = self._locator.refine(keyframe, pose, index)
+        self._graph.add_keyframe(pose)
         if registered:
-            self._graph.close(registered, new)
-        self._keep(seen)
-        older = new - ceil(_SHORTEST_LOOP / self._config.mapping.keyframe_distance)
-        ends = [self._saved] * (self._saved > 0) + [older] * (older > self._saved)
-        closure = next(
-            filter(None, (self._locator.near(seen, KeyframePose(new), e) for e in ends)), None
-        )
+            self._graph.add_registration(registered, index)
+        self._store_keyframe(keyframe)
+
+    def _close_loop(self, newest: Keyframe) -> None:
+        """Look for the newest keyframe in the saved map, or else in this run's older keyframes."""
+        index = len(self.map) - 1
+        guess = KeyframePose(index)
+        old_count = index - ceil(_MIN_LOOP_LENGTH / self._config.mapping.keyframe_distance)
+        closure = None
+        if self._saved_count:
+            closure = self._locator.locate_near(newest, guess, self._saved_count)
+        if closure is None and old_count > self._saved_count:
+            closure = self._locator.locate_near(newest, guess, old_count)
         if closure is None:
             return
-        self._graph.close(closure, new)
+        self._graph.add_registration(closure, index)
         self.map.poses = self._graph.poses
-        self.map.closures.append((closure.keyframe, new))
-        self.loops.append((closure, new))
-        if closure.keyframe < self._saved:
-            self._retie(closure)
+        self.map.closures.append((closure.keyframe, index))
+        self.loops.append((closure, index))
+        if closure.keyframe < self._saved_count:
+            self._set_pose(closure)
 
-    def _keep(self, seen: Keyframe) -> None:
-        self.map.keyframes.append(seen)
+    def _store_keyframe(self, keyframe: Keyframe) -> None:
+        """Put the graph's newest keyframe into the map, and the radar at that keyframe."""
+        self.map.keyframes.append(keyframe)
         self.map.poses = self._graph.poses
-        self._places.add(seen.embedding)
-        self._retie(KeyframePose(len(self.map) - 1, Link()))
+        self._places.add(keyframe.embedding)
+        self._set_pose(KeyframePose(len(self.map) - 1))
 
-    def _retie(self, tie: KeyframePose) -> None:
-        self._tie, self._sighting, self._since_tied = tie, None, np.eye(3)
+    def _set_pose(self, pose: KeyframePose) -> None:
+        self._pose = pose
+        self._unconfirmed_pose = None
+        self._motion_since_fix = np.eye(3)
 
-    def _start_graph(self, pinned: Floats) -> None:
-        self._graph = PoseGraph(pinned)
+    def _start_graph(self, fixed_poses: Floats) -> None:
+        self._graph = PoseGraph(fixed_poses)
         self._locator = Locator(self.map, self._graph, self._places, self._embedder.min_similarity)
 
 
 def warm_up(config: Config) -> None:
     """Compile and load all that the first scans would otherwise wait for."""
-    mapper = Mapper(config)
-    # A reset in the stamps makes it search the map of the first few.
+    mapper = KeyframeMapper(config)
+    # The scans are given twice: the stamps then go back, so the global search runs too.
     for scan in pattern_scans(3) * 2:
-        mapper.process(scan, Reading(scan.stamp_ns, np.eye(3), np.zeros((3, 3))))
+        mapper.process(scan, OdometryPose(scan.stamp_ns, np.eye(3), np.zeros((3, 3))))

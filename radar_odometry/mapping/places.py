@@ -5,10 +5,10 @@ from scipy.spatial import KDTree
 
 from radar_odometry.core.arrays import Floats
 
-_LONGEST_TAIL = 64
+_MAX_UNINDEXED = 64  # embeddings outside the tree; comparing so few costs less than rebuilding it
 
 
-class Places:
+class PlaceIndex:
     """A k-d tree, in which the nearest unit vector is the one of the highest cosine.
 
     The tree cannot grow, so the newest few embeddings are compared one by one until it is rebuilt.
@@ -19,12 +19,12 @@ class Places:
         self._tree: KDTree | None = None
 
     def add(self, embedding: Floats) -> None:
-        """Take in the next keyframe's."""
+        """Add the next keyframe's embedding, a unit vector."""
         self._embeddings.append(embedding)
 
     def nearest(self, embedding: Floats, count: int, end: int) -> list[tuple[int, float]]:
         """The best `count` of the keyframes before `end`, each with its cosine, best first."""
-        if end - (self._tree.n if self._tree else 0) > _LONGEST_TAIL:
+        if end - (self._tree.n if self._tree else 0) > _MAX_UNINDEXED:
             self._tree = KDTree(np.array(self._embeddings[:end]))
         found = list(range(self._tree.n if self._tree else 0, end))
         if self._tree:

@@ -7,7 +7,7 @@ from torch.nn import functional
 from radar_odometry.core.arrays import Floats
 from radar_odometry.frontends.learned.features import Features
 
-_CHANNELS = 248
+_CHANNELS = 248  # of a descriptor, as in the paper
 
 
 def pooled_descriptors(features: Features | None, kind: str) -> Floats:

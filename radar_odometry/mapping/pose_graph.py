@@ -1,71 +1,78 @@
-"""The keyframes' poses, kept optimal by iSAM2 as edges come in."""
+"""The keyframes' poses, kept optimal by GTSAM's iSAM2 as edges are added."""
 
 import gtsam
 import numpy as np
 
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.geometry import adjoint, between, inverse, se2, xy_yaw
-from radar_odometry.mapping.link import KeyframePose, Link
+from radar_odometry.mapping.poses import KeyframePose, RelativePose
 
-_PINNED = gtsam.noiseModel.Diagonal.Sigmas(np.array([1e-3, 1e-3, 1e-5]))
-_LEAST_COVARIANCE = np.diag([1e-3, 1e-3, 1e-5]) ** 2
-# A lone closure that is more than twice this many of the graph's sigmas off has almost no pull.
+# Of (x, y, yaw): a millimetre, and a millimetre at 100 m. That is far below any measurement's
+# error, and still keeps the system well conditioned.
+_TINY_SIGMAS = np.array([1e-3, 1e-3, 1e-5])
+_FIXED_NOISE = gtsam.noiseModel.Diagonal.Sigmas(_TINY_SIGMAS)
+_MIN_EDGE_COVARIANCE = np.diag(_TINY_SIGMAS) ** 2
+# In sigmas. An edge that is 3 off has half its weight, and one that is 30 off a hundredth.
 _CAUCHY = gtsam.noiseModel.mEstimator.Cauchy.Create(3.0)
-_RELINEARIZE = 0.02  # metres or radians
-_MOST_ROUNDS = 12
+_RELINEARIZE_THRESHOLD = 0.02  # metres or radians; half of registration's least sigma in position
+_MAX_ITERATIONS = 12  # bounds the time that one closure can take
 
 
 class PoseGraph:
-    """Keyframes are numbered from zero. Odometry's edges are trusted, and no others."""
+    """Keyframes, numbered from zero. Odometry's edges are Gaussian, and registered ones robust."""
 
-    def __init__(self, pinned: Floats) -> None:
-        """The first keyframes stay at `pinned` (K, 3, 3), which defines the map's frame."""
+    def __init__(self, fixed_poses: Floats) -> None:
+        """The first keyframes stay at `fixed_poses` (K, 3, 3), which defines the map's frame."""
         parameters = gtsam.ISAM2Params()
-        parameters.setRelinearizeThreshold(_RELINEARIZE)
+        parameters.setRelinearizeThreshold(_RELINEARIZE_THRESHOLD)
         parameters.relinearizeSkip = 1
         self._isam = gtsam.ISAM2(parameters)
-        factors, values = gtsam.NonlinearFactorGraph(), gtsam.Values()
-        for key, pose in enumerate(map(_pose2, pinned)):
-            factors.add(gtsam.PriorFactorPose2(key, pose, _PINNED))
+        factors = gtsam.NonlinearFactorGraph()
+        values = gtsam.Values()
+        for key, pose in enumerate(map(_pose2, fixed_poses)):
+            factors.add(gtsam.PriorFactorPose2(key, pose, _FIXED_NOISE))
             values.insert(key, pose)
         self._isam.update(factors, values)
-        self.poses = pinned
+        self.poses = fixed_poses
         """(K, 3, 3): each `T_map_keyframe`."""
 
-    def extend(self, tie: KeyframePose) -> None:
-        """Add a keyframe where odometry says that it is."""
-        key, pose, values = len(self.poses), self.poses[tie.keyframe] @ tie.link.T, gtsam.Values()
-        values.insert(key, _pose2(pose))
-        self._isam.update(_edge(tie, key, robust=False), values)
-        self.poses = np.concatenate([self.poses, pose[None]])
+    def add_keyframe(self, odometry: KeyframePose) -> None:
+        """Add the next keyframe, at the pose that odometry gives relative to an earlier one."""
+        key = len(self.poses)
+        T_map_keyframe = self.poses[odometry.keyframe] @ odometry.relative.T
+        values = gtsam.Values()
+        values.insert(key, _pose2(T_map_keyframe))
+        self._isam.update(_between_factor(odometry, key, robust=False), values)
+        self.poses = np.concatenate([self.poses, T_map_keyframe[None]])
 
-    def close(self, tie: KeyframePose, keyframe: int) -> None:
-        """Add a registered edge, from `tie.keyframe` to `keyframe`, and optimise."""
-        self._isam.update(_edge(tie, keyframe, robust=True), gtsam.Values())
+    def add_registration(self, measured: KeyframePose, keyframe: int) -> None:
+        """Add an edge from `measured.keyframe` to `keyframe`, such as a closure, and optimise."""
+        self._isam.update(_between_factor(measured, keyframe, robust=True), gtsam.Values())
         # An update is one Gauss-Newton step, and a robust weight changes only on relinearising.
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(_MAX_ITERATIONS):
             if not self._isam.update().getVariablesRelinearized():
                 break
         self.poses = se2(*gtsam.utilities.extractPose2(self._isam.calculateEstimate()).T)
 
-    def link(self, a: int, b: int) -> Link:
-        """`T_a_b` between two keyframes, as sure as all the edges together make it."""
+    def relative_pose(self, a: int, b: int) -> RelativePose:
+        """`T_a_b` between two keyframes, with the covariance from their joint marginal."""
         if a == b:
-            return Link()
+            return RelativePose()
         T_a_b = between(self.poses[a], self.poses[b])
         joint = self._isam.jointMarginalCovariance([a, b])
         covariance = np.block([[joint.at(row, column) for column in (a, b)] for row in (a, b)])
         jacobian = np.hstack([-adjoint(inverse(T_a_b)), np.eye(3)])
-        return Link(T_a_b, jacobian @ covariance @ jacobian.T)
+        return RelativePose(T_a_b, jacobian @ covariance @ jacobian.T)
 
 
 def _pose2(T: Floats) -> gtsam.Pose2:
     return gtsam.Pose2(*xy_yaw(T))
 
 
-def _edge(tie: KeyframePose, keyframe: int, robust: bool) -> gtsam.NonlinearFactorGraph:
-    gaussian = gtsam.noiseModel.Gaussian.Covariance(tie.link.covariance + _LEAST_COVARIANCE)
+def _between_factor(pose: KeyframePose, keyframe: int, robust: bool) -> gtsam.NonlinearFactorGraph:
+    """A graph of one edge, which says that `keyframe` is at `pose`."""
+    gaussian = gtsam.noiseModel.Gaussian.Covariance(pose.relative.covariance + _MIN_EDGE_COVARIANCE)
     noise = gtsam.noiseModel.Robust.Create(_CAUCHY, gaussian) if robust else gaussian
     factors = gtsam.NonlinearFactorGraph()
-    factors.add(gtsam.BetweenFactorPose2(tie.keyframe, keyframe, _pose2(tie.link.T), noise))
+    factors.add(gtsam.BetweenFactorPose2(pose.keyframe, keyframe, _pose2(pose.relative.T), noise))
     return factors

@@ -1,4 +1,4 @@
-"""The magnitude spectrum of a scan's peaks. It turns with the radar, and ignores a shift."""
+"""The magnitude spectrum of a scan's peaks. It rotates with the radar, and ignores a shift."""
 
 import cv2
 import numpy as np
@@ -6,13 +6,15 @@ from scipy import fft
 
 from radar_odometry.core.arrays import Floats
 
-_SIZE, _CELL = 192, 1.0  # cells, metres
+_SIZE = 192  # cells along each side of the image, which so reaches 96 m
+_CELL = 1.0  # metres; under half the shortest wavelength in `_RADII`
 _PADDING = 2  # without it, the spectrum is too coarse to be read between its cells
 _DIRECTIONS = 120  # over half a turn, after which a magnitude spectrum repeats
 _RADII = np.arange(6, 70)  # cycles across the image: wavelengths from 32 m down to 2.8 m
-_HEADINGS = 2
+_HEADINGS = 2  # at a crossing, a quarter turn can correlate as well as the true heading
 
 _ANGLES = np.pi / _DIRECTIONS * np.arange(_DIRECTIONS)
+# Where each radius and direction lies in the shifted spectrum.
 _ROWS, _COLUMNS = (
     (_PADDING * (middle + np.outer(_RADII, wave(_ANGLES)))).astype(np.float32)
     for middle, wave in ((_SIZE // 2, np.cos), (0, np.sin))
@@ -20,7 +22,14 @@ _ROWS, _COLUMNS = (
 
 
 def polar_spectrum(points: Floats) -> Floats:
-    """(wavelengths, directions), from points (N, 3). Each row has a mean of one."""
+    """The magnitude of the 2D Fourier transform of the points' image, in polar coordinates.
+
+    Args:
+        points: (N, 3): x and y in metres, and weight.
+
+    Returns:
+        (wavelengths, directions). Each row has a mean of one.
+    """
     near = points[np.hypot(points[:, 0], points[:, 1]) < (_SIZE / 2 - 1) * _CELL]
     cells = (near[:, :2] / _CELL + _SIZE / 2).astype(np.intp) @ [_SIZE, 1]
     image = np.minimum(np.bincount(cells, near[:, 2], _SIZE**2), 1.0).astype(np.float32)
@@ -31,9 +40,17 @@ def polar_spectrum(points: Floats) -> Floats:
 
 
 def likely_headings(target: Floats, source: Floats) -> Floats:
-    """Radians: the likeliest headings of the source's frame in the target's, from their points."""
-    ours, theirs = (fft.rfft(polar_spectrum(points)) for points in (target, source))
-    scores = fft.irfft((ours * theirs.conj()).sum(axis=0))
+    """The likeliest yaws of `T_target_source`, by circular correlation of the two spectra.
+
+    Args:
+        target: (N, 3): x and y in metres, and weight.
+        source: (M, 3), likewise.
+
+    Returns:
+        Radians. A spectrum cannot tell a yaw from its opposite, so both are given.
+    """
+    of_target, of_source = (fft.rfft(polar_spectrum(points)) for points in (target, source))
+    scores = fft.irfft((of_target * of_source.conj()).sum(axis=0))
     (peaks,) = np.nonzero((scores >= np.roll(scores, 1)) & (scores >= np.roll(scores, -1)))
     best = _ANGLES[peaks[np.argsort(-scores[peaks], kind="stable")[:_HEADINGS]]]
     return np.concatenate([best, best - np.pi])

@@ -10,7 +10,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Likewise, torch's threads sleep rather than spin while they wait for each other.
 os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
 
-# A node spends seconds on imports and warming up, and has nothing to lose by leaving at once.
+# A node spends seconds on imports and warming up. Until `run_node` installs its own handlers, a
+# signal ends the process at once, without a traceback. Other importers keep their handlers.
 if any(re.search(r"(radar_odometry\.ros\.|/)\w+_node$", word) for word in sys.orig_argv[1:3]):
     for _number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(_number, lambda *_: os._exit(0))

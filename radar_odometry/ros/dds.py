@@ -30,7 +30,7 @@ _PROFILES = """\
 
 @contextmanager
 def short_timers() -> Iterator[None]:
-    """Create the process's first node within this. A user's own profiles are left to apply."""
+    """Shorten the timers, unless the user has profiles. Create the first node in this context."""
     is_set = any(map(os.environ.get, _USERS_VARIABLES)) or any(map(os.path.exists, _USERS_FILES))
     with ExitStack() as stack:
         if not is_set:

@@ -12,7 +12,8 @@ from radar_odometry.core.health import COASTING_CAUSES, STAMP_FAULTS, poor_track
 from radar_odometry.estimate import Estimate, Flag, Status
 from radar_odometry.ros.messages import build
 
-_WINDOW = 5.0  # seconds over which the rate and the latency are taken, and a loss is warned of
+# Seconds over which rate and latency are taken, and for which a loss stays a warning: five reports.
+_WINDOW = 5.0
 _JUDGED_SCANS = 40  # ten seconds, over which the share of coasting is judged
 _NO_CLOCK = "use_sim_time is set, but no /clock has come; play with --clock, or unset it"
 
@@ -24,7 +25,7 @@ class _Timing(NamedTuple):
 
 
 class Diagnostics:
-    """Remembers the recent estimates, and is told all else with each report."""
+    """Keeps statistics of the recent estimates, and publishes them with the node's faults."""
 
     def __init__(self, node: Node) -> None:
         self._node = node
@@ -38,7 +39,7 @@ class Diagnostics:
         self.latest: Estimate | None = None
 
     def add(self, estimate: Estimate, latency: float, method_seconds: float) -> None:
-        """An estimate that was published `latency` seconds after its scan had arrived."""
+        """Record an estimate, published `latency` seconds after its scan had arrived."""
         self._recent.append(_Timing(time.monotonic(), latency, latency - method_seconds))
         self._recent_flags.append(estimate.flags)
         self._flag_counts.update(estimate.flags)
@@ -46,7 +47,7 @@ class Diagnostics:
         self.latest = estimate
 
     def forget_estimates(self) -> None:
-        """After a reset, the estimates before it say nothing of the present."""
+        """Forget the status and flags from before a reset. The counts carry on."""
         self._recent_flags.clear()
         self.latest = None
 
@@ -57,18 +58,26 @@ class Diagnostics:
         losses: Mapping[str, tuple[int, str]],
         values: Mapping[str, object],
     ) -> None:
-        """Report. `losses` holds counts by name, each with its warning for when it has risen."""
+        """Publish one report, and log the problems that are new.
+
+        Args:
+            errors: What keeps the node from working. Empty strings are ignored.
+            warnings: What degrades its work. Empty strings are ignored.
+            losses: By name, a running count and the warning to give when it has just risen.
+            values: Further keys and values. `frame` must be among them.
+        """
         clock = self._node.get_clock()
-        now_ns, status = clock.now().nanoseconds, self.latest.status if self.latest else "waiting"
+        now_ns = clock.now().nanoseconds
+        status = self.latest.status if self.latest else "waiting"
         losses = {**losses, **{f: (self._flag_counts[f], text) for f, text in STAMP_FAULTS.items()}}
         errors = [text for text in errors if text]
-        warnings = [text for text in (*warnings, *self._fresh(losses)) if text]
+        warnings = [text for text in (*warnings, *self._update_losses(losses)) if text]
         if clock.ros_time_is_active and not now_ns:
             warnings.append(_NO_CLOCK)
         if self.latest and status is Status.COASTING:
             (cause,) = COASTING_CAUSES.keys() & self.latest.flags
             warnings.append(f"coasting: {COASTING_CAUSES[cause]}")
-        self._log([*errors, *warnings])
+        self._log_new([*errors, *warnings])
         # Its counts change with every scan, so it is kept out of the log.
         if poor := poor_tracking(self._recent_flags):
             warnings.append(f"tracking is poor: {poor}")
@@ -77,8 +86,11 @@ class Diagnostics:
         values = {"status": status, **self._measurements(), **counts, **values}
         level = DiagnosticStatus.WARN if warnings else DiagnosticStatus.OK
         level = DiagnosticStatus.ERROR if errors else level
-        text, frame = "; ".join([*errors, *warnings]) or str(status), str(values["frame"])
-        self._publisher.publish(report_of(self._node, "odometry", level, text, frame, values))
+        text = "; ".join([*errors, *warnings]) or str(status)
+        frame = str(values["frame"])
+        self._publisher.publish(
+            diagnostic_message(self._node, "odometry", level, text, frame, values)
+        )
 
     def _measurements(self) -> dict[str, object]:
         recent = [t for t in self._recent if time.monotonic() - t.published_at < _WINDOW]
@@ -95,21 +107,22 @@ class Diagnostics:
             "scans": self.scans,
         }
 
-    def _fresh(self, losses: Mapping[str, tuple[int, str]]) -> list[str]:
+    def _update_losses(self, losses: Mapping[str, tuple[int, str]]) -> list[str]:
+        """Note which counts have risen, and return the warnings of those that rose lately."""
         now = time.monotonic()
         for name, (count, _) in losses.items():
             if count > self._losses.get(name, (0, 0.0))[0]:
                 self._losses[name] = (count, now)
         return [losses[name][1] for name, (_, at) in self._losses.items() if now - at < _WINDOW]
 
-    def _log(self, problems: list[str]) -> None:
+    def _log_new(self, problems: list[str]) -> None:
         for problem in problems:
             if problem not in self._logged:
                 self._node.get_logger().warning(problem)
         self._logged = set(problems)
 
 
-def report_of(
+def diagnostic_message(
     node: Node, job: str, level: bytes, text: str, frame: str, values: Mapping[str, object]
 ) -> DiagnosticArray:
     """One status, named after the node and its job, for the radar in `frame`."""

@@ -14,14 +14,14 @@ from radar_odometry.estimate import Estimate
 from radar_odometry.evaluation.radar_map import strong_returns
 from radar_odometry.preprocessing.cartesian import Grid, cartesian_image
 from radar_odometry.preprocessing.noise import power_above_floor
-from radar_odometry.ros.markers import markers_of
+from radar_odometry.ros.markers import estimate_markers
 from radar_odometry.ros.messages import build, point_cloud
 from radar_odometry.scan import Scan
 
-PATH_POSES = 1000
-_PATH_SPACING = 1.0  # metres
-_GRID = Grid(size=640, resolution=0.25)
-_GAIN = 3
+PATH_POSES = 1000  # the whole path is sent with each scan, so its length is bounded
+_PATH_SPACING = 1.0  # metres, so that standing still does not use the poses up
+_GRID = Grid(size=640, resolution=0.25)  # 160 m across
+_GAIN = 3  # brightens the image, so that 85 counts above the noise floor are white
 
 
 class Displays:
@@ -43,7 +43,7 @@ class Displays:
         """Show one scan, which is in `frame`, and its estimate."""
         header = build.header(estimate.stamp_ns, frame)
         if self._keypoints.get_subscription_count():
-            self._keypoints.publish(markers_of(estimate, header))
+            self._keypoints.publish(estimate_markers(estimate, header))
         if self._points.get_subscription_count():
             self._points.publish(point_cloud(header, *strong_returns(scan, estimate.twist)))
         if self._cartesian.get_subscription_count():

@@ -10,17 +10,25 @@ from rclpy.subscription import Subscription
 
 from radar_odometry.errors import InputError
 from radar_odometry.ros.messages import message_type
-from radar_odometry.ros.runtime import every
+from radar_odometry.ros.runtime import create_wall_timer
 
-_POLL_PERIOD = 0.1
+_POLL_PERIOD = 0.1  # seconds; under one sweep, so that a new publisher loses at most one scan
 
 
 class Follower:
-    """Best effort loses large messages, but a reliable subscriber cannot hear best effort.
+    """Subscribes to a topic with the type and the QoS that its publishers offer.
 
-    `depth_for` takes a type's name and its field names, and returns the length of the queue, or
-    raises `InputError` to refuse the type. `receive` takes a message and the system time of its
-    arrival in nanoseconds. `after` is called when the queue has been emptied into `receive`.
+    No fixed QoS suits every driver: a best-effort subscription loses large messages, and a reliable
+    one receives nothing from a best-effort publisher.
+
+    Args:
+        node: The node that subscribes.
+        topic: The topic's name, before remapping.
+        depth_for: Takes a type's name and its field names, and returns the length of the queue.
+            It raises `InputError` to refuse the type.
+        receive: Takes a message, and the system time of its arrival in nanoseconds.
+        after: Is called when the queue has been emptied into `receive`.
+        latched: Whether to ask for the publishers' last message, if they keep it.
     """
 
     def __init__(
@@ -36,11 +44,15 @@ class Follower:
         self.has_publisher = False
         self.refusal = ""
         """Why the topic's publishers cannot be heard; empty if they can, or there are none."""
-        self._node, self._depth_for, self._wants_latched = node, depth_for, latched
-        self._receive, self._after = receive, after
+        self._node = node
+        self._depth_for = depth_for
+        self._wants_latched = latched
+        self._receive = receive
+        self._after = after
         self._subscription: Subscription | None = None
         self._matched: tuple[str, bool, bool] | None = None
-        every(node, _POLL_PERIOD, self.match)
+        """The subscription's type name, and whether it is reliable and latched."""
+        create_wall_timer(node, _POLL_PERIOD, self.match)
 
     @property
     def is_latched(self) -> bool:
@@ -50,7 +62,8 @@ class Follower:
     def match(self) -> None:
         """Subscribe, or subscribe anew, if the publishers have changed."""
         publishers = self._node.get_publishers_info_by_topic(self.topic)
-        self.has_publisher, self.refusal = bool(publishers), ""
+        self.has_publisher = bool(publishers)
+        self.refusal = ""
         for name in sorted({publisher.topic_type for publisher in publishers}):
             offers = [p.qos_profile for p in publishers if p.topic_type == name]
             reliable = all(qos.reliability == ReliabilityPolicy.RELIABLE for qos in offers)
@@ -67,7 +80,8 @@ class Follower:
         """Receive all that has arrived. The executor would hand over one message a turn."""
         if self._subscription is None:
             return
-        handle, kind = self._subscription.handle, self._subscription.msg_type
+        handle = self._subscription.handle
+        kind = self._subscription.msg_type
         # Bounded, so that a flood cannot keep the node from its other work.
         for _ in range(self._subscription.qos_profile.depth):
             with handle:

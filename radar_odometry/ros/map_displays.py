@@ -11,7 +11,7 @@ from radar_odometry.mapping.keyframe import Map
 from radar_odometry.ros.messages import build, point_cloud
 from radar_odometry.ros.runtime import LAST_ONLY
 
-_MOST_POINTS = 200_000
+_MAX_POINTS = 200_000  # a message of 3 MB
 _GREEN = ColorRGBA(r=0.5, g=0.9, b=0.5, a=1.0)
 
 
@@ -25,15 +25,15 @@ class MapDisplays:
             (node.create_publisher(MarkerArray, "~/closures", LAST_ONLY), _closures),
             (node.create_publisher(PointCloud2, "~/map", LAST_ONLY), _cloud),
         ]
-        self._shown: dict[str, tuple[int, int]] = {}
+        self._last_counts: dict[str, tuple[int, int]] = {}
 
     def publish(self, map_: Map, stamp_ns: int) -> None:
-        """Send each topic whose content or audience has changed."""
-        for publisher, message_of in self._topics:
-            now = (len(map_), publisher.get_subscription_count())
-            if all(now) and now != self._shown.get(publisher.topic_name):
-                publisher.publish(message_of(map_, build.header(stamp_ns, self._frame)))
-            self._shown[publisher.topic_name] = now
+        """Publish each topic again if the map has grown, or its subscriber count has changed."""
+        for publisher, build_message in self._topics:
+            counts = (len(map_), publisher.get_subscription_count())
+            if all(counts) and counts != self._last_counts.get(publisher.topic_name):
+                publisher.publish(build_message(map_, build.header(stamp_ns, self._frame)))
+            self._last_counts[publisher.topic_name] = counts
 
 
 def _path(map_: Map, header: Header) -> Path:
@@ -59,5 +59,5 @@ def _closures(map_: Map, header: Header) -> MarkerArray:
 
 
 def _cloud(map_: Map, header: Header) -> PointCloud2:
-    points = map_.points(_MOST_POINTS)
+    points = map_.points(_MAX_POINTS)
     return point_cloud(header, points[:, :2], points[:, 2])

@@ -1,4 +1,6 @@
-"""What an estimate rests on, as markers in the radar's frame."""
+"""An estimate's keypoints, rotation candidates and uncertainty, as markers in the radar's frame."""
+
+from math import ceil
 
 import numpy as np
 from geometry_msgs.msg import Point, Vector3
@@ -15,29 +17,32 @@ _YELLOW = ColorRGBA(r=1.0, g=0.9, b=0.2, a=0.9)
 _BLUE = ColorRGBA(r=0.3, g=0.7, b=1.0, a=1.0)
 
 # Each point is a Python object, so more would cost milliseconds and show nothing new.
-_MOST_POINTS, _MOST_ELLIPSES, _ELLIPSE_SIDES = 1000, 60, 12
+_MAX_POINTS = 1000
+_MAX_ELLIPSES = 60
+_ELLIPSE_SIDES = 12
 _KEYPOINT_SIGMAS = 5.0  # as in HERO's figure 4; a smaller ellipse would hide under its point
 _POSITION_SIGMAS = 2.0
-_CANDIDATE_LENGTH = 30.0
-_ARROW = np.array([[-1.5, 0.8], [1.5, 0.0], [1.5, 0.0], [-1.5, -0.8]])
+_CANDIDATE_LENGTH = 30.0  # metres; long enough for a degree to show
+_ARROW = np.array([[-1.5, 0.8], [1.5, 0.0], [1.5, 0.0], [-1.5, -0.8]])  # metres; two lines
 
 
-def markers_of(estimate: Estimate, header: Header) -> MarkerArray:
-    """One marker for each namespace. One that has nothing to show deletes its forerunner."""
-    keypoints, rotations = estimate.keypoints, estimate.rotations
-    inliers, outliers = keypoints.points[keypoints.inliers], keypoints.points[~keypoints.inliers]
-    kept, rejected = (
-        rotations.candidates[mask] for mask in (rotations.inliers, ~rotations.inliers)
-    )
+def estimate_markers(estimate: Estimate, header: Header) -> MarkerArray:
+    """One marker for each namespace. An empty one deletes what the last scan showed there."""
+    keypoints = estimate.keypoints
+    rotations = estimate.rotations
+    inliers = keypoints.points[keypoints.inliers]
+    outliers = keypoints.points[~keypoints.inliers]
+    kept = rotations.candidates[rotations.inliers]
+    rejected = rotations.candidates[~rotations.inliers]
     keyframes = transform(rotations.T_radar_keyframes[:, None], _ARROW)
-    shown = _thinned(np.flatnonzero(keypoints.inliers), _MOST_ELLIPSES)
+    shown = _subsample(np.flatnonzero(keypoints.inliers), _MAX_ELLIPSES)
     ellipses = _ellipses(keypoints.points[shown], keypoints.covariances[shown], _KEYPOINT_SIGMAS)
     R_odom_radar = rotation(yaw_of(estimate.T_odom_radar))
     position_covariance = R_odom_radar.T @ estimate.pose_covariance[:2, :2] @ R_odom_radar
     own_ellipse = _ellipses(np.zeros((1, 2)), position_covariance[None], _POSITION_SIGMAS)
     contents = {
-        "inliers": (Marker.POINTS, _thinned(inliers, _MOST_POINTS), 0.7, _GREEN),
-        "outliers": (Marker.POINTS, _thinned(outliers, _MOST_POINTS), 0.5, _RED),
+        "inliers": (Marker.POINTS, _subsample(inliers, _MAX_POINTS), 0.7, _GREEN),
+        "outliers": (Marker.POINTS, _subsample(outliers, _MAX_POINTS), 0.5, _RED),
         "uncertainty": (Marker.LINE_LIST, ellipses, 0.08, _YELLOW),
         "position_uncertainty": (Marker.LINE_LIST, own_ellipse, 0.15, _BLUE),
         "rotation_inliers": (Marker.LINE_LIST, _spokes(kept), 0.15, _GREEN),
@@ -60,8 +65,9 @@ def markers_of(estimate: Estimate, header: Header) -> MarkerArray:
     )
 
 
-def _thinned(rows: np.ndarray, most: int) -> np.ndarray:
-    return rows[:: max(1, -(-len(rows) // most))]
+def _subsample(rows: np.ndarray, max_count: int) -> np.ndarray:
+    """At most `max_count` of the rows, evenly spaced."""
+    return rows[:: max(1, ceil(len(rows) / max_count))]
 
 
 def _ellipses(centres: Floats, covariances: Floats, sigmas: float) -> Floats:

@@ -11,7 +11,7 @@ from radar_odometry.estimate import Estimate
 from radar_odometry.io.frames import StaticFrames, planar
 from radar_odometry.scan import Scan
 
-_STEEPEST_TILT = np.radians(30)
+_MAX_TILT = np.radians(30)  # far more than a mounting error, so the TF is probably wrong
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class Mount:
     def __init__(self, T_base_radar: Floats) -> None:
         """`T_base_radar` is (4, 4)."""
         up = T_base_radar[2, 2]
-        if abs(up) < np.cos(_STEEPEST_TILT):
+        if abs(up) < np.cos(_MAX_TILT):
             raise InputError(
                 f"the radar is tilted {np.degrees(np.arccos(abs(up))):.0f}° on the base, and must "
                 "spin about the vertical; check the static TF"
@@ -39,14 +39,16 @@ class Mount:
         self._sign = float(np.sign(up))
 
     def base_state(self, estimate: Estimate) -> BaseState:
-        """Pose, twist and both covariances, with the lever arm."""
-        mirror, unmirror = np.diag([1, self._sign, 1]), np.diag([1, self._sign, self._sign])
+        """Move the radar's pose, twist and both covariances to the base, with the lever arm."""
+        # Upside down, y changes sign in a pose's matrix, and both y and yaw in (x, y, yaw).
+        mirror = np.diag([1, self._sign, 1])
+        mirror_vector = np.diag([1, self._sign, self._sign])
         T_odom_radar = self._T_base_radar @ mirror @ estimate.T_odom_radar @ mirror
         T_odom_base = T_odom_radar @ inverse(self._T_base_radar)
 
         turn = se2(0.0, 0.0, yaw_of(self._T_base_radar))
-        to_pose = lever_arm_jacobian(T_odom_radar, T_odom_base) @ turn @ unmirror
-        to_twist = adjoint(self._T_base_radar) @ unmirror
+        to_pose = lever_arm_jacobian(T_odom_radar, T_odom_base) @ turn @ mirror_vector
+        to_twist = adjoint(self._T_base_radar) @ mirror_vector
         return BaseState(
             T_odom_base,
             to_twist @ estimate.twist,
@@ -59,7 +61,7 @@ class Mount:
         return replace(scan, azimuths=self._sign * scan.azimuths)
 
     def radar_pose(self, T_odom_base: Floats, covariance: Floats) -> tuple[Floats, Floats]:
-        """That upright radar's pose in the base's odometry frame, and its covariance."""
+        """From the base's pose and covariance (3, 3), those of an upright radar on this mount."""
         T_odom_radar = T_odom_base @ self._T_base_radar
         lever = lever_arm_jacobian(T_odom_base, T_odom_radar)
         return T_odom_radar, lever @ covariance @ lever.T

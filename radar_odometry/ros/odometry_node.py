@@ -16,13 +16,13 @@ from radar_odometry.ros.displays import Displays
 from radar_odometry.ros.gyro_input import GyroInput
 from radar_odometry.ros.messages import build
 from radar_odometry.ros.mount import Mount, mount_between
-from radar_odometry.ros.parameters import OutputConfig, configured
+from radar_odometry.ros.parameters import OutputConfig, declare_settings
 from radar_odometry.ros.restarts import Restarts
-from radar_odometry.ros.runtime import LATCHED, BaseNode, every, run_node
+from radar_odometry.ros.runtime import LATCHED, BaseNode, create_wall_timer, run_node
 from radar_odometry.ros.scan_input import ScanInput
 from radar_odometry.scan import Scan
 
-_DIAGNOSTICS_PERIOD = 1.0
+_DIAGNOSTICS_PERIOD = 1.0  # seconds, as is usual on /diagnostics
 
 
 class OdometryNode(BaseNode):
@@ -30,7 +30,7 @@ class OdometryNode(BaseNode):
 
     def __init__(self) -> None:
         super().__init__("radar_odometry")
-        config, self._output = configured(self, OutputConfig)
+        config, self._output = declare_settings(self, OutputConfig)
         self._odom = self.create_publisher(OdometryMessage, "odom", 50)
         self._sweep_times = self.create_publisher(TimeReference, "radar/sweep_time", 50)
         self._tf = self.create_publisher(TFMessage, "/tf", 100)
@@ -39,14 +39,16 @@ class OdometryNode(BaseNode):
         self._odometry = Odometry(config)
         self._odometry.warm_up()
 
-        self._frames, self._mount_fault = StaticFrames(), ""
+        self._frames = StaticFrames()
+        self._mount_fault = ""
         self._restarts = Restarts()
-        self._resets = self._failures = 0
+        self._resets = 0
+        self._failures = 0
         self.create_subscription(TFMessage, "/tf_static", self._on_static_tf, LATCHED)
         self._gyro = GyroInput(self, config.source, self._frames)
         self._input = ScanInput(self, config.hints, self._step)
         self.create_service(Trigger, "~/reset", self._on_reset)
-        every(self, _DIAGNOSTICS_PERIOD, self._report)
+        create_wall_timer(self, _DIAGNOSTICS_PERIOD, self._report)
         self.get_logger().info(f"ready: {config.method} ({config.front_end}, {config.back_end})")
 
     @property
@@ -71,12 +73,13 @@ class OdometryNode(BaseNode):
                 self.get_logger().error(traceback.format_exc(), throttle_duration_sec=5.0)
 
     def _process_in_order(self, scan: Scan, mount: Mount, arrival_ns: int) -> None:
+        """Process a scan. One that is out of order is dropped, unless the input has restarted."""
         try:
             self._process(scan, mount, arrival_ns)
         except OutOfOrderError:
             if scans := self._restarts.reject(scan):
                 self.get_logger().info("the stamps have started over, as in a looping bag: reset")
-                self._start_over()
+                self._reset()
             for first_scan in scans:
                 self._process(first_scan, mount, arrival_ns)
 
@@ -90,15 +93,17 @@ class OdometryNode(BaseNode):
         header = build.header(estimate.stamp_ns, self._input.frame)
         self._sweep_times.publish(TimeReference(header=header, time_ref=build.time(scan.stamp_ns)))
         base = mount.base_state(estimate)
-        link = (estimate.stamp_ns, self._output.odom_frame, self._base_frame)
+        stamp_and_frames = (estimate.stamp_ns, self._output.odom_frame, self._base_frame)
         covariances = (base.pose_covariance, base.twist_covariance)
-        self._odom.publish(build.odometry(*link, base.T_odom_base, base.twist, *covariances))
+        self._odom.publish(
+            build.odometry(*stamp_and_frames, base.T_odom_base, base.twist, *covariances)
+        )
         self._diagnostics.add(estimate, (time.time_ns() - arrival_ns) * 1e-9, method_seconds)
         if self._output.publish_tf:
-            self._tf.publish(build.transforms(*link, spatial(base.T_odom_base)))
+            self._tf.publish(build.transforms(*stamp_and_frames, spatial(base.T_odom_base)))
         self._displays.publish(scan, self._input.frame, estimate, base.T_odom_base)
 
-    def _start_over(self) -> None:
+    def _reset(self) -> None:
         self._odometry.reset()
         self._displays.reset()
         self._diagnostics.forget_estimates()
@@ -106,8 +111,9 @@ class OdometryNode(BaseNode):
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._input.reset()
-        self._start_over()
-        response.success, response.message = True, "the next scan is the new origin"
+        self._reset()
+        response.success = True
+        response.message = "the next scan is the new origin"
         return response
 
     def _on_static_tf(self, message: TFMessage) -> None:
@@ -119,7 +125,7 @@ class OdometryNode(BaseNode):
         scans = self._input
         self._diagnostics.publish(
             errors=[scans.fault(), self._mount_fault],
-            warnings=[self._gyro.fault(), self._second_parent()],
+            warnings=[self._gyro.fault(), self._second_parent_warning()],
             losses={
                 "dropped": (scans.dropped, "scans come faster than they can be used"),
                 "out_of_order": (self._restarts.rejected, "a stamp was repeated or out of order"),
@@ -135,7 +141,8 @@ class OdometryNode(BaseNode):
             },
         )
 
-    def _second_parent(self) -> str:
+    def _second_parent_warning(self) -> str:
+        """A warning if our TF would give the base a second parent; otherwise empty."""
         root, _ = self._frames.root_of(self._base_frame)
         if root == self._base_frame.lstrip("/") or not self._output.publish_tf:
             return ""

@@ -59,9 +59,17 @@ _KNOWN = SETTINGS | settings_of(PlayerConfig) | settings_of(OutputConfig) | sett
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 
 
-def configured(node: BaseNode, section: type[Own]) -> tuple[Config, Own]:
-    """The settings and the node's own section, each declared as a read-only parameter."""
-    given = _given(node)
+def declare_settings(node: BaseNode, section: type[Own]) -> tuple[Config, Own]:
+    """Read the node's parameters, check them, and declare each as read-only.
+
+    Args:
+        node: The node, with the parameters that it was started with.
+        section: The class of the parameters that only this node has.
+
+    Returns:
+        The settings that all nodes and the command line share, and the node's own.
+    """
+    given = _take_overrides(node)
     config = Config.load({key: value for key, value in given.items() if key in SETTINGS})
     own = section(**{key: value for key, value in given.items() if key in settings_of(section)})
     values = config.values() | vars(own)
@@ -71,13 +79,15 @@ def configured(node: BaseNode, section: type[Own]) -> tuple[Config, Own]:
     return config, own
 
 
-def _given(node: BaseNode) -> Mapping[str, Any]:
+def _take_overrides(node: BaseNode) -> Mapping[str, Any]:
+    """The parameters that the node was started with. They are undeclared, to be declared anew."""
     given = {}
     for name, parameter in node.get_parameters_by_prefix("").items():
         if name.startswith(_ROS_OWN):
             continue
         node.undeclare_parameter(name)
-        key, value = name.lower(), parameter.value
+        key = name.lower()
+        value = parameter.value
         if key == "format_version":
             check_version(value, "the parameter file")
         elif key not in _KNOWN:

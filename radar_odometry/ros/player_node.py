@@ -19,15 +19,16 @@ from radar_odometry.io.navtech.driver import header_stamp
 from radar_odometry.io.recognition import open_recording
 from radar_odometry.io.sequence import Sequence
 from radar_odometry.ros.messages import build
-from radar_odometry.ros.parameters import PlayerConfig, configured
+from radar_odometry.ros.parameters import PlayerConfig, declare_settings
 from radar_odometry.ros.runtime import LAST_ONLY, BaseNode, Spin, run_node
 
-_CLOCK_PERIOD = 0.02
-_PATIENCE = 30.0  # seconds to wait for one scan's odometry, before going on without it
-_LONGEST_WARM_UP = 120.0
-_HANDSHAKE = 5.0  # seconds for a topic to connect, or for its messages to be acknowledged
-_FAREWELL = 3.0  # seconds that the last scan gets, at the recorded pace
-_GLANCE = Duration(nanoseconds=50_000_000)
+_CLOCK_PERIOD = 0.02  # seconds between messages on /clock: a dozen in each sweep
+# Timeouts in seconds. They are generous, since each wait ends as soon as its condition holds.
+_ODOMETRY_TIMEOUT = 30.0  # for one scan's odometry, before going on without it
+_WARM_UP_TIMEOUT = 120.0  # for the odometry node, which compiles on its first start
+_DDS_TIMEOUT = 5.0  # for a topic to connect, or for its messages to be acknowledged
+_LAST_SCAN_TIMEOUT = 3.0  # for the last scan's odometry, when playing at the recorded pace
+_ACK_POLL = Duration(nanoseconds=50_000_000)  # short, so that Ctrl-C is noticed between polls
 
 
 class PlayerNode(BaseNode):
@@ -35,104 +36,129 @@ class PlayerNode(BaseNode):
 
     def __init__(self) -> None:
         super().__init__("radar_player")
-        config, self._settings = configured(self, PlayerConfig)
-        self._sequence = _opened(self._settings.input, config.hints)
+        config, self._settings = declare_settings(self, PlayerConfig)
+        self._sequence = _open_input(self._settings.input, config.hints)
         inputs = self._sequence.with_gyro()
-        self._first = next(inputs)
-        self._inputs = chain([self._first], inputs)
+        first = next(inputs)
+        self._first_scan, first_gyro = first
+        self._has_gyro = bool(first_gyro)
+        self._inputs = chain([first], inputs)
 
-        self._answered_ns = 0
-        self._answers = 0
-        self._start = (0.0, 0)
+        self._odometry_stamp_ns = 0
+        self._odometry_count = 0
+        self._started_at = 0.0
         self._odom = self.create_subscription(Odometry, "odom", self._on_odometry, 10)
-        self._ticks = self.create_publisher(Clock, "/clock", 10)
+        self._clock_publisher = self.create_publisher(Clock, "/clock", 10)
         self._info = self.create_publisher(String, "radar/info", LAST_ONLY)
-        self._info.publish(build.info(self._first[0].sensor))
+        self._info.publish(build.info(self._first_scan.sensor))
         self._publish_mount()
         self._imu = self.create_publisher(Imu, "imu", 1000)
         self._scans = self.create_publisher(Image, "radar/scan", 10)
 
     def play(self, spin: Spin) -> None:
         """Send each scan when its sweep has ended, after the gyro's readings up to then."""
-        sequence, log = self._sequence, self.get_logger()
+        sequence = self._sequence
+        log = self.get_logger()
         for note in sequence.notes:
             log.info(note)
         log.info(f"{sequence.name}: {len(sequence)} scans; waiting for a subscriber")
-        self._connect(spin)
+        self._wait_for_subscribers(spin)
 
-        sensor, sent_ns, count = self._first[0].sensor, 0, 0
-        self._start = (time.monotonic(), self._first[0].stamp_ns)
+        sensor = self._first_scan.sensor
+        sent_ns = 0
+        count = 0
+        self._started_at = time.monotonic()
         for scan, readings in self._inputs:
             # The next scan is read before this wait, while the node works on the last.
-            if not self._settings.rate and not self._is_answered(spin, count, sent_ns, _PATIENCE):
+            if not self._settings.rate and not self._wait_for_odometry(
+                spin, count, sent_ns, _ODOMETRY_TIMEOUT
+            ):
                 log.warning(f"no odometry came for scan {count}; going on")
-                self._answers = count
+                self._odometry_count = count
             end_ns = scan.stamp_ns + round(scan.times.max() * 1e9)
             for reading in readings:
-                self._pace(spin, min(reading[0], end_ns))
+                self._run_clock(spin, min(reading[0], end_ns))
                 self._imu.publish(build.imu(reading, sequence.frame))
-            self._pace(spin, end_ns)
-            self._ticks.publish(Clock(clock=build.time(end_ns)))
+            self._run_clock(spin, end_ns)
+            self._clock_publisher.publish(Clock(clock=build.time(end_ns)))
             if scan.sensor != sensor:
                 self._info.publish(build.info(scan.sensor))
             if not self._settings.rate:  # DDS keeps no order between topics.
-                _deliver(spin, self._imu, self._info)
+                _wait_for_delivery(spin, self._imu, self._info)
             self._scans.publish(build.scan(scan, sequence.frame))
-            sensor, sent_ns, count = scan.sensor, scan.stamp_ns, count + 1
+            sensor = scan.sensor
+            sent_ns = scan.stamp_ns
+            count += 1
             spin(0.0)
-        self._is_answered(spin, count, sent_ns, _FAREWELL if self._settings.rate else _PATIENCE)
-        _deliver(spin, *self.publishers)  # Once we have left, nothing that was lost can be resent.
+        self._wait_for_odometry(
+            spin, count, sent_ns, _LAST_SCAN_TIMEOUT if self._settings.rate else _ODOMETRY_TIMEOUT
+        )
+        _wait_for_delivery(spin, *self.publishers)  # After exiting, nothing can be resent.
         for cause in sequence.skip_causes:
             log.warning(f"skipped {cause}")
         log.info(f"played {count} scans, skipped {sequence.skipped}")
 
-    def _connect(self, spin: Spin) -> None:
+    def _wait_for_subscribers(self, spin: Spin) -> None:
         """Wait for the subscribers, since each gets only what is sent after it has connected."""
         wanted = self._settings.subscribers
         _wait(spin, lambda: self._scans.get_subscription_count() >= wanted, float("inf"))
-        has_gyro = bool(self._first[1])
         # A recorder or a mapping node may be ready long before the odometry has warmed up.
         expects_odometry = not self._settings.rate or self.count_publishers(self._odom.topic_name)
-        if expects_odometry and _wait(spin, lambda: self._reaches(self._scans), _LONGEST_WARM_UP):
-            others = [self._info, self._imu] if has_gyro else [self._info]
-            _wait(spin, lambda: all(map(self._reaches, others)), _HANDSHAKE)
-        elif has_gyro:
+        if expects_odometry and _wait(
+            spin, lambda: self._reaches_odometry(self._scans), _WARM_UP_TIMEOUT
+        ):
+            others = [self._info, self._imu] if self._has_gyro else [self._info]
+            _wait(spin, lambda: all(map(self._reaches_odometry, others)), _DDS_TIMEOUT)
+        elif self._has_gyro:
             _wait(spin, self._imu.get_subscription_count, 1.0)
 
-    def _reaches(self, publisher: Publisher) -> bool:
+    def _reaches_odometry(self, publisher: Publisher) -> bool:
         """Whether a node that publishes `odom` has subscribed, and all subscribers are matched."""
         listeners = self.get_subscriptions_info_by_topic(publisher.topic_name)
-        answerers = self.get_publishers_info_by_topic(self._odom.topic_name)
-        names = [{(e.node_namespace, e.node_name) for e in ends} for ends in (listeners, answerers)]
+        odometry_nodes = self.get_publishers_info_by_topic(self._odom.topic_name)
+        names = [
+            {(e.node_namespace, e.node_name) for e in ends} for ends in (listeners, odometry_nodes)
+        ]
         return bool(names[0] & names[1]) and publisher.get_subscription_count() >= len(listeners)
 
     def _publish_mount(self) -> None:
-        base, frame = self._settings.base_frame, self._sequence.frame
+        base = self._settings.base_frame
+        frame = self._sequence.frame
         T_base_radar = self._sequence.mount(base) if base not in ("", frame) else None
         if T_base_radar is not None:
             publisher = self.create_publisher(TFMessage, "/tf_static", LAST_ONLY)
-            publisher.publish(build.transforms(self._first[0].stamp_ns, base, frame, T_base_radar))
+            publisher.publish(
+                build.transforms(self._first_scan.stamp_ns, base, frame, T_base_radar)
+            )
 
-    def _pace(self, spin: Spin, until_ns: int) -> None:
-        """Let `/clock` run up to a time of the recording."""
-        rate, (started_at, start_ns) = self._settings.rate, self._start
+    def _run_clock(self, spin: Spin, until_ns: int) -> None:
+        """Publish `/clock` at the chosen rate until it reaches `until_ns`. Rate 0 does not wait."""
+        rate = self._settings.rate
+        start_ns = self._first_scan.stamp_ns
         while rate:
-            now_ns = start_ns + round((time.monotonic() - started_at) * rate * 1e9)
+            now_ns = start_ns + round((time.monotonic() - self._started_at) * rate * 1e9)
             if now_ns >= until_ns:
                 return
-            self._ticks.publish(Clock(clock=build.time(now_ns)))
+            self._clock_publisher.publish(Clock(clock=build.time(now_ns)))
             spin(min(_CLOCK_PERIOD, (until_ns - now_ns) * 1e-9 / rate))
 
-    def _is_answered(self, spin: Spin, count: int, stamp_ns: int, seconds: float) -> bool:
-        """Wait for the odometry of the last of `count` scans, which may have mended its stamp."""
-        return _wait(spin, lambda: self._answers >= count or self._answered_ns == stamp_ns, seconds)
+    def _wait_for_odometry(self, spin: Spin, count: int, stamp_ns: int, seconds: float) -> bool:
+        """Wait for the odometry of the last scan, the `count`-th. Returns whether it came.
+
+        Messages are counted too, since the odometry may have corrected the scan's stamp.
+        """
+        return _wait(
+            spin,
+            lambda: self._odometry_count >= count or self._odometry_stamp_ns == stamp_ns,
+            seconds,
+        )
 
     def _on_odometry(self, message: Odometry) -> None:
-        self._answered_ns = header_stamp(message)
-        self._answers += 1
+        self._odometry_stamp_ns = header_stamp(message)
+        self._odometry_count += 1
 
 
-def _opened(name: str, hints: InputSettings) -> Sequence:
+def _open_input(name: str, hints: InputSettings) -> Sequence:
     if not name:
         raise InputError("set the parameter input to a sequence folder, a bag, or demo")
     if name != "demo":
@@ -142,12 +168,13 @@ def _opened(name: str, hints: InputSettings) -> Sequence:
     return DemoDrive(hints)
 
 
-def _deliver(spin: Spin, *publishers: Publisher) -> None:
+def _wait_for_delivery(spin: Spin, *publishers: Publisher) -> None:
     """Wait until the subscribers have all that these have sent."""
-    _wait(spin, lambda: all(p.wait_for_all_acked(_GLANCE) for p in publishers), _HANDSHAKE)
+    _wait(spin, lambda: all(p.wait_for_all_acked(_ACK_POLL) for p in publishers), _DDS_TIMEOUT)
 
 
 def _wait(spin: Spin, condition: Callable[[], object], seconds: float) -> bool:
+    """Spin until the condition holds. Returns False on a timeout."""
     deadline = time.monotonic() + seconds
     while not condition():
         if time.monotonic() > deadline:

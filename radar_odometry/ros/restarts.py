@@ -2,11 +2,11 @@
 
 from radar_odometry.scan import Scan
 
-_SHORTEST_RESTART_NS = 10**9  # an older scan was not merely overtaken
+_MIN_RESTART_NS = 10**9  # four sweeps back; a scan that was merely reordered is less late
 
 
 class Restarts:
-    """One old scan is a stray. Old scans that carry on from each other are a restart."""
+    """Detects a restart: two scans in a row that are far too old, but in order with each other."""
 
     def __init__(self) -> None:
         self.rejected = 0
@@ -20,11 +20,11 @@ class Restarts:
         self._suspect = None
 
     def reject(self, scan: Scan) -> list[Scan]:
-        """Take note of a scan that it has refused. Returns the scans to restart with, if any."""
+        """Take note of a scan that was out of order. Returns the scans to restart with, if any."""
         suspect = self._suspect
         if suspect and suspect.stamp_ns < scan.stamp_ns < self._latest_ns:
             self.rejected -= 1
             return [suspect, scan]
         self.rejected += 1
-        self._suspect = scan if self._latest_ns - scan.stamp_ns > _SHORTEST_RESTART_NS else None
+        self._suspect = scan if self._latest_ns - scan.stamp_ns > _MIN_RESTART_NS else None
         return []

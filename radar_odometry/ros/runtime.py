@@ -39,7 +39,7 @@ class BaseNode(Node):
 
 
 def spin_forever(_: Node, spin: Spin) -> None:
-    """The work of a node that only reacts."""
+    """Run the node's callbacks until a signal comes."""
     while True:
         spin(0.2)
 
@@ -79,8 +79,8 @@ def run_node(
         rclpy.try_shutdown()
 
 
-def every(node: Node, seconds: float, callback: Callable[[], None]) -> None:
-    """A timer on the wall clock, which ticks even while simulated time stands still."""
+def create_wall_timer(node: Node, seconds: float, callback: Callable[[], None]) -> None:
+    """Call back every so many seconds, even while simulated time stands still."""
     node.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
 

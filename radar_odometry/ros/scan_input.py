@@ -16,34 +16,40 @@ from radar_odometry.ros.follower import Follower
 from radar_odometry.scan import Scan
 
 # Deep enough that scans which come too fast are dropped, and counted, here and not in DDS.
-_IMAGE_DEPTH, _RAY_DEPTH = 32, 4000
+_IMAGE_DEPTH = 32
+_RAY_DEPTH = 4000
 # More than one, so that a broken newest message does not displace a good one.
 _WAITING_SWEEPS = 3
-_LONGEST_SILENCE = 2.0
-_RAY_PAUSE = 0.005
+_MAX_SILENCE = 2.0  # seconds without a message before that is a fault: eight sweeps
+_RAY_PAUSE = 0.005  # seconds, in which eight rays gather at 1600 a second
 
 
 class ScanInput:
-    """`on_change` is called whenever `take` may have something new."""
+    """Receives and decodes scans. It calls `on_change` whenever `take` may have a new one."""
 
     def __init__(self, node: Node, hints: InputSettings, on_change: Callable[[], None]) -> None:
         self._node = node
         self._decoder = Decoder(hints)
         self._waiting: deque[tuple[Sweep, int]] = deque()
-        self._kind, self._on_change = Kind.IMAGE, on_change
-        self._heard_at = self._started_at = time.monotonic()
+        self._kind = Kind.IMAGE
+        self._on_change = on_change
+        self._started_at = time.monotonic()
+        self._heard_at = self._started_at
         self._description_error = ""
         self._last_taken_ns = 0
-        self.dropped = self.malformed = 0
+        self.dropped = 0
+        self.malformed = 0
         self.malformed_cause = ""
 
         # The driver publishes its configuration beside its scans.
         beside = node.resolve_topic_name("radar/scan").rpartition("/")[0] + "/configuration_data"
         self._descriptions = [
-            Follower(node, topic, _description_depth, self._describe, on_change, latched=True)
+            Follower(node, topic, _description_depth, self._on_description, on_change, latched=True)
             for topic in {node.resolve_topic_name("radar/info"), beside}
         ]
-        self._scans = Follower(node, "radar/scan", self._scan_depth, self._receive, self._after)
+        self._scans = Follower(
+            node, "radar/scan", self._accept_scan_type, self._on_scan_message, self._on_queue_empty
+        )
 
     @property
     def frame(self) -> str:
@@ -68,8 +74,8 @@ class ScanInput:
     def take(self) -> list[tuple[Scan, int]]:
         """The newest usable scan, with the system time of its arrival in nanoseconds.
 
-        A scan gives way only to one with a later stamp, so there may be more than one. Sweeps keep
-        waiting while the sensor is unknown.
+        A scan is dropped only in favour of one with a later stamp, so stamps that are out of order
+        give more than one. Sweeps keep waiting while the sensor is unknown.
         """
         for follower in self._descriptions:
             follower.drain()
@@ -91,11 +97,12 @@ class ScanInput:
 
     def fault(self) -> str:
         """Why no scans are coming through; empty if they are."""
-        topic, silence = self._scans.topic, time.monotonic() - self._heard_at
+        topic = self._scans.topic
+        silence = time.monotonic() - self._heard_at
         if self._scans.refusal:
             return self._scans.refusal
         faults = [self._missing_description()] if self._waiting else []
-        if silence > _LONGEST_SILENCE:
+        if silence > _MAX_SILENCE:
             faults.append(
                 f"no scans: the radar is silent on {topic}"
                 if self._scans.has_publisher
@@ -104,26 +111,29 @@ class ScanInput:
         return "; ".join(filter(None, faults))
 
     def _missing_description(self) -> str:
+        """Why the sensor's settings are not known yet; empty if they are."""
         try:
             self._decoder.sensor()
         except InputError as error:
             refusals = (follower.refusal for follower in self._descriptions)
             cause = self._description_error or next(filter(None, refusals), "")
             return f"{cause or 'neither radar/info nor a configuration message has come'}: {error}"
-        promised = any(follower.is_latched for follower in self._descriptions)
-        pending = promised and not (self._decoder.is_described or self._description_error)
-        is_young = time.monotonic() - self._started_at < _LONGEST_SILENCE
-        return "waiting for radar/info" if pending and is_young else ""
+        is_latched = any(follower.is_latched for follower in self._descriptions)
+        pending = is_latched and not (self._decoder.is_described or self._description_error)
+        is_starting = time.monotonic() - self._started_at < _MAX_SILENCE
+        return "waiting for radar/info" if pending and is_starting else ""
 
-    def _scan_depth(self, name: str, fields: Collection[str]) -> int:
+    def _accept_scan_type(self, name: str, fields: Collection[str]) -> int:
+        """Prepare for scans of this message type, and return the length of their queue."""
         if (kind := kind_of(fields)) not in SCAN_KINDS:
             raise not_a_scan(self._scans.topic, name)
-        self._kind, self._started_at = kind, time.monotonic()
+        self._kind = kind
+        self._started_at = time.monotonic()
         for follower in self._descriptions:  # So that no scan comes before we know to wait for one.
             follower.match()
         return _RAY_DEPTH if kind is Kind.RAY else _IMAGE_DEPTH
 
-    def _describe(self, message: Any, _: int) -> None:
+    def _on_description(self, message: Any, _: int) -> None:
         try:
             self._decoder.describe(kind_of(message.get_fields_and_field_types()), message)
             self._description_error = ""
@@ -131,7 +141,7 @@ class ScanInput:
             self._description_error = str(error)
             self._count_malformed(error)
 
-    def _receive(self, message: Any, arrival_ns: int) -> None:
+    def _on_scan_message(self, message: Any, arrival_ns: int) -> None:
         self._heard_at = time.monotonic()
         clock = self._node.get_clock()
         received_ns = clock.now().nanoseconds if clock.ros_time_is_active else arrival_ns
@@ -146,7 +156,7 @@ class ScanInput:
             self._waiting.popleft()
             self.dropped += 1
 
-    def _after(self) -> None:
+    def _on_queue_empty(self) -> None:
         if self._kind is Kind.RAY and not self._waiting:
             # A turn of the executor costs several times what a ray does, so let some gather.
             time.sleep(_RAY_PAUSE)

@@ -1,32 +1,33 @@
-"""Pairs odometry's readings with their scans, which come on another topic, earlier or later."""
+"""Pairs odometry's poses with their scans, which come on another topic, earlier or later."""
 
 from collections import deque
 from collections.abc import Iterator
 
-from radar_odometry.mapping.link import Reading
+from radar_odometry.mapping.poses import OdometryPose
 from radar_odometry.scan import Scan
 
-_DEPTH = 16
+_DEPTH = 16  # scans that are kept, and poses that may wait: 4 s at 4 Hz
 # A scan without times is stamped on arrival, which differs a little from node to node.
 _TOLERANCE_NS = 30_000_000
 
 
 class ScanPairs:
-    """Every reading comes out once and in order. One whose scan was lost comes out alone."""
+    """Append to the three queues, then `take` the pairs. Each pose comes out once, in order."""
 
     def __init__(self) -> None:
         self.scans: deque[Scan] = deque(maxlen=_DEPTH)
-        self.readings: deque[Reading] = deque()
+        self.poses: deque[OdometryPose] = deque()
         self.sweep_times: deque[tuple[int, int]] = deque(maxlen=2 * _DEPTH)
-        """A reading's stamp and its scan's own, from an odometry that mends late stamps."""
+        """A pose's stamp and its scan's own. They differ where odometry corrected the stamp."""
         self.unpaired = 0
-        """How many readings in a row have had no scan."""
+        """How many poses in a row have had no scan."""
 
-    def ready(self) -> Iterator[tuple[Scan | None, Reading]]:
-        """The readings that need wait no longer."""
-        while self.readings:
-            may_wait = len(self.readings) <= _DEPTH
-            stamp_ns = self.readings[0].stamp_ns
+    def take(self) -> Iterator[tuple[Scan | None, OdometryPose]]:
+        """Remove and yield each pose whose scan has come, or, with None, whose scan was lost."""
+        while self.poses:
+            may_wait = len(self.poses) <= _DEPTH
+            stamp_ns = self.poses[0].stamp_ns
+            # Once sweep times are being published, wait for the one that names this pose's scan.
             if may_wait and self.sweep_times and self.sweep_times[-1][0] < stamp_ns:
                 return
             stamp_ns = dict(self.sweep_times).get(stamp_ns, stamp_ns)
@@ -38,4 +39,4 @@ class ScanPairs:
             else:
                 scan = None
             self.unpaired = 0 if scan else self.unpaired + 1
-            yield scan, self.readings.popleft()
+            yield scan, self.poses.popleft()

@@ -8,8 +8,8 @@ from radar_odometry import Odometry
 from radar_odometry.config import Config
 from radar_odometry.core.geometry import between, exp, se2
 from radar_odometry.core.trajectory import Trajectory
-from radar_odometry.mapping.link import Reading
-from radar_odometry.mapping.mapper import Mapper
+from radar_odometry.mapping.mapper import KeyframeMapper
+from radar_odometry.mapping.poses import OdometryPose
 from radar_odometry.simulation import Drive, DriveConfig
 
 
@@ -35,26 +35,31 @@ def scans(first=0, end=None, visit=0):
     return [scan(index, visit) for index in range(len(drive()))[first:end]]
 
 
-def drifting(truth, sigmas=(0.05, 0.03, 0.003), bias=(0.02, 0.0, 0.001)):
-    """The readings of an odometry with these errors in each step, which admits to the sigmas."""
-    rng, pose, covariance = np.random.default_rng(0), np.eye(3), np.zeros((3, 3))
-    readings = [Reading(int(truth.stamps_ns[0]), pose, covariance)]
+def drifting_odometry(truth, sigmas=(0.05, 0.03, 0.003), bias=(0.02, 0.0, 0.001)):
+    """The poses of an odometry with these errors in each step. Its covariance omits the bias."""
+    rng = np.random.default_rng(0)
+    pose = np.eye(3)
+    covariance = np.zeros((3, 3))
+    odometry_poses = [OdometryPose(int(truth.stamps_ns[0]), pose, covariance)]
     steps = between(truth.poses[:-1], truth.poses[1:])
     for stamp_ns, step in zip(truth.stamps_ns[1:], steps, strict=True):
         moved = pose @ step @ se2(*rng.normal(bias, sigmas))
         dx, dy = moved[:2, 2] - pose[:2, 2]
-        swing, turn = se2(-dy, dx, 0.0), np.eye(3)
+        lever = se2(-dy, dx, 0.0)
+        turn = np.eye(3)
         turn[:2, :2] = moved[:2, :2]
-        covariance = swing @ covariance @ swing.T + turn @ np.diag(sigmas) ** 2 @ turn.T
-        readings.append(Reading(int(stamp_ns), pose := moved, covariance))
-    return readings
+        covariance = lever @ covariance @ lever.T + turn @ np.diag(sigmas) ** 2 @ turn.T
+        pose = moved
+        odometry_poses.append(OdometryPose(int(stamp_ns), pose, covariance))
+    return odometry_poses
 
 
-def fed(mapper, scans, readings=None):
-    """Without readings, odometry starts cold. Returns the state after each scan."""
-    odometry, states = Odometry.from_method("scan_to_map"), []
+def feed(mapper, scans, odometry_poses=None):
+    """Give each scan with its pose, or else with a new odometry's. Returns the state after each."""
+    odometry = Odometry.from_method("scan_to_map")
+    states = []
     for index, one in enumerate(scans):
-        mapper.process(one, readings[index] if readings else odometry.process(one))
+        mapper.process(one, odometry_poses[index] if odometry_poses else odometry.process(one))
         states.append(mapper.state)
     return states
 
@@ -62,6 +67,6 @@ def fed(mapper, scans, readings=None):
 @cache
 def mapped(end=None):
     """The mapper after the drive's first scans, with drifting odometry. Leave it as it is."""
-    mapper = Mapper(Config())
-    fed(mapper, scans(0, end), drifting(drive().truth))
+    mapper = KeyframeMapper(Config())
+    feed(mapper, scans(0, end), drifting_odometry(drive().truth))
     return mapper

@@ -10,8 +10,8 @@ from radar_odometry.config import Config
 from radar_odometry.core.geometry import se2, transform, wrap
 from radar_odometry.mapping.config import MappingConfig
 from radar_odometry.mapping.embeddings import new_embedder, polar_embedding
-from radar_odometry.mapping.keyframe import still_points
-from radar_odometry.mapping.places import Places
+from radar_odometry.mapping.keyframe import deskewed_peaks
+from radar_odometry.mapping.places import PlaceIndex
 from radar_odometry.mapping.spectrum import likely_headings
 from tools.benchmark.mapping_scores import turned
 
@@ -19,7 +19,7 @@ from tools.benchmark.mapping_scores import turned
 def test_the_tree_finds_what_brute_force_finds():
     vectors = np.random.default_rng(0).normal(size=(300, 16))
     vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
-    places = Places()
+    places = PlaceIndex()
     for count, vector in enumerate(vectors):
         for end in (count, max(count - 20, 0)):
             expected = np.argsort(-vectors[:end] @ vector)[:5].tolist()
@@ -28,14 +28,14 @@ def test_the_tree_finds_what_brute_force_finds():
 
 
 def polar(scan, index):
-    return polar_embedding(scan, still_points(scan, trip.drive().twists()[index]))
+    return polar_embedding(scan, deskewed_peaks(scan, trip.drive().twists()[index]))
 
 
 def test_the_polar_embedding_hardly_changes_with_a_turn_or_the_order_of_the_rays():
     scan, order = trip.scan(3), np.random.default_rng(0).permutation(400)
     shuffled = replace(scan, power=scan.power[order], azimuths=scan.azimuths[order])
     ours, other = (
-        polar_embedding(one, still_points(one, np.zeros(3)))
+        polar_embedding(one, deskewed_peaks(one, np.zeros(3)))
         for one in (scan, turned(shuffled, 1.2))
     )
     assert ours @ other > 0.8 > 0.5 > ours @ polar(trip.scan(20), 20)
@@ -62,13 +62,13 @@ def test_the_pooled_descriptors_are_the_maxima_of_the_papers_dense_map():
     }
     for kind, maxima in expected.items():
         embedder = new_embedder(replace(config, mapping=MappingConfig(embedding=kind)))
-        embedding = embedder.embed(scan, twist, still_points(scan, twist))
+        embedding = embedder.embed(scan, twist, deskewed_peaks(scan, twist))
         assert embedding.shape == (248,)
         assert_allclose(embedding, maxima / np.linalg.norm(maxima), atol=1e-5)
 
 
 @pytest.mark.parametrize("yaw", [0.4, 2.0, -2.9])
 def test_the_spectra_give_the_heading_whatever_the_shift(yaw):
-    source = still_points(trip.scan(3), trip.drive().twists()[3])
+    source = deskewed_peaks(trip.scan(3), trip.drive().twists()[3])
     target = np.c_[transform(se2(9.0, -6.0, yaw), source[:, :2]), source[:, 2]]
     assert np.abs(wrap(likely_headings(target, source) - yaw)).min() < 0.02

@@ -20,7 +20,7 @@ ROWS = np.array([[1, 2, 0, 30], [-4, 5, 0, 60]], np.float32)
 
 
 def drawn(**changes):
-    array = markers.markers_of(replace(ESTIMATE, **changes), HEADER)
+    array = markers.estimate_markers(replace(ESTIMATE, **changes), HEADER)
     assert all((m.action == m.DELETE) == (not m.points) for m in array.markers)
     return {m.ns: np.array([[p.x, p.y] for p in m.points]) for m in array.markers}
 

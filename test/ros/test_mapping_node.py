@@ -11,8 +11,8 @@ from ros_probe import LATCHED, build, planar_pose, probing
 from radar_odometry.core.geometry import between, se2
 from radar_odometry.io.frames import FLIP, spatial
 from radar_odometry.io.navtech.driver import header_stamp
-from radar_odometry.mapping.link import Reading
 from radar_odometry.mapping.map_file import read_map, write_map
+from radar_odometry.mapping.poses import OdometryPose
 from radar_odometry.ros.scan_pairs import ScanPairs
 from tools.benchmark.mapping_scores import mismatch
 
@@ -128,21 +128,21 @@ def test_a_corrupt_map_stops_the_node_with_one_line_and_is_kept(probe, tmp_path)
     assert f"error: {file} is corrupt" in process.output and "Traceback" not in process.output
 
 
-def test_a_reading_waits_for_its_scan_unless_a_later_scan_has_come():
+def test_a_pose_waits_for_its_scan_unless_a_later_scan_has_come():
     scans, pairs = trip.scans(0, 3), ScanPairs()
-    pairs.readings.extend(Reading(s.stamp_ns + 1000, np.eye(3), np.eye(3)) for s in scans)
-    assert not list(pairs.ready())
+    pairs.poses.extend(OdometryPose(s.stamp_ns + 1000, np.eye(3), np.eye(3)) for s in scans)
+    assert not list(pairs.take())
     pairs.scans.append(scans[1])
-    assert [scan for scan, _ in pairs.ready()] == [None, scans[1]]
+    assert [scan for scan, _ in pairs.take()] == [None, scans[1]]
     pairs.scans.append(scans[2])
-    assert [scan for scan, _ in pairs.ready()] == [scans[2]]
+    assert [scan for scan, _ in pairs.take()] == [scans[2]]
 
 
-def test_a_reading_with_a_mended_stamp_finds_its_late_scan():
+def test_a_pose_with_a_mended_stamp_finds_its_late_scan():
     scans, pairs = trip.scans(0, 3), ScanPairs()
     late = [replace(scan, stamp_ns=scan.stamp_ns + 250_000_000) for scan in scans]
     pairs.scans.extend(late)
-    pairs.readings.extend(Reading(scan.stamp_ns, np.eye(3), np.eye(3)) for scan in scans)
+    pairs.poses.extend(OdometryPose(scan.stamp_ns, np.eye(3), np.eye(3)) for scan in scans)
     for scan, arrived in zip(scans, late, strict=True):
         pairs.sweep_times.append((scan.stamp_ns, arrived.stamp_ns))
-        assert [found for found, _ in pairs.ready()] == [arrived]
+        assert [found for found, _ in pairs.take()] == [arrived]

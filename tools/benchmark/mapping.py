@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from radar_odometry.mapping.mapper import State
+from radar_odometry.mapping.mapper import MapState
 from radar_odometry.simulation import DriveConfig
 from tools.benchmark import mapping_drives as drives
 from tools.benchmark.mapping_drives import Found, Mapped
@@ -115,7 +115,7 @@ def _localisation(results: Mapping[tuple[str, str], Mapped]) -> str:
     )
 
 
-def _real(results: Mapping[str, tuple[list[Found], list[State]]]) -> str:
+def _real(results: Mapping[str, tuple[list[Found], list[MapState]]]) -> str:
     title = "Localisation on real scans"
     if not results:
         return f"## {title}\n\nNot measured: `RADAR_ODOMETRY_TEST_DATA` names no real data.\n"
@@ -126,7 +126,7 @@ def _real(results: Mapping[str, tuple[list[Found], list[State]]]) -> str:
         "from another city, are tried in the same map.",
         f"Method | {_FOUND} | RADIATE scans localised | It ends as",
         (
-            (f"`{m}`", *_found(starts), f"{far.count(State.LOCALIZED)} of {len(far)}", far[-1])
+            (f"`{m}`", *_found(starts), f"{far.count(MapState.LOCALIZED)} of {len(far)}", far[-1])
             for m, (starts, far) in results.items()
         ),
     )

@@ -15,7 +15,7 @@ from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.evaluation.metrics import absolute_error
 from radar_odometry.mapping.export import save_with_exports
 from radar_odometry.mapping.keyframe import Map
-from radar_odometry.mapping.mapper import Mapper, State, warm_up
+from radar_odometry.mapping.mapper import KeyframeMapper, MapState, warm_up
 from radar_odometry.simulation import Drive, DriveConfig
 from tools.benchmark import mapping_scores as scores
 from tools.benchmark.report import OXFORD
@@ -30,9 +30,9 @@ class Run:
 
     def __init__(self, method: str, saved: Map | None = None) -> None:
         config = Config.load({"method": method})
-        self.odometry, self.mapper = Odometry(config), Mapper(config, saved)
+        self.odometry, self.mapper = Odometry(config), KeyframeMapper(config, saved)
         self.poses: list[Floats] = []
-        self.states: list[State] = []
+        self.states: list[MapState] = []
         self.seconds: list[float] = []
 
     def add(self, scan: Scan) -> None:
@@ -68,11 +68,14 @@ class Found:
     @classmethod
     def of(cls, run: Run, truth: Trajectory, saved: Map, saved_truth: Trajectory) -> "Found":
         """Every pose from the first fix on counts."""
-        if State.LOCALIZED not in run.states:
+        if MapState.LOCALIZED not in run.states:
             return cls(None, 0, np.empty(0), np.empty(0))
-        first, places = run.states.index(State.LOCALIZED), scores.keyframe_truth(saved, saved_truth)
+        first, places = (
+            run.states.index(MapState.LOCALIZED),
+            scores.keyframe_truth(saved, saved_truth),
+        )
         errors = scores.localisation_errors(run.mapper.trajectory(), truth, saved, places)
-        return cls(first + 1, sum(s is not State.LOCALIZED for s in run.states[first:]), *errors)
+        return cls(first + 1, sum(s is not MapState.LOCALIZED for s in run.states[first:]), *errors)
 
 
 @dataclass(frozen=True)
@@ -107,7 +110,7 @@ def mapped(config: DriveConfig, methods: Sequence[str]) -> dict[str, Mapped]:
     return dict(zip(methods, results, strict=True))
 
 
-def real(data: Path, method: str, angles: Floats = ANGLES) -> tuple[list[Found], list[State]]:
+def real(data: Path, method: str, angles: Floats = ANGLES) -> tuple[list[Found], list[MapState]]:
     """In a map of the first four Oxford scans: the last four at each angle, then RADIATE's."""
     sequence = open_sequence(data / OXFORD)
     scans, truth = list(sequence), sequence.truth

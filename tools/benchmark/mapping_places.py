@@ -12,9 +12,9 @@ from radar_odometry.config import Config
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.geometry import yaw_of
 from radar_odometry.frontends.learned.front_end import Learned
-from radar_odometry.mapping.alignment import REACH
+from radar_odometry.mapping.alignment import SEARCH_RADIUS
 from radar_odometry.mapping.embeddings import FULL_PRECISION, polar_embedding
-from radar_odometry.mapping.keyframe import still_points
+from radar_odometry.mapping.keyframe import deskewed_peaks
 from radar_odometry.mapping.pooling import pooled_descriptors
 from radar_odometry.simulation import Drive, DriveConfig
 from tools.benchmark.mapping_scores import SAME_PLACE, recall_at, separations
@@ -56,13 +56,13 @@ class Retrieval:
 
     def threshold(self, kind: str) -> float:
         """The highest cosine of two scans that are too far apart for a closure."""
-        return float(self.cosines[kind][self.metres > REACH].max())
+        return float(self.cosines[kind][self.metres > SEARCH_RADIUS].max())
 
     def above_threshold(self, kind: str) -> tuple[int, int]:
         """How many queries' best matches pass the shipped threshold, and how many are right."""
         best = self.cosines[kind].argmax(axis=1)[:, None]
         passes = np.take_along_axis(self.cosines[kind], best, axis=1) >= FULL_PRECISION[kind]
-        is_right = np.take_along_axis(self.metres, best, axis=1) <= REACH
+        is_right = np.take_along_axis(self.metres, best, axis=1) <= SEARCH_RADIUS
         return int(passes.sum()), int((passes & is_right).sum())
 
 
@@ -73,7 +73,7 @@ def _embedded(drive: Drive, spacing: float, network: Learned) -> tuple[dict[str,
     for index in indices:
         scan = drive.scan(index)
         features = network.describe(scan, twists[index])
-        rows["polar"].append(polar_embedding(scan, still_points(scan, twists[index])))
+        rows["polar"].append(polar_embedding(scan, deskewed_peaks(scan, twists[index])))
         for kind in FULL_PRECISION:
             rows[kind].append(pooled_descriptors(features, kind))
     return {kind: np.array(row) for kind, row in rows.items()}, drive.truth.poses[indices]

@@ -9,7 +9,7 @@ from radar_odometry.core.arrays import Bools, Floats
 from radar_odometry.core.geometry import between, se2, xy_yaw, yaw_of
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.mapping.keyframe import Map
-from radar_odometry.mapping.mapper import Mapper
+from radar_odometry.mapping.mapper import KeyframeMapper
 from radar_odometry.scan import Scan
 
 STRETCH, NEAR, EARLIER = 25.0, 10.0, 100.0
@@ -53,11 +53,11 @@ def separations(these: Floats, those: Floats) -> Floats:
     return np.linalg.norm(these[:, None, :2, 2] - those[None, :, :2, 2], axis=2)
 
 
-def loop_score(mapper: Mapper, truth: Trajectory) -> LoopScore:
+def loop_score(mapper: KeyframeMapper, truth: Trajectory) -> LoopScore:
     """A stretch is closed if one of its keyframes has a closure that is not false."""
     true = keyframe_truth(mapper.map, truth)
-    pairs = np.array([(tie.keyframe, later) for tie, later in mapper.loops], int).reshape(-1, 2)
-    measured = np.array([tie.link.T for tie, _ in mapper.loops]).reshape(-1, 3, 3)
+    pairs = np.array([(pose.keyframe, later) for pose, later in mapper.loops], int).reshape(-1, 2)
+    measured = np.array([pose.relative.T for pose, _ in mapper.loops]).reshape(-1, 3, 3)
     metres, degrees = mismatch(measured, between(true[pairs[:, 0]], true[pairs[:, 1]]))
     good = pairs[(metres < FALSE_METRES) & (degrees < FALSE_DEGREES), 1]
 
