@@ -1,4 +1,4 @@
-"""Scenery against traffic."""
+"""`consensus` prefers the motion of the scenery to that of traffic and guardrails."""
 
 from dataclasses import replace
 from functools import partial
@@ -40,42 +40,44 @@ def with_guardrails(scenery):
     return with_rival(rails, np.zeros(3), scenery)
 
 
-def believed(matches, twist=TRUE, sigma=0.5, horizon=0.25):
+def accepted_motion(matches, twist=TRUE, sigma=0.5, horizon=0.25):
     prediction = Prediction(0, np.eye(3), twist, sigma**2 * np.eye(3), horizon, GyroBuffer())
     solve = partial(mc_ransac.estimate_motion, config=RansacConfig())
     return consensus(solve, matches, 0.25, twist, prediction)
 
 
 @pytest.mark.parametrize("predicted", [TRUE, AGAINST_LORRY])
-def test_the_scenery_is_believed_though_a_lorry_has_more_matches(predicted):
-    motion = believed(with_lorry(20), predicted)
+def test_the_scenery_is_accepted_though_a_lorry_has_more_matches(predicted):
+    motion = accepted_motion(with_lorry(20), predicted)
     assert motion.twist == pytest.approx(TRUE, abs=0.05)
     assert motion.inliers.tolist() == 60 * [False] + 20 * [True]
 
 
-def test_a_lorry_alone_is_not_believed_until_the_prediction_is_old():
+def test_a_lorry_alone_is_not_accepted_until_the_prediction_is_old():
     matches = with_lorry(3)
-    assert believed(matches) is None
-    assert believed(matches, horizon=3.0).twist == pytest.approx(AGAINST_LORRY, abs=0.05)
+    assert accepted_motion(matches) is None
+    assert accepted_motion(matches, horizon=3.0).twist == pytest.approx(AGAINST_LORRY, abs=0.05)
 
 
 def test_a_convoy_does_not_bring_the_radar_to_a_sudden_stop():
-    assert believed(with_lorry(14, length=90)).twist == pytest.approx(TRUE, abs=0.05)
+    assert accepted_motion(with_lorry(14, length=90)).twist == pytest.approx(TRUE, abs=0.05)
 
 
 @pytest.mark.parametrize(
     ("scenery", "sigma", "speed"), [(25, 12.0, 20.0), (14, 12.0, 0.0), (25, 0.5, 0.0)]
 )
-def test_at_a_cold_start_a_standstill_gives_way_to_a_motion_nearly_as_wide(scenery, sigma, speed):
-    motion = believed(with_guardrails(scenery), np.zeros(3), sigma)
+def test_at_a_cold_start_a_motion_beats_a_standstill_of_like_coverage(scenery, sigma, speed):
+    motion = accepted_motion(with_guardrails(scenery), np.zeros(3), sigma)
     assert motion.twist[0] == pytest.approx(speed, abs=0.05)
 
 
 def test_wide_scenery_overrules_a_wrong_prediction():
-    assert believed(exact_matches(TRUE), AGAINST_LORRY).twist == pytest.approx(TRUE, abs=0.05)
+    assert accepted_motion(exact_matches(TRUE), AGAINST_LORRY).twist == pytest.approx(
+        TRUE, abs=0.05
+    )
 
 
 def test_no_more_agreement_than_by_chance_is_no_evidence():
     matches = exact_matches(TRUE, count=100, wrong=80)
-    assert believed(matches) is not None
-    assert believed(replace(matches, chance=0.25)) is None
+    assert accepted_motion(matches) is not None
+    assert accepted_motion(replace(matches, chance=0.25)) is None

@@ -32,23 +32,19 @@ def test_each_point_is_placed_by_its_own_time_and_doppler_shift():
 
 def test_the_hessian_is_the_derivative_of_the_gradient_at_the_fit():
     state = np.array([900.0, -300.0, 0.4, 15.0, 0.5, 0.2])
-    cloud, grid = (
-        cloud_of(np.random.default_rng(0).uniform(-60, 60, (80, 2)), state[3:]),
-        MomentGrid(0.7, 60),
-    )
+    cloud = cloud_of(np.random.default_rng(0).uniform(-60, 60, (80, 2)), state[3:])
+    grid = MomentGrid(0.7, 60)
     grid.add(cloud, state)
-    hessian, _ = grid.linearised(cloud, state, NOISE)
-    expected = numerical_jacobian(
-        lambda other: grid.linearised(cloud, other, NOISE)[1], state, 1e-6
-    )
+    hessian, _ = grid.linearise(cloud, state, NOISE)
+    expected = numerical_jacobian(lambda other: grid.linearise(cloud, other, NOISE)[1], state, 1e-6)
     scale = np.sqrt(np.outer(np.diag(hessian), np.diag(hessian)))
     assert np.abs((hessian - expected) / scale).max() < 0.03
 
 
-def test_a_plain_wall_says_nothing_along_itself():
+def test_a_plain_wall_gives_no_information_along_its_length():
     wall, grid = np.c_[np.arange(-20, 20, 0.05), np.full(800, 6.0)], MomentGrid(0.7, 60)
     grid.add(cloud_of(wall), np.zeros(6))
-    hessian, _ = grid.linearised(cloud_of(wall[100:-100]), np.zeros(6), NOISE)
+    hessian, _ = grid.linearise(cloud_of(wall[100:-100]), np.zeros(6), NOISE)
     assert hessian[0, 0] < 1e-3 * hessian[1, 1]
 
 
@@ -61,13 +57,13 @@ def test_the_map_fades_with_travel_and_does_not_mistake_a_wrapped_cell():
     assert 0 < grid.agreement(cloud, np.zeros(6), NOISE).mean() < fresh / 2
 
 
-def test_the_prior_spreads_as_its_own_mean_does():
+def test_the_predicted_covariance_follows_the_numerical_jacobian_of_the_mean():
     mean = np.array([1.0, 2.0, 0.7, 12.0, 0.3, 0.2])
     slope = numerical_jacobian(
-        lambda other: GaussianState(other, np.eye(6)).after(0.25, np.zeros(3)).mean, mean
+        lambda other: GaussianState(other, np.eye(6)).predict(0.25, np.zeros(3)).mean, mean
     )
     assert np.allclose(
-        GaussianState(mean, np.eye(6)).after(0.25, np.zeros(3)).covariance,
+        GaussianState(mean, np.eye(6)).predict(0.25, np.zeros(3)).covariance,
         slope @ slope.T,
         atol=0.01,
     )

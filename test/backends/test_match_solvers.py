@@ -5,9 +5,9 @@ import pytest
 from drives import exact_matches, numerical_jacobian
 
 from radar_odometry.backends.pairwise import mc_ransac, ransac, weighted_svd
-from radar_odometry.backends.pairwise.match_fit import CORRELATION, mismatches, refined
+from radar_odometry.backends.pairwise.match_fit import CORRELATION, mismatches, refine_motion
 from radar_odometry.backends.pairwise.ransac import RansacConfig
-from radar_odometry.backends.pairwise.twist_change import with_twist_change
+from radar_odometry.backends.pairwise.twist_change import correct_for_acceleration
 from radar_odometry.backends.pairwise.weighted_svd import WeightedSvdConfig
 from radar_odometry.core.matches import Matches, Points
 from radar_odometry.core.motion import MotionConfig
@@ -52,7 +52,9 @@ def test_the_weighted_fit_ignores_wrong_matches_by_ransac_or_by_their_weights(wi
 def test_the_covariance_is_the_scatter_of_repeated_fits_widened_for_correlation():
     exact, rng = exact_matches(TWIST), np.random.default_rng(0)
     fits = [
-        refined(replace(exact, later=replace(exact.later, xy=exact.later.xy + noise)), 0.25, TWIST)
+        refine_motion(
+            replace(exact, later=replace(exact.later, xy=exact.later.xy + noise)), 0.25, TWIST
+        )
         for noise in rng.normal(0, 0.05, (200, 60, 2))
     ]
     stated = np.mean([np.diag(fit.covariance) for fit in fits], axis=0) / CORRELATION
@@ -72,8 +74,8 @@ def test_a_change_of_speed_is_not_taken_for_a_turn(acceleration):
         return Points(local - shifts[:, None] * rays, times, np.full(200, 0.049))
 
     matches = Matches(sweep(-0.125), sweep(0.125), np.tile(np.eye(2) / 0.1**2, (200, 1, 1)))
-    steady = refined(matches, 0.25, np.array([10.0, 0, 0]))
-    changing = with_twist_change(matches, 0.25, steady, MotionConfig().acceleration_density)
+    steady = refine_motion(matches, 0.25, np.array([10.0, 0, 0]))
+    changing = correct_for_acceleration(matches, 0.25, steady, MotionConfig().acceleration_density)
     assert abs(steady.twist[2]) > 0.003
     assert abs(changing.twist[2]) < abs(steady.twist[2]) / 5
     assert np.allclose(changing.twist[:2], [10, 0], atol=0.01)

@@ -41,11 +41,9 @@ def test_only_the_strongest_above_each_rays_own_floor_are_kept():
 
 @pytest.mark.parametrize("motion", [(8.0, -1.0, 0.2), (-3.0, 6.0, 2.9)])
 def test_the_wide_search_finds_any_heading(motion):
-    target, weights, T = (
-        np.random.default_rng(0).uniform(-80, 80, (400, 2)),
-        np.ones(400),
-        se2(*motion),
-    )
+    target = np.random.default_rng(0).uniform(-80, 80, (400, 2))
+    weights = np.ones(400)
+    T = se2(*motion)
     unknown = Guess(np.eye(3), np.zeros(3), 3.0, np.pi)
     best = likely_alignments(target, weights, transform(inverse(T), target), weights, unknown)[0]
     assert (np.abs(xy_yaw(between(T, best))) < [0.8, 0.8, 0.015]).all()

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from radar_odometry.backends.gyro_bias import GyroBias, GyroTurn
-from radar_odometry.backends.local_map.cold_start import first_registration
+from radar_odometry.backends.local_map.cold_start import register_first_pair
 from radar_odometry.backends.local_map.grid_pyramid import GridPyramid
 from radar_odometry.backends.local_map.moment_grid import deskew_points
 from radar_odometry.backends.local_map.registration import Registration, register
@@ -20,12 +20,14 @@ from radar_odometry.core.settings import Section, setting
 from radar_odometry.estimate import Keypoints
 
 # Sigmas of (x, y, yaw) from which registration converges. A vaguer prior needs a search first.
-_BASIN = np.array([0.4, 0.4, 0.035])
+_CONVERGENCE_SIGMAS = np.array([0.4, 0.4, 0.035])
 _MAX_POSE_SIGMAS = np.array([0.1, 0.1, 0.003])  # what a registration achieves, with a margin
-_USUAL_SHARE = 0.7  # against the map of another street, a real scan scores under half the usual
-_SCORE_MEMORY = 5  # scans
+# A fit scores as usual if it reaches this share of the recent fits' mean. Against the map of
+# another street, a real scan reaches under half.
+_USUAL_SHARE = 0.7
+_SCORE_MEMORY = 5  # scans in that mean: about a second, so that it follows a change of scenery
 _INLIER_AGREEMENT = 0.25  # for display only
-_TYPICAL_RANGE = 30.0  # metres: turns an angle into a distance
+_TYPICAL_RANGE = 30.0  # metres to a typical point; converts a turn to how far it moves points
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,13 @@ class LocalMapConfig(Section):
 
 
 class LocalMap:
-    """A filter on pose and twist, whose measurement is the registration of a whole cloud."""
+    """A filter on pose and twist, whose measurement is the registration of a whole cloud.
+
+    Args:
+        match: The front end's wide search, for when the prediction is too poor to start from.
+        config: The map's settings.
+        motion: The motion model, and the gyro's noise.
+    """
 
     def __init__(
         self,
@@ -58,6 +66,7 @@ class LocalMap:
         self._noise = np.array([config.range_sigma, np.radians(config.azimuth_sigma)])
         self._map = GridPyramid(config.cell_size, config.fade_distance)
         self._scratch = GridPyramid(config.cell_size, config.fade_distance)
+        """Where a cold start tries its candidates, so that the map survives if they all fail."""
         self._gyro = GyroBias(motion)
         self._recent: list[Frame] = []
         """The last three scans that fitted the map."""
@@ -66,7 +75,9 @@ class LocalMap:
         self._unmatched: Frame | None = None
         """The last scan, if it did not fit. A new map starts from it."""
         self._T_odom_mapped: Floats = np.eye(3)
+        """The pose of the last scan that entered the map."""
         self._usual_score = 0.0
+        """A running mean of the recent registrations' scores."""
 
     def track(self, cloud: Cloud, prediction: Prediction) -> Fit | None:
         """Register to the map; failing that, start a new map from the last scan and this one."""
@@ -97,31 +108,39 @@ class LocalMap:
         return Fit(belief.pose, twist, belief.pose_covariance, belief.covariance[3:, 3:], keypoints)
 
     def _register_to_map(self, cloud: Cloud, prediction: Prediction) -> Registration | None:
-        """The fit near the prediction, or a better one from a wide search. None if untrusted."""
+        """Register from the prediction, and from a wide search too if that is in doubt.
+
+        Returns:
+            The best fit, or None if there is no map or the cloud seems to be of another place.
+        """
         if not self._recent:
             return None
         last = self._recent[-1]
         elapsed = prediction.seconds_since(last)
-        prior = self._belief.after(elapsed, self._motion.acceleration_density)
+        prior = self._belief.predict(elapsed, self._motion.acceleration_density)
         turn = self._gyro.turn_since(last.stamp_ns, prediction)
         predicted_turn = prior.mean[2] - self._belief.mean[2]
         start = prior.mean
+        # The gyro's turn is the better start, if it is within three sigmas of the prediction.
+        # `agrees_with` allows six, hence a quarter of the variance.
         if turn and turn.agrees_with(predicted_turn, prior.covariance[2, 2] / 4):
-            start = self._given_turn(prior, turn).mean
+            start = self._condition_on_turn(prior, turn).mean
         best = register(self._map, cloud, prior, start, self._noise)
 
         sigmas = np.sqrt(np.diag(prior.covariance)[:3])
-        if (sigmas > _BASIN).any() or not (best.is_match and self._scores_as_usual(best)):
-            sigmas = np.maximum(sigmas, 2 * _BASIN)
+        prior_is_vague = (sigmas > _CONVERGENCE_SIGMAS).any()
+        if prior_is_vague or not (best.is_match and self._scores_as_usual(best)):
+            sigmas = np.maximum(sigmas, 2 * _CONVERGENCE_SIGMAS)
             T_last_prior = between(last.T_odom_radar, prior.pose)
             guess = Guess(T_last_prior, prior.twist, sigmas[:2].max(), sigmas[2])
             for T_last_radar in self._match(last.description, cloud, guess).T_earlier_later:
                 start = prior.state_at(last.T_odom_radar @ T_last_radar)
-                rival = register(self._map, cloud, prior, start, self._noise)
-                if rival.is_match and rival.score > best.score:
-                    best = rival
+                candidate = register(self._map, cloud, prior, start, self._noise)
+                if candidate.is_match and candidate.score > best.score:
+                    best = candidate
 
-        # The kerbs and walls of any street fit those of another, but neither distinctly nor well.
+        # Either test is enough: a tunnel scores as usual but is not distinct, and new scenery is
+        # distinct but scores low. A scan of another street fails both.
         if not (best.is_match or self._scores_as_usual(best)):
             return None
         return replace(best, belief=self._fuse_gyro(best.belief, turn)) if turn else best
@@ -134,10 +153,9 @@ class LocalMap:
         first = self._unmatched
         if first is None:
             return None
-        alignments = self._match(
-            first.description, cloud, prediction.guess_from(first)
-        ).T_earlier_later
-        best = first_registration(first, cloud, prediction, alignments, self._scratch, self._noise)
+        guess = prediction.guess_from(first)
+        alignments = self._match(first.description, cloud, guess).T_earlier_later
+        best = register_first_pair(first, cloud, prediction, alignments, self._scratch, self._noise)
         if not best.is_match:
             return None
 
@@ -146,23 +164,26 @@ class LocalMap:
         self._recent = [first]
         self._T_odom_mapped = first.T_odom_radar
         self._usual_score = best.score
-        # The fit is the mean twist since the first scan, and the twist now differs from it.
+        # The fit is the mean twist since the first scan. Under white noise on acceleration, the
+        # twist at the end of an interval differs from the mean by this variance.
         change = prediction.seconds_since(first) / 3 * self._motion.acceleration_density
         covariance = best.belief.covariance + np.diag([0, 0, 0, *change])
         return replace(best, belief=GaussianState(best.belief.mean, covariance))
 
-    def _given_turn(self, belief: GaussianState, turn: GyroTurn) -> GaussianState:
+    def _condition_on_turn(self, belief: GaussianState, turn: GyroTurn) -> GaussianState:
+        """Treat the last heading plus the gyro's turn as a measurement of the new heading."""
         heading = self._belief.mean[2:3] + turn.angle
-        return belief.given(np.eye(6)[2:3], heading, turn.variance + self._belief.covariance[2, 2])
+        variance = turn.variance + self._belief.covariance[2, 2]
+        return belief.condition(np.eye(6)[2:3], heading, variance)
 
     def _fuse_gyro(self, belief: GaussianState, turn: GyroTurn) -> GaussianState:
-        """Join the gyro's turn to the radar's and learn its bias, unless the two contradict."""
+        """Fuse the gyro's turn with the radar's and update its bias, unless they disagree."""
         last_heading = self._belief.mean[2]
         last_variance = self._belief.covariance[2, 2]
         radar_variance = belief.covariance[2, 2] + last_variance
         if not turn.agrees_with(belief.mean[2] - last_heading, radar_variance):
             return belief
-        fused = self._given_turn(belief, turn)
+        fused = self._condition_on_turn(belief, turn)
         self._gyro.learn(
             replace(turn, variance=turn.variance + last_variance),
             fused.mean[2] - last_heading,
@@ -171,7 +192,7 @@ class LocalMap:
         return fused
 
     def _add_to_map(self, frame: Frame, twist: Floats) -> None:
-        """Map a cloud, if the radar has moved. A map that stands while the radar does cannot creep.
+        """Insert a cloud if the radar has moved, so that the pose cannot creep at a standstill.
 
         `twist` comes from the poses on either side, so a cloud is mapped one scan late. A twist
         fitted to the map would not do: a map bent by a wrong yaw rate makes the next one worse.
@@ -192,7 +213,8 @@ def _twists_from_poses(frames: list[Frame]) -> tuple[Floats, Floats | None]:
     seconds = np.diff([frame.stamp_ns for frame in frames]) * 1e-9
     mean_twists = log(between(poses[:2], poses[1:])) / seconds[:, None]
     middle = seconds[::-1] @ mean_twists / seconds.sum()
-    return middle, 2 * mean_twists[1] - middle if seconds.max() < DENSE_SECONDS else None
+    newest = 2 * mean_twists[1] - middle if seconds.max() < DENSE_SECONDS else None
+    return middle, newest
 
 
 def _cap_pose_covariance(belief: GaussianState) -> GaussianState:

@@ -1,4 +1,4 @@
-"""The twist between two clouds, with no map and hardly a guess."""
+"""Registers the second scan to the first, when there is no map yet and the twist is unknown."""
 
 import numpy as np
 
@@ -10,12 +10,15 @@ from radar_odometry.core.cloud import Cloud
 from radar_odometry.core.geometry import between, log
 from radar_odometry.core.motion import Frame, Prediction
 
-_ROUNDS = 3
-_FIRST_POSE = np.array([0.01, 0.01, 0.0003])  # sigmas
-_STEADY = np.array([0.01, 0.01, 0.0003])  # so little acceleration that both scans share a twist
+_ROUNDS = 3  # the first scan is mapped with a rough twist, and twice more with a better one
+# The first pose defines the new map's frame, so it is all but exact. These sigmas of (x, y, yaw), a
+# tenth of what a registration achieves, only keep the prior invertible.
+_FIRST_POSE_SIGMAS = np.array([0.01, 0.01, 0.0003])
+# A hundredth of the default, so that the prior makes both scans share one twist.
+_ACCELERATION_DENSITY = np.array([0.01, 0.01, 0.0003])
 
 
-def first_registration(
+def register_first_pair(
     first: Frame,
     cloud: Cloud,
     prediction: Prediction,
@@ -23,24 +26,38 @@ def first_registration(
     scratch: GridPyramid,
     noise: Floats,
 ) -> Registration:
-    """The best fit of `cloud` to the first scan, from any of the rough `alignments` (K, 3, 3).
+    """Refine each rough alignment of `cloud` to the first scan, and return the best.
 
-    The twist undistorts the first scan too, so mapping it and registering to it take turns.
+    The first scan can be undistorted only once the twist is known, and the twist comes from the
+    registration. So mapping the first scan and registering to it alternate.
+
+    Args:
+        first: The first scan, with its cloud and its pose in the odometry frame.
+        cloud: The second scan's points.
+        prediction: The second scan's time, and the little that is known of the twist.
+        alignments: (K, 3, 3), candidates for `T_first_radar` from the wide search.
+        scratch: A map to work in. Its content is overwritten.
+        noise: (2,), a point's sigmas: metres in every direction, and radians across its ray.
     """
-    interval, origin = prediction.seconds_since(first), first.T_odom_radar
-    unsure = np.diag([*_FIRST_POSE**2, *np.diag(prediction.twist_covariance)])
-    prior = GaussianState(state_of(origin, prediction.twist), unsure).after(interval, _STEADY)
+    interval = prediction.seconds_since(first)
+    T_odom_first = first.T_odom_radar
+    first_state = GaussianState(
+        state_of(T_odom_first, prediction.twist),
+        np.diag([*_FIRST_POSE_SIGMAS**2, *np.diag(prediction.twist_covariance)]),
+    )
+    prior = first_state.predict(interval, _ACCELERATION_DENSITY)
 
-    def settled(T_first_radar: Floats) -> Registration:
+    def refine(T_first_radar: Floats) -> Registration:
         for _ in range(_ROUNDS):
             twist = log(T_first_radar) / interval
             scratch.clear()
-            scratch.add(first.description, state_of(origin, twist))
-            start = prior.state_at(origin @ T_first_radar)
-            result = register(scratch, cloud, prior, start, noise)
-            T_first_radar = between(origin, result.belief.pose)
-        return result
+            scratch.add(first.description, state_of(T_odom_first, twist))
+            start = prior.state_at(T_odom_first @ T_first_radar)
+            registration = register(scratch, cloud, prior, start, noise)
+            T_first_radar = between(T_odom_first, registration.belief.pose)
+        return registration
 
-    # Traffic that keeps pace suggests standing still. It is near, so judge by area, not by rays.
+    # Vehicles that keep pace with the radar fit a standstill, and are near, so many rays hit them.
+    # Weighing each point by its range counts the area that it covers, which favours the scenery.
     areas = cloud.thinned.weights * cloud.thinned.ranges
-    return max(map(settled, alignments), key=lambda result: float(result.agreement @ areas))
+    return max(map(refine, alignments), key=lambda candidate: float(candidate.agreement @ areas))

@@ -10,7 +10,10 @@ _COARSENING = 4
 
 
 class GridPyramid:
-    """A fine grid for accuracy, and a coarse one that reaches a poorly predicted scan."""
+    """A fine grid for accuracy, and a coarse one that reaches a poorly predicted scan.
+
+    The arguments are those of the fine `MomentGrid`, in metres.
+    """
 
     def __init__(self, cell_size: float, fade_distance: float) -> None:
         self.fine = MomentGrid(cell_size, fade_distance)
@@ -22,6 +25,6 @@ class GridPyramid:
         self.coarse.clear()
 
     def add(self, cloud: Cloud, state: Floats, travelled: float = 0.0) -> None:
-        """Take in a cloud seen from `state` (6,), `travelled` metres after the last one."""
+        """Insert a cloud seen from `state` (6,), `travelled` metres after the last one."""
         self.fine.add(cloud, state, travelled)
         self.coarse.add(cloud.thinned, state, travelled)

@@ -11,7 +11,7 @@ from radar_odometry.core.geometry import exp, perpendicular, rotation, se2, wrap
 
 
 def state_of(pose: Floats, twist: Floats) -> Floats:
-    """(x, y, yaw, vx, vy, yaw rate)."""
+    """(6,): (x, y, yaw, vx, vy, yaw rate), from `T_odom_radar` (3, 3) and a twist (3,)."""
     return np.concatenate([xy_yaw(pose), twist])
 
 
@@ -20,7 +20,9 @@ class GaussianState:
     """A Gaussian on (x, y, yaw) in the odometry frame and the twist in the radar's."""
 
     mean: Floats
+    """(6,): (x, y, yaw, vx, vy, yaw rate). The yaw is not wrapped, so it can be subtracted."""
     covariance: Floats
+    """(6, 6), in the same order."""
 
     @property
     def pose(self) -> Floats:
@@ -43,32 +45,48 @@ class GaussianState:
         """The inverse of the covariance."""
         return np.linalg.inv(self.covariance)
 
-    def after(self, seconds: float, density: Floats) -> Self:
-        """The belief that much later, under white noise on acceleration of this density (3,)."""
-        step = exp(seconds * self.twist)
-        shift = rotation(self.mean[2]) @ step[:2, 2]
-        turn = se2(0.0, 0.0, self.mean[2] + seconds * self.twist[2] / 2)
-        transition, to_odom = np.eye(6), np.eye(6)
-        transition[:2, 2], transition[:3, 3:], to_odom[:3, :3] = (
-            perpendicular(shift),
-            seconds * turn,
-            turn,
-        )
-        transition[:2, 5] = seconds * perpendicular(shift) / 2
-        timing = np.array([[seconds**3 / 3, seconds**2 / 2], [seconds**2 / 2, seconds]])
-        noise = to_odom @ np.kron(timing, np.diag(density)) @ to_odom.T
-        mean = self.mean + np.array([*shift, seconds * self.twist[2], 0.0, 0.0, 0.0])
-        return type(self)(mean, transition @ self.covariance @ transition.T + noise)
+    def predict(self, seconds: float, density: Floats) -> Self:
+        """Predict the state `seconds` later at a constant twist: an extended Kalman filter's step.
 
-    def given(self, rows: Floats, values: Floats, variance: float) -> Self:
-        """The belief after `rows` (K, 6) times the state were measured as `values` (K,)."""
-        shared = self.covariance @ rows.T
-        gain = shared @ np.linalg.inv(rows @ shared + variance * np.eye(len(rows)))
-        mean = self.mean + gain @ (values - rows @ self.mean)
-        return type(self)(mean, self.covariance - gain @ shared.T)
+        Args:
+            seconds: How far ahead to predict.
+            density: (3,), the power spectral density of the white noise on acceleration, along the
+                radar's x and y in m²/s³ and about its z in rad²/s³.
+        """
+        yaw = self.mean[2]
+        turn = seconds * self.twist[2]
+        shift = rotation(yaw) @ exp(seconds * self.twist)[:2, 2]
+        mean = self.mean + np.array([*shift, turn, 0.0, 0.0, 0.0])
+
+        # The derivatives treat the arc as its chord, which points along the heading at half time.
+        chord_to_odom = se2(0.0, 0.0, yaw + turn / 2)
+        transition = np.eye(6)
+        transition[:2, 2] = perpendicular(shift)
+        transition[:3, 3:] = seconds * chord_to_odom
+        transition[:2, 5] = seconds * perpendicular(shift) / 2
+
+        # The covariance of (position, velocity) that unit white noise on acceleration builds up.
+        unit_noise = np.array([[seconds**3 / 3, seconds**2 / 2], [seconds**2 / 2, seconds]])
+        to_odom = np.eye(6)
+        to_odom[:3, :3] = chord_to_odom
+        process_noise = to_odom @ np.kron(unit_noise, np.diag(density)) @ to_odom.T
+        return type(self)(mean, transition @ self.covariance @ transition.T + process_noise)
+
+    def condition(self, H: Floats, measured: Floats, variance: float) -> Self:
+        """Return the posterior after a linear measurement: a Kalman filter's update.
+
+        Args:
+            H: (K, 6), such that `H @ state` is what was measured.
+            measured: (K,), the measured values.
+            variance: That of each value's own, independent error.
+        """
+        cross_covariance = self.covariance @ H.T
+        gain = cross_covariance @ np.linalg.inv(H @ cross_covariance + variance * np.eye(len(H)))
+        mean = self.mean + gain @ (measured - H @ self.mean)
+        return type(self)(mean, self.covariance - gain @ cross_covariance.T)
 
     def state_at(self, pose: Floats) -> Floats:
-        """The most likely state (6,) that has this pose."""
+        """The most likely state (6,) whose `T_odom_radar` is `pose` (3, 3)."""
         target = xy_yaw(pose)
         target[2] = self.mean[2] + wrap(target[2] - self.mean[2])
-        return self.given(np.eye(6)[:3], target, 0.0).mean
+        return self.condition(np.eye(6)[:3], target, 0.0).mean

@@ -8,7 +8,7 @@ import numpy as np
 
 from radar_odometry.backends.pairwise.consensus import Solver, consensus
 from radar_odometry.backends.pairwise.match_fit import Motion
-from radar_odometry.backends.pairwise.twist_change import with_twist_change
+from radar_odometry.backends.pairwise.twist_change import correct_for_acceleration
 from radar_odometry.core.arrays import Bools, Floats
 from radar_odometry.core.geometry import between, exp, log
 from radar_odometry.core.matches import Matches
@@ -19,26 +19,36 @@ from radar_odometry.estimate import Keypoints
 from radar_odometry.preprocessing.distortion import undistorted
 
 Matcher = Callable[[Any, Any, Guess], Matches]
+"""A front end's `match`: takes the earlier scan's description, the later one's, and a guess."""
 
-_STANDSTILL_GATE = 16.3  # squared sigmas within which 99.9 % of the fits at a standstill fall
+_STANDSTILL_GATE = 16.3  # squared sigmas: the 99.9 % point of χ² with three degrees of freedom
 
 
 class Pairwise:
-    """A back end whose only memory is the previous scan. A `rigid` solver ignores the sweep."""
+    """A back end whose only memory is the previous scan.
+
+    Args:
+        match: The front end's matcher.
+        solve: Finds the motion in a set of matches.
+        motion: The motion model.
+        rigid: Whether the solver treats a sweep as an instant.
+    """
 
     def __init__(
         self, match: Matcher, solve: Solver, motion: MotionConfig, rigid: bool = False
     ) -> None:
-        self._match, self._solve, self._is_rigid = match, solve, rigid
-        self._density = motion.acceleration_density
+        self._match = match
+        self._solve = solve
+        self._is_rigid = rigid
+        self._acceleration_density = motion.acceleration_density
         self._previous: Frame | None = None
 
     def track(self, description: Any, prediction: Prediction) -> Fit | None:
-        """Match against the previous scan, which this one replaces unless the radar stands."""
+        """Match against the previous scan, and replace that scan unless the radar stands still."""
         previous = self._previous
         fit = self._fit(previous, description, prediction) if previous else None
         if previous and fit and _is_standstill(previous, fit):
-            # The old scan shows this instant just as well, and with it errors do not add up.
+            # Keeping the old scan as the reference stops small errors from adding up.
             self._previous = replace(previous, stamp_ns=prediction.stamp_ns)
         else:
             pose = (fit or prediction).T_odom_radar
@@ -52,13 +62,14 @@ class Pairwise:
         if motion is None:
             return None
         if not self._is_rigid:
-            motion = with_twist_change(matches, interval, motion, self._density)
+            motion = correct_for_acceleration(matches, interval, motion, self._acceleration_density)
         return Fit(
             previous.T_odom_radar @ exp(interval * motion.twist),
             motion.twist,
             interval**2 * motion.covariance,
-            # The fit is the mean twist since the previous scan, and the twist now differs from it.
-            motion.covariance + interval / 3 * np.diag(self._density),
+            # The fit is the mean twist since the previous scan. Under white noise on acceleration,
+            # the twist at the end of an interval differs from the mean by this variance.
+            motion.covariance + interval / 3 * np.diag(self._acceleration_density),
             keypoints_of(matches, motion.twist, motion.inliers),
         )
 

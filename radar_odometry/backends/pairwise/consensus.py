@@ -1,4 +1,4 @@
-"""Whether to believe the motion that a solver found in a set of matches."""
+"""Accepts or rejects a solver's motion, so that traffic and chance are not taken for scenery."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -14,58 +14,89 @@ Solver = Callable[[Matches, float, Floats], Motion]
 """Takes the matches, the seconds between their scans, and the predicted twist."""
 
 MIN_INLIERS = 12
-_MIN_SHARE = 0.03
-_SUDDEN = 2.0  # m/s, beyond three sigmas of the prediction
-_PATCH, _SCENERY = 8.0, 16  # metres; traffic seldom fills this many such squares
-_UNKNOWN = 10.0  # m/s: a prediction that allows such a change says nothing, as at a cold start
-_STANDSTILL = 2 / 3  # of its area counts for a standstill then
-_PATIENCE = 2.0  # seconds of coasting, after which the prediction is the likelier to be wrong
+"""The fewest matches that count as evidence: six times the two that fix a planar motion."""
+
+_MIN_INLIER_SHARE = 0.03  # just under the 4 % of true matches that ORORA's figure 1 survives
+# A motion's coverage is the number of squares of this side, in metres, that hold an inlier. A lorry
+# touches a few of them, and traffic seldom as many as `_SCENERY_COVERAGE`.
+_SQUARE_SIZE = 8.0
+_SCENERY_COVERAGE = 16
+# In m/s: how far beyond three sigmas of the prediction a velocity may be. It is what hard braking,
+# at 8 m/s², changes in one scan.
+_VELOCITY_MARGIN = 2.0
+_STANDSTILL_SPEED = 2.0  # m/s: under half a metre a scan, which is about the spacing of keypoints
+_UNKNOWN_VELOCITY = 10.0  # m/s: a gate this wide rules out little, as at a cold start
+_STANDSTILL_DISCOUNT = 2 / 3  # a doubtful standstill needs half as much coverage again as a motion
+_MAX_COASTING = 2.0  # seconds, after which the prediction is likelier to be wrong than the matches
 
 
 def consensus(
     solve: Solver, matches: Matches, interval: float, twist: Floats, prediction: Prediction
 ) -> Motion | None:
-    """The motion over `interval`, which is predicted at `twist`. None if there is no evidence.
+    """Solve for the motion between two scans, and check that it is the motion of the scenery.
 
-    In open country a few lorries give more matches than the scenery. So a motion that only a small
-    area supports gives way to a wider one among the other matches, and must not be a sudden change.
-    Guardrails look the same from every place along them and so vote for a standstill. While the
-    speed is unknown, a standstill therefore gives way to a motion that is nearly as wide.
+    The motion with the most inliers can be wrong in two ways:
+
+    - In open country a few lorries give more matches than the scenery. Their inliers cover little
+      ground, so such a motion is accepted only if it is near the prediction.
+    - A guardrail looks the same from every place along it, so its matches suggest a standstill.
+      While the velocity is unknown, a standstill's coverage is therefore discounted.
+
+    In both cases the remaining matches are solved too, and the motion that covers more wins.
+
+    Args:
+        solve: The solver.
+        matches: The matches between the two scans.
+        interval: The seconds between the scans.
+        twist: (3,), the predicted mean twist over that interval.
+        prediction: Gives that twist's uncertainty, and how long the odometry has coasted.
+
+    Returns:
+        The motion, or None if none is credible.
     """
-    limit = _SUDDEN + 3 * np.sqrt(np.diag(prediction.twist_covariance)[:2].max())
+    velocity_sigma = np.sqrt(np.diag(prediction.twist_covariance)[:2].max())
+    velocity_gate = _VELOCITY_MARGIN + 3 * velocity_sigma
 
-    def is_suspect(motion: Motion) -> bool:
-        return bool(limit > _UNKNOWN and np.hypot(*motion.twist[:2]) < _SUDDEN)
+    def covers_scenery(motion: Motion) -> bool:
+        return _coverage(matches, motion) >= _SCENERY_COVERAGE
+
+    def is_doubtful_standstill(motion: Motion) -> bool:
+        speed = np.hypot(*motion.twist[:2])
+        return bool(velocity_gate > _UNKNOWN_VELOCITY and speed < _STANDSTILL_SPEED)
+
+    def is_credible(motion: Motion) -> bool:
+        is_near_prediction = bool(np.hypot(*(motion.twist - twist)[:2]) < velocity_gate)
+        return covers_scenery(motion) or is_near_prediction or prediction.horizon > _MAX_COASTING
 
     def support(motion: Motion) -> float:
-        return _area(matches, motion) * (_STANDSTILL if is_suspect(motion) else 1.0)
+        discount = _STANDSTILL_DISCOUNT if is_doubtful_standstill(motion) else 1.0
+        return discount * _coverage(matches, motion)
 
-    first = _convincing(solve, matches, interval, twist)
-    if first is None or (_area(matches, first) >= _SCENERY and not is_suspect(first)):
+    first = _solve_above_chance(solve, matches, interval, twist)
+    if first is None or (covers_scenery(first) and not is_doubtful_standstill(first)):
         return first
-    candidates, others = [first], ~first.inliers
-    if second := _convincing(solve, matches[others], interval, twist):
-        others[others] = second.inliers
-        candidates.append(replace(second, inliers=others))
-    believable = [
-        motion
-        for motion in candidates
-        if _area(matches, motion) >= _SCENERY
-        or np.hypot(*(motion.twist - twist)[:2]) < limit
-        or prediction.horizon > _PATIENCE
-    ]
-    return max(believable, key=support, default=None)
+
+    candidates = [first]
+    remaining = ~first.inliers
+    if second := _solve_above_chance(solve, matches[remaining], interval, twist):
+        inliers = np.zeros(len(matches), dtype=bool)
+        inliers[remaining] = second.inliers
+        candidates.append(replace(second, inliers=inliers))
+    return max(filter(is_credible, candidates), key=support, default=None)
 
 
-def _convincing(solve: Solver, matches: Matches, interval: float, twist: Floats) -> Motion | None:
-    """The solver's motion, if more matches agree with it than would by chance."""
+def _solve_above_chance(
+    solve: Solver, matches: Matches, interval: float, twist: Floats
+) -> Motion | None:
+    """Run the solver. Return None unless more matches agree with it than would by chance."""
     if len(matches) < MIN_INLIERS:
         return None
     motion = solve(matches, interval, twist)
-    needed = max(MIN_INLIERS, (_MIN_SHARE + matches.chance) * len(matches))
+    needed = max(MIN_INLIERS, (_MIN_INLIER_SHARE + matches.chance) * len(matches))
     return motion if motion.inliers.sum() >= needed else None
 
 
-def _area(matches: Matches, motion: Motion) -> int:
-    x, y = (matches.later.xy[motion.inliers] // _PATCH).T
-    return len(np.unique(x + 1j * y))
+def _coverage(matches: Matches, motion: Motion) -> int:
+    """The number of squares that hold at least one of the motion's inliers."""
+    x, y = (matches.later.xy[motion.inliers] // _SQUARE_SIZE).T
+    return len(np.unique(x + 1j * y))  # complex numbers sort much faster than rows

@@ -16,18 +16,31 @@ INLIER_GATE = 9.21
 CORRELATION = 3.0
 """Widens covariances: neighbouring matches share pixels and reflectors, and so their errors."""
 
+_MAX_ITERATIONS = 10  # a safeguard, since a solver starts the refinement near its minimum
+_CONVERGED_STEP = 0.01  # squared sigmas: a step of a tenth of the fit's own uncertainty
+
 
 @dataclass(frozen=True, eq=False)
 class Motion:
     """The constant twist between two scans, with the matches that agree with it."""
 
     twist: Floats
+    """(3,): (vx, vy, yaw rate) in the radar's frame, in m/s and rad/s."""
     covariance: Floats
+    """(3, 3), of the twist."""
     inliers: Bools
+    """(N,), one for each match."""
 
     @classmethod
     def from_fit(cls, matches: Matches, interval: float, twist: Floats, inliers: Bools) -> Self:
-        """Adds the covariance that the inliers' geometry and scatter imply."""
+        """Build a motion, with the covariance that the inliers' geometry and scatter imply.
+
+        Args:
+            matches: All N matches.
+            interval: The seconds between their scans.
+            twist: (3,), the solver's answer.
+            inliers: (N,), the matches that agree with it.
+        """
         kept = matches[inliers]
         errors, jacobians = mismatches(kept, interval, twist)
         scatter = squared_distances(errors, kept.information).sum() / max(2 * len(kept) - 3, 1)
@@ -37,22 +50,31 @@ class Motion:
 
 
 def mismatches(matches: Matches, interval: float, twist: Floats) -> tuple[Floats, Floats]:
-    """Each earlier point carried to the time of its later point, minus that point.
+    """Carry each earlier point to the time of its later point, and subtract that point.
 
-    Returns the errors (N, 2), in the later frame, and their derivatives by the twist (N, 2, 3).
-    The derivatives treat each arc as its chord, which is exact to second order in the turn.
+    Args:
+        matches: N matches, as measured. Their Doppler shift is undone here.
+        interval: The seconds between the two mid-sweeps.
+        twist: (3,), the constant (vx, vy, yaw rate) to assume.
+
+    Returns:
+        The errors (N, 2), in metres in the radar's frame at each later point's time, and their
+        derivatives by the twist (N, 2, 3). The derivatives treat each arc as its chord, which is
+        exact to second order in the turn.
     """
     earlier, later = matches.earlier, matches.later
     gaps = interval + later.times - earlier.times
     T_later_earlier = exp(-gaps[:, None] * twist)
     carried = transform(T_later_earlier, doppler_corrected(earlier, twist))
 
-    before, after = earlier.directions, later.directions
-    turned = transform(T_later_earlier, before) - T_later_earlier[:, :2, 2]
+    earlier_rays = earlier.directions
+    later_rays = later.directions
+    carried_rays = transform(T_later_earlier, earlier_rays) - T_later_earlier[:, :2, 2]
     jacobians = np.empty((len(matches), 2, 3))
+    # The velocity acts through both Doppler corrections, and through the distance travelled.
     jacobians[:, :, :2] = (
-        (earlier.betas[:, None] * turned)[:, :, None] * before[:, None, :]
-        - (later.betas[:, None] * after)[:, :, None] * after[:, None, :]
+        (earlier.betas[:, None] * carried_rays)[:, :, None] * earlier_rays[:, None, :]
+        - (later.betas[:, None] * later_rays)[:, :, None] * later_rays[:, None, :]
         - gaps[:, None, None] * rotation(-gaps * twist[2] / 2)
     )
     jacobians[:, :, 2] = -gaps[:, None] * perpendicular(carried - T_later_earlier[:, :2, 2] / 2)
@@ -60,7 +82,7 @@ def mismatches(matches: Matches, interval: float, twist: Floats) -> tuple[Floats
 
 
 def squared_distances(errors: Floats, information: Floats) -> Floats:
-    """(..., N) squared Mahalanobis lengths of errors (..., N, 2)."""
+    """(..., N) squared Mahalanobis lengths of errors (..., N, 2), for information (N, 2, 2)."""
     x, y = errors[..., 0], errors[..., 1]
     return (
         information[:, 0, 0] * x**2 + 2 * information[:, 0, 1] * x * y + information[:, 1, 1] * y**2
@@ -76,10 +98,10 @@ def normal_equations(
     return weighted.T @ jacobians.reshape(-1, unknowns), weighted.T @ errors.ravel()
 
 
-def refined(matches: Matches, interval: float, twist: Floats, iterations: int = 10) -> Motion:
-    """The nearest minimum of the Geman-McClure cost to `twist`."""
+def refine_motion(matches: Matches, interval: float, twist: Floats) -> Motion:
+    """Minimise the Geman-McClure cost of `mismatches` by Gauss-Newton, starting from `twist`."""
     distances: Floats = np.zeros(len(matches))
-    for _ in range(iterations):
+    for _ in range(_MAX_ITERATIONS):
         errors, jacobians = mismatches(matches, interval, twist)
         distances = squared_distances(errors, matches.information)
         weights = 1 / (1 + distances / INLIER_GATE) ** 2
@@ -88,6 +110,6 @@ def refined(matches: Matches, interval: float, twist: Floats, iterations: int = 
         )
         step = np.linalg.solve(hessian + 1e-6 * np.eye(3), -gradient)
         twist = twist + step
-        if step @ hessian @ step < 0.01:
+        if step @ hessian @ step < _CONVERGED_STEP:
             break
     return Motion.from_fit(matches, interval, twist, distances < INLIER_GATE)

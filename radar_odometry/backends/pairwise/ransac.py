@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from radar_odometry.backends.pairwise.back_end import pairwise_back_end
-from radar_odometry.backends.pairwise.match_fit import Motion, refined
+from radar_odometry.backends.pairwise.match_fit import Motion, refine_motion
 from radar_odometry.core.arrays import Floats, Ints
 from radar_odometry.core.geometry import log, rotation, se2, transform
 from radar_odometry.core.matches import Matches, Points
@@ -23,14 +23,20 @@ class RansacConfig(Section):
 def estimate_motion(matches: Matches, interval: float, _: Floats, config: RansacConfig) -> Motion:
     """Fit pairs of matches in closed form, and refine the fit that has the most support."""
     first, second = sample_pairs(len(matches), config.samples)
-    q, p = matches.earlier.xy, matches.later.xy
+    q = matches.earlier.xy
+    p = matches.later.xy
+    # The line through a pair gives the rotation, and its midpoint the translation.
     yaws = _bearings(q[second] - q[first]) - _bearings(p[second] - p[first])
     turned = (rotation(yaws) @ (p[first] + p[second])[:, :, None])[:, :, 0]
     x, y = ((q[first] + q[second] - turned) / 2).T
     T_earlier_later = se2(x, y, yaws)
     best = best_supported(transform(T_earlier_later[:, None], p) - q, config)
-    rigid = replace(matches, earlier=_instant(matches.earlier), later=_instant(matches.later))
-    return refined(rigid, interval, log(T_earlier_later[best]) / interval)
+    rigid = replace(
+        matches,
+        earlier=_without_distortion(matches.earlier),
+        later=_without_distortion(matches.later),
+    )
+    return refine_motion(rigid, interval, log(T_earlier_later[best]) / interval)
 
 
 def sample_pairs(count: int, samples: int) -> tuple[Ints, Ints]:
@@ -41,7 +47,7 @@ def sample_pairs(count: int, samples: int) -> tuple[Ints, Ints]:
 
 
 def best_supported(errors: Floats, config: RansacConfig) -> int:
-    """The hypothesis whose errors (hypotheses, N, 2) have the least truncated squared sum."""
+    """The index of the hypothesis whose errors (K, N, 2) have the least truncated squared sum."""
     squares = errors[..., 0] ** 2 + errors[..., 1] ** 2
     return int(np.minimum(squares, config.inlier_distance**2).sum(axis=1).argmin())
 
@@ -50,7 +56,8 @@ def _bearings(vectors: Floats) -> Floats:
     return np.arctan2(vectors[:, 1], vectors[:, 0])
 
 
-def _instant(points: Points) -> Points:
+def _without_distortion(points: Points) -> Points:
+    """The same points, as if measured at mid-sweep and with no Doppler shift."""
     return Points(points.xy, np.zeros(len(points)), np.zeros(len(points)))
 
 

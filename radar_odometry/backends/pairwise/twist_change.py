@@ -20,10 +20,19 @@ from radar_odometry.core.arrays import Floats
 from radar_odometry.core.matches import Matches
 
 
-def with_twist_change(matches: Matches, interval: float, motion: Motion, density: Floats) -> Motion:
-    """The mean twist, moved as far as allowing for a steady acceleration moves a fit of inliers.
+def correct_for_acceleration(
+    matches: Matches, interval: float, motion: Motion, density: Floats
+) -> Motion:
+    """Remove the bias that an acceleration leaves in a constant-twist fit.
 
-    `density` (3,) is that of the white noise on acceleration, which is the prior.
+    The inliers are solved once with a steady acceleration as three more unknowns, and once without.
+    Only the difference is added to the twist, so the solver's own answer is otherwise kept.
+
+    Args:
+        matches: All the matches that the solver was given.
+        interval: The seconds between their scans.
+        motion: The solver's answer.
+        density: (3,), the power spectral density of acceleration, which gives its prior.
     """
     kept = matches[motion.inliers]
     errors, by_twist = mismatches(kept, interval, motion.twist)
@@ -32,17 +41,21 @@ def with_twist_change(matches: Matches, interval: float, motion: Motion, density
     weights = 1 / (scatter * (1 + distances / INLIER_GATE) ** 2)
     hessian, gradient = normal_equations(
         errors,
-        np.concatenate([by_twist, _by_acceleration(kept, interval, by_twist)], axis=2),
+        np.concatenate([by_twist, _acceleration_jacobians(kept, interval, by_twist)], axis=2),
         weights[:, None, None] * kept.information,
     )
     hessian += np.diag([1e-6] * 3 + [*(interval / density)])
-    steady = np.linalg.solve(hessian[:3, :3], -gradient[:3])
-    changing = np.linalg.solve(hessian, -gradient)[:3]
-    return replace(motion, twist=motion.twist + changing - steady)
+    without_acceleration = np.linalg.solve(hessian[:3, :3], -gradient[:3])
+    with_acceleration = np.linalg.solve(hessian, -gradient)[:3]
+    return replace(motion, twist=motion.twist + with_acceleration - without_acceleration)
 
 
-def _by_acceleration(matches: Matches, interval: float, by_twist: Floats) -> Floats:
-    """(N, 2, 3). A match moves at the twist of its rays' mean time. Doppler is each ray's own."""
+def _acceleration_jacobians(matches: Matches, interval: float, by_twist: Floats) -> Floats:
+    """(N, 2, 3): the mismatches' derivatives by the acceleration, from those by the twist.
+
+    Between a match's two rays the radar moves at the twist of their mean time. Each ray's Doppler
+    shift depends on the twist at its own time, which is half the gap earlier or later.
+    """
     earlier, later = matches.earlier, matches.later
     jacobians = by_twist * ((earlier.times + later.times) / 2)[:, None, None]
     half_gaps = (interval + later.times - earlier.times) / 2

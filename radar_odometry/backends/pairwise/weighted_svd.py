@@ -14,8 +14,10 @@ from radar_odometry.core.matches import Matches
 from radar_odometry.core.settings import Section, setting
 from radar_odometry.preprocessing.distortion import undistorted
 
-_PASSES = 3
-_SCALAR_WEIGHTS = 3.0  # widens the covariance: a match that slides along a wall keeps its weight
+_PASSES = 3  # one from the prediction, and two more as the undistortion improves
+# The covariance assumes a fit that weighs each match by direction. This fit has one weight a match,
+# which a match that slides along a wall keeps, so its errors are larger.
+_COVARIANCE_FACTOR = 3.0
 
 
 @dataclass(frozen=True)
@@ -32,26 +34,35 @@ def estimate_motion(
     config: WeightedSvdConfig,
     sampling: RansacConfig,
 ) -> Motion:
-    """The least-squares rigid fit, each pass on points undistorted by the pass before."""
+    """Fit a rigid motion by weighted least squares, undistort the points by it, and repeat.
+
+    Args:
+        matches: The matches between two scans. Each one's information gives its weight.
+        interval: The seconds between the scans.
+        twist: (3,), the predicted (vx, vy, yaw rate).
+        config: Whether RANSAC picks the matches to fit.
+        sampling: RANSAC's settings.
+    """
     weights = np.sqrt(np.linalg.det(matches.information))
     kept = np.ones(len(matches), dtype=bool)
     if config.ransac:
         consensus = mc_ransac.estimate_motion(matches, interval, twist, sampling)
-        twist, kept = consensus.twist, consensus.inliers
+        twist = consensus.twist
+        kept = consensus.inliers
         if kept.sum() < 2:
             return consensus
     for _ in range(_PASSES):
-        q, p = undistorted(matches.earlier, twist), undistorted(matches.later, twist)
+        q = undistorted(matches.earlier, twist)
+        p = undistorted(matches.later, twist)
         if config.ransac:
-            close = (
-                np.hypot(*(q - transform(exp(interval * twist), p)).T) < sampling.inlier_distance
-            )
+            errors = q - transform(exp(interval * twist), p)
+            close = np.hypot(*errors.T) < sampling.inlier_distance
             kept = close if close.sum() >= 2 else kept
         T_earlier_later = rigid_fit(q[kept], p[kept], weights[kept])
         twist = log(T_earlier_later) / interval
     distances = squared_distances(q - transform(T_earlier_later, p), matches.information)
     motion = Motion.from_fit(matches, interval, twist, distances < INLIER_GATE)
-    return replace(motion, covariance=_SCALAR_WEIGHTS * motion.covariance)
+    return replace(motion, covariance=_COVARIANCE_FACTOR * motion.covariance)
 
 
 PART = pairwise_back_end(

@@ -15,9 +15,12 @@ _MIN_NOISE = 2.0  # counts; keeps a blank ray from turning every ripple into a t
 
 
 def cen2018(power: Floats, threshold: float, smoothing: float) -> Floats:
-    """The middle of each run of bins that stands `threshold` noise sigmas above its ray.
+    """Detect the middle of each run of bins that stands out from its ray's noise.
 
-    `smoothing` is the sigma, in bins, that separates a target's slow part from speckle.
+    Args:
+        power: (rays, bins), float32 counts.
+        threshold: How far a run must stand out, in noise sigmas.
+        smoothing: The sigma, in bins, of the low-pass filter that tells a target from speckle.
     """
     kernel = np.asarray(cv2.getGaussianKernel(int(3 * smoothing) | 1, smoothing), np.float32)[:, 0]
     half = len(kernel) // 2
@@ -41,38 +44,54 @@ def _smooth(mirrored: Floats, kernel: Floats, smoothed: Floats) -> None:
 
 @compiled
 def _run_middles(power: Floats, mirrored: Floats, kernel: Floats, threshold: float) -> Floats:
+    """The body of `cen2018`. `mirrored` is `power`, padded by half the `kernel` at each end."""
     rays, bins = power.shape
     found = np.empty((rays * (bins // 2 + 1), 2))
     smoothed = np.empty(bins, np.float32)
     count = 0
     for ray in range(rays):
         _smooth(mirrored[ray], kernel, smoothed)
+
+        # Targets only add power, so the bins below the mean show the noise alone.
         mean = np.float32(power[ray].sum() / bins)
-        squares, below = np.float32(0.0), np.float32(0.0)
+        squares = np.float32(0.0)
+        bins_below = np.float32(0.0)
         for i in range(bins):
             dip = min(power[ray, i] - mean, np.float32(0.0))
             squares += dip * dip
-            below += np.float32(dip < 0)
-        noise = max(np.sqrt(2 * squares / max(float(below), 1.0)), _MIN_NOISE)
-        level, falloff = threshold * noise, -0.5 / noise**2
-        start = -1
+            bins_below += np.float32(dip < 0)
+        noise = max(np.sqrt(2 * squares / max(float(bins_below), 1.0)), _MIN_NOISE)
+        level = threshold * noise
+        falloff = -0.5 / noise**2
+
+        start = -1  # the first bin of the open run, if there is one
         for i in range(bins):
-            raw, slow = power[ray, i] - mean, smoothed[i] - mean
+            raw = power[ray, i] - mean
+            smooth = smoothed[i] - mean
             hit = False
-            if max(raw, slow) > level:  # the blend below never exceeds both
-                agreement = np.exp(falloff * (raw - slow) ** 2)
-                blend = raw * (1 - agreement) + slow * (agreement - np.exp(falloff * slow**2))
+            if max(raw, smooth) > level:  # otherwise the blend cannot reach the level either
+                # The smooth part and the rest each count as far as they are unlikely to be noise.
+                rest_is_noise = np.exp(falloff * (raw - smooth) ** 2)
+                smooth_is_noise = np.exp(falloff * smooth**2)
+                blend = raw * (1 - rest_is_noise) + smooth * (rest_is_noise - smooth_is_noise)
                 hit = blend > level
             if hit and start < 0:
                 start = i
             elif not hit and start >= 0:
-                found[count, 0], found[count, 1] = ray, (start + i - 1) / 2
-                count, start = count + 1, -1
+                found[count, 0] = ray
+                found[count, 1] = (start + i - 1) / 2
+                count += 1
+                start = -1
     return found[:count].copy()
 
 
 def cen2019(power: Floats, max_regions: int) -> Floats:
-    """The best cell of each bright, smooth region that a neighbouring ray confirms."""
+    """Detect the best cell of each bright, smooth region that a neighbouring ray confirms.
+
+    Args:
+        power: (rays, bins), float32 counts.
+        max_regions: How many regions to consider, from the best down.
+    """
     gradient = np.abs(cv2.Sobel(power, cv2.CV_32F, 1, 0, ksize=1))
     signal = power - power.mean()
     score = signal * (1 - gradient / max(float(gradient.max()), 1.0))
@@ -82,7 +101,7 @@ def cen2019(power: Floats, max_regions: int) -> Floats:
     # That is the same as ranking the regions by their best cell.
     best = np.argsort(-peaks, kind="stable")[: min(max_regions, (peaks > score.mean()).sum())]
     regions = regions[np.sort(best)]
-    return regions[_confirmed(regions, *power.shape)][:, [0, 3]].astype(np.float64)
+    return regions[_confirmed_regions(regions, *power.shape)][:, [0, 3]].astype(np.float64)
 
 
 @compiled
@@ -101,12 +120,13 @@ def _bright_regions(signal: Floats, score: Floats) -> Ints:
                     best = i
             elif start >= 0:
                 regions[count] = (ray, start, i, best)
-                count, start = count + 1, -1
+                count += 1
+                start = -1
     return regions[:count].copy()
 
 
 @compiled
-def _confirmed(regions: Ints, rays: int, bins: int) -> Ints:
+def _confirmed_regions(regions: Ints, rays: int, bins: int) -> Ints:
     """Indices of the regions that overlap one on the ray before or after."""
     marked = np.zeros((rays, bins), np.bool_)
     for ray, start, end, _ in regions:

@@ -17,9 +17,11 @@ from radar_odometry.preprocessing.distortion import with_up_chirps
 from radar_odometry.preprocessing.noise import noise_floor
 from radar_odometry.scan import Scan
 
-_MIN_KEYPOINTS = 10
+_MIN_KEYPOINTS = 10  # fewer could not give the inliers that a back end asks for
 _PULSE_REACH = 0.2  # metres along a ray, over which a point target keeps half its power
 _TURN_STEP = 0.2  # radians; ORB hardly notices a turn of half this
+_SEARCH_MARGIN = 5.0  # metres beyond the guess's three sigmas: keypoints are matched while skewed
+_MATCH_VARIANCE = 0.01  # m² in every direction, so that a near match is not trusted below 0.1 m
 
 
 @dataclass(frozen=True)
@@ -41,11 +43,13 @@ class CenOrbConfig(Section):
 
 @dataclass(frozen=True, eq=False)
 class Features:
-    """One scan's keypoints with the image, and their descriptors (N, 32) in it."""
+    """One scan's keypoints and their descriptors."""
 
     points: Points
     image: Bytes
+    """The Cartesian image, kept so that the keypoints can be described at another heading."""
     descriptors: Bytes
+    """(N, 32)."""
 
 
 class CenOrb:
@@ -64,20 +68,22 @@ class CenOrb:
     def describe(self, scan: Scan, twist: Floats, T_odom_radar: Floats = ORIGIN) -> Features | None:
         """The scan's keypoints, or None if it has too few to match."""
         scan = with_up_chirps(scan, twist)
-        xy = voxel_means(self._detections(scan), self._config.voxel_size)
+        xy = voxel_means(self._detect(scan), self._config.voxel_size)
         if len(xy) < _MIN_KEYPOINTS:
             return None
         image = cartesian_image(scan, scan.power, self._grid)
         return Features(Points.seen_in(scan, xy), image, self._descriptors(image, xy, 0.0))
 
     def match(self, earlier: Features, later: Features, guess: Guess) -> Matches:
-        """Each later keypoint with its clearly best partner among those the guess allows.
+        """Pair each later keypoint with its clearly best partner near where the guess puts it.
 
-        ORB does not survive the turn that a few lost scans can hide. So the later scan is then
-        described again, at the headings that the guess allows, and the most fruitful one wins.
+        The descriptors are not rotation-invariant. After a sharp turn or lost scans, the later scan
+        is described again at the headings that the guess allows, and the most matches win.
         """
-        config, xy = self._config, later.points.xy
-        expected, radii = transform(guess.T_earlier_later, xy), guess.search_radii(xy) + 5.0
+        config = self._config
+        xy = later.points.xy
+        expected = transform(guess.T_earlier_later, xy)
+        radii = guess.search_radii(xy) + _SEARCH_MARGIN
 
         def pairs_at(yaw: float) -> Ints:
             turned = self._descriptors(later.image, xy, yaw) if yaw else later.descriptors
@@ -90,21 +96,23 @@ class CenOrb:
         pairs = max((pairs_at((nearest + step) * _TURN_STEP) for step in steps), key=len)
         covariances = beam_covariances(
             xy[pairs[:, 1]], config.range_sigma, np.radians(config.azimuth_sigma)
-        ) + 0.01 * np.eye(2)
+        ) + _MATCH_VARIANCE * np.eye(2)
         return Matches(
             earlier.points[pairs[:, 0]], later.points[pairs[:, 1]], np.linalg.inv(covariances)
         )
 
     def _descriptors(self, image: Bytes, xy: Floats, yaw: float) -> Bytes:
-        """(N, 32), as a radar would find them from which this one has turned by `yaw`."""
+        """(N, 32) for keypoints `xy` (N, 2), with the radar's turn of `yaw` radians undone."""
         keypoints = cv2.KeyPoint.convert(self._grid.to_pixels(xy).tolist())
-        for keypoint in keypoints if yaw else ():
-            keypoint.angle = np.degrees(yaw) % 360
+        if yaw:
+            for keypoint in keypoints:
+                keypoint.angle = np.degrees(yaw) % 360
         return np.asarray(self._orb.compute(image, keypoints)[1], np.uint8)
 
-    def _detections(self, scan: Scan) -> Floats:
-        """(N, 2), metres."""
-        config, bins = self._config, scan.bins_within(self._config.max_range)
+    def _detect(self, scan: Scan) -> Floats:
+        """Detect one point for each target: (N, 2), in metres in the radar's frame."""
+        config = self._config
+        bins = scan.bins_within(config.max_range)
         if bins.stop - bins.start < 3:
             return np.empty((0, 2))
         order = scan.ray_order
@@ -116,14 +124,14 @@ class CenOrb:
         else:
             cells = cen2019(power, config.max_regions)
         reach = max(1, round(_PULSE_REACH / scan.sensor.range_resolution))
-        rays, across, along = beam_centres(power, cells, reach).T
-        azimuths = scan.azimuths[order[rays.astype(int)]] + across * (2 * np.pi / len(order))
-        ranges = scan.range_at(bins.start + along)
+        rays, ray_offsets, range_bins = beam_centres(power, cells, reach).T
+        azimuths = scan.azimuths[order[rays.astype(int)]] + ray_offsets * (2 * np.pi / len(order))
+        ranges = scan.range_at(bins.start + range_bins)
         return ranges[:, None] * np.stack([np.cos(azimuths), np.sin(azimuths)], axis=1)
 
 
 def voxel_means(xy: Floats, size: float) -> Floats:
-    """The mean of the points (N, 2) in each occupied square, which spreads them more evenly."""
+    """The mean of the points (N, 2) in each occupied square of `size` metres (ORORA III-C)."""
     cells = np.floor(xy / size).astype(np.int64)
     _, voxel = np.unique((cells[:, 0] << 32) + cells[:, 1], return_inverse=True)
     sums = np.stack([np.bincount(voxel, xy[:, axis]) for axis in (0, 1)], axis=1)

@@ -5,51 +5,68 @@ import numpy as np
 from radar_odometry.core.arrays import Bytes, Floats, Ints
 from radar_odometry.core.jit import compiled
 
+# Unrelated descriptors differ in half of their 256 bits. A lone candidate must beat that.
+_UNRELATED_DISTANCE = 128
+
 
 def ratio_test_pairs(
     stored: Bytes, stored_xy: Floats, queries: Bytes, centres: Floats, radii: Floats, ratio: float
 ) -> Ints:
-    """(N, 2) rows of (stored index, query index) that pass the ratio test.
+    """Match each query to the nearest stored descriptor in its search circle, by Hamming distance.
 
-    Descriptors have 32 bytes. A query is compared only with the stored descriptors that lie
-    within its radius of its centre.
+    Args:
+        stored: (N, 32), the descriptors to search.
+        stored_xy: (N, 2), their positions.
+        queries: (M, 32), the descriptors to match.
+        centres: (M, 2), where to search for each query, in the frame of `stored_xy`.
+        radii: (M,), how far from there.
+        ratio: A match's distance must be under this share of the second best.
+
+    Returns:
+        (K, 2) rows of (stored index, query index).
     """
     order = np.argsort(stored_xy[:, 0], kind="stable")
-    words, x, y = stored[order].view(np.uint64), stored_xy[order, 0], stored_xy[order, 1]
-    best = _clear_winners(words, x, y, queries.view(np.uint64), centres, radii, ratio)
+    words = stored[order].view(np.uint64)
+    x = stored_xy[order, 0]
+    y = stored_xy[order, 1]
+    best = _best_matches(words, x, y, queries.view(np.uint64), centres, radii, ratio)
     matched = np.flatnonzero(best >= 0)
     return np.stack([order[best[matched]], matched], axis=1)
 
 
 @compiled
-def _clear_winners(
+def _best_matches(
     stored: Ints, x: Floats, y: Floats, queries: Ints, centres: Floats, radii: Floats, ratio: float
 ) -> Ints:
-    winners = np.full(len(queries), -1)
+    """(M,): each query's index in `stored`, or -1. `stored` is (N, 4) of uint64, sorted by `x`."""
+    matches = np.full(len(queries), -1)
     for query in range(len(queries)):
-        centre_x, centre_y, radius = centres[query, 0], centres[query, 1], radii[query]
-        # Unrelated descriptors differ in half their bits: the rival of a lone candidate.
-        best, second, winner = 128, 128, -1
-        for i in range(
-            np.searchsorted(x, centre_x - radius), np.searchsorted(x, centre_x + radius)
-        ):
+        centre_x, centre_y = centres[query, 0], centres[query, 1]
+        radius = radii[query]
+        best_distance = second_distance = _UNRELATED_DISTANCE
+        best = -1
+        first = np.searchsorted(x, centre_x - radius)
+        end = np.searchsorted(x, centre_x + radius)
+        for i in range(first, end):
             if (x[i] - centre_x) ** 2 + (y[i] - centre_y) ** 2 > radius**2:
                 continue
             distance = 0
             for word in range(4):
-                distance += _set_bits(stored[i, word] ^ queries[query, word])
-            if distance < best:
-                best, second, winner = distance, best, i
-            elif distance < second:
-                second = distance
-        if best < ratio * second:
-            winners[query] = winner
-    return winners
+                distance += _count_bits(stored[i, word] ^ queries[query, word])
+            if distance < best_distance:
+                second_distance = best_distance
+                best_distance = distance
+                best = i
+            elif distance < second_distance:
+                second_distance = distance
+        if best_distance < ratio * second_distance:
+            matches[query] = best
+    return matches
 
 
 @compiled
-def _set_bits(word: np.uint64) -> int:
-    """LLVM turns this loop into one instruction."""
+def _count_bits(word: np.uint64) -> int:
+    """Count the set bits. LLVM turns this loop into one instruction."""
     count = 0
     while word:
         word &= word - np.uint64(1)

@@ -15,13 +15,16 @@ from radar_odometry.preprocessing.distortion import doppler_corrections, undisto
 from radar_odometry.preprocessing.noise import noise_floor
 from radar_odometry.scan import COUNTS_PER_NEPER, Scan
 
-_MIN_PEAKS = 20
-_PULSE = 0.16  # metres: the sigma of a point target along the ray
+_MIN_PEAKS = 20  # registration has six unknowns and starts on a third of the points
+_PULSE_SIGMA = 0.16  # metres: the sigma of a point target along the ray
 # Nearer than this, in metres, rays lie so close that many peaks are of one thing, and that is often
 # the vehicle itself or its neighbour. Anything from 15 to 30 does as well on a real drive.
 _NEAR_RANGE = 20.0
 _STRONG_PERCENTILE = 90  # of a scan's peaks; from here up they are walls, poles and vehicles
-_SIDELOBE = 15.0  # counts: a peak this far below the same range on the next ray is the beam's edge
+# A peak this many counts (7.5 dB) below the same range on a neighbouring ray is only the edge of
+# the beam on that ray's target.
+_BEAM_EDGE_DROP = 15.0
+_MEDIAN_SAMPLES = 128  # bins of a ray that suffice for its median, which is far faster than all
 
 
 @dataclass(frozen=True)
@@ -39,50 +42,57 @@ class PeaksConfig(Section):
 
 
 class Peaks:
-    """Describes a scan as a cloud, and aligns two clouds from afar by correlation."""
+    """Describes a scan as a cloud, and aligns two clouds by correlation when the guess is poor."""
 
     def __init__(self, config: PeaksConfig) -> None:
         self._config = config
 
     def describe(self, scan: Scan, twist: Floats, T_odom_radar: Floats = ORIGIN) -> Cloud | None:
-        """The scan's peaks, or None if it has too few to match."""
-        config, bins = self._config, scan.bins_within(self._config.max_range)
+        """Find the scan's peaks and weigh them.
+
+        Args:
+            scan: The polar image.
+            twist: (3,), the predicted twist. It only lines up the ranges of neighbouring rays.
+            T_odom_radar: Not used.
+
+        Returns:
+            The peaks as measured, still skewed and Doppler-shifted, or None if there are too few.
+        """
+        config = self._config
+        bins = scan.bins_within(config.max_range)
         order = scan.ray_order
-        betas = scan.chirps * scan.sensor.doppler_beta
-        found = _strongest_peaks(
+        resolution = scan.sensor.range_resolution
+        peaks = _find_peaks(
             scan.power,
             order,
             np.rint(noise_floor(scan)).astype(np.int16),
-            doppler_corrections(scan, twist) / scan.sensor.range_resolution,
-            (bins.start, bins.stop, max(1, round(_PULSE / scan.sensor.range_resolution))),
+            doppler_corrections(scan, twist) / resolution,
+            bins.start,
+            bins.stop,
+            max(1, round(_PULSE_SIGMA / resolution)),
             config.threshold,
             config.per_ray,
         )
-        if len(found) < _MIN_PEAKS:
+        if len(peaks) < _MIN_PEAKS:
             return None
-        # The ground, rain and hedges give many weak peaks, which travel with the vehicle. How weak
-        # differs from radar to radar, so each peak is measured against the scan's strong ones.
-        rank = len(found) * _STRONG_PERCENTILE // 100
-        strong = np.partition(found[:, 3], rank)[rank]
+
+        # The ground, rain and hedges give many weak peaks. These do not move relative to the radar,
+        # so they bias the speed towards zero. How weak they are differs from radar to radar, so
+        # each peak is measured against the scan's strong ones.
+        all_heights = peaks[:, 3]
+        rank = len(peaks) * _STRONG_PERCENTILE // 100
+        strong = np.partition(all_heights, rank)[rank]
         weak = config.relative_threshold * strong
-        ray, position, across, height = found[found[:, 3] > weak].T
-        rays = ray.astype(np.intp)
-        bearings = scan.azimuths[rays] + across * (2 * np.pi / len(order))
-        weights = np.minimum((height - weak) / (strong - weak), 1.0)
-        weights *= np.minimum(scan.range_at(position) / _NEAR_RANGE, 1)
-        return Cloud(
-            np.stack(
-                [
-                    np.cos(bearings),
-                    np.sin(bearings),
-                    scan.range_at(position),
-                    scan.times[rays],
-                    betas[rays],
-                    weights,
-                ],
-                axis=1,
-            )
-        )
+        ray_numbers, range_bins, ray_offsets, heights = peaks[all_heights > weak].T
+
+        rays = ray_numbers.astype(np.intp)
+        bearings = scan.azimuths[rays] + ray_offsets * (2 * np.pi / len(order))
+        ranges = scan.range_at(range_bins)
+        betas = scan.chirps[rays] * scan.sensor.doppler_beta
+        weights = np.minimum((heights - weak) / (strong - weak), 1.0)
+        weights *= np.minimum(ranges / _NEAR_RANGE, 1)
+        columns = [np.cos(bearings), np.sin(bearings), ranges, scan.times[rays], betas, weights]
+        return Cloud(np.stack(columns, axis=1))
 
     def match(self, earlier: Cloud, later: Cloud, guess: Guess) -> Alignments:
         """Search widely for the motion between two clouds, within the guess's reach."""
@@ -91,107 +101,133 @@ class Peaks:
 
 
 @compiled
-def _strongest_peaks(
+def _find_peaks(
     power: Bytes,
     order: Ints,
     floor: Ints,
     shifts: Floats,
-    bins: tuple[int, int, int],
+    first: int,
+    end: int,
+    pulse: int,
     threshold: float,
     per_ray: int,
 ) -> Floats:
-    """(N, 4) rows of (ray, fractional bin, offset towards the next ray, height above the floor).
+    """Find each ray's highest peaks, and place them more finely than a bin and a ray.
 
-    `order` lists the rays by bearing, and `shifts` are their Doppler corrections in bins.
+    Args:
+        power: (rays, bins), in counts.
+        order: (rays,), the rays by rising bearing.
+        floor: (bins,), the scan's noise floor, in counts.
+        shifts: (rays,), each ray's Doppler correction, in bins.
+        first: The first bin to search.
+        end: One past the last.
+        pulse: The sigma of a point target, in bins. A peak is the highest bin within this reach.
+        threshold: The least height above the ray's floor, in counts.
+        per_ray: The most peaks to keep on one ray.
+
+    Returns:
+        (N, 4) rows of (ray, fractional bin, offset towards the next ray in rays, height in counts).
     """
-    first, end, pulse = bins
-    first, end = max(first, pulse), min(end, power.shape[1] - pulse)
-    found, count = np.empty((len(order) * per_ray, 4)), 0
-    places, heights = np.empty(per_ray, np.int64), np.empty(per_ray)
+    first = max(first, pulse)
+    end = min(end, power.shape[1] - pulse)
+    peaks = np.empty((len(order) * per_ray, 4))
+    count = 0
+    kept_bins = np.empty(per_ray, np.int64)
+    kept_heights = np.empty(per_ray)
     for k, ray in enumerate(order):
-        row, sides = power[ray], (order[k - 1], order[(k + 1) % len(order)])
-        raised, kept, lowest = _ray_floor(row[first:end], floor[first:end]), 0, threshold
-        for i in _crests(row, floor, first, end, int(raised + threshold)):
-            height = row[i] - floor[i] - raised
-            if height <= lowest:
+        row = power[ray]
+        neighbours = (order[k - 1], order[(k + 1) % len(order)])
+        excess = _floor_excess(row[first:end], floor[first:end])
+
+        kept = 0
+        height_to_beat = threshold
+        for i in _local_maxima(row, floor, first, end, int(excess + threshold)):
+            height = row[i] - floor[i] - excess
+            if height <= height_to_beat:
                 continue
-            before, after = row[i - pulse : i], row[i : i + pulse + 1]
-            if row[i] <= _brightest(before) or row[i] < _brightest(after):
+            if row[i] <= _maximum(row[i - pulse : i]) or row[i] < _maximum(row[i : i + pulse + 1]):
                 continue
-            if max(_beside(power, shifts, ray, sides, i)) - row[i] > _SIDELOBE:
+            if max(_neighbour_power(power, shifts, ray, neighbours, i)) - row[i] > _BEAM_EDGE_DROP:
                 continue
-            slot = kept if kept < per_ray else heights.argmin()
-            places[slot], heights[slot], kept = i, height, min(kept + 1, per_ray)
+            slot = kept if kept < per_ray else kept_heights.argmin()
+            kept_bins[slot] = i
+            kept_heights[slot] = height
+            kept = min(kept + 1, per_ray)
             if kept == per_ray:
-                lowest = heights.min()
+                height_to_beat = kept_heights.min()
+
         for slot in range(kept):
-            i = places[slot]
-            # A Gaussian pulse is a parabola in decibels.
-            near, top, far = float(row[i - pulse]), float(row[i]), float(row[i + pulse])
-            along = pulse * (far - near) / (2 * (2 * top - near - far))
-            # The beam is wider than the step between rays: take the centre of its power.
-            right, left = _beside(power, shifts, ray, sides, i)
-            right, left = (
-                np.exp((right - top) / COUNTS_PER_NEPER),
-                np.exp((left - top) / COUNTS_PER_NEPER),
-            )
-            found[count] = (
-                float(ray),
-                i + along,
-                (left - right) / (left + 1 + right),
-                heights[slot],
-            )
+            i = kept_bins[slot]
+            # A Gaussian pulse is a parabola in decibels, and three samples give its vertex.
+            near = float(row[i - pulse])
+            top = float(row[i])
+            far = float(row[i + pulse])
+            bin_offset = pulse * (far - near) / (2 * (2 * top - near - far))
+            # The beam is wider than the step between rays, so take the centroid of linear power.
+            right, left = _neighbour_power(power, shifts, ray, neighbours, i)
+            right_ratio = np.exp((right - top) / COUNTS_PER_NEPER)
+            left_ratio = np.exp((left - top) / COUNTS_PER_NEPER)
+            ray_offset = (left_ratio - right_ratio) / (left_ratio + 1 + right_ratio)
+            peaks[count] = (float(ray), i + bin_offset, ray_offset, kept_heights[slot])
             count += 1
-    return found[:count]
+    return peaks[:count]
 
 
 @compiled
-def _crests(row: Bytes, floor: Ints, first: int, end: int, height: int) -> Ints:
-    """The bins that top both neighbours and stand more than `height` above the floor."""
-    before, here, after = row[first - 1 :], row[first:end], row[first + 1 :]
-    floor, flags = floor[first:], np.zeros(len(here) // 8 * 8 + 8, np.uint8)
-    for i in range(len(here)):  # no branch and no offset, so that it vectorises
+def _local_maxima(row: Bytes, floor: Ints, first: int, end: int, height: int) -> Ints:
+    """The bins from `first` to `end` that top both neighbours, and the floor by over `height`."""
+    # The first loop has no branch and no index arithmetic, so that the compiler vectorises it.
+    before = row[first - 1 :]
+    here = row[first:end]
+    after = row[first + 1 :]
+    floor = floor[first:]
+    flags = np.zeros(len(here) // 8 * 8 + 8, np.uint8)
+    for i in range(len(here)):
         is_high = np.int16(here[i] - floor[i]) > np.int16(height)
         flags[i] = is_high & (here[i] > before[i]) & (here[i] >= after[i])
-    crests, count = np.empty(len(flags), np.int64), 0
+
+    # Few flags are set, so they are tested eight at a time.
+    maxima = np.empty(len(flags), np.int64)
+    count = 0
     for group, eight_flags in enumerate(flags.view(np.uint64)):
         if eight_flags:
             for i in range(8 * group, 8 * group + 8):
-                crests[count] = first + i
+                maxima[count] = first + i  # overwritten by the next bin unless this one is flagged
                 count += flags[i]
-    return crests[:count]
+    return maxima[:count]
 
 
 @compiled
-def _ray_floor(row: Bytes, floor: Ints) -> float:
-    """How far a streak or interference lifts this ray's median above the scan's floor."""
-    histogram, samples = np.zeros(256, np.int32), 0
-    for i in range(0, len(row), max(1, len(row) // 128)):
+def _floor_excess(row: Bytes, floor: Ints) -> float:
+    """The counts by which a streak or interference lifts a ray's median above the scan's floor."""
+    histogram = np.zeros(256, np.int32)
+    samples = 0
+    for i in range(0, len(row), max(1, len(row) // _MEDIAN_SAMPLES)):
         histogram[max(row[i] - floor[i], 0)] += 1
         samples += 1
+    at_or_below = 0
     for level in range(256):
-        samples -= 2 * histogram[level]
-        if samples <= 0:
+        at_or_below += histogram[level]
+        if 2 * at_or_below >= samples:
             return float(level)
     return 0.0
 
 
 @compiled
-def _brightest(bins: Bytes) -> int:
-    brightest = np.uint8(0)
-    for i in range(len(bins)):
-        brightest = max(brightest, bins[i])
-    return int(brightest)
+def _maximum(counts: Bytes) -> int:
+    highest = np.uint8(0)
+    for i in range(len(counts)):
+        highest = max(highest, counts[i])
+    return int(highest)
 
 
 @compiled
-def _beside(
-    power: Bytes, shifts: Floats, ray: int, sides: tuple[int, int], i: int
+def _neighbour_power(
+    power: Bytes, shifts: Floats, ray: int, neighbours: tuple[int, int], i: int
 ) -> tuple[float, float]:
-    """The power at the same true range on the two neighbouring rays."""
-    right, left = sides
+    """The counts on the right and the left neighbour of `ray`, at the true range of its bin `i`."""
+    right, left = neighbours
     last = power.shape[1] - 1
-    return (
-        float(power[right, min(max(round(i + shifts[ray] - shifts[right]), 0), last)]),
-        float(power[left, min(max(round(i + shifts[ray] - shifts[left]), 0), last)]),
-    )
+    right_bin = min(max(round(i + shifts[ray] - shifts[right]), 0), last)
+    left_bin = min(max(round(i + shifts[ray] - shifts[left]), 0), last)
+    return float(power[right, right_bin]), float(power[left, left_bin])

@@ -9,38 +9,61 @@ from radar_odometry.core.arrays import Floats
 from radar_odometry.core.geometry import rotation, se2, yaw_of
 from radar_odometry.core.motion import Guess
 
-_SIZE, _CELL = 192, 1.0  # cells, metres
+_CELL = 1.0  # metres: near enough for registration, whose coarse grid has cells of 2.8 m
+_SIZE = 192  # cells: holds points out to 96 m, and is a fast size for the FFT
 _YAW_STEP = 0.02  # radians; half a step moves a point at 60 m by about half a cell
-_MAX_SHIFT = 40.0  # metres
-_MAX_CANDIDATES = 3
-_RIVAL = 0.6  # share of the best correlation that another candidate must reach
+_MAX_SHIFT = 40.0  # metres: about a second at the default `motion.max_speed`
+_MAX_CANDIDATES = 3  # each costs the caller a registration
+_MIN_SCORE_SHARE = 0.6  # of the best correlation; a much weaker candidate is not worth that cost
+# Sigmas of a band-pass filter, in cells. The first allows for the rounding to cells. The second
+# removes the local mean, so that a hedge or a wall scores by its detail and not by its bulk.
+_DETAIL_SIGMA = 0.7
+_BACKGROUND_SIGMA = 2.5
 
 
 def likely_alignments(
     target: Floats, target_weights: Floats, source: Floats, source_weights: Floats, guess: Guess
 ) -> Floats:
-    """(K, 3, 3): `T_target_source` at the highest distinct peaks within three sigmas of `guess`."""
+    """Find the highest peaks of the clouds' correlation within three sigmas of `guess`.
+
+    Args:
+        target: (N, 2), undistorted points in metres, in their own scan's frame.
+        target_weights: (N,), from 0 to 1.
+        source: (M, 2), likewise.
+        source_weights: (M,).
+        guess: The expected `T_target_source`, and its sigmas.
+
+    Returns:
+        (K, 3, 3): up to three candidates for `T_target_source`, the best first.
+    """
     steps = min(int(np.ceil(3 * guess.yaw_sigma / _YAW_STEP)), int(np.pi / _YAW_STEP))
     yaws = yaw_of(guess.T_earlier_later) + _YAW_STEP * np.arange(-steps, steps + 1)
     reach = int(min(3 * guess.translation_sigma, _MAX_SHIFT) / _CELL) + 2
-    shifts, centre = np.arange(-reach, reach + 1), guess.T_earlier_later[:2, 2]
+    shifts = np.arange(-reach, reach + 1)
+    expected = guess.T_earlier_later[:2, 2]
 
-    # Without the mean of its surroundings, a hedge or a wall scores no more than its detail.
-    image = _occupancy(target - centre / 2, target_weights)
-    detail = cv2.GaussianBlur(image, (0, 0), 0.7) - cv2.GaussianBlur(image, (0, 0), 2.5)
-    spectrum = fft.rfft2(detail)
+    # Both images are centred midway between the two radars, where the clouds overlap most.
+    image = _occupancy(target - expected / 2, target_weights)
+    background = cv2.GaussianBlur(image, (0, 0), _BACKGROUND_SIGMA)
+    spectrum = fft.rfft2(cv2.GaussianBlur(image, (0, 0), _DETAIL_SIGMA) - background)
     scores = np.empty((len(yaws), len(shifts), len(shifts)), np.float32)
     for index, yaw in enumerate(yaws):
-        turned = _occupancy(source @ rotation(yaw).T + centre / 2, source_weights)
+        turned = _occupancy(source @ rotation(yaw).T + expected / 2, source_weights)
         scores[index] = fft.irfft2(spectrum * fft.rfft2(turned).conj())[shifts][:, shifts]
 
-    peaks = np.argwhere((scores >= maximum_filter(scores, 3)) & (scores >= _RIVAL * scores.max()))
-    turn, x, y = peaks[np.argsort(-scores[tuple(peaks.T)], kind="stable")[:_MAX_CANDIDATES]].T
-    return se2(centre[0] + _CELL * shifts[x], centre[1] + _CELL * shifts[y], yaws[turn])
+    is_peak = (scores >= maximum_filter(scores, 3)) & (scores >= _MIN_SCORE_SHARE * scores.max())
+    best = np.argsort(-scores[is_peak], kind="stable")[:_MAX_CANDIDATES]
+    yaw_index, x_index, y_index = np.argwhere(is_peak)[best].T
+    x = expected[0] + _CELL * shifts[x_index]
+    y = expected[1] + _CELL * shifts[y_index]
+    return se2(x, y, yaws[yaw_index])
 
 
 def _occupancy(xy: Floats, weights: Floats) -> Floats:
-    """Cells saturate, so that the many rays on a near vehicle count no more than its area."""
+    """An image of the points' weights, indexed by (x, y) with the origin in the middle.
+
+    Cells saturate at 1, so that the many rays on a near vehicle count no more than its area.
+    """
     cells = np.floor(xy / _CELL + _SIZE / 2).astype(np.intp)
     inside = ((cells >= 0) & (cells < _SIZE)).all(axis=1)
     sums = np.bincount(cells[inside] @ [_SIZE, 1], weights[inside], _SIZE**2)

@@ -1,0 +1,1 @@
+"""Scripts that draw the pictures on the method pages, from simulated scans."""
