@@ -14,7 +14,7 @@ class ScanImage(Protocol):
     def twist(self) -> Floats:
         """The twist whose skew and Doppler shift were undone."""
 
-    def redrawn(self, twist: Floats) -> Self:
+    def with_twist(self, twist: Floats) -> Self:
         """The same scan, corrected for a twist that is now better known."""
 
 
@@ -26,7 +26,9 @@ class YawEstimate:
     scale: float
     """The spread of the inlying candidates, which is never zero."""
     candidates: Floats
+    """(N,), the separate estimates that `yaw` was averaged from."""
     inliers: Bools
+    """(N,), whether each candidate survived outlier removal."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,14 +36,19 @@ class TranslationEstimate:
     """The later scan's position in the earlier scan's frame."""
 
     xy: Floats
+    """(2,), metres."""
     covariance: Floats
     """(2, 2), square metres."""
 
 
 @dataclass(frozen=True, eq=False)
 class ImageMatch:
-    """The motion between two pictures: rotation at once, translation on demand."""
+    """The motion between two images.
 
-    turn: YawEstimate
-    shift_at: Callable[[float], TranslationEstimate | None]
-    """The translation once that yaw is undone; None if the correlation is flat."""
+    The translation can only be measured once the rotation is undone. It is left as a function, so
+    that a back end can refine the rotation first, and need not pay for translations it never uses.
+    """
+
+    rotation: YawEstimate
+    translation_at: Callable[[float], TranslationEstimate | None]
+    """Measures the translation for a yaw in radians; None if the correlation has no clear peak."""

@@ -15,7 +15,8 @@ from radar_odometry.errors import InputError
 from radar_odometry.frontends.learned.network import KeypointNetwork
 from radar_odometry.frontends.learned.weights import read_tensors, tensor_bytes
 
-CHECKPOINT, WEIGHTS = "checkpoint.safetensors", "weights.safetensors"
+CHECKPOINT = "checkpoint.safetensors"
+WEIGHTS = "weights.safetensors"
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ def save_checkpoint(
     history: list[Validation],
     settings: Mapping[str, Value],
 ) -> None:
-    """Everything that the next step depends on, and the curve so far."""
+    """Write all that the next step depends on, and the validation curve as a table and a plot."""
     tensors = {f"network/{key}": tensor for key, tensor in network.state_dict().items()}
     for index, state in optimizer.state_dict()["state"].items():
         tensors |= {f"adam/{index}/{key}": tensor for key, tensor in state.items()}
@@ -43,7 +44,7 @@ def save_checkpoint(
     write_atomically(folder / CHECKPOINT, tensor_bytes(tensors, "checkpoint", metadata))
     table = "step,score,inlier_share\n" + "".join(f"{s},{v:.5f},{i:.4f}\n" for s, v, i in rows)
     write_atomically(folder / "validation.csv", table.encode())
-    write_atomically(folder / "validation.png", _curve(history))
+    write_atomically(folder / "validation.png", _plot_history(history))
 
 
 def resume(
@@ -75,9 +76,10 @@ def resume(
     return [Validation(*row) for row in json.loads(metadata["history"])]
 
 
-def _curve(history: list[Validation]) -> bytes:
+def _plot_history(history: list[Validation]) -> bytes:
     steps, scores, shares = zip(*map(astuple, history), strict=True)
-    figure, picture = Figure(figsize=(9, 3.2), layout="constrained"), BytesIO()
+    figure = Figure(figsize=(9, 3.2), layout="constrained")
+    picture = BytesIO()
     curves = (("validation score (lower is better)", scores), ("inlier share", shares))
     for axes, (label, values) in zip(figure.subplots(1, 2), curves, strict=True):
         axes.plot(steps, values, marker=".")

@@ -33,30 +33,41 @@ from radar_odometry.training.scheme import Outcome, Scheme, Window
 from radar_odometry.training.supervised import Supervised
 from radar_odometry.training.unsupervised import Unsupervised
 
-_MAX_GRADIENT = 10.0
-_WARM_UP = 0.02  # share of the steps over which the learning rate rises
-# One window's statistics are not those that odometry will normalise by. After this share of
-# the steps they are frozen, and the network learns to work with the frozen ones.
-_BATCH_STATISTICS = 0.3
+_MAX_GRADIENT_NORM = 10.0  # a batch is one window, so a single bad one must not dominate Adam
+_WARM_UP_SHARE = 0.02  # of the steps: the learning rate rises while Adam's moments settle
+# Batch normalisation trains on one window's statistics, but odometry uses their running means.
+# After this share of the steps those means are frozen, and the network learns to work with them.
+_BATCH_STATISTICS_SHARE = 0.3
 _UNMATCHED_SCORE = 1.0  # worse than an untrained network scores on a window that it can match
 
 
 class Trainer:
-    """One run. A sample depends on the seed, step and rank alone, so it resumes exactly."""
+    """One training run. A sample depends only on the seed, step and rank, so it resumes exactly.
+
+    Args:
+        config: The method, which chooses the scheme, and the front end's settings.
+        train: How to train.
+        init: A weights file, or the name of shipped weights, to start from.
+    """
 
     def __init__(self, config: Config, train: TrainConfig, init: str | None = None) -> None:
         config.learned.check_size("train.crop_size", train.crop_size)
         learned = replace(config.learned, temperature=train.temperature)
         config = replace(config, parts={**config.parts, "learned": learned})
-        self._config, self._train, self._init = config, train, init
+        self._config = config
+        self._train = train
+        self._init = init
         self._device = chosen_device(config.learned.device)
         if self._device.type == "cuda":
             self._device = torch.device("cuda", int(os.environ.get("LOCAL_RANK", 0)))
-        self.scheme: Scheme = (Supervised if needs_truth(config) else Unsupervised)(config, train)
-        network = KeypointNetwork(train.seed, train.detector_stride, train.weight_stride)
-        first, notes = read_network(init) if init else (network, {})
-        network.start_from(first)
-        self.network = network.deskew_points(self._device)
+        scheme = Supervised if needs_truth(config) else Unsupervised
+        self.scheme: Scheme = scheme(config, train)
+        self.network = KeypointNetwork(train.seed, train.detector_stride, train.weight_stride)
+        notes: dict[str, str] = {}
+        if init:
+            initial, notes = read_network(init)
+            self.network.start_from(initial)
+        self.network.move_to(self._device)
         self._seen_poses = needs_truth(config) or notes.get("seen_poses") == "True"
 
     def run(
@@ -66,54 +77,61 @@ class Trainer:
         folder: Path,
         report: Callable[[int, Validation], None] = lambda step, latest: None,
     ) -> list[Validation]:
-        """Train, or go on from the folder's checkpoint. The first process writes and reports."""
-        train, optimizer = self._train, torch.optim.Adam(self.network.parameters())
+        """Train, or go on from the folder's checkpoint. Only the first process writes and reports.
+
+        Args:
+            recordings: What to learn from.
+            held_out: What to validate on.
+            folder: Where the checkpoint and the best weights go.
+            report: Called after each step, with the step and the latest validation.
+
+        Returns:
+            Every validation so far, from that of step 0 on.
+        """
+        train = self._train
+        optimizer = torch.optim.Adam(self.network.parameters())
         settings = {f"train.{key}": value for key, value in vars(train).items()} | {
             key: value
             for key, value in self._config.values().items()
             if key.startswith(("method", "learned."))
         }
         history = resume(folder, self.network, optimizer, settings)
-        with _replicated(self.network) as (model, rank):
-            for step in range(history[-1].step + 1 if history else 0, train.steps + 1):
-                if step > 0:
+        first_step = history[-1].step + 1 if history else 0
+        with _replicate(self.network) as (model, rank):
+            for step in range(first_step, train.steps + 1):
+                if step > 0:  # Step 0 only validates the initial weights.
                     rng = np.random.default_rng([train.seed, rank, step])
-                    self._learn(
-                        model,
-                        optimizer,
-                        step / train.steps,
-                        self.scheme.sample(recordings, rng),
-                        rng,
-                    )
+                    window = self.scheme.sample(recordings, rng)
+                    self._take_step(model, optimizer, step / train.steps, window, rng)
                 if rank > 0:
                     continue
                 if step % train.validate_every == 0 or step == train.steps:
-                    history.append(self.validation(held_out, step))
-                    if history[-1].score <= min(v.score for v in history):
-                        notes = {"seen_poses": str(self._seen_poses), "step": str(step)}
-                        write_atomically(
-                            folder / WEIGHTS,
-                            weights_bytes(self.network, self._config.learned, notes),
-                        )
+                    history.append(self.validate(held_out, step))
+                    if history[-1].score <= min(result.score for result in history):
+                        self._save_weights(folder, step)
                     save_checkpoint(folder, self.network, optimizer, history, settings)
                 report(step, history[-1])
         return history
 
     @torch.no_grad()
-    def validation(self, recordings: Sequence[Recording], step: int = 0) -> Validation:
-        """The mean result on windows that are the same every time."""
+    def validate(self, recordings: Sequence[Recording], step: int = 0) -> Validation:
+        """Average the score over windows that are the same every time."""
         self.network.eval()
         results = []
         for index in range(self._train.validation_windows):
             rng = np.random.default_rng(index)
-            outcome, _ = self._outcome(self.network, self.scheme.sample(recordings, rng), rng)
+            outcome, _ = self._evaluate(self.network, self.scheme.sample(recordings, rng), rng)
             results.append(
                 (outcome.score, outcome.inlier_share) if outcome else (_UNMATCHED_SCORE, 0.0)
             )
         score, inlier_share = np.mean(results, axis=0)
         return Validation(step, float(score), float(inlier_share))
 
-    def _learn(
+    def _save_weights(self, folder: Path, step: int) -> None:
+        notes = {"seen_poses": str(self._seen_poses), "step": str(step)}
+        write_atomically(folder / WEIGHTS, weights_bytes(self.network, self._config.learned, notes))
+
+    def _take_step(
         self,
         model: nn.Module,
         optimizer: torch.optim.Optimizer,
@@ -121,34 +139,41 @@ class Trainer:
         window: Window,
         rng: np.random.Generator,
     ) -> None:
-        self.network.train(progress < _BATCH_STATISTICS and not self._init)
-        schedule = min(progress / _WARM_UP, 0.51 + 0.49 * math.cos(math.pi * progress))
+        """Take one step of Adam on a window. `progress` runs from 0 to 1 over the run."""
+        self.network.train(progress < _BATCH_STATISTICS_SHARE and not self._init)
+        # A linear warm-up, then a cosine decay to 2 % of the highest rate.
+        schedule = min(progress / _WARM_UP_SHARE, 0.51 + 0.49 * math.cos(math.pi * progress))
         optimizer.param_groups[0]["lr"] = self._train.learning_rate * schedule
-        outcome, nothing = self._outcome(model, window, rng)
+        outcome, zero = self._evaluate(model, window, rng)
         optimizer.zero_grad()
-        (outcome.loss + nothing if outcome else nothing).backward()
-        if torch.isfinite(nn.utils.clip_grad_norm_(self.network.parameters(), _MAX_GRADIENT)):
+        (outcome.loss + zero if outcome else zero).backward()
+        if torch.isfinite(nn.utils.clip_grad_norm_(self.network.parameters(), _MAX_GRADIENT_NORM)):
             optimizer.step()
 
-    def _outcome(
+    def _evaluate(
         self, model: nn.Module, window: Window, rng: np.random.Generator
     ) -> tuple[Outcome | None, Tensor]:
-        """Also a zero that depends on every weight: replicas must all have every gradient."""
+        """Run the network on a window, and let the scheme judge its features.
+
+        Returns:
+            The outcome, and a zero that depends on every weight. Under `torchrun` each process must
+            produce every gradient, even when its own window gave no outcome.
+        """
         learned = self._config.learned
         images = torch.from_numpy(np.stack([view.image for view in window.views]))
         with torch.autocast("cpu", enabled=learned.bfloat16 and has_fast_bfloat16(self._device)):
             maps = model(images[:, None].to(self._device))
         features = [
-            Features.of(view, own, learned, filtered=False)
-            for view, own in zip(window.views, maps.unbatched(), strict=True)
+            Features.from_maps(view, own, learned, drop_uncertain=False)
+            for view, own in zip(window.views, maps.unbatch(), strict=True)
         ]
-        return self.scheme.outcome(window, features, rng), 0 * (
-            maps.detector.mean() + maps.weights.mean()
-        )
+        outcome = self.scheme.evaluate(window, features, rng)
+        zero = 0 * (maps.detector.mean() + maps.weights.mean())
+        return outcome, zero
 
 
 @contextmanager
-def _replicated(network: KeypointNetwork) -> Iterator[tuple[nn.Module, int]]:
+def _replicate(network: KeypointNetwork) -> Iterator[tuple[nn.Module, int]]:
     """The model to call and this process's rank. Under `torchrun`, gradients are averaged."""
     if "WORLD_SIZE" not in os.environ:
         yield network, 0

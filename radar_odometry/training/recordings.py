@@ -11,7 +11,7 @@ from radar_odometry.training.sampling import Recording
 from radar_odometry.training.spool import Spool
 
 _VIEW_REACH = 0.85  # of the image's side: the farthest corner of any crop
-_HELD_OUT_SHARE = 0.1
+_HELD_OUT_SHARE = 0.1  # the customary tenth
 
 
 def needs_truth(config: Config) -> bool:
@@ -20,7 +20,7 @@ def needs_truth(config: Config) -> bool:
 
 
 def read_recordings(paths: Sequence[Path], config: Config, spool: IO[bytes]) -> list[Recording]:
-    """Every recording at or below `paths`, decoded into `spool`."""
+    """Read every recording at or below `paths`, and store its scans in the file `spool`."""
     reach = _VIEW_REACH * config.learned.image_size * config.learned.resolution
     recordings = []
     for path in (found for given in paths for found in find_recordings(given)):
@@ -40,8 +40,13 @@ def read_recordings(paths: Sequence[Path], config: Config, spool: IO[bytes]) -> 
 
 
 def split(recordings: Sequence[Recording], window: int) -> tuple[list[Recording], list[Recording]]:
-    """Each recording's start for training and its last tenth, or last window, for validation."""
-    training, held_out = [], []
+    """Hold out the last tenth of each recording, and at least `window` scans.
+
+    Returns:
+        The parts to train on, and the parts to validate on.
+    """
+    training = []
+    held_out = []
     for recording in recordings:
         cut = len(recording.scans) - max(window, int(_HELD_OUT_SHARE * len(recording.scans)))
         if cut < window:

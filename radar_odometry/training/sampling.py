@@ -13,6 +13,8 @@ from radar_odometry.frontends.learned.config import LearnedConfig
 from radar_odometry.frontends.learned.view import View
 from radar_odometry.scan import Scan
 
+_MAX_SHIFT = 1.5  # metres along each axis: a few pixels, so that crops still overlap almost fully
+
 
 @dataclass(frozen=True, eq=False)
 class Recording:
@@ -25,7 +27,7 @@ class Recording:
 def random_scans(
     recordings: Sequence[Recording], offsets: Sequence[int], rng: np.random.Generator
 ) -> tuple[Recording, list[Scan]]:
-    """The scans at `offsets` from a start that is equally likely anywhere."""
+    """Draw a start uniformly from all recordings; return its recording and scans at `offsets`."""
     starts = np.array([max(len(recording.scans) - offsets[-1], 0) for recording in recordings])
     if not starts.any():
         raise InputError(f"training needs a recording of at least {offsets[-1] + 1} scans")
@@ -41,23 +43,32 @@ def random_views(
     config: LearnedConfig,
     rng: np.random.Generator,
 ) -> list[View]:
-    """Crops of about the same part of each scan, each turned about its centre by its own angle.
+    """Crop about the same random part of each scan.
 
-    The crops are shifted a little too, so that "the same pixel" is never a good answer.
+    The crops are shifted a little against each other, so that the network cannot learn to match a
+    pixel to the same pixel.
+
+    Args:
+        scans: N neighbouring scans.
+        turns: (N,), radians by which each crop is turned about its centre.
+        crop_size: The side of each crop, in pixels.
+        config: Gives the resolution, and the size of the image that the crops are taken from.
+        rng: The source of the crops' place, heading and shifts.
     """
     reach = max(config.image_size - crop_size / 2, 0) / 2 * config.resolution
     centre = reach * rng.random() * np.exp(2j * np.pi * rng.random())
-    heading, shifts = rng.uniform(-np.pi, np.pi), rng.uniform(-1.5, 1.5, (len(scans), 2))
+    heading = rng.uniform(-np.pi, np.pi)
+    shifts = rng.uniform(-_MAX_SHIFT, _MAX_SHIFT, (len(scans), 2))
     poses = se2(centre.real + shifts[:, 0], centre.imag + shifts[:, 1], heading + turns)
     cropped = replace(config, image_size=crop_size)
     return [
-        View.of(_up_chirp_rays(scan), cropped, pose)
+        View.from_scan(_up_chirp_rays(scan), cropped, pose)
         for scan, pose in zip(scans, poses, strict=True)
     ]
 
 
 def _up_chirp_rays(scan: Scan) -> Scan:
-    """Odometry lines alternating chirps up by its predicted twist. Training has none to go by."""
+    """Drop the down-chirps of an alternating scan. Lining them up would need a known twist."""
     up = scan.chirps > 0
     if up.all() or not up.any():
         return scan

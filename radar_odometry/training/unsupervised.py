@@ -1,4 +1,9 @@
-"""HERO's training: expectation-maximisation on the likelihood of the matches, with no poses."""
+"""HERO's training: expectation-maximisation on the likelihood of the matches (HERO III, IV-C).
+
+No ground truth is used. The E-step solves for the poses from the network's own matches, with
+odometry's factor graph. The M-step holds those poses fixed, and takes one gradient step that makes
+the matches more likely under them. The solver therefore need not be differentiable.
+"""
 
 from collections.abc import Sequence
 
@@ -14,38 +19,51 @@ from radar_odometry.core.arrays import Floats
 from radar_odometry.core.geometry import between, exp, inverse
 from radar_odometry.core.matches import Matches
 from radar_odometry.core.motion import Guess
-from radar_odometry.frontends.learned.features import Features, SoftMatches, guided_matches
+from radar_odometry.frontends.learned.features import Features, SoftMatches, match_near_guess
 from radar_odometry.training.config import TrainConfig
 from radar_odometry.training.sampling import Recording, random_scans, random_views
-from radar_odometry.training.scheme import Outcome, Window, close_share, following, jittered_matches
+from radar_odometry.training.scheme import (
+    Outcome,
+    Window,
+    attach_gradients,
+    inlier_share,
+    match_with_jitter,
+)
 
-_DEGREES_OF_FREEDOM = 3.0  # of the Student's t likelihood that validation uses
+# Of validation's Student's t. It is the default of `train.degrees_of_freedom`, but fixed, so that
+# runs with other settings can be compared.
+_VALIDATION_DEGREES_OF_FREEDOM = 3.0
 
 
 class Unsupervised:
-    """The E-step is odometry's own sliding window; the M-step holds its poses fixed (IV-C)."""
+    """The `Scheme` that learns from scans alone."""
 
     def __init__(self, config: Config, train: TrainConfig) -> None:
-        self._config, self._train = config, train
+        self._config = config
+        self._train = train
 
     def sample(self, recordings: Sequence[Recording], rng: np.random.Generator) -> Window:
-        """Consecutive scans, all but the first turned a little."""
+        """Draw consecutive scans, and turn all but the first a little."""
         size = self._config.sliding_window.size
         _, scans = random_scans(recordings, range(size), rng)
         turns = np.r_[0.0, rng.uniform(-1, 1, size - 1) * self._train.rotation]
         return Window(random_views(scans, turns, self._train.crop_size, self._config.learned, rng))
 
-    def outcome(
+    def evaluate(
         self, window: Window, features: list[Features], rng: np.random.Generator
     ) -> Outcome | None:
         """Match every scan into the first, solve for the poses, and score the matches by them."""
-        reference, twist = features[0], self._first_twist(window, features)
+        reference = features[0]
+        twist = self._estimate_first_twist(window, features)
         if twist is None:
             return None
+
+        # E-step. RANSAC gives each link its inliers, and each state its initial value.
         states = [State(reference.view.scan.stamp_ns, np.eye(3), twist)]
-        links, pairs = [], []
+        links = []
+        pairs = []
         for k, later in enumerate(features[1:], start=1):
-            soft = jittered_matches(
+            soft = match_with_jitter(
                 reference, later, twist, self._train.search_window, self._config.learned, rng
             )
             matches = soft.in_metres(reference.view, later.view)
@@ -63,22 +81,24 @@ class Unsupervised:
         solution = solve_window(states, links, self._config.motion) if links else None
         if solution is None:
             return None
+
+        # M-step. The errors of all matches, inliers or not, under the solved poses.
         first, *others = solution.states
         errors = torch.cat(
             [
-                _errors(soft, matches, (reference, later), (first, state))
+                _differentiable_errors(soft, matches, (reference, later), (first, state))
                 for (soft, matches, later), state in zip(pairs, others, strict=True)
             ]
         )
         return self._likelihood(errors, torch.cat([soft.information for soft, _, _ in pairs]))
 
     @torch.no_grad()
-    def _first_twist(self, window: Window, features: list[Features]) -> Floats | None:
-        """The motion between the first two scans, from a cold start."""
+    def _estimate_first_twist(self, window: Window, features: list[Features]) -> Floats | None:
+        """Estimate the twist between the first two scans with no prediction, or return None."""
         interval = window.seconds_to(1)
         sigmas = interval * np.sqrt(np.diag(self._config.motion.unknown_twist_covariance))
         unknown = Guess(np.eye(3), np.zeros(3), sigmas[0], sigmas[2])
-        soft = guided_matches(features[0], features[1], unknown, self._config.learned)
+        soft = match_near_guess(features[0], features[1], unknown, self._config.learned)
         matches = soft.in_metres(*window.views[:2])
         if len(matches) < MIN_INLIERS:
             return None
@@ -86,39 +106,40 @@ class Unsupervised:
         return motion.twist if motion.inliers.sum() >= MIN_INLIERS else None
 
     def _likelihood(self, errors: Tensor, information: Tensor) -> Outcome:
-        """The negative log-likelihood of the matches within the gate (eq. 7 and 12)."""
-        distances = (errors[:, None] @ information @ errors[:, :, None]).flatten()
+        """Compute the negative log-likelihood (eq. 7) of the matches within the gate (eq. 12).
+
+        Args:
+            errors: (K, 2), metres.
+            information: (K, 2, 2), the network's W for each error, along the same axes.
+        """
+        mahalanobis = (errors[:, None] @ information @ errors[:, :, None]).flatten()
         log_determinants = torch.logdet(information)
-        gated = distances.detach() < self._train.mahalanobis_gate
-        costs = _student(distances, self._train.degrees_of_freedom) - log_determinants
-        loss = (costs * gated).sum() / (2 * gated.sum().clamp(min=1))
-        # A gate would let a network score well by disowning its worst matches; heavy tails do not.
-        tails = _student(distances, _DEGREES_OF_FREEDOM)
-        return Outcome(
-            loss, float((tails - log_determinants).detach().mean() / 2), close_share(errors)
-        )
+        in_gate = mahalanobis.detach() < self._train.mahalanobis_gate
+        costs = _student_cost(mahalanobis, self._train.degrees_of_freedom) - log_determinants
+        loss = (costs * in_gate).sum() / (2 * in_gate.sum().clamp(min=1))
+        # Validation has no gate, or a network could score well by pushing bad matches beyond it.
+        ungated = _student_cost(mahalanobis, _VALIDATION_DEGREES_OF_FREEDOM) - log_determinants
+        return Outcome(loss, float(ungated.detach().mean() / 2), inlier_share(errors))
 
 
-def _student(distances: Tensor, freedom: float) -> Tensor:
-    """What Student's t in the plane has in place of a Gaussian's squared distances."""
-    return (freedom + 2) * torch.log1p(distances / freedom)
+def _student_cost(mahalanobis: Tensor, degrees_of_freedom: float) -> Tensor:
+    """The term of a planar Student's t that replaces a Gaussian's squared Mahalanobis distance."""
+    return (degrees_of_freedom + 2) * torch.log1p(mahalanobis / degrees_of_freedom)
 
 
-def _errors(
+def _differentiable_errors(
     soft: SoftMatches,
     matches: Matches,
     features: tuple[Features, Features],
     states: tuple[State, State],
 ) -> Tensor:
-    """(K, 2) along the later view's axes, with gradients to both ends of each match."""
-    earlier, later = (f.view for f in features)
-    T_later_earlier, T_view_later = (
-        between(states[1].pose, states[0].pose),
-        inverse(later.T_radar_view),
-    )
-    errors = (
-        link_errors(matches, T_later_earlier, states[0].twist, states[1].twist)
-        @ T_view_later[:2, :2].T
-    )
-    carried = following(errors, soft.earlier, earlier, T_view_later @ T_later_earlier)
-    return carried - following(np.zeros_like(errors), soft.later, later, T_view_later)
+    """Compute eq. 8 (K, 2) along the later view's axes, with gradients to both ends of a match."""
+    earlier, later = (each.view for each in features)
+    earlier_state, later_state = states
+    T_later_earlier = between(later_state.pose, earlier_state.pose)
+    T_view_later = inverse(later.T_radar_view)
+    radar_errors = link_errors(matches, T_later_earlier, earlier_state.twist, later_state.twist)
+    errors = radar_errors @ T_view_later[:2, :2].T
+    earlier_end = attach_gradients(errors, soft.earlier, earlier, T_view_later @ T_later_earlier)
+    later_end = attach_gradients(np.zeros_like(errors), soft.later, later, T_view_later)
+    return earlier_end - later_end

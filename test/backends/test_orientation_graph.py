@@ -32,7 +32,7 @@ class Numbered:
     index: int
     twist = np.array([8.0, 0.4, 0.08])
 
-    def redrawn(self, twist):
+    def with_twist(self, twist):
         return self
 
 

@@ -63,9 +63,9 @@ def test_the_fast_matcher_equals_a_dense_one_over_its_window(maps, window, gradi
     )
     search = queries, corners[:, 0] + (window - 1) / 2, window, 20.0
     with torch.set_grad_enabled(gradients):
-        found, vagueness = fast.soft_matches(*search)
+        found, variances = fast.soft_matches(*search)
     assert torch.allclose(found, expected, atol=1e-3)
-    assert torch.allclose(vagueness, fast.soft_matches(*search)[1], atol=1e-4)
+    assert torch.allclose(variances, fast.soft_matches(*search)[1], atol=1e-4)
 
 
 def test_coarse_to_fine_finds_what_a_dense_search_finds(maps):
@@ -97,14 +97,15 @@ def test_information_is_l_d_l_transposed():
 def test_folding_the_normalisation_changes_nothing():
     network, image = weights.load_network(LearnedConfig()).eval(), torch.rand(1, 1, 32, 32)
     before = network(image)
-    after = network.frozen(torch.device("cpu"), torch.float32)(image)
+    network.freeze(torch.device("cpu"), torch.float32)
+    after = network(image)
     assert torch.allclose(before.detector, after.detector, atol=1e-3)
 
 
 def test_the_input_is_the_same_whatever_the_noise_floor():
     scan = steady(BEND, 8)[0][0]
     quiet, loud = (
-        View.of(replace(scan, power=scan.power + lift), LearnedConfig()) for lift in (0, 30)
+        View.from_scan(replace(scan, power=scan.power + lift), LearnedConfig()) for lift in (0, 30)
     )
     assert np.abs(quiet.image - loud.image).max() < 0.03
     assert 0.1 < quiet.valid_cells.mean() < 0.8

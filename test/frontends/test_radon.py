@@ -81,13 +81,15 @@ def test_fast_slices_give_the_rotation_error_of_plain_line_sums(real_scan):
 def test_a_real_scan_turned_by_a_known_angle_gives_that_angle(radon, real_scan, degrees):
     scans = turned(real_scan, 0.0), turned(real_scan, degrees)
     registration = radon.match(*(radon.describe(scan, STILL) for scan in scans), NO_IDEA)
-    assert np.degrees(registration.turn.yaw) == pytest.approx(degrees, abs=0.1)
-    assert registration.shift_at(registration.turn.yaw).xy == pytest.approx([0, 0], abs=0.03)
+    assert np.degrees(registration.rotation.yaw) == pytest.approx(degrees, abs=0.1)
+    assert registration.translation_at(registration.rotation.yaw).xy == pytest.approx(
+        [0, 0], abs=0.03
+    )
 
 
 def test_the_guess_settles_the_half_turn(radon, real_scan):
     pictures = [radon.describe(turned(real_scan, degrees), STILL) for degrees in (0.0, 150.0)]
-    turn = radon.match(*pictures, replace(NO_IDEA, T_earlier_later=se2(0, 0, 2.4))).turn
+    turn = radon.match(*pictures, replace(NO_IDEA, T_earlier_later=se2(0, 0, 2.4))).rotation
     assert np.degrees(turn.yaw) == pytest.approx(150.0, abs=0.1)
 
 
@@ -95,7 +97,7 @@ def test_noise_has_no_peak(radon):
     rng = np.random.default_rng(0)
     pictures = [radon.describe(scan_of(rng.integers(0, 256, (400, 1000))), STILL) for _ in "ab"]
     registration = radon.match(*pictures, NO_IDEA)
-    assert registration.shift_at(registration.turn.yaw) is None
+    assert registration.translation_at(registration.rotation.yaw) is None
 
 
 @pytest.mark.parametrize("floor", [0, 60])

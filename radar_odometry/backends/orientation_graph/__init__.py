@@ -1,4 +1,8 @@
-"""Back end `orientation_graph`: R³O's keyframes, and the graph of their headings."""
+"""Back end `orientation_graph`: R³O's keyframes, and the graph of their headings.
+
+`back_end.py` gives a pose for each scan. `keyframe_window.py` refines the recent poses, by the
+keyframe selection and the graph in `keyframes.py`.
+"""
 
 from collections.abc import Callable
 

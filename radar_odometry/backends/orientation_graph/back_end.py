@@ -17,26 +17,36 @@ from radar_odometry.core.image_match import ScanImage, TranslationEstimate, YawE
 from radar_odometry.core.motion import Fit, Frame, MotionConfig, Prediction
 from radar_odometry.estimate import Rotations
 
-_MAX_PASSES = 3
-_TWIST_TOLERANCE = np.array([1.5, 1.5, 0.1])  # a picture drawn for a worse twist is drawn again
-_FOLDED_SHARE = 0.5  # of the window's refinement that is still owed, taken up with each scan
-_MAX_FOLDED = np.array([0.05, 0.05, np.radians(0.1)])
+# Images are drawn for the predicted twist. If the measured twist differs by more than this (m/s,
+# m/s, rad/s), they are drawn and registered again. 1.5 m/s is about a pixel over one sweep.
+_TWIST_TOLERANCE = np.array([1.5, 1.5, 0.1])
+_MAX_PASSES = 3  # bounds the time that one scan can take
+
+# The published pose must not jump. So each scan takes up only this share of its difference from
+# the window's refined pose, and no more than the limit (m, m, rad).
+_CORRECTION_SHARE = 0.5
+_MAX_CORRECTION = np.array([0.05, 0.05, np.radians(0.1)])
+
+# Only the yaw rate is extrapolated to the newest scan. Noise in an extrapolated speed would feed
+# back through the Doppler correction.
+_EXTRAPOLATED_AXES = np.array([0.0, 0.0, 1.0])
+
+# Empirical factors that size the reported covariances; the paper gives none.
 _YAW_SIGMA_PER_SCALE = 0.55  # the candidates share most of their data, so their mean gains little
-_EXTRAPOLATED = np.array([0.0, 0.0, 1.0])  # a speed's noise would feed back by the Doppler shift
 _TWIST_NOISE = np.array([1.2, 1.0, 1.35])  # sigma of the twist now, over that of the step's mean
 _CHANGE_ERROR = np.array([1.0, 0.1, 0.6])  # the twist's error for each unit of its recent change
 
 
 @dataclass(frozen=True, eq=False)
 class _Step:
-    """The motion from an earlier scan to a later one, whose picture may have been redrawn."""
+    """The motion from an earlier scan to a later one, whose image may have been redrawn."""
 
     earlier: Frame
     later: ScanImage
     interval: float
     T_earlier_later: Floats
     covariance: Floats
-    turn: YawEstimate
+    rotation: YawEstimate
 
     @property
     def twist(self) -> Floats:
@@ -45,94 +55,114 @@ class _Step:
 
 
 class OrientationGraph:
-    """Publishes the step from the previous scan, and steers towards the window's better poses.
+    """Registers each scan to the previous one, and steers towards the window's refined poses.
 
-    The window runs one scan behind. Only the steps on both sides of a scan tell its twist well
-    enough to compare it with scans that were taken at another.
+    The window runs one scan behind. Its scans were taken at different twists, so each must be
+    undistorted well, and a scan's twist is known best from the steps on both sides of it.
     """
 
     def __init__(
         self, match: Register, config: OrientationGraphConfig, motion: MotionConfig
     ) -> None:
-        self._match, self._config = match, config
+        self._match = match
+        self._config = config
         self._acceleration = np.diag(motion.acceleration_density)
+        # The last scan that was registered, and the last one since then that could not be.
         self._tracked: Frame | None = None
         self._unmatched: Frame | None = None
         self._last_step: _Step | None = None
         self._window: KeyframeWindow
 
     def track(self, description: ScanImage, prediction: Prediction) -> Fit | None:
-        """Register against the previous scan or, if that was a bad one, the last tracked scan."""
-        step = self._step(self._unmatched, description, prediction) or self._step(
-            self._tracked, description, prediction
-        )
+        """Register the scan to the previous one or, failing that, to the last tracked one.
+
+        Returns None for the first scan, and when no correlation has a clear peak.
+        """
+        step = self._register(self._unmatched, description, prediction)
+        if step is None:
+            step = self._register(self._tracked, description, prediction)
         if step is None:
             self._unmatched = Frame(prediction.stamp_ns, prediction.T_odom_radar, description)
             return None
         before = self._last_step if step.earlier is self._tracked else None
-        self._settle(before, step)
+        self._update_window(before, step)
 
-        owed = log(between(step.earlier.T_odom_radar, self._window.T_odom_newest))
-        folded = exp(np.clip(_FOLDED_SHARE * owed, -_MAX_FOLDED, _MAX_FOLDED))
-        pose = step.earlier.T_odom_radar @ folded @ step.T_earlier_later
-        self._tracked, self._unmatched = Frame(prediction.stamp_ns, pose, step.later), None
+        difference = log(between(step.earlier.T_odom_radar, self._window.T_odom_newest))
+        correction = exp(np.clip(_CORRECTION_SHARE * difference, -_MAX_CORRECTION, _MAX_CORRECTION))
+        pose = step.earlier.T_odom_radar @ correction @ step.T_earlier_later
+        self._tracked = Frame(prediction.stamp_ns, pose, step.later)
+        self._unmatched = None
         self._last_step = step
 
         twist, twist_covariance = self._twist_at_end(before, step)
         keyframes = between(pose, self._window.T_odom_keyframes)
-        rotations = Rotations(step.turn.candidates, step.turn.inliers, keyframes)
+        rotations = Rotations(step.rotation.candidates, step.rotation.inliers, keyframes)
         return Fit(pose, twist, step.covariance, twist_covariance, rotations=rotations)
 
-    def _step(self, frame: Frame | None, later: ScanImage, prediction: Prediction) -> _Step | None:
-        """Measured again with redrawn pictures while the twist surprises, as at a cold start."""
+    def _register(
+        self, frame: Frame | None, later: ScanImage, prediction: Prediction
+    ) -> _Step | None:
+        """Measure the step from `frame`, or return None if there is no frame or no clear peak.
+
+        If the prediction was far off, as at a cold start, both images are drawn again for the
+        measured twist, and the measurement is repeated.
+        """
         if frame is None:
             return None
-        earlier, guess = frame.description, prediction.guess_from(frame)
-        interval, passes = prediction.seconds_since(frame), 1
+        earlier = frame.description
+        guess = prediction.guess_from(frame)
+        interval = prediction.seconds_since(frame)
+        passes = 1
         while True:
             registration = self._match(earlier, later, guess)
-            turn = registration.turn
-            shift = registration.shift_at(turn.yaw)
-            if shift is None:
+            rotation = registration.rotation
+            translation = registration.translation_at(rotation.yaw)
+            if translation is None:
                 return None
-            motion = step_of(shift.xy, turn.yaw, self._config.longitudinal_only)
+            motion = step_of(translation.xy, rotation.yaw, self._config.longitudinal_only)
             twist = log(motion) / interval
-            surprises = np.abs(twist - np.array([earlier.twist, later.twist]))
-            if (surprises < _TWIST_TOLERANCE).all() or passes == _MAX_PASSES:
-                covariance = _step_covariance(motion, shift, turn)
-                return _Step(frame, later, interval, motion, covariance, turn)
-            earlier, later = earlier.redrawn(twist), later.redrawn(twist)
+            twist_errors = np.abs(twist - np.array([earlier.twist, later.twist]))
+            if (twist_errors < _TWIST_TOLERANCE).all() or passes == _MAX_PASSES:
+                covariance = _step_covariance(motion, translation, rotation)
+                return _Step(frame, later, interval, motion, covariance, rotation)
+            earlier = earlier.with_twist(twist)
+            later = later.with_twist(twist)
             passes += 1
 
-    def _settle(self, before: _Step | None, after: _Step) -> None:
-        """Give the window the scan between two steps. With no step before, it starts a new one."""
+    def _update_window(self, before: _Step | None, after: _Step) -> None:
+        """Add the scan between two steps to the window. With no step before, start a new one."""
         frame = after.earlier
         if before is None:
-            picture = frame.description.redrawn(after.twist)
-            self._window = KeyframeWindow(self._match, self._config, picture, frame.T_odom_radar)
+            image = frame.description.with_twist(after.twist)
+            self._window = KeyframeWindow(self._match, self._config, image, frame.T_odom_radar)
         else:
             weights = after.interval, before.interval
             twist = np.average([before.twist, after.twist], axis=0, weights=weights)
-            self._window.add(frame.description.redrawn(twist), before.T_earlier_later)
+            self._window.add(frame.description.with_twist(twist), before.T_earlier_later)
 
     def _twist_at_end(self, before: _Step | None, step: _Step) -> tuple[Floats, Floats]:
-        """The twist and its covariance at the newest scan, half a step later than the mean."""
+        """Estimate the twist (3,) and its covariance (3, 3) at the newest scan.
+
+        A step gives the mean twist, which holds half a step earlier. Under white noise on
+        acceleration, the twist after T seconds differs from the mean with a variance of Qc T / 3.
+        """
         covariance = step.covariance / step.interval**2
         if before is None:
             return step.twist, covariance + step.interval / 3 * self._acceleration
         change = (step.twist - before.twist) * step.interval / (step.interval + before.interval)
         noise = np.outer(_TWIST_NOISE, _TWIST_NOISE) * covariance
-        unseen = max(step.interval - before.interval, 0.0)  # the length of a gap
-        drift = np.diag(_CHANGE_ERROR * change) ** 2 + unseen / 3 * self._acceleration
-        return step.twist + _EXTRAPOLATED * change, noise + drift
+        gap = max(step.interval - before.interval, 0.0)  # seconds of dropped scans
+        drift = np.diag(_CHANGE_ERROR * change) ** 2 + gap / 3 * self._acceleration
+        return step.twist + _EXTRAPOLATED_AXES * change, noise + drift
 
 
 def _step_covariance(
-    T_earlier_later: Floats, shift: TranslationEstimate, turn: YawEstimate
+    T_earlier_later: Floats, translation: TranslationEstimate, rotation: YawEstimate
 ) -> Floats:
-    """(3, 3), in the later frame. Sideways motion that was measured but dropped counts as error."""
-    dropped, to_later = shift.xy - T_earlier_later[:2, 2], T_earlier_later[:2, :2].T
+    """(3, 3), in the later frame. Sideways motion that was dropped counts as error."""
+    dropped = translation.xy - T_earlier_later[:2, 2]
+    to_later = T_earlier_later[:2, :2].T
     return block_diag(
-        to_later @ (shift.covariance + np.outer(dropped, dropped)) @ to_later.T,
-        (_YAW_SIGMA_PER_SCALE * turn.scale) ** 2,
+        to_later @ (translation.covariance + np.outer(dropped, dropped)) @ to_later.T,
+        (_YAW_SIGMA_PER_SCALE * rotation.scale) ** 2,
     )

@@ -1,4 +1,4 @@
-"""R³O's window: a reference scan, the scans since, and the turns between all of them."""
+"""R³O's window: a reference scan, the scans since, and the rotations between all of them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,35 +15,44 @@ from radar_odometry.core.motion import Guess
 
 Register = Callable[[ScanImage, ScanImage, Guess], ImageMatch]
 
-_GUESS_SIGMAS = 0.1, np.radians(0.1)  # of a pose within the window, metres and radians
+# Metres and radians. Poses within the window are already known to a fraction of a sample, so
+# these keep the search to the peak nearest to them.
+_GUESS_SIGMAS = 0.1, np.radians(0.1)
 
 
 @dataclass(eq=False)
 class _Member:
-    picture: ScanImage
+    """A scan in the window."""
+
+    image: ScanImage
     T_odom_radar: Floats
-    T_before_radar: Floats
-    """The first estimate of the step from the member before."""
+    T_previous_radar: Floats
+    """The first estimate of the step from the previous member."""
 
 
 _Pair = tuple[_Member, _Member]
 
 
 class KeyframeWindow:
-    """Solved anew for each scan, so that none waits for it to close. No pair is matched twice."""
+    """Refines the poses of the scans since a reference scan (R³O IV-C2 to IV-D).
+
+    The paper solves a window once it is full. This one is solved again with each scan, so that no
+    pose has to wait. Registrations are cached, so no pair is matched twice.
+    """
 
     def __init__(
         self,
         match: Register,
         config: OrientationGraphConfig,
-        picture: ScanImage,
+        image: ScanImage,
         T_odom_radar: Floats,
     ) -> None:
-        self._match, self._config = match, config
-        self._members = [_Member(picture, T_odom_radar, np.eye(3))]
+        self._match = match
+        self._config = config
+        self._members = [_Member(image, T_odom_radar, np.eye(3))]
         self._keyframes = self._members[:]
-        self._links: dict[_Pair, ImageMatch] = {}
-        self._shifts: dict[_Pair, Floats] = {}
+        self._registrations: dict[_Pair, ImageMatch] = {}
+        self._translations: dict[_Pair, Floats] = {}
 
     @property
     def T_odom_newest(self) -> Floats:
@@ -55,69 +64,84 @@ class KeyframeWindow:
         """(K, 3, 3), from the reference on."""
         return np.array([keyframe.T_odom_radar for keyframe in self._keyframes])
 
-    def add(self, picture: ScanImage, T_before_radar: Floats) -> None:
-        """Take in a scan, given a first estimate of the step that led to it."""
-        newest = _Member(picture, self.T_odom_newest @ T_before_radar, T_before_radar)
+    def add(self, image: ScanImage, T_previous_radar: Floats) -> None:
+        """Add a scan and solve the window. `T_previous_radar` is the step that led to it."""
+        newest = _Member(image, self.T_odom_newest @ T_previous_radar, T_previous_radar)
         self._members.append(newest)
-        self._keyframes = self._selected()
-        self._place(self._headings())
-        # With neither stage, nothing is left of the window but pairs of consecutive scans.
+        self._keyframes = self._select_keyframes()
+        self._update_poses(self._estimate_headings())
+        # Without keyframes and without the graph, only consecutive scans are compared.
         length = self._config.window if self._config.keyframes or self._config.graph else 1
         if len(self._members) > length:
             self._restart_from(self._keyframes[-1])
 
-    def _selected(self) -> list[_Member]:
-        config, (reference, *others) = self._config, self._members
+    def _select_keyframes(self) -> list[_Member]:
+        """Return the reference, and the scans whose rotation from it is certain (IV-C2)."""
+        config = self._config
+        reference, *others = self._members
         if not config.keyframes:
             return self._members[:]
-        scales = np.array([self._link(reference, other).turn.scale for other in others])
+        scales = np.array([self._register(reference, other).rotation.scale for other in others])
         kept = keyframes_among(
             scales, np.radians(config.fixed_threshold), config.adaptive_threshold
         )
         return [reference, *(other for other, keep in zip(others, kept, strict=True) if keep)]
 
-    def _headings(self) -> Floats:
-        """Each keyframe's, in the reference's frame."""
-        reference, *others = keyframes = self._keyframes
+    def _estimate_headings(self) -> Floats:
+        """Estimate each keyframe's heading in the reference's frame, in radians (IV-C3)."""
+        keyframes = self._keyframes
+        reference, *others = keyframes
         if not self._config.graph:
-            return np.array([0.0, *(self._link(reference, other).turn.yaw for other in others)])
-        turns = {
-            (i, j): self._link(keyframes[i], keyframes[j]).turn
+            return np.array(
+                [0.0, *(self._register(reference, other).rotation.yaw for other in others)]
+            )
+        rotations = {
+            (i, j): self._register(keyframes[i], keyframes[j]).rotation
             for i, j in combinations(range(len(keyframes)), 2)
         }
-        return optimized_headings(len(keyframes), turns, self._config.cauchy)
+        return optimized_headings(len(keyframes), rotations, self._config.cauchy)
 
-    def _place(self, headings: Floats) -> None:
-        """Chain the keyframes (equations 20 and 21), and hang the dismissed scans from them."""
+    def _update_poses(self, headings: Floats) -> None:
+        """Chain the keyframes (equations 20 and 21). Other scans follow by their own steps."""
         for (earlier, later), yaw in zip(pairwise(self._keyframes), np.diff(headings), strict=True):
-            step = step_of(self._shift(earlier, later, yaw), yaw, self._config.longitudinal_only)
+            xy = self._measure_translation(earlier, later, yaw)
+            step = step_of(xy, yaw, self._config.longitudinal_only)
             later.T_odom_radar = earlier.T_odom_radar @ step
-        for before, member in pairwise(self._members):
+        for previous, member in pairwise(self._members):
             if member not in self._keyframes:
-                member.T_odom_radar = before.T_odom_radar @ member.T_before_radar
+                member.T_odom_radar = previous.T_odom_radar @ member.T_previous_radar
 
-    def _link(self, earlier: _Member, later: _Member) -> ImageMatch:
-        if (earlier, later) not in self._links:
-            guess = Guess(_relative_pose(earlier, later), later.picture.twist, *_GUESS_SIGMAS)
-            self._links[earlier, later] = self._match(earlier.picture, later.picture, guess)
-        return self._links[earlier, later]
+    def _register(self, earlier: _Member, later: _Member) -> ImageMatch:
+        if (earlier, later) not in self._registrations:
+            guess = Guess(_relative_pose(earlier, later), later.image.twist, *_GUESS_SIGMAS)
+            self._registrations[earlier, later] = self._match(earlier.image, later.image, guess)
+        return self._registrations[earlier, later]
 
-    def _shift(self, earlier: _Member, later: _Member, yaw: float) -> Floats:
-        if (earlier, later) not in self._shifts:
-            shift = self._link(earlier, later).shift_at(yaw)
+    def _measure_translation(self, earlier: _Member, later: _Member, yaw: float) -> Floats:
+        """Measure a pair's translation (2,), once. With no clear peak, keep the current one."""
+        if (earlier, later) not in self._translations:
+            translation = self._register(earlier, later).translation_at(yaw)
             known = _relative_pose(earlier, later)[:2, 2]
-            self._shifts[earlier, later] = shift.xy if shift else known
-        return self._shifts[earlier, later]
+            self._translations[earlier, later] = translation.xy if translation else known
+        return self._translations[earlier, later]
 
     def _restart_from(self, reference: _Member) -> None:
+        """Make a keyframe the new reference, and forget the scans before it."""
         self._members = self._members[self._members.index(reference) :]
         self._keyframes = [reference]
-        self._links = {pair: v for pair, v in self._links.items() if pair[0] in self._members}
-        self._shifts = {pair: v for pair, v in self._shifts.items() if pair[0] in self._members}
+        self._registrations = {
+            pair: v for pair, v in self._registrations.items() if pair[0] in self._members
+        }
+        self._translations = {
+            pair: v for pair, v in self._translations.items() if pair[0] in self._members
+        }
 
 
 def step_of(xy: Floats, yaw: float, longitudinal_only: bool) -> Floats:
-    """`T_earlier_later`, if asked as the arc that a radar without sideways speed would drive."""
+    """Build `T_earlier_later` (3, 3) from a translation (2,) in metres and a yaw in radians.
+
+    With `longitudinal_only`, it is the arc that a radar without sideways speed would drive.
+    """
     step = se2(xy[0], xy[1], yaw)
     return exp(log(step) * [1, 0, 1]) if longitudinal_only else step
 

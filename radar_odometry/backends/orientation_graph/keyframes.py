@@ -10,28 +10,40 @@ from radar_odometry.core.image_match import YawEstimate
 
 
 def keyframes_among(scales: Floats, fixed_threshold: float, adaptive_threshold: float) -> Bools:
-    """Which scans pass both thresholds (equation 17). The most certain one always does."""
+    """Mark the scans whose Tukey scales (N,) pass both thresholds (equation 17).
+
+    `fixed_threshold` has the scales' unit, and `adaptive_threshold` is a multiple of the smallest
+    scale. The scan with the smallest scale is always kept.
+    """
     kept = scales <= min(fixed_threshold, adaptive_threshold * scales.min())
     kept[scales.argmin()] = True
     return kept
 
 
 def optimized_headings(
-    count: int, turns: Mapping[tuple[int, int], YawEstimate], cauchy: float
+    count: int, rotations: Mapping[tuple[int, int], YawEstimate], cauchy: float
 ) -> Floats:
-    """(count,): the headings that best explain the turns of all pairs i < j (equation 18).
+    """Find the headings that best explain the rotations between keyframes (equation 18).
 
-    The first is zero. As in the paper, a Tukey scale, in radians, takes the place of a variance.
+    Args:
+        count: The number of keyframes.
+        rotations: The measured rotation of every pair (i, j) with i < j. As in the paper, its Tukey
+            scale, in radians, takes the place of a variance.
+        cauchy: c of the Cauchy loss (equation 19).
+
+    Returns:
+        (count,) headings in radians, of which the first is zero.
     """
-    graph, values = gtsam.NonlinearFactorGraph(), gtsam.Values()
-    for key, heading in enumerate(_median_headings(count, turns)):
+    graph = gtsam.NonlinearFactorGraph()
+    values = gtsam.Values()
+    for key, heading in enumerate(_median_headings(count, rotations)):
         values.insert(key, gtsam.Rot2(heading))
     graph.add(gtsam.NonlinearEqualityRot2(0, gtsam.Rot2(0.0)))
     loss = gtsam.noiseModel.mEstimator.Cauchy.Create(cauchy)
-    for (earlier, later), turn in turns.items():
-        spread = gtsam.noiseModel.Isotropic.Variance(1, turn.scale)
+    for (earlier, later), rotation in rotations.items():
+        spread = gtsam.noiseModel.Isotropic.Variance(1, rotation.scale)
         noise = gtsam.noiseModel.Robust.Create(loss, spread)
-        graph.add(gtsam.BetweenFactorRot2(earlier, later, gtsam.Rot2(turn.yaw), noise))
+        graph.add(gtsam.BetweenFactorRot2(earlier, later, gtsam.Rot2(rotation.yaw), noise))
 
     parameters = gtsam.GaussNewtonParams()
     parameters.setAbsoluteErrorTol(1e-5 * cauchy**2)  # the whole cost is of the order of c²
@@ -39,10 +51,10 @@ def optimized_headings(
     return np.array([solution.atRot2(key).theta() for key in range(count)])
 
 
-def _median_headings(count: int, turns: Mapping[tuple[int, int], YawEstimate]) -> list[float]:
-    """A start that trusts no single turn: the Cauchy cost has a local minimum at each of them."""
+def _median_headings(count: int, rotations: Mapping[tuple[int, int], YawEstimate]) -> list[float]:
+    """Initialise by medians, since the Cauchy cost has a local minimum at every outlier too."""
     headings = [0.0]
     for later in range(1, count):
-        votes = [heading + turns[i, later].yaw for i, heading in enumerate(headings)]
+        votes = [heading + rotations[i, later].yaw for i, heading in enumerate(headings)]
         headings.append(float(np.median(np.unwrap(votes))))
     return headings

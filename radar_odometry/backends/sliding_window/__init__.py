@@ -1,4 +1,8 @@
-"""Back end `sliding_window`: HERO's continuous-time estimate over the last few scans."""
+"""Back end `sliding_window`: HERO's continuous-time estimate over the last few scans.
+
+`back_end.py` keeps the window and matches each new scan into it. `graph.py` builds and solves the
+factor graph, for odometry and for the E-step of training.
+"""
 
 from radar_odometry.backends.pairwise.back_end import Matcher
 from radar_odometry.backends.pairwise.ransac import RansacConfig

@@ -2,9 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
-
-import numpy as np
+from typing import Generic
 
 from radar_odometry.backends.gyro_bias import GyroBias
 from radar_odometry.backends.pairwise import mc_ransac
@@ -16,14 +14,15 @@ from radar_odometry.backends.sliding_window.config import SlidingWindowConfig
 from radar_odometry.backends.sliding_window.graph import Link, State, solve_window
 from radar_odometry.core.geometry import between, exp, log, yaw_of
 from radar_odometry.core.matches import Matches
-from radar_odometry.core.motion import Fit, Frame, MotionConfig, Prediction
+from radar_odometry.core.motion import Description, Fit, Frame, MotionConfig, Prediction
 
 
-class SlidingWindow:
-    """Matches each scan into the one before it, and then into the window's first.
+class SlidingWindow(Generic[Description]):
+    """Estimates a pose and a twist for each of the last `config.size` scans (HERO IV-A).
 
-    The short link is easy and makes the search for the long one narrow. Links stay in the graph
-    while both their scans do, so no pair is matched twice.
+    HERO matches each scan into the window's first. Here it is matched into the previous scan
+    first, which is easier, and whose result narrows the search in the window's first. The matches
+    of a pair stay in the graph while both its scans do, so no pair is matched twice.
     """
 
     def __init__(
@@ -33,81 +32,102 @@ class SlidingWindow:
         ransac: RansacConfig,
         motion: MotionConfig,
     ) -> None:
-        self._match, self._config, self._motion = match, config, motion
-        self._solve = partial(mc_ransac.estimate_motion, config=ransac)
+        self._match = match
+        self._config = config
+        self._motion_config = motion
+        self._ransac = partial(mc_ransac.estimate_motion, config=ransac)
         self._gyro = GyroBias(motion)
+        # One state and one description for each scan of the window, oldest first.
         self._states: list[State] = []
-        self._descriptions: list[Any] = []
+        self._descriptions: list[Description] = []
         self._links: list[Link] = []
 
-    def track(self, description: Any, prediction: Prediction) -> Fit | None:
-        """Add the scan and solve the window. If it matches nothing, it starts a new window."""
+    def track(self, description: Description, prediction: Prediction) -> Fit | None:
+        """Add a scan to the window, and solve for its pose and twist.
+
+        Returns:
+            The fit, or None for the first scan and for one that cannot be matched. Such a scan
+            starts a new window at its predicted pose.
+        """
         self._keep_newest(self._config.size - 1)
-        fit = self._extended(description, prediction) if self._states else None
+        fit = self._extend_window(description, prediction) if self._states else None
         if fit is None:
             self._states = [State(prediction.stamp_ns, prediction.T_odom_radar, prediction.twist)]
-            self._descriptions, self._links = [description], []
+            self._descriptions = [description]
+            self._links = []
         return fit
 
-    def _extended(self, description: Any, prediction: Prediction) -> Fit | None:
-        if (step := self._linked(-1, description, prediction)) is None:
+    def _extend_window(self, description: Description, prediction: Prediction) -> Fit | None:
+        """Link the scan to the previous and the first scan, and optimise the whole window."""
+        step = self._add_link(-1, description, prediction)
+        if step is None:
             return None
         matches, motion = step
         previous = self._states[-1]
         interval = (prediction.stamp_ns - previous.stamp_ns) * 1e-9
-        pose = previous.pose @ exp(interval * motion.twist)
+        initial_pose = previous.pose @ exp(interval * motion.twist)
+
         if len(self._states) == 1:
+            # The first scan's twist was only a prediction until now.
             self._states[0] = replace(previous, twist=motion.twist)
         else:
-            known = Prediction(
-                prediction.stamp_ns,
-                pose,
-                motion.twist,
-                motion.covariance,
-                interval,
-                prediction.gyro,
+            refined = replace(
+                prediction,
+                T_odom_radar=initial_pose,
+                twist=motion.twist,
+                twist_covariance=motion.covariance,
+                horizon=interval,
             )
-            self._linked(0, description, known)
+            self._add_link(0, description, refined)
 
         turn = self._gyro.turn_since(previous.stamp_ns, prediction)
-        if turn and not turn.agrees_with(
-            interval * motion.twist[2], interval**2 * motion.covariance[2, 2]
-        ):
+        radar_angle = interval * motion.twist[2]
+        radar_variance = interval**2 * motion.covariance[2, 2]
+        if turn and not turn.agrees_with(radar_angle, radar_variance):
             turn = None
-        self._descriptions.append(description)
-        newest = State(prediction.stamp_ns, pose, motion.twist, turn)
-        solution = solve_window([*self._states, newest], self._links, self._motion)
+
+        initial_state = State(prediction.stamp_ns, initial_pose, motion.twist, turn)
+        solution = solve_window([*self._states, initial_state], self._links, self._motion_config)
         if solution is None:
             return None
-        *_, previous, newest = self._states = solution.states
+        self._states = solution.states
+        self._descriptions.append(description)
+
+        previous, newest = self._states[-2:]
         if turn:
             angle = float(yaw_of(between(previous.pose, newest.pose)))
             self._gyro.learn(turn, angle, solution.step_covariance[2, 2])
-        keypoints = keypoints_of(matches, newest.twist, motion.inliers)
         return Fit(
             newest.pose,
             newest.twist,
             solution.step_covariance,
             solution.twist_covariance,
-            keypoints,
+            keypoints_of(matches, newest.twist, motion.inliers),
         )
 
-    def _linked(
-        self, index: int, description: Any, prediction: Prediction
+    def _add_link(
+        self, index: int, description: Description, prediction: Prediction
     ) -> tuple[Matches, Motion] | None:
-        """Match into one of the window's scans, and add the link if RANSAC finds a consensus."""
+        """Match the new scan into the window's scan at `index`, and keep the matches as a link.
+
+        Returns:
+            All matches and RANSAC's motion; or None, and no link, if there is no consensus.
+        """
         state = self._states[index]
         frame = Frame(state.stamp_ns, state.pose, self._descriptions[index])
-        guess, interval = prediction.guess_from(frame), prediction.seconds_since(frame)
+        guess = prediction.guess_from(frame)
+        interval = prediction.seconds_since(frame)
         matches = self._match(frame.description, description, guess)
-        twist = log(guess.T_earlier_later) / interval
-        motion = consensus(self._solve, matches, interval, twist, prediction)
+        predicted_twist = log(guess.T_earlier_later) / interval
+        motion = consensus(self._ransac, matches, interval, predicted_twist, prediction)
         if motion is None:
             return None
-        kept = motion.inliers if self._config.ransac else np.ones(len(matches), dtype=bool)
-        self._links.append(Link(state.stamp_ns, prediction.stamp_ns, matches[kept]))
+        kept = matches[motion.inliers] if self._config.ransac else matches
+        self._links.append(Link(state.stamp_ns, prediction.stamp_ns, kept))
         return matches, motion
 
     def _keep_newest(self, count: int) -> None:
-        del self._states[:-count], self._descriptions[:-count]
+        """Drop older scans and their links. As in HERO, nothing is marginalised."""
+        del self._states[:-count]
+        del self._descriptions[:-count]
         self._links = [link for link in self._links if link.earlier_ns >= self._states[0].stamp_ns]

@@ -1,4 +1,7 @@
-"""HERO's factor graph over a window of scans, in GTSAM (HERO eq. 4 and figure 2)."""
+"""HERO's factor graph over a window of scans, in GTSAM (HERO eq. 4 and figure 2).
+
+Scan i has a pose X(i), relative to the window's first scan, and a twist V(i).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -17,8 +20,11 @@ from radar_odometry.core.matches import Matches
 from radar_odometry.core.motion import MotionConfig
 from radar_odometry.preprocessing.distortion import undistorted, undistortion_jacobians
 
-_LOCKED = gtsam.noiseModel.Isotropic.Sigma(3, 1e-5)
-_IGNORED = 1e4  # a sigma
+_LOCKED = gtsam.noiseModel.Isotropic.Sigma(3, 1e-5)  # far tighter than any measurement
+_UNCONSTRAINED_SIGMA = 1e4  # metres, so that a gyro factor says nothing about translation
+# RANSAC gives a start close to the optimum, and each iteration calls back into Python.
+_MAX_ITERATIONS = 8
+_COST_TOLERANCE = 0.3  # less than the 0.5 that one sigma of error in one unknown costs
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +33,9 @@ class State:
 
     stamp_ns: int
     pose: Floats
+    """(3, 3), `T_odom_radar` at mid-sweep."""
     twist: Floats
+    """(3,), (vx, vy, yaw rate) in the radar's frame, in m/s and rad/s."""
     turn: GyroTurn | None = None
 
 
@@ -46,102 +54,147 @@ class Solution:
 
     states: list[State]
     step_covariance: Floats
+    """(3, 3), of the (x, y, yaw) between the last two scans, in the newest one's frame."""
     twist_covariance: Floats
+    """(3, 3), of the newest twist."""
 
 
 def solve_window(
     states: Sequence[State], links: Sequence[Link], motion: MotionConfig
 ) -> Solution | None:
-    """The most probable poses and twists, starting from `states`. The first pose is locked.
+    """Find the most probable poses and twists (HERO eq. 4). The first pose stays where it is.
 
-    None if the system is too ill-conditioned, as when two stamps nearly coincide.
+    Args:
+        states: The initial estimate for two or more scans, oldest first.
+        links: Matches between pairs of those scans.
+        motion: Gives Qc, the density of the white-noise-on-acceleration prior.
+
+    Returns:
+        The solution, or None if it is ill-conditioned, as when two stamps nearly coincide.
     """
-    origin = states[0]
-    graph, values = gtsam.NonlinearFactorGraph(), gtsam.Values()
+    T_odom_first = states[0].pose
+    initial = gtsam.Values()
     for i, state in enumerate(states):
-        values.insert(X(i), gtsam.Pose2(*xy_yaw(between(origin.pose, state.pose))))
-        values.insert(V(i), state.twist)
-    graph.add(gtsam.PriorFactorPose2(X(0), gtsam.Pose2(), _LOCKED))
-
-    times = [(state.stamp_ns - origin.stamp_ns) * 1e-9 for state in states]
-    for i, j in pairwise(range(len(states))):
-        ends = gtsam.StateData(X(i), V(i), times[i]), gtsam.StateData(X(j), V(j), times[j])
-        graph.add(gtsam.WnoaMotionFactorPose2(*ends, motion.acceleration_density))
-        if turn := states[j].turn:
-            heading_only = gtsam.noiseModel.Diagonal.Sigmas(
-                [_IGNORED, _IGNORED, turn.variance**0.5]
-            )
-            graph.add(
-                gtsam.BetweenFactorPose2(X(i), X(j), gtsam.Pose2(0, 0, turn.angle), heading_only)
-            )
-    # One pair of scans cannot tell how the twist changed between them; this keeps it solvable.
-    loose = gtsam.noiseModel.Diagonal.Variances(motion.acceleration_density)
-    graph.add(gtsam.PriorFactorVector(V(0), origin.twist, loose))
-    index = {state.stamp_ns: i for i, state in enumerate(states)}
-    for link in links:
-        i, j = index[link.earlier_ns], index[link.later_ns]
-        graph.add(measurement_factor(i, j, link.matches, (states[i].twist, states[j].twist)))
+        initial.insert(X(i), gtsam.Pose2(*xy_yaw(between(T_odom_first, state.pose))))
+        initial.insert(V(i), state.twist)
+    graph = _build_graph(states, links, motion)
 
     parameters = gtsam.LevenbergMarquardtParams()
-    parameters.setMaxIterations(8)
-    parameters.setAbsoluteErrorTol(0.3)
-    best = gtsam.LevenbergMarquardtOptimizer(graph, values, parameters).optimize()
+    parameters.setMaxIterations(_MAX_ITERATIONS)
+    parameters.setAbsoluteErrorTol(_COST_TOLERANCE)
+    best = gtsam.LevenbergMarquardtOptimizer(graph, initial, parameters).optimize()
+    solved = [
+        replace(state, pose=T_odom_first @ best.atPose2(X(i)).matrix(), twist=best.atVector(V(i)))
+        for i, state in enumerate(states)
+    ]
 
-    poses = [origin.pose @ best.atPose2(X(i)).matrix() for i in range(len(states))]
-    solved = [replace(s, pose=poses[i], twist=best.atVector(V(i))) for i, s in enumerate(states)]
     try:
-        marginals, last = gtsam.Marginals(graph, best), len(states) - 1
+        marginals = gtsam.Marginals(graph, best)
     except RuntimeError:
         return None
+    last = len(states) - 1
     joint = marginals.jointMarginalCovariance(gtsam.KeyVector([X(last - 1), X(last)])).fullMatrix()
-    to_step = np.hstack([-adjoint(between(poses[-1], poses[-2])), np.eye(3)])
-    return Solution(solved, to_step @ joint @ to_step.T, marginals.marginalCovariance(V(last)))
+    # The Jacobian of the last step by the two poses at its ends.
+    jacobian = np.hstack([-adjoint(between(solved[-1].pose, solved[-2].pose)), np.eye(3)])
+    return Solution(solved, jacobian @ joint @ jacobian.T, marginals.marginalCovariance(V(last)))
+
+
+def _build_graph(
+    states: Sequence[State], links: Sequence[Link], motion: MotionConfig
+) -> gtsam.NonlinearFactorGraph:
+    """Collect the motion priors (HERO eq. 5), the gyro's turns and the matches (eq. 7)."""
+    graph = gtsam.NonlinearFactorGraph()
+    graph.add(gtsam.PriorFactorPose2(X(0), gtsam.Pose2(), _LOCKED))
+
+    times = [(state.stamp_ns - states[0].stamp_ns) * 1e-9 for state in states]
+    for i, j in pairwise(range(len(states))):
+        start = gtsam.StateData(X(i), V(i), times[i])
+        end = gtsam.StateData(X(j), V(j), times[j])
+        graph.add(gtsam.WnoaMotionFactorPose2(start, end, motion.acceleration_density))
+        if turn := states[j].turn:
+            sigmas = [_UNCONSTRAINED_SIGMA, _UNCONSTRAINED_SIGMA, turn.variance**0.5]
+            noise = gtsam.noiseModel.Diagonal.Sigmas(sigmas)
+            graph.add(gtsam.BetweenFactorPose2(X(i), X(j), gtsam.Pose2(0, 0, turn.angle), noise))
+
+    # One pair of scans cannot tell how the twist changed between them. A weak prior on the first
+    # twist keeps the system solvable.
+    weak = gtsam.noiseModel.Diagonal.Variances(motion.acceleration_density)
+    graph.add(gtsam.PriorFactorVector(V(0), states[0].twist, weak))
+
+    index = {state.stamp_ns: i for i, state in enumerate(states)}
+    for link in links:
+        i = index[link.earlier_ns]
+        j = index[link.later_ns]
+        graph.add(measurement_factor(i, j, link.matches, (states[i].twist, states[j].twist)))
+    return graph
 
 
 def link_errors(
     matches: Matches, T_later_earlier: Floats, earlier_twist: Floats, later_twist: Floats
 ) -> Floats:
-    """(N, 2): HERO's equation 8, with each keypoint placed by its own ray's time and Doppler."""
-    carried = transform(T_later_earlier, undistorted(matches.earlier, earlier_twist))
-    return carried - undistorted(matches.later, later_twist)
+    """Compute the errors (N, 2) of HERO's eq. 8, negated, in metres in the later scan's frame.
+
+    Each point is first corrected for the radar's motion during its sweep, and for Doppler shift.
+    """
+    predicted = transform(T_later_earlier, undistorted(matches.earlier, earlier_twist))
+    return predicted - undistorted(matches.later, later_twist)
 
 
 def measurement_factor(
     i: int, j: int, matches: Matches, twists: tuple[Floats, Floats]
 ) -> gtsam.CustomFactor:
-    """All Geman-McClure factors between scans i and j as one, since each Python call is slow.
+    """Make one robust factor of all matches between two scans (HERO eq. 7 and 8, and IV-D).
 
-    A whitened error r becomes r / sqrt(1 + |r|² / c²), whose square is the Geman-McClure cost.
-    Undistortion is linearised once, at the two scans' starting `twists`; a solve changes those
-    so little that this is exact to a millimetre.
+    One factor for each match would be slow, since GTSAM calls back into Python for each. GTSAM's
+    robust kernels act on a whole factor, so the Geman-McClure cost is built into the residual: a
+    whitened error r becomes r / sqrt(1 + |r|² / c²), with c² = `INLIER_GATE`. The term ln |W| of
+    eq. 7 does not depend on the states, and matters only in training.
+
+    Args:
+        i: The earlier scan's index in the window.
+        j: The later scan's index.
+        matches: The matches between them.
+        twists: The two scans' initial twists. Undistortion is linearised there, once; a solve
+            changes them so little that this is exact to a millimetre.
     """
-    whiten = np.linalg.cholesky(matches.information).transpose(0, 2, 1)
-    sides = list(zip((matches.earlier, matches.later), twists, strict=True))
-    by_i, by_j = (undistortion_jacobians(*side) for side in sides)
-    start_i, start_j = (undistorted(*side) for side in sides)
+    twist_i, twist_j = twists
+    whitening = np.linalg.cholesky(matches.information).transpose(0, 2, 1)
+    points_i = undistorted(matches.earlier, twist_i)
+    points_j = undistorted(matches.later, twist_j)
+    by_twist_i = undistortion_jacobians(matches.earlier, twist_i)
+    by_twist_j = undistortion_jacobians(matches.later, twist_j)
 
-    def evaluate(_: gtsam.CustomFactor, values: gtsam.Values, out: Any) -> Any:
+    def evaluate(_: gtsam.CustomFactor, values: gtsam.Values, jacobians: Any) -> Any:
+        """Return the residuals (2 N,), and fill in one Jacobian (2 N, 3) for each key if asked."""
         T_j_i = values.atPose2(X(j)).between(values.atPose2(X(i))).matrix()
-        earlier = start_i + np.dot(by_i, values.atVector(V(i)) - twists[0])
-        later = start_j + np.dot(by_j, values.atVector(V(j)) - twists[1])
-        carried, turn = transform(T_j_i, earlier), T_j_i[:2, :2]
-        r = whiten @ (carried - later)[:, :, None]
-        spread = INLIER_GATE + r.transpose(0, 2, 1) @ r
-        shrink = np.sqrt(INLIER_GATE / spread)
-        if out is not None:
-            robust = shrink * (whiten - r @ (r.transpose(0, 2, 1) @ whiten) / spread)
-            blocks = (turn @ _by_pose(earlier), turn @ by_i, -_by_pose(carried), -by_j)
-            jacobian = np.asfortranarray((robust @ np.concatenate(blocks, axis=2)).reshape(-1, 12))
+        earlier = points_i + np.dot(by_twist_i, values.atVector(V(i)) - twist_i)
+        later = points_j + np.dot(by_twist_j, values.atVector(V(j)) - twist_j)
+        predicted = transform(T_j_i, earlier)
+        r = whitening @ (predicted - later)[:, :, None]
+        denominator = INLIER_GATE + r.transpose(0, 2, 1) @ r
+        scale = np.sqrt(INLIER_GATE / denominator)
+        if jacobians is not None:
+            # The chain rule: the residual by the error, times the error by X(i), V(i), X(j), V(j).
+            by_error = scale * (whitening - r @ (r.transpose(0, 2, 1) @ whitening) / denominator)
+            R_j_i = T_j_i[:2, :2]
+            by_keys = [
+                R_j_i @ _pose_jacobians(earlier),
+                R_j_i @ by_twist_i,
+                -_pose_jacobians(predicted),
+                -by_twist_j,
+            ]
+            whole = np.asfortranarray((by_error @ np.concatenate(by_keys, axis=2)).reshape(-1, 12))
             for k in range(4):
-                out[k] = jacobian[:, 3 * k : 3 * k + 3]
-        return (shrink * r).ravel()
+                jacobians[k] = whole[:, 3 * k : 3 * k + 3]
+        return (scale * r).ravel()
 
     noise = gtsam.noiseModel.Isotropic.Variance(2 * len(matches), CORRELATION)
     return gtsam.CustomFactor(noise, [X(i), V(i), X(j), V(j)], evaluate)
 
 
-def _by_pose(points: Floats) -> Floats:
-    """(N, 2, 3): how points move with a small motion (x, y, yaw) of their frame."""
+def _pose_jacobians(points: Floats) -> Floats:
+    """(N, 2, 3): how points (N, 2) move with a small motion (x, y, yaw) of their frame."""
     jacobians = np.zeros((len(points), 2, 3))
-    jacobians[:, :, :2], jacobians[:, :, 2] = np.eye(2), perpendicular(points)
+    jacobians[:, :, :2] = np.eye(2)
+    jacobians[:, :, 2] = perpendicular(points)
     return jacobians

@@ -1,6 +1,15 @@
 """Front end `learned`: the keypoint network of Under the Radar and HERO.
 
-Only `config` can be imported without torch.
+Method `hero` pairs it with back end `sliding_window`, and `under_the_radar` with `weighted_svd`.
+Start at `front_end.py`, which calls the other modules in this order:
+
+    view.py            draws the scan as a Cartesian image, and masks its empty cells
+    network.py         turns the image into detector logits, weights and descriptors
+    features.py        takes one keypoint from each cell, and matches and weighs the keypoints
+    descriptors.py     compares descriptors; window_search.py does the same faster on a CPU
+
+`weights.py` reads and writes the network's file. Only `config.py` can be imported without torch.
+docs/methods/learned.md cites the papers, whose sections and equations the docstrings name.
 """
 
 from importlib.util import find_spec

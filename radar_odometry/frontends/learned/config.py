@@ -6,9 +6,13 @@ from radar_odometry.core.settings import Section, setting
 from radar_odometry.errors import InputError
 
 COARSEST_STRIDE = 16
+"""Pixels in one cell of the encoder's last level, after its four 2 × 2 poolings."""
 STRIDES = (1, 2, 4)
-DETECTOR_STRIDE, WEIGHT_STRIDE = 2, 4
-"""Where the decoders end. Going on to single pixels, as the papers do, doubles the time."""
+"""The cell sizes, in pixels, at which a decoder may end."""
+
+# The decoders' default strides. Going on to single pixels, as the papers do, doubles the time.
+DETECTOR_STRIDE = 2
+WEIGHT_STRIDE = 4
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,10 @@
-"""The dense descriptor map, which is never built.
+"""Matching against the dense descriptor map, without building it (HERO eq. 9 and 10).
 
-A descriptor is all encoder levels, bilinearly enlarged to the image and stacked. Enlarging is
-linear, so a dot product with the map is the sum of the enlarged dot products with each level.
-That takes a hundredth of the work.
+In the papers, all encoder levels are bilinearly upsampled to the image's size and stacked, which
+gives each pixel a descriptor of 248 channels. Upsampling is linear, so a dot product with that map
+equals the sum of the upsampled dot products with each level. That takes a hundredth of the work.
+
+Shapes: K queries, windows of W × W pixels, and levels of n × n cells with C channels.
 """
 
 from collections.abc import Sequence
@@ -16,7 +18,7 @@ from torch.nn import functional
 from radar_odometry.core.arrays import Floats
 from radar_odometry.frontends.learned.window_search import descriptor_lengths, window_matches
 
-_COARSE_STRIDE = 4
+_COARSE_STRIDE = 4  # pixels; a third of the smallest window, which then refines the coarse match
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,78 +33,110 @@ class DescriptorMap:
         return self.levels[0].shape[-1]
 
     def at(self, pixels: Tensor) -> Tensor:
-        """(K, 248) unit descriptors at fractional pixels (K, 2)."""
-        parts = [sampled(level, pixels, self.size) for level in self.levels]
+        """Sample unit descriptors (K, 248) at fractional pixels (K, 2)."""
+        parts = [sample_bilinear(level, pixels, self.size) for level in self.levels]
         return functional.normalize(torch.cat(parts, dim=1), dim=1)
 
     def soft_matches(
         self, queries: Tensor, centres: Tensor, window: int, temperature: float
     ) -> tuple[Tensor, Tensor]:
-        """HERO's equation 10, over a square of `window` pixels around each centre.
+        """Find each query as the softmax-weighted mean of the pixels in its window (HERO eq. 10).
 
-        Returns the matches (K, 2), and each softmax's variance (K,) as a share of a flat one's.
+        Args:
+            queries: (K, 248), unit descriptors from another scan.
+            centres: (K, 2), pixels. A window that would cross the image's edge is moved inside.
+            window: The side of each window, in pixels.
+            temperature: The factor on the cosine similarities; a higher one sharpens the softmax.
+
+        Returns:
+            The matches (K, 2) in pixels, and each softmax's variance (K,) over a flat one's.
         """
         window = min(window, self.size)
         corners = (centres - (window - 1) / 2).round().long().clamp(0, self.size - window)
         parts = queries.split([len(level) for level in self.levels], dim=1)
         needs_torch = torch.is_grad_enabled() or not queries.is_cpu
-        search = self._searched_in_torch if needs_torch else self._searched_in_loops
+        search = self._search_with_torch if needs_torch else self._search_with_numba
         means, variances = search(parts, corners, window, temperature)
-        return means, variances / (window**2 / 6)
+        flat_variance = window**2 / 6  # W² / 12 along each of two axes
+        return means, variances / flat_variance
 
-    def _searched_in_loops(
+    def _search_with_numba(
         self, parts: Sequence[Tensor], corners: Tensor, window: int, temperature: float
     ) -> tuple[Tensor, Tensor]:
+        """Search on a CPU, without gradients. The results are those of `_search_with_torch`."""
+        levels, lengths = self._arrays
         queries = [part.detach().contiguous().numpy() for part in parts]
         means, variances = window_matches(
-            *self._arrays, queries, corners.contiguous().numpy(), window, temperature
+            levels, lengths, queries, corners.contiguous().numpy(), window, temperature
         )
         return torch.from_numpy(means), torch.from_numpy(variances)
 
-    def _searched_in_torch(
+    def _search_with_torch(
         self, parts: Sequence[Tensor], corners: Tensor, window: int, temperature: float
     ) -> tuple[Tensor, Tensor]:
-        lines = corners[:, :, None] + torch.arange(window, device=corners.device)
-        columns, rows = lines.unbind(1)
+        """Return each softmax's mean (K, 2) and variance (K,), with gradients.
+
+        `parts` holds the queries' channels (K, C) for each level, and `corners` (K, 2) each
+        window's top left pixel.
+        """
+        # (K, 2, W): the columns and the rows that each window covers.
+        coordinates = corners[:, :, None] + torch.arange(window, device=corners.device)
+        columns, rows = coordinates.unbind(1)
         dots = sum(
-            self._dots(level, part, lines) for level, part in zip(self.levels, parts, strict=True)
+            self._dots(level, part, coordinates)
+            for level, part in zip(self.levels, parts, strict=True)
         )
-        lengths = _cells(self._lengths[None], rows, columns).view(-1, window, window)
-        odds = (temperature * dots / lengths).flatten(1).softmax(dim=1).view_as(lengths)
-        by_axis = torch.stack([odds.sum(1), odds.sum(2)], dim=1)
-        means = (by_axis * lines).sum(2)
-        return means, (by_axis * (lines - means[:, :, None]) ** 2).sum((1, 2))
+        lengths = _gather_cells(self._lengths[None], rows, columns).view(-1, window, window)
+        logits = temperature * dots / lengths
+        probabilities = logits.flatten(1).softmax(dim=1).view_as(lengths)
+        marginals = torch.stack([probabilities.sum(1), probabilities.sum(2)], dim=1)
+        means = (marginals * coordinates).sum(2)
+        variances = (marginals * (coordinates - means[:, :, None]) ** 2).sum((1, 2))
+        return means, variances
 
     @torch.no_grad()
     def coarse_matches(self, queries: Tensor, centres: Tensor, radii: Tensor) -> Tensor:
-        """(K, 2): the most similar place within each radius, to the nearest few pixels."""
+        """Find the most similar place for each query, on a downsampled map.
+
+        Args:
+            queries: (K, 248), unit descriptors from another scan.
+            centres: (K, 2), the pixels to search around.
+            radii: (K,), how far to search, in pixels.
+
+        Returns:
+            (K, 2) pixels, accurate to `_COARSE_STRIDE`.
+        """
         side = self.size // _COARSE_STRIDE
         coarse = torch.cat(
             [functional.interpolate(level[None], side, mode="bilinear")[0] for level in self.levels]
         )
         similarity = (queries @ functional.normalize(coarse.flatten(1), dim=0)).view(-1, side, side)
-        line = (torch.arange(side, device=queries.device) + 0.5) * _COARSE_STRIDE - 0.5
-        across, down = ((line - centres[:, :, None]) ** 2).unbind(1)
+        coordinates = (torch.arange(side, device=queries.device) + 0.5) * _COARSE_STRIDE - 0.5
+        across, down = ((coordinates - centres[:, :, None]) ** 2).unbind(1)
         outside = (
             down[:, :, None] + across[:, None, :] > (radii[:, None, None] + _COARSE_STRIDE) ** 2
         )
+        # No cosine is as low as -2.
         best = similarity.masked_fill_(outside, -2.0).flatten(1).argmax(dim=1)
-        return torch.stack([line[best % side], line[best // side]], dim=1)
+        return torch.stack([coordinates[best % side], coordinates[best // side]], dim=1)
 
-    def _dots(self, level: Tensor, queries: Tensor, lines: Tensor) -> Tensor:
-        """(K, W, W): each query's dot products with one enlarged level, on `lines` (K, 2, W)."""
-        side, stride = level.shape[-1], self.size // level.shape[-1]
+    def _dots(self, level: Tensor, queries: Tensor, coordinates: Tensor) -> Tensor:
+        """Dot each query with one upsampled level, over its window: (K, W, W)."""
+        side = level.shape[-1]
+        stride = self.size // side
         if stride == 1:
-            span, cells = lines.shape[2], lines
+            span = coordinates.shape[2]
+            cells = coordinates
         else:
-            places = ((lines + 0.5) / stride - 0.5).clamp(0, side - 1)
-            span = (lines.shape[2] - 2) // stride + 3
-            cells = places[:, :, :1].long() + torch.arange(span, device=lines.device)
+            positions = ((coordinates + 0.5) / stride - 0.5).clamp(0, side - 1)
+            # The most cells that a window can touch.
+            span = (coordinates.shape[2] - 2) // stride + 3
+            cells = positions[:, :, :1].long() + torch.arange(span, device=coordinates.device)
         columns, rows = cells.clamp(max=side - 1).unbind(1)
-        dots = (queries[:, None] @ _cells(level, rows, columns).mT).view(-1, span, span)
+        dots = (queries[:, None] @ _gather_cells(level, rows, columns).mT).view(-1, span, span)
         if stride == 1:
             return dots
-        across, down = _tent(places[..., None], cells[:, :, None]).unbind(1)
+        across, down = _bilinear_weights(positions[..., None], cells[:, :, None]).unbind(1)
         return down @ dots @ across.mT
 
     @cached_property
@@ -113,65 +147,74 @@ class DescriptorMap:
 
     @cached_property
     def _lengths(self) -> Tensor:
-        """(size, size): each descriptor's length, from dot products of neighbouring cells."""
+        """(size, size): the length of each pixel's descriptor, which turns dots into cosines.
+
+        An interpolated vector's squared length follows from the dot products of the four cells
+        around it, so here too only scalars are upsampled: first along rows, then between them.
+        """
         squares = _neighbour_dots(self.levels[0], 0, 0)
-        for f in self.levels[1:]:
-            side = f.shape[-1]
-            own, across, down = (_neighbour_dots(f, 0, step).T for step in (0, 1, side))
-            diagonal = (_neighbour_dots(f, 0, side + 1) + _neighbour_dots(f, 1, side)).T / 2
-            in_row = _enlarged_squares(own, across, self.size).T
-            with_next_row = _enlarged_squares(down, diagonal, self.size).T
-            squares = squares + _enlarged_squares(in_row, with_next_row, self.size)
+        for level in self.levels[1:]:
+            side = level.shape[-1]
+            own = _neighbour_dots(level, 0, 0).T
+            across = _neighbour_dots(level, 0, 1).T
+            down = _neighbour_dots(level, 0, side).T
+            diagonal = (_neighbour_dots(level, 0, side + 1) + _neighbour_dots(level, 1, side)).T / 2
+            in_row = _upsample_squares(own, across, self.size).T
+            with_next_row = _upsample_squares(down, diagonal, self.size).T
+            squares = squares + _upsample_squares(in_row, with_next_row, self.size)
         return (squares + 1e-12).sqrt()
 
 
-def sampled(image: Tensor, pixels: Tensor, size: int) -> Tensor:
-    """(K, C): an image (C, n, n) read bilinearly at pixels (K, 2) of the full `size`."""
+def sample_bilinear(image: Tensor, pixels: Tensor, size: int) -> Tensor:
+    """Interpolate a map (C, n, n) at pixels (K, 2) of an image of side `size`, giving (K, C)."""
     side = image.shape[-1]
-    places = ((pixels + 0.5) * (side / size) - 0.5).clamp(0, side - 1)
-    cells = places.detach().long()[:, :, None].clamp(max=side - 2) + torch.arange(
-        2, device=image.device
-    )
-    beyond = places - cells[:, :, 0]
-    across, down = torch.stack([1 - beyond, beyond], dim=2).unbind(1)
+    positions = ((pixels + 0.5) * (side / size) - 0.5).clamp(0, side - 1)
+    first_cells = positions.detach().long().clamp(max=side - 2)
+    cells = first_cells[:, :, None] + torch.arange(2, device=image.device)
+    fractions = positions - cells[:, :, 0]
+    across, down = torch.stack([1 - fractions, fractions], dim=2).unbind(1)
     shares = (down[:, :, None] * across[:, None, :]).flatten(1)
-    return (shares[:, :, None] * _cells(image, cells[:, 1], cells[:, 0])).sum(1)
+    return (shares[:, :, None] * _gather_cells(image, cells[:, 1], cells[:, 0])).sum(1)
 
 
-def _cells(image: Tensor, rows: Tensor, columns: Tensor) -> Tensor:
+def _gather_cells(image: Tensor, rows: Tensor, columns: Tensor) -> Tensor:
     """(K, R * S, C): the cells of an image (C, n, n) where rows (K, R) cross columns (K, S)."""
     flat = image.permute(1, 2, 0).reshape(-1, len(image))
     indices = (rows[:, :, None] * image.shape[-1] + columns[:, None, :]).flatten(1)
     return flat.index_select(0, indices.flatten()).view(*indices.shape, len(image))
 
 
-def _tent(places: Tensor, cells: Tensor) -> Tensor:
+def _bilinear_weights(positions: Tensor, cells: Tensor) -> Tensor:
     """The bilinear weight of each cell at each place."""
-    return (1 - (places - cells).abs()).clamp(min=0)
+    return (1 - (positions - cells).abs()).clamp(min=0)
 
 
 def _neighbour_dots(image: Tensor, first: int, second: int) -> Tensor:
-    """(n, n): the dot product of the cells `first` and `second` places on from each, row by row.
+    """For each cell i in row-major order, dot cell i + `first` with cell i + `second`: (n, n).
 
-    Where a place runs over the image's edge the value is meaningless, and is never used.
+    Where an offset runs over the image's edge the value is meaningless, and is never used.
     """
     flat = image.permute(1, 2, 0).reshape(-1, len(image))
     dots = (flat[first : first + len(flat) - second] * flat[second:]) @ flat.new_ones(len(image))
     return functional.pad(dots, (0, second)).view(image.shape[1:])
 
 
-def _enlarged_squares(squares: Tensor, with_next: Tensor, size: int) -> Tensor:
+def _upsample_squares(squares: Tensor, with_next: Tensor, size: int) -> Tensor:
     """(size, m): |a + t (b − a)|² between neighbouring rows a and b, from a·a and a·b (n, m)."""
-    rows, shares = _blend(len(squares), size, squares.device)
+    rows, shares = _upsampling_table(len(squares), size, squares.device)
     terms = torch.cat([squares, with_next]).contiguous()
     return functional.embedding_bag(rows, terms, per_sample_weights=shares, mode="sum")
 
 
 @lru_cache(maxsize=32)
-def _blend(side: int, size: int, device: torch.device) -> tuple[Tensor, Tensor]:
-    """(size, 3) twice: the rows of a·a, b·b and a·b in each enlarged row, and their shares."""
-    places = ((torch.arange(size, device=device) + 0.5) * (side / size) - 0.5).clamp(0, side - 1)
-    rows = places.long().clamp(max=side - 2)
-    t = places - rows
+def _upsampling_table(side: int, size: int, device: torch.device) -> tuple[Tensor, Tensor]:
+    """Tabulate |a + t (b − a)|² = (1 − t)² a·a + t² b·b + 2 t (1 − t) a·b for each upsampled row.
+
+    Returns:
+        The rows (size, 3) that hold the three dot products, and their coefficients (size, 3).
+    """
+    positions = ((torch.arange(size, device=device) + 0.5) * (side / size) - 0.5).clamp(0, side - 1)
+    rows = positions.long().clamp(max=side - 2)
+    t = positions - rows
     shares = torch.stack([(1 - t) ** 2, t**2, 2 * t * (1 - t)], dim=1)
     return torch.stack([rows, rows + 1, rows + side], dim=1), shares

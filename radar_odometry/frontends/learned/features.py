@@ -1,4 +1,8 @@
-"""From the network's maps to keypoints and matches. Odometry and training share all of it."""
+"""From the network's maps to keypoints and weighted matches (HERO IV-B).
+
+Odometry and training share this code, so it is differentiable. A position in pixels is a
+fractional (column, row) of the full image.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -12,14 +16,22 @@ from radar_odometry.core.geometry import transform
 from radar_odometry.core.matches import Matches, Points
 from radar_odometry.core.motion import Guess
 from radar_odometry.frontends.learned.config import LearnedConfig
-from radar_odometry.frontends.learned.descriptors import DescriptorMap, sampled
+from radar_odometry.frontends.learned.descriptors import DescriptorMap, sample_bilinear
 from radar_odometry.frontends.learned.network import Maps
 from radar_odometry.frontends.learned.view import View
 
-_UNIT_INFORMATION = 2.5  # ln m⁻²: an output of zero means a sigma of 0.29 m
-_MIN_KEPT = 60  # the log-determinant filter always leaves this many of the best keypoints
-_FINE_WINDOW, _NEAR_WINDOW = 12, 24  # pixels
-_NEAR_CHANCE = 0.25  # so small a search finds this many "inliers" even in another street
+# ln m⁻², added to the network's d1 and d2. An untrained network outputs zeros, which then mean a
+# sigma of 0.29 m, or about one pixel.
+_LOG_INFORMATION_OFFSET = 2.5
+_LOG_INFORMATION_RANGE = (-10, 7)  # keeps exp(d) finite in training: sigmas from 43 m to 9 mm
+_MIN_KEYPOINTS = 60  # left by the log-determinant filter: five times what a consensus needs
+
+# Sides of the square that a match is sought in, in pixels. The time grows with its area.
+_SMALL_WINDOW = 12
+_LARGE_WINDOW = 24
+# A search so close to the guess makes up to this share of the matches agree with the guess, even
+# between two different streets.
+_CHANCE_INLIER_SHARE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,41 +41,36 @@ class Features:
     view: View
     descriptor_map: DescriptorMap
     weight_map: Tensor
-    """(3, n, n), over the whole view."""
+    """(3, n, n), the weight decoder's output, which covers the whole view."""
     pixels: Tensor
-    """(K, 2)."""
+    """(K, 2), the keypoints."""
     descriptors: Tensor
-    """(K, 248)."""
+    """(K, 248), the keypoints' descriptors, of unit length."""
 
     @classmethod
-    def of(cls, view: View, maps: Maps, config: LearnedConfig, filtered: bool) -> Self:
-        """From one image's maps. `filtered` applies the log-determinant filter."""
-        logits, weight_map = maps.detector[0], maps.weights
-        stride = view.grid.size // len(logits)
-        places = spatial_softmax(logits * float(config.locations), config.cell_size // stride)
-        pixels = (places[torch.from_numpy(view.valid_cells)] + 0.5) * stride - 0.5
-        if filtered and config.weighting in ("matrix", "scalar") and len(pixels) > _MIN_KEPT:
-            outputs = sampled(weight_map, pixels, view.grid.size)
-            determinants = outputs[:, :2].sum(1) + 2 * _UNIT_INFORMATION
-            lowest_kept = determinants.topk(_MIN_KEPT).values[-1]
-            pixels = pixels[determinants >= lowest_kept.clamp(max=config.min_log_determinant)]
-        descriptor_map = DescriptorMap(maps.levels)
-        return cls(view, descriptor_map, weight_map, pixels, descriptor_map.at(pixels))
+    def from_maps(cls, view: View, maps: Maps, config: LearnedConfig, drop_uncertain: bool) -> Self:
+        """Take one keypoint from each valid cell, and sample its descriptor.
 
-    def self_matched(self, config: LearnedConfig) -> Self:
-        """With each keypoint moved to where its descriptor matches in its own map.
-
-        A softmax's mean lies a little off the keypoint, on average to one side. With the same
-        offset at both ends of a match, a radar that stands does not creep.
+        Args:
+            view: The image that the network was given.
+            maps: The network's output for it, without a batch axis.
+            config: The front end's settings.
+            drop_uncertain: Whether to apply the log-determinant filter, which training does not.
         """
-        pixels, _ = self.descriptor_map.soft_matches(
-            self.descriptors, self.pixels, _FINE_WINDOW, config.temperature
-        )
-        return replace(self, pixels=pixels)
+        # With all logits at zero, the softmax gives each cell's centre.
+        logits = maps.detector[0] * float(config.locations)
+        stride = view.grid.size // len(logits)
+        positions = spatial_softmax(logits, config.cell_size // stride)
+        pixels = (positions[torch.from_numpy(view.valid_cells)] + 0.5) * stride - 0.5
+        if drop_uncertain and config.weighting in ("matrix", "scalar"):
+            outputs = sample_bilinear(maps.weights, pixels, view.grid.size)
+            pixels = _filter_by_log_determinant(pixels, outputs, config.min_log_determinant)
+        descriptor_map = DescriptorMap(maps.levels)
+        return cls(view, descriptor_map, maps.weights, pixels, descriptor_map.at(pixels))
 
     def weights_at(self, pixels: Tensor) -> Tensor:
-        """(K, 3) outputs of the weight decoder."""
-        return sampled(self.weight_map, pixels, self.view.grid.size)
+        """Sample the weight decoder's outputs (K, 3) at pixels (K, 2)."""
+        return sample_bilinear(self.weight_map, pixels, self.view.grid.size)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,76 +78,129 @@ class SoftMatches:
     """Matches in pixels, through which gradients reach the network."""
 
     earlier: Tensor
+    """(K, 2), where each keypoint was found in the earlier view: HERO's r."""
     later: Tensor
+    """(K, 2), the keypoints of the later view: HERO's z."""
     information: Tensor
-    """(K, 2, 2), m⁻², along the later view's x and y axes."""
-    vagueness: Tensor
-    """(K,), from 0 for a single clear place to about 1 if the whole window looks the same."""
+    """(K, 2, 2), m⁻², along the later view's x and y axes: HERO's W."""
+    relative_variance: Tensor
+    """(K,), of the softmax: 0 for one sharp peak, about 1 if the whole window looks the same."""
     chance: float = 0.0
+    """See `Matches.chance`."""
 
     def in_metres(self, earlier: View, later: View) -> Matches:
-        """The plain values that back ends take."""
-        turn = later.T_radar_view[:2, :2]
+        """Convert to what back ends take: metres in each scan's radar frame, without gradients."""
+        R_radar_view = later.T_radar_view[:2, :2]
         return Matches(
-            Points.seen_in(earlier.scan, earlier.to_metres(_array(self.earlier))),
-            Points.seen_in(later.scan, later.to_metres(_array(self.later))),
-            turn @ _array(self.information) @ turn.T,
+            Points.seen_in(earlier.scan, earlier.to_metres(to_numpy(self.earlier))),
+            Points.seen_in(later.scan, later.to_metres(to_numpy(self.later))),
+            R_radar_view @ to_numpy(self.information) @ R_radar_view.T,
             self.chance,
         )
 
 
 def spatial_softmax(logits: Tensor, cell_size: int) -> Tensor:
-    """(cells, 2): the expected (column, row) in each cell of a square map, row by row."""
+    """Split a map (n, n) into square cells, and take the softmax-weighted mean position in each.
+
+    Returns:
+        (cells, 2): (column, row) in the map, with the cells in row-major order.
+    """
     cells = len(logits) // cell_size
     by_cell = logits.reshape(cells, cell_size, cells, cell_size).transpose(1, 2)
-    odds = by_cell.flatten(2).softmax(dim=2).view(cells, cells, cell_size, cell_size)
-    lines = torch.arange(len(logits), device=logits.device).view(cells, cell_size)
-    columns, rows = (odds.sum(2) * lines[None]).sum(2), (odds.sum(3) * lines[:, None]).sum(2)
+    probabilities = by_cell.flatten(2).softmax(dim=2).view(cells, cells, cell_size, cell_size)
+    coordinates = torch.arange(len(logits), device=logits.device).view(cells, cell_size)
+    columns = (probabilities.sum(2) * coordinates[None]).sum(2)
+    rows = (probabilities.sum(3) * coordinates[:, None]).sum(2)
     return torch.stack([columns, rows], dim=2).view(-1, 2)
 
 
-def guided_matches(
+def _filter_by_log_determinant(pixels: Tensor, outputs: Tensor, threshold: float) -> Tensor:
+    """Keep the keypoints whose ln |W| reaches `threshold` (HERO IV-D), and always the best few."""
+    if len(pixels) <= _MIN_KEYPOINTS:
+        return pixels
+    log_determinants = outputs[:, :2].sum(1) + 2 * _LOG_INFORMATION_OFFSET
+    worst_of_best = log_determinants.topk(_MIN_KEYPOINTS).values[-1]
+    return pixels[log_determinants >= worst_of_best.clamp(max=threshold)]
+
+
+def cancel_matching_bias(features: Features, config: LearnedConfig) -> Features:
+    """Move each keypoint to where its descriptor matches in its own scan.
+
+    Even between identical scans, a softmax's mean lies a little off the keypoint, on average to
+    one side, so a radar at rest would seem to creep. This gives both ends of a match that offset.
+    """
+    pixels, _ = features.descriptor_map.soft_matches(
+        features.descriptors, features.pixels, _SMALL_WINDOW, config.temperature
+    )
+    return replace(features, pixels=pixels)
+
+
+def match_near_guess(
     earlier: Features, later: Features, guess: Guess, config: LearnedConfig
 ) -> SoftMatches:
-    """Search near where the guess puts each keypoint, or coarse to fine if it is too unsure."""
-    xy = later.view.to_metres(_array(later.pixels))
-    centres = later.pixels.new_tensor(earlier.view.to_pixels(transform(guess.T_earlier_later, xy)))
+    """Match each later keypoint in a window around the place that the guess predicts for it.
+
+    The papers search the whole image, which is slow on a CPU. If the guess is too uncertain for
+    the larger window, as at a cold start, a coarse search places the windows first.
+    """
+    xy = later.view.to_metres(to_numpy(later.pixels))
+    predicted = earlier.view.to_pixels(transform(guess.T_earlier_later, xy))
+    centres = later.pixels.new_tensor(predicted)
     radii = later.pixels.new_tensor(guess.search_radii(xy) / config.resolution)
-    # The nearest third of the keypoints is enough to correct the guess.
-    needed = float(radii.quantile(1 / 3)) if len(radii) else 0.0
-    if needed > _NEAR_WINDOW / 2:
+    # The radii grow with range. The nearest third of the keypoints is enough to correct the guess.
+    radius = float(radii.quantile(1 / 3)) if len(radii) else 0.0
+    if radius > _LARGE_WINDOW / 2:
         centres = earlier.descriptor_map.coarse_matches(later.descriptors, centres, radii)
-        return matches_around(earlier, later, centres, _FINE_WINDOW, config)
-    window = _NEAR_WINDOW if needed > _FINE_WINDOW / 4 else _FINE_WINDOW
-    return replace(matches_around(earlier, later, centres, window, config), chance=_NEAR_CHANCE)
+        return match_in_windows(earlier, later, centres, _SMALL_WINDOW, config)
+    window = _LARGE_WINDOW if radius > _SMALL_WINDOW / 4 else _SMALL_WINDOW
+    matches = match_in_windows(earlier, later, centres, window, config)
+    return replace(matches, chance=_CHANCE_INLIER_SHARE)
 
 
-def matches_around(
+def match_in_windows(
     earlier: Features, later: Features, centres: Tensor, window: int, config: LearnedConfig
 ) -> SoftMatches:
-    """Each later keypoint's match within `window` pixels around its centre, if that is in view."""
-    seen = ((centres >= 0) & (centres < earlier.view.grid.size)).all(dim=1)
-    pixels, descriptors = later.pixels[seen], later.descriptors[seen]
-    found, vagueness = earlier.descriptor_map.soft_matches(
-        descriptors, centres[seen], window, config.temperature
+    """Match each later keypoint in its own window, and weigh it (HERO eq. 9 to 11).
+
+    Args:
+        earlier: The scan that is searched.
+        later: The scan whose K keypoints are sought.
+        centres: (K, 2), pixels of the earlier view. Those outside the image give no match.
+        window: The side of each window, in pixels.
+        config: The front end's settings.
+    """
+    in_view = ((centres >= 0) & (centres < earlier.view.grid.size)).all(dim=1)
+    keypoints = later.pixels[in_view]
+    descriptors = later.descriptors[in_view]
+    found, relative_variance = earlier.descriptor_map.soft_matches(
+        descriptors, centres[in_view], window, config.temperature
     )
-    d1, d2, d3 = later.weights_at(pixels).unbind(1)
+
+    # Every weighting is expressed as HERO's (d1, d2, d3). Unused outputs are multiplied by zero
+    # rather than replaced, so that training still has a gradient for them.
+    d1, d2, d3 = later.weights_at(keypoints).unbind(1)
     if config.weighting == "score":
+        # Under the Radar's algorithm 1. The 4 makes d zero for untrained scores of ½.
         similarity = (descriptors * earlier.descriptor_map.at(found)).sum(1)
         score = d1.sigmoid() * earlier.weights_at(found)[:, 0].sigmoid() * (similarity + 1) / 2
         d1 = d2 = (4 * score + 1e-4).log()
-    elif config.weighting != "matrix":
-        d1 = d2 = (d1 + d2) / 2 * float(config.weighting == "scalar")
-    d3 = d3 * float(config.weighting == "matrix")
-    return SoftMatches(found, pixels, information_matrices(d1, d2, d3), vagueness)
+    elif config.weighting == "scalar":
+        d1 = d2 = (d1 + d2) / 2
+    elif config.weighting == "uniform":
+        d1 = d2 = 0 * d1
+    if config.weighting != "matrix":
+        d3 = 0 * d3
+    return SoftMatches(found, keypoints, information_matrices(d1, d2, d3), relative_variance)
 
 
 def information_matrices(d1: Tensor, d2: Tensor, d3: Tensor) -> Tensor:
-    """(K, 2, 2): L D Lᵀ, positive definite for any outputs (HERO eq. 11)."""
-    first, second = ((d.clamp(-10, 7) + _UNIT_INFORMATION).exp() for d in (d1, d2))
+    """Compose L D Lᵀ (K, 2, 2), in m⁻², which is positive definite for any d (HERO eq. 11)."""
+    first = (d1.clamp(*_LOG_INFORMATION_RANGE) + _LOG_INFORMATION_OFFSET).exp()
+    second = (d2.clamp(*_LOG_INFORMATION_RANGE) + _LOG_INFORMATION_OFFSET).exp()
     entries = [first, first * d3, first * d3, first * d3**2 + second]
     return torch.stack(entries, dim=1).view(-1, 2, 2)
 
 
-def _array(tensor: Tensor) -> Floats:
+def to_numpy(tensor: Tensor) -> Floats:
+    """Copy a tensor from any device into a float64 array."""
     return tensor.detach().cpu().numpy().astype(np.float64)

@@ -1,4 +1,4 @@
-"""The learned front end as odometry uses it."""
+"""Front end `learned`: finds keypoints in a scan, and matches them into an earlier scan."""
 
 import numpy as np
 import torch
@@ -8,50 +8,74 @@ from radar_odometry.core.geometry import ORIGIN, between, se2
 from radar_odometry.core.matches import Matches
 from radar_odometry.core.motion import Guess
 from radar_odometry.frontends.learned.config import COARSEST_STRIDE, LearnedConfig
-from radar_odometry.frontends.learned.features import Features, guided_matches
+from radar_odometry.frontends.learned.features import (
+    Features,
+    cancel_matching_bias,
+    match_near_guess,
+)
 from radar_odometry.frontends.learned.network import chosen_device, has_fast_bfloat16
 from radar_odometry.frontends.learned.view import View
 from radar_odometry.frontends.learned.weights import load_network
 from radar_odometry.preprocessing.distortion import with_up_chirps
 from radar_odometry.scan import Scan
 
-_MIN_CELLS = 10
-_MAX_VAGUENESS = 0.4
+_MIN_VALID_CELLS = 10  # a cell gives one match at most, and no back end accepts so few
+_MAX_RELATIVE_VARIANCE = 0.4  # between a single sharp peak (0) and a flat softmax (1)
 _MIN_DETERMINANT = 1.0  # m⁻⁴; with a sigma above a metre, anything in the window is an inlier
 
 
 class Learned:
-    """Runs each scan through the network once, and matches by its descriptors."""
+    """Runs each scan through the network once, and matches by its descriptors (HERO IV-B)."""
 
     def __init__(self, config: LearnedConfig) -> None:
-        self._config, self._device = config, chosen_device(config.device)
+        self._config = config
+        self._device = chosen_device(config.device)
         if config.threads:
             torch.set_num_threads(config.threads)
-        halved = config.bfloat16 and has_fast_bfloat16(self._device)
-        self._dtype = torch.bfloat16 if halved else torch.float32
-        self._network = load_network(config).frozen(self._device, self._dtype)
+        use_bfloat16 = config.bfloat16 and has_fast_bfloat16(self._device)
+        self._dtype = torch.bfloat16 if use_bfloat16 else torch.float32
+        self._network = load_network(config)
+        self._network.freeze(self._device, self._dtype)
 
     @torch.no_grad()
     def describe(self, scan: Scan, twist: Floats, T_odom_radar: Floats = ORIGIN) -> Features | None:
-        """The scan's keypoints and descriptor map, or None if it shows too little.
+        """Find a scan's keypoints, descriptors and weights.
 
-        Descriptors change with a turn, and with any shift but whole cells of the coarsest level.
-        So the image keeps its bearing in the odometry frame, and moves by such cells only.
+        Args:
+            scan: The scan.
+            twist: (3,), the predicted (vx, vy, yaw rate), which lines up alternating chirps.
+            T_odom_radar: (3, 3), the predicted pose, which places the image.
+
+        Returns:
+            The features, or None if the scan is almost empty.
         """
-        pitch = COARSEST_STRIDE * self._config.resolution
-        x, y = pitch * np.round(T_odom_radar[:2, 2] / pitch)
-        T_radar_view = between(T_odom_radar, se2(x, y, 0.0))
-        view = View.of(with_up_chirps(scan, twist), self._config, T_radar_view)
-        if view.valid_cells.sum() < _MIN_CELLS:
+        T_radar_view = self._view_pose(T_odom_radar)
+        view = View.from_scan(with_up_chirps(scan, twist), self._config, T_radar_view)
+        if view.valid_cells.sum() < _MIN_VALID_CELLS:
             return None
         image = torch.from_numpy(view.image).to(self._device, self._dtype)
-        (maps,) = self._network(image[None, None]).unbatched()
-        return Features.of(view, maps, self._config, filtered=True).self_matched(self._config)
+        (maps,) = self._network(image[None, None]).unbatch()
+        features = Features.from_maps(view, maps, self._config, drop_uncertain=True)
+        return cancel_matching_bias(features, self._config)
 
     @torch.no_grad()
     def match(self, earlier: Features, later: Features, guess: Guess) -> Matches:
-        """Where each later keypoint lies in the earlier scan."""
-        soft = guided_matches(earlier, later, guess, self._config)
+        """Find each keypoint of the later scan in the earlier scan, and drop the vague matches."""
+        soft = match_near_guess(earlier, later, guess, self._config)
         # The mean of a flat softmax is its window's centre, and would only confirm the guess.
-        clear = (soft.vagueness < _MAX_VAGUENESS) & (soft.information.det() > _MIN_DETERMINANT)
-        return soft.in_metres(earlier.view, later.view)[clear.cpu().numpy()]
+        is_peaked = soft.relative_variance < _MAX_RELATIVE_VARIANCE
+        is_informative = soft.information.det() > _MIN_DETERMINANT
+        kept = (is_peaked & is_informative).cpu().numpy()
+        return soft.in_metres(earlier.view, later.view)[kept]
+
+    def _view_pose(self, T_odom_radar: Floats) -> Floats:
+        """Choose `T_radar_view`, so that a landmark gets the same descriptor in every scan.
+
+        Descriptors change when the image turns, and when it shifts by anything but whole cells of
+        the encoder's coarsest level. So the image keeps the axes of the odometry frame, and its
+        centre is rounded to such cells. With an image that turned with the radar, simulated turns
+        came out about 0.9 % short.
+        """
+        cell_length = COARSEST_STRIDE * self._config.resolution
+        x, y = cell_length * np.round(T_odom_radar[:2, 2] / cell_length)
+        return between(T_odom_radar, se2(x, y, 0.0))

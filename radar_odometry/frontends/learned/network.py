@@ -12,7 +12,7 @@ from radar_odometry.errors import InputError
 from radar_odometry.frontends.learned.config import DETECTOR_STRIDE, WEIGHT_STRIDE
 
 CHANNELS = (8, 16, 32, 64, 128)
-"""Of the encoder's levels. Together they are the 248 channels of a descriptor."""
+"""The channels of each encoder level. Stacked, they are the 248 channels of a descriptor."""
 
 
 class Maps(NamedTuple):
@@ -25,8 +25,8 @@ class Maps(NamedTuple):
     levels: list[Tensor]
     """(B, C, H / 2^i, W / 2^i) for each encoder level i."""
 
-    def unbatched(self) -> list["Maps"]:
-        """Each image's maps, without the batch axis and still with channels last in memory."""
+    def unbatch(self) -> list["Maps"]:
+        """Split into each image's maps. Channels stay last in memory, which the matcher needs."""
         parts = [
             [image.permute(2, 0, 1) for image in batch.permute(0, 2, 3, 1).unbind()]
             for batch in (self.detector, self.weights, *self.levels)
@@ -50,13 +50,15 @@ class Block(nn.Sequential):
     def fold_normalisation(self) -> None:
         """Merge each normalisation into its convolution, which is faster but cannot train."""
         for i in (0, 3):
-            convolution, normalisation = self[i], self[i + 1]
+            convolution = self[i]
+            normalisation = self[i + 1]
             assert isinstance(convolution, nn.Conv2d) and isinstance(normalisation, nn.BatchNorm2d)
-            self[i], self[i + 1] = fuse_conv_bn_eval(convolution, normalisation), nn.Identity()
+            self[i] = fuse_conv_bn_eval(convolution, normalisation)
+            self[i + 1] = nn.Identity()
 
 
 class Decoder(nn.Module):
-    """From the coarsest level up to that of `stride` pixels, joining each level on the way."""
+    """Upsamples the coarsest level to cells of `stride` pixels, with skip connections."""
 
     def __init__(self, outputs: int, stride: int) -> None:
         super().__init__()
@@ -67,14 +69,19 @@ class Decoder(nn.Module):
     def forward(self, levels: list[Tensor]) -> Tensor:
         x = levels[-1]
         for block, finer in zip(self.blocks, levels[-2::-1], strict=False):
-            x = block(
-                torch.cat([functional.interpolate(x, scale_factor=2, mode="bilinear"), finer], 1)
-            )
+            upsampled = functional.interpolate(x, scale_factor=2, mode="bilinear")
+            x = block(torch.cat([upsampled, finer], 1))
         return self.head(x)
 
 
 class KeypointNetwork(nn.Module):
-    """Images (B, 1, H, W) to `Maps`."""
+    """Turns images (B, 1, H, W) into `Maps`. H and W must be multiples of 16.
+
+    Args:
+        seed: Fixes the initial weights, without touching torch's global random state.
+        detector_stride: Pixels in one cell of the detector's output.
+        weight_stride: Pixels in one cell of the weight decoder's output.
+    """
 
     def __init__(
         self,
@@ -87,19 +94,22 @@ class KeypointNetwork(nn.Module):
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(seed)
             self.encoder = nn.ModuleList(Block(a, b) for a, b in pairwise((1, *CHANNELS)))
-            self.detector, self.weights = Decoder(1, detector_stride), Decoder(3, weight_stride)
+            self.detector = Decoder(1, detector_stride)
+            self.weights = Decoder(3, weight_stride)
+        # Training starts with the same weight for every match.
         nn.init.zeros_(self.weights.head.weight)
         self.weights.head.bias = nn.Parameter(torch.zeros(3))
 
     def forward(self, images: Tensor) -> Maps:
         levels = [self.encoder[0](images.contiguous(memory_format=torch.channels_last))]
         for block in self.encoder[1:]:
-            levels.append(block(_pooled(levels[-1])))
-        detector, weights = self.detector(levels), self.weights(levels)
+            levels.append(block(_max_pool(levels[-1])))
+        detector = self.detector(levels)
+        weights = self.weights(levels)
         return Maps(detector.float(), weights.float(), [level.float() for level in levels])
 
     def start_from(self, other: "KeypointNetwork") -> None:
-        """Take every layer that both have. A decoder of another stride keeps its own head."""
+        """Copy every tensor of `other` that has the same name and shape here."""
         own = self.state_dict()
         fitting = {
             key: tensor
@@ -108,22 +118,21 @@ class KeypointNetwork(nn.Module):
         }
         self.load_state_dict(fitting, strict=False)
 
-    def frozen(self, device: torch.device, dtype: torch.dtype) -> "KeypointNetwork":
-        """This network, changed in place into its fastest form for inference."""
+    def freeze(self, device: torch.device, dtype: torch.dtype) -> None:
+        """Change this network into its fastest form for inference. It cannot be trained again."""
         self.eval()
         for module in list(self.modules()):
             if isinstance(module, Block):
                 module.fold_normalisation()
-        return self.requires_grad_(False).deskew_points(device, dtype)
+        self.requires_grad_(False)
+        self.move_to(device, dtype)
 
-    def deskew_points(
-        self, device: torch.device, dtype: torch.dtype = torch.float32
-    ) -> "KeypointNetwork":
-        """On `device`, with channels last, which halves the time on a CPU."""
-        return self.to(device, dtype, memory_format=torch.channels_last)  # type: ignore[call-overload]
+    def move_to(self, device: torch.device, dtype: torch.dtype = torch.float32) -> None:
+        """Move the weights to `device`, with channels last, which halves the time on a CPU."""
+        self.to(device, dtype, memory_format=torch.channels_last)  # type: ignore[call-overload]
 
 
-def _pooled(x: Tensor) -> Tensor:
+def _max_pool(x: Tensor) -> Tensor:
     """2 × 2 max-pooling. Torch's own also finds the indices, which only training needs."""
     if x.requires_grad:
         return functional.max_pool2d(x, 2)

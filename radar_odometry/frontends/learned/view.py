@@ -13,14 +13,18 @@ from radar_odometry.preprocessing.cartesian import Grid, cartesian_image
 from radar_odometry.preprocessing.noise import power_above_floor
 from radar_odometry.scan import Scan
 
-_COUNTS_PER_UNIT = 50.0
-_VALID_FACTOR = 3.0  # HERO's β
+_COUNTS_PER_UNIT = 50.0  # brings echoes to the order of 1; the weights are trained for this scale
+_VALID_FACTOR = 3.0  # β of HERO IV-B: a valid bin exceeds this multiple of its ray's mean
 _VALID_COUNTS = 22.0  # noise alone is this far above its median in under 0.1 % of the bins
 
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """An image of a scan. Its centre and axes are at `T_radar_view`."""
+    """A Cartesian image of a scan, with the mask of the cells that may give a keypoint.
+
+    The image has a frame of its own, at `T_radar_view`: its origin is the image's centre, x points
+    up and y to the left. Motion distortion is not removed here; the back end does that.
+    """
 
     scan: Scan
     grid: Grid
@@ -31,29 +35,25 @@ class View:
     """(cells,), row by row: whether a cell shows enough to give a keypoint (HERO IV-B)."""
 
     @classmethod
-    def of(cls, scan: Scan, config: LearnedConfig, T_radar_view: Floats = ORIGIN) -> Self:
-        """`scan` must have up-chirps only."""
-        grid, power = Grid(config.image_size, config.resolution), power_above_floor(scan)
-        means = cv2.reduce(power, 1, cv2.REDUCE_AVG, dtype=cv2.CV_32F)
-        thresholds = np.clip(_VALID_FACTOR * means, _VALID_COUNTS, 255).astype(np.uint8)
-        bright = (power > thresholds).view(np.uint8) * np.uint8(255)
-        image, valid = cartesian_image(
-            scan, cv2.merge([power, bright]), grid, T_radar_view
-        ).transpose(2, 0, 1)
+    def from_scan(cls, scan: Scan, config: LearnedConfig, T_radar_view: Floats = ORIGIN) -> Self:
+        """Draw a scan whose rays are all up-chirps, around the pose `T_radar_view` (3, 3)."""
+        grid = Grid(config.image_size, config.resolution)
+        power = power_above_floor(scan)
+        ray_means = cv2.reduce(power, 1, cv2.REDUCE_AVG, dtype=cv2.CV_32F)
+        thresholds = np.clip(_VALID_FACTOR * ray_means, _VALID_COUNTS, 255).astype(np.uint8)
+        polar_mask = (power > thresholds).view(np.uint8) * np.uint8(255)
+
+        # As two channels of one image, the power and the mask are resampled in one pass.
+        channels = cartesian_image(scan, cv2.merge([power, polar_mask]), grid, T_radar_view)
+        image, mask = channels.transpose(2, 0, 1)
+
         cells = grid.size // config.cell_size
-        shares = (
-            cv2.resize(valid.astype(np.float32), (cells, cells), interpolation=cv2.INTER_AREA) / 255
-        )
-        return cls(
-            scan,
-            grid,
-            T_radar_view,
-            image / np.float32(_COUNTS_PER_UNIT),
-            (shares.ravel() >= config.min_valid_share) & bool(valid.any()),
-        )
+        means = cv2.resize(mask.astype(np.float32), (cells, cells), interpolation=cv2.INTER_AREA)
+        valid_cells = (means.ravel() / 255 >= config.min_valid_share) & bool(mask.any())
+        return cls(scan, grid, T_radar_view, image / np.float32(_COUNTS_PER_UNIT), valid_cells)
 
     def to_metres(self, pixels: Floats) -> Floats:
-        """(N, 2) in the radar's frame, from (column, row)."""
+        """Convert pixels (N, 2), as (column, row), to metres (N, 2) in the radar's frame."""
         return transform(self.T_radar_view, self.grid.to_metres(pixels.astype(np.float64)))
 
     def to_pixels(self, xy: Floats) -> Floats:

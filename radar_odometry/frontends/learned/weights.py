@@ -17,7 +17,8 @@ FORMAT_VERSION = 1
 SHIPPED = Path(__file__).parents[2] / "weights"
 UNTRAINED = "untrained"
 
-_RUNS_AS = {
+# For each weighting that a network was trained with, the weightings that it can run with.
+_USABLE_WEIGHTINGS = {
     "matrix": ("matrix", "scalar", "uniform"),
     "scalar": ("scalar", "uniform"),
     "score": ("score", "uniform"),
@@ -26,7 +27,7 @@ _RUNS_AS = {
 
 
 def load_network(config: LearnedConfig) -> KeypointNetwork:
-    """The network that `config.weights` names, if it was trained for these settings."""
+    """Load the network that `config.weights` names, and refuse one trained for other settings."""
     if config.weights == UNTRAINED:
         return KeypointNetwork()
     network, trained_for = read_network(config.weights)
@@ -35,16 +36,17 @@ def load_network(config: LearnedConfig) -> KeypointNetwork:
             f"the weights {config.weights} were trained at {trained_for['resolution']} m a pixel, "
             f"not {config.resolution}; set learned.resolution to that, or train at yours"
         )
-    if config.weighting not in _RUNS_AS[trained_for["weighting"]]:
+    usable = _USABLE_WEIGHTINGS[trained_for["weighting"]]
+    if config.weighting not in usable:
         raise InputError(
             f"the weights {config.weights} cannot give weighting '{config.weighting}'; set "
-            f"learned.weighting to {' or '.join(_RUNS_AS[trained_for['weighting']])}"
+            f"learned.weighting to {' or '.join(usable)}"
         )
     return network
 
 
 def read_network(name: str) -> tuple[KeypointNetwork, dict[str, str]]:
-    """The network in a file, or in the shipped file of that name, and the file's metadata."""
+    """Read a network and its metadata. `name` is a path, or the name of shipped weights."""
     shipped = SHIPPED / f"{name}.safetensors"
     path = shipped if shipped.is_file() else Path(name).expanduser()
     tensors, metadata = read_tensors(path, "weights")
@@ -67,7 +69,7 @@ def weights_bytes(
 
 
 def tensor_bytes(tensors: Mapping[str, Tensor], kind: str, metadata: Mapping[str, str]) -> bytes:
-    """A safetensors file that states its kind, its version and a checksum."""
+    """Serialise as safetensors, with a checksum, a version and a `kind`: weights or checkpoint."""
     plain = {key: tensor.detach().cpu().contiguous() for key, tensor in tensors.items()}
     header = {**metadata, "format": f"radar_odometry {kind}", "format_version": str(FORMAT_VERSION)}
     return save(plain, header | {"sha256": _checksum(plain, header)})

@@ -12,8 +12,10 @@ from scipy import fft
 from radar_odometry.core.arrays import Complexes, Floats
 from radar_odometry.core.jit import compiled
 
-_NEARBY = np.arange(-48, 49) / 64  # where the upsampled DFT is evaluated, in samples from a peak
-_TINY = np.float32(1e-20)
+# Where the upsampled DFT is evaluated, in samples from the highest one. The true peak is within
+# half a sample of it.
+_SUBSAMPLE_OFFSETS = np.arange(-48, 49) / 64
+_TINY = np.float32(1e-20)  # avoids a division by zero
 
 
 def phases(spectrum: Complexes) -> Complexes:
@@ -27,17 +29,26 @@ class SliceCorrelator:
     def __init__(self, samples: int, harmonics: int) -> None:
         self._samples = samples
         self._frequencies = 2 * np.pi * np.arange(harmonics) / samples
-        self._upsampling = _waves(self._frequencies, _NEARBY)
+        self._upsampling = _phasors(self._frequencies, _SUBSAMPLE_OFFSETS)
 
     def shifts(self, cross: Complexes, expected: float, radius: float) -> Floats:
-        """(N,), samples: the peak of each row of a cross-spectrum, nearest to `expected`."""
+        """Find the shift of each pair of signals (equation 12).
+
+        Args:
+            cross: (N, harmonics), one signal's spectrum times the conjugate of the other's.
+            expected: The predicted shift, in samples.
+            radius: Samples from `expected` beyond which a peak counts for less.
+
+        Returns:
+            (N,) shifts in samples, each within half a period of `expected`.
+        """
         cross = phases(cross)
-        offsets = _offsets(self._samples, expected)
-        belief = np.float32(radius**2) / np.maximum(offsets**2, np.float32(radius**2))
-        correlations = fft.irfft(cross, self._samples) * belief
+        offsets = _circular_offsets(self._samples, expected)
+        prior = np.float32(radius**2) / np.maximum(offsets**2, np.float32(radius**2))
+        correlations = fft.irfft(cross, self._samples) * prior
         coarse = expected + offsets[correlations.argmax(axis=1)]
-        upsampled = (cross * _waves(coarse, self._frequencies)) @ self._upsampling
-        return coarse + _NEARBY[upsampled.real.argmax(axis=1)]
+        upsampled = (cross * _phasors(coarse, self._frequencies)) @ self._upsampling
+        return coarse + _SUBSAMPLE_OFFSETS[upsampled.real.argmax(axis=1)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,66 +68,85 @@ class ImageCorrelator:
 
     def __init__(self, size: int, cutoff: float) -> None:
         highest = int(cutoff * (size // 2 - 1))
-        rows, columns = np.arange(-highest, highest + 1), np.arange(highest + 1)
-        self._size, self._rows, self._columns = size, rows, slice(highest + 1)
-        self._u, self._v = 2 * np.pi * rows / size, 2 * np.pi * columns / size
+        rows = np.arange(-highest, highest + 1)
+        columns = np.arange(highest + 1)
+        self._size = size
+        self._rows = rows
+        self._columns = slice(highest + 1)
+        self._u = 2 * np.pi * rows / size
+        self._v = 2 * np.pi * columns / size
+        self._low_pass = (np.hypot(rows[:, None], columns) <= highest).astype(np.float32)
         # Each column but the first also stands for its mirror image in the other half.
-        self._passed = (np.hypot(rows[:, None], columns) <= highest).astype(np.float32)
-        self._counted = self._passed * np.where(columns > 0, 2, 1).astype(np.float32)
-        self._scatter = self._moments(self._counted)
-        self._upsampling = _waves(_NEARBY, self._u), _waves(self._v, _NEARBY)
+        self._multiplicity = self._low_pass * np.where(columns > 0, 2, 1).astype(np.float32)
+        self._scatter = self._moments(self._multiplicity)
+        self._upsampling = (
+            _phasors(_SUBSAMPLE_OFFSETS, self._u),
+            _phasors(self._v, _SUBSAMPLE_OFFSETS),
+        )
 
     def band(self, image: Floats) -> Complexes:
         """The phases of the image's frequencies up to the cutoff."""
         return phases(fft.fft(fft.rfft(image)[:, self._columns], axis=0)[self._rows])
 
     def peak(self, cross: Complexes, expected: Floats, radius: float) -> Peak:
-        """The peak of the product of one `band` and the conjugate of another."""
+        """Find the shift between two images (equation 12).
+
+        Args:
+            cross: One image's `band` times the conjugate of the other's.
+            expected: (2,), the predicted shift in rows and columns.
+            radius: Pixels from `expected` beyond which a peak counts for less.
+        """
         padded = np.zeros((self._size, len(self._v)), np.complex64)
-        padded[self._rows] = cross * self._passed
+        padded[self._rows] = cross * self._low_pass
         correlation = fft.irfft(fft.ifft(padded, axis=0), self._size)
-        down, right = (_offsets(self._size, centre) for centre in expected)
-        row, column, height = _highest(correlation, down, right, radius)
+        down, right = (_circular_offsets(self._size, centre) for centre in expected)
+        row, column, height = _find_peak(correlation, down, right, radius)
         coarse = np.rint(expected + np.array([down[row], right[column]]))
 
-        centred = self._moved(cross * self._counted, coarse)
+        centred = self._recentre(cross * self._multiplicity, coarse)
         upsampled = (self._upsampling[0] @ centred @ self._upsampling[1]).real
-        fine = _NEARBY[list(divmod(int(upsampled.argmax()), len(_NEARBY)))]
-        # A ridge, as between smooth walls, is sharp across and flat along.
-        flatness = np.linalg.pinv(self._moments(self._moved(centred, fine).real))
+        fine = _SUBSAMPLE_OFFSETS[list(divmod(int(upsampled.argmax()), len(_SUBSAMPLE_OFFSETS)))]
+        # The covariance follows from the peak's curvature. Between smooth walls the peak is a
+        # ridge, and the shift along it is uncertain.
+        inverse_curvature = np.linalg.pinv(self._moments(self._recentre(centred, fine).real))
         return Peak(
             coarse + fine,
-            flatness @ self._scatter @ flatness,
-            height * self._size**2 / np.sqrt(float(self._counted.sum())),
+            inverse_curvature @ self._scatter @ inverse_curvature,
+            height * self._size**2 / np.sqrt(float(self._multiplicity.sum())),
         )
 
-    def _moved(self, cross: Complexes, shift: Floats) -> Complexes:
-        return cross * _waves(self._u, shift[:1]) * _waves(shift[1:], self._v)
+    def _recentre(self, cross: Complexes, shift: Floats) -> Complexes:
+        """Move the correlation by -`shift`, so that a peak at `shift` comes to the origin."""
+        return cross * _phasors(self._u, shift[:1]) * _phasors(shift[1:], self._v)
 
     def _moments(self, weights: Floats) -> Floats:
         """(2, 2): the weighted sum of each frequency's outer product with itself."""
-        u, v = self._u, self._v
+        u = self._u
+        v = self._v
         mixed = u @ weights @ v
         return np.array([[u**2 @ weights.sum(axis=1), mixed], [mixed, weights.sum(axis=0) @ v**2]])
 
 
-def _waves(a: Floats, b: Floats) -> Complexes:
+def _phasors(a: Floats, b: Floats) -> Complexes:
+    """The table exp(i a b), for each a (rows) and each b (columns)."""
     return np.exp(1j * np.outer(a, b)).astype(np.complex64)
 
 
-def _offsets(samples: int, centre: float) -> Floats:
+def _circular_offsets(samples: int, centre: float) -> Floats:
     """The shortest way from `centre` to each sample of a circle."""
     return ((np.arange(samples) - centre + samples / 2) % samples - samples / 2).astype(np.float32)
 
 
 @compiled
-def _highest(values: Floats, down: Floats, right: Floats, radius: float) -> tuple[int, int, float]:
+def _find_peak(
+    values: Floats, down: Floats, right: Floats, radius: float
+) -> tuple[int, int, float]:
     """The row, column and height of the best value, once far ones are marked down."""
     best = (0, 0, 0.0)
     for row in range(len(down)):
         for column in range(len(right)):
             if values[row, column] > best[2]:
-                belief = radius**2 / max(down[row] ** 2 + right[column] ** 2, radius**2)
-                if belief * values[row, column] > best[2]:
-                    best = (row, column, belief * values[row, column])
+                prior = radius**2 / max(down[row] ** 2 + right[column] ** 2, radius**2)
+                if prior * values[row, column] > best[2]:
+                    best = (row, column, prior * values[row, column])
     return best

@@ -12,7 +12,8 @@ from radar_odometry.preprocessing.distortion import doppler_corrections
 from radar_odometry.preprocessing.noise import power_above_floor
 from radar_odometry.scan import Scan
 
-_FADE = 0.3  # share of the reach over which echoes fade out, so that its edge leaves no ring
+_FADE_SHARE = 0.3  # of the reach: echoes fade out over it, so that its edge leaves no ring
+# Of an echo on the x axis. It is not zero, since static things stand ahead and behind as well.
 _ROAD_WEIGHT = 0.3
 
 
@@ -30,12 +31,20 @@ class Echoes:
 
     @classmethod
     def strongest(cls, scan: Scan, k: int, threshold: int, reach: float, length: float) -> Self:
-        """Each ray's `k` strongest bins within `reach`, in pieces of at most `length` metres."""
+        """Apply the k-strongest filter, and merge neighbouring bins so that drawing is faster.
+
+        Args:
+            scan: The scan.
+            k: The most bins to keep on each ray.
+            threshold: The power that a bin must exceed, in counts above the noise floor.
+            reach: The largest range, in metres.
+            length: The longest piece that bins are merged into, in metres.
+        """
         bin_length = scan.sensor.range_resolution
         power = np.ascontiguousarray(power_above_floor(scan)[:, : scan.bins_within(reach).stop])
-        rays, bins, sums = _strongest(power, k, threshold, max(1, int(length / bin_length)))
+        rays, bins, sums = _find_strongest(power, k, threshold, max(1, int(length / bin_length)))
         ranges = scan.range_at(bins)
-        fade = np.clip((reach - ranges) / (_FADE * reach), 0, 1)
+        fade = np.clip((reach - ranges) / (_FADE_SHARE * reach), 0, 1)
         return cls(scan, rays, ranges, sums * bin_length * fade)
 
     def with_road_dimmed(self, half_width: float) -> Self:
@@ -54,17 +63,23 @@ class Echoes:
         return len(self.rays)
 
     def image(self, twist: Floats, yaw: float, size: int, resolution: float) -> Floats:
-        """(size, size), with x along the rows' index and y along the columns', turned by `yaw`.
+        """Draw the echoes from above, corrected for the radar's motion and for Doppler shift.
 
-        Each ray starts where a radar that moves at `twist` was when it measured that ray, and is
-        stretched by its Doppler shift.
+        Args:
+            twist: (3,), (vx, vy, yaw rate) during the sweep.
+            yaw: Radians by which to turn the echoes about the radar.
+            size: The image's side, in pixels.
+            resolution: Metres a pixel.
+
+        Returns:
+            (size, size), with the radar at the centre. The row grows with x, the column with y.
         """
         scan = self.scan
         T_middle_ray = exp(scan.times[:, None] * twist)
         origins = (T_middle_ray[:, 0, 2] + 1j * T_middle_ray[:, 1, 2]) * np.exp(1j * yaw)
         directions = np.exp(1j * (scan.azimuths + scan.times * twist[2] + yaw))
         origins += directions * doppler_corrections(scan, twist)
-        return _drawn(
+        return _draw_pieces(
             origins / resolution + size / 2 * (1 + 1j),
             directions,
             self.rays,
@@ -76,32 +91,43 @@ class Echoes:
 
 
 @compiled
-def _strongest(power: Bytes, k: int, threshold: int, piece: int) -> tuple[Ints, Floats, Floats]:
+def _find_strongest(
+    power: Bytes, k: int, threshold: int, piece: int
+) -> tuple[Ints, Floats, Floats]:
     """The ray, the centre bin and the summed power of each run of up to `piece` kept bins.
 
     Bins that tie for the last places are all dropped, so that no range is favoured.
     """
     count, bins = power.shape
     rays = np.empty(count * k, np.intp)
-    centres, sums, n = np.zeros(count * k), np.zeros(count * k), 0
-    histogram, above = np.empty(256, np.intp), np.empty(bins + 1, np.intp)
+    centres = np.zeros(count * k)
+    sums = np.zeros(count * k)
+    n = 0
+    histogram = np.empty(256, np.intp)
+    above = np.empty(bins + 1, np.intp)
     for ray in range(count):
-        row, found = power[ray], 0
+        row = power[ray]
+        found = 0
+        # List the bins above the threshold, without a branch.
         for i in range(bins):
             above[found] = i
             found += row[i] > threshold
+        # Find the lowest power level that at most k of them exceed.
         histogram[:] = 0
         for i in above[:found]:
             histogram[row[i]] += 1
-        level, kept = 255, 0
+        level = 255
+        kept = 0
         while level > threshold and kept + histogram[level] <= k:
             kept += histogram[level]
             level -= 1
+        # Merge the bins above that level into pieces.
         start = -piece
         for i in above[:found]:
             if row[i] > level:
                 if i >= start + piece:
-                    start, rays[n] = i, ray
+                    start = i
+                    rays[n] = ray
                     n += 1
                 sums[n - 1] += row[i] - threshold
                 centres[n - 1] += (row[i] - threshold) * i
@@ -109,7 +135,7 @@ def _strongest(power: Bytes, k: int, threshold: int, piece: int) -> tuple[Ints, 
 
 
 @compiled
-def _drawn(
+def _draw_pieces(
     origins: Complexes,
     directions: Complexes,
     rays: Ints,
@@ -118,21 +144,28 @@ def _drawn(
     spacing: float,
     size: int,
 ) -> Floats:
-    """Pieces spread to the neighbouring rays by a triangle, which is bilinear interpolation.
+    """Draw each piece, spread to the neighbouring rays by a triangle: bilinear interpolation.
 
-    Places are complex pixels. Drawn as dots, far echoes would show the grid of rays, which
-    travels with the radar.
+    Drawn as dots, far echoes would show the pattern of the rays, which moves with the radar and so
+    biases the motion towards zero. Positions are complex pixels, row + i column. `origins` and
+    `directions` have an entry for each ray, and `spacing` is the angle between rays.
     """
     image = np.zeros((size, size), np.float32)
     for i in range(len(rays)):
-        direction, width = directions[rays[i]], ranges[i] * spacing
-        centre, steps = origins[rays[i]] + ranges[i] * direction, int(width) + 2
-        across, unit = 1j * direction * (width / steps), weights[i] * width / steps**2
+        direction = directions[rays[i]]
+        width = ranges[i] * spacing
+        centre = origins[rays[i]] + ranges[i] * direction
+        steps = int(width) + 2
+        across = 1j * direction * (width / steps)
+        unit = weights[i] * width / steps**2
         for step in range(1 - steps, steps):
-            place, weight = centre + step * across, unit * (steps - abs(step))
-            if 0 <= place.real < size - 1 and 0 <= place.imag < size - 1:
-                row, column = int(place.real), int(place.imag)
-                down, right = place.real - row, place.imag - column
+            position = centre + step * across
+            weight = unit * (steps - abs(step))
+            if 0 <= position.real < size - 1 and 0 <= position.imag < size - 1:
+                row = int(position.real)
+                column = int(position.imag)
+                down = position.real - row
+                right = position.imag - column
                 image[row, column] += weight * (1 - down) * (1 - right)
                 image[row, column + 1] += weight * (1 - down) * right
                 image[row + 1, column] += weight * down * (1 - right)

@@ -17,12 +17,14 @@ from radar_odometry.frontends.radon.robust import biweight, mad_inliers
 from radar_odometry.frontends.radon.slices import ANGLES, RadonSlices
 from radar_odometry.scan import Scan
 
-_MIN_ECHOES = 20
-_MIN_PROMINENCE = 12.0  # noise and unrelated places reach about 7
-_MIN_SCALE = np.radians(0.005)
+_MIN_ECHOES = 20  # far fewer than any real scene gives, so that only blank scans are refused
+_MIN_PROMINENCE = 12.0  # sigmas of the correlation; noise and unrelated places reach about 7
+_MIN_SCALE = np.radians(0.005)  # about one step of the upsampled correlation
 _ANGLE_STEP = np.pi / ANGLES
-_MARGIN = 3.0  # samples added to a search radius, so that it holds a whole peak
-_PEAK_ERROR = 4.5  # times the sigma that independent phase errors would give
+_SEARCH_MARGIN = 3.0  # samples added to a search radius, so that it holds a whole peak
+# An empirical factor on the translation's sigma. `Peak.covariance` takes the phase errors of all
+# frequencies to be independent, which they are not.
+_PEAK_SIGMA_FACTOR = 4.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +34,13 @@ class Spectra:
     front_end: "Radon"
     echoes: Echoes
     twist: Floats
+    """(3,), the twist whose distortion was undone."""
     slices: Complexes
+    """(slices, harmonics): the Fourier series of each Radon slice, for the rotation."""
     band: Complexes
+    """The phases of the image's low frequencies, for the translation."""
 
-    def redrawn(self, twist: Floats) -> "Spectra":
+    def with_twist(self, twist: Floats) -> "Spectra":
         """The same scan, corrected for another twist."""
         return self.front_end.spectra(self.echoes, twist)
 
@@ -47,16 +52,19 @@ class Radon:
         self._config = config
         harmonics = int(config.rotation_cutoff * (ANGLES // 2 - 1)) + 1
         self._radon = RadonSlices(config.image_size, config.slices, harmonics)
-        self._slices = SliceCorrelator(ANGLES, harmonics)
-        self._images = ImageCorrelator(config.image_size, config.translation_cutoff)
+        self._slice_correlator = SliceCorrelator(ANGLES, harmonics)
+        self._image_correlator = ImageCorrelator(config.image_size, config.translation_cutoff)
 
     def describe(self, scan: Scan, twist: Floats, T_odom_radar: Floats = ORIGIN) -> Spectra | None:
-        """The scan's spectra, or None if next to nothing rises above its noise."""
+        """Filter a scan and compute its spectra, corrected for the predicted `twist` (3,).
+
+        Returns None if almost nothing rises above the noise. The pose is not used.
+        """
         config = self._config
         reach = config.image_size * config.resolution / 2
-        echoes = Echoes.strongest(
-            scan, config.strongest, config.threshold, reach, config.resolution / 2
-        ).with_road_dimmed(config.road_half_width)
+        piece_length = config.resolution / 2
+        echoes = Echoes.strongest(scan, config.strongest, config.threshold, reach, piece_length)
+        echoes = echoes.with_road_dimmed(config.road_half_width)
         return self.spectra(echoes, twist) if len(echoes) >= _MIN_ECHOES else None
 
     def spectra(self, echoes: Echoes, twist: Floats) -> Spectra:
@@ -65,16 +73,19 @@ class Radon:
         return Spectra(self, echoes, twist, slices, self._band(echoes, twist, 0.0))
 
     def match(self, earlier: Spectra, later: Spectra, guess: Guess) -> ImageMatch:
-        """The turn between two scans, and the means to find the shift."""
-        turn = self._turn(earlier, later, guess)
-        return ImageMatch(turn, partial(self._shift, earlier, later, guess))
+        """Estimate the rotation between two scans, and prepare the search for the translation."""
+        rotation = self._estimate_rotation(earlier, later, guess)
+        return ImageMatch(rotation, partial(self._estimate_translation, earlier, later, guess))
 
-    def _turn(self, earlier: Spectra, later: Spectra, guess: Guess) -> YawEstimate:
-        """Equations 14 to 16. The guess settles the half turn that a spectrum leaves open."""
-        candidates = _ANGLE_STEP * self._slices.shifts(
+    def _estimate_rotation(self, earlier: Spectra, later: Spectra, guess: Guess) -> YawEstimate:
+        """Correlate each pair of slices (eq. 14), and average the candidates (eq. 15 and 16).
+
+        A magnitude spectrum repeats after 180°, so the solution nearest to the guess is taken.
+        """
+        candidates = _ANGLE_STEP * self._slice_correlator.shifts(
             earlier.slices * later.slices.conj(),
             float(yaw_of(guess.T_earlier_later)) / _ANGLE_STEP,
-            3 * guess.yaw_sigma / _ANGLE_STEP + _MARGIN,
+            3 * guess.yaw_sigma / _ANGLE_STEP + _SEARCH_MARGIN,
         )
         inliers = np.ones(len(candidates), dtype=bool)
         if self._config.outlier_removal:
@@ -82,23 +93,27 @@ class Radon:
         yaw, scale = biweight(candidates[inliers])
         return YawEstimate(yaw, max(scale, _MIN_SCALE), candidates, inliers)
 
-    def _shift(
+    def _estimate_translation(
         self, earlier: Spectra, later: Spectra, guess: Guess, yaw: float
     ) -> TranslationEstimate | None:
-        pixel = self._config.resolution
+        """Undo the later image's `yaw`, and phase-correlate the two images (IV-D)."""
+        resolution = self._config.resolution
         turned = self._band(later.echoes, later.twist, yaw)
-        peak = self._images.peak(
+        peak = self._image_correlator.peak(
             earlier.band * turned.conj(),
-            guess.T_earlier_later[:2, 2] / pixel,
-            3 * guess.translation_sigma / pixel + _MARGIN,
+            guess.T_earlier_later[:2, 2] / resolution,
+            3 * guess.translation_sigma / resolution + _SEARCH_MARGIN,
         )
         if peak.prominence < _MIN_PROMINENCE:
             return None
-        return TranslationEstimate(pixel * peak.shift, (_PEAK_ERROR * pixel) ** 2 * peak.covariance)
+        covariance = (_PEAK_SIGMA_FACTOR * resolution) ** 2 * peak.covariance
+        return TranslationEstimate(resolution * peak.shift, covariance)
 
     def _band(self, echoes: Echoes, twist: Floats, yaw: float) -> Complexes:
-        size, pixel = self._config.image_size, self._config.resolution
-        return self._images.band(echoes.image(twist, yaw, size, pixel))
+        """Draw the echoes, turned by `yaw`, and return the phases of the low frequencies."""
+        size = self._config.image_size
+        resolution = self._config.resolution
+        return self._image_correlator.band(echoes.image(twist, yaw, size, resolution))
 
     def _magnitude(self, echoes: Echoes, twist: Floats) -> Floats:
         """The half spectrum of the image at half its resolution, padded back to its size.
@@ -106,6 +121,7 @@ class Radon:
         A magnitude has twice the detail of the spectrum that it is taken of. Without padding it
         would alias into a pattern that stays with the pixel grid and draws every turn to zero.
         """
-        size, pixel = self._config.image_size, self._config.resolution
-        image = echoes.image(twist, 0.0, size // 2, 2 * pixel)
+        size = self._config.image_size
+        resolution = self._config.resolution
+        image = echoes.image(twist, 0.0, size // 2, 2 * resolution)
         return np.abs(fft.fft(fft.rfft(image, size), size, axis=0))

@@ -1,11 +1,13 @@
-"""Statistics that a few wild values cannot move (R³O III-C and III-D)."""
+"""Statistics that are robust to outliers (R³O III-C and III-D)."""
 
 import numpy as np
 
 from radar_odometry.core.arrays import Bools, Floats
 
-_SIGMA_PER_MAD = 1.4826
-_LOCATION_REACH, _SCALE_REACH = 6.0, 9.0  # c of equation 10, in MADs
+_SIGMA_PER_MAD = 1.4826  # equation 7
+# The paper's c of equation 10, in median absolute deviations.
+_LOCATION_C = 6.0
+_SCALE_C = 9.0
 
 
 def mad_inliers(values: Floats, threshold: float) -> Bools:
@@ -21,9 +23,9 @@ def biweight(values: Floats) -> tuple[float, float]:
     mad = np.median(np.abs(deviations))
     if mad == 0:
         return median, 0.0
-    weights = np.maximum(1 - (deviations / (_LOCATION_REACH * mad)) ** 2, 0) ** 2
+    weights = np.maximum(1 - (deviations / (_LOCATION_C * mad)) ** 2, 0) ** 2
     location = median + weights @ deviations / weights.sum()
 
-    u2 = np.minimum((deviations / (_SCALE_REACH * mad)) ** 2, 1)
+    u2 = np.minimum((deviations / (_SCALE_C * mad)) ** 2, 1)
     scale = np.sqrt(len(values) * deviations**2 @ (1 - u2) ** 4) / abs((1 - u2) @ (1 - 5 * u2))
     return float(location), float(scale)

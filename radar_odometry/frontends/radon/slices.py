@@ -16,7 +16,13 @@ ANGLES = 512
 
 
 class RadonSlices:
-    """The slices at displacements 0 to `count` - 1 of the spectra of images of one size."""
+    """Computes the Radon slices of magnitude spectra.
+
+    Args:
+        size: The side of the whole spectrum, in samples.
+        count: The number of slices, at displacements of 0 to `count` - 1 samples.
+        harmonics: How many terms of each slice's Fourier series to keep.
+    """
 
     def __init__(self, size: int, count: int, harmonics: int) -> None:
         self._harmonics = harmonics
@@ -34,17 +40,19 @@ class RadonSlices:
         centred = fft.fftshift(magnitude, axes=0)
         circles = cv2.remap(centred, self._columns, self._rows, cv2.INTER_LINEAR)
         series = np.ascontiguousarray(fft.rfft(circles)[:, : self._harmonics].T)
+        # The table is real, so it acts on the real and imaginary parts as two columns.
         parts = self._table @ series.view(np.float32).reshape(*series.shape, 2)
         return np.ascontiguousarray(parts.view(np.complex64)[..., 0].T)
 
 
 def _line_integrals(circles: int, count: int, harmonics: int) -> Floats:
     """(harmonics, count, circles): what each circle adds to each slice."""
-    step = 0.5
+    step = 0.5  # samples along the line: two for each circle that it crosses
     along = np.arange(step / 2, circles, step)
     table = np.zeros((harmonics, count, circles), np.float32)
     for displacement in range(count):
-        radii, angles = np.hypot(displacement, along), np.arctan2(along, displacement)
+        radii = np.hypot(displacement, along)
+        angles = np.arctan2(along, displacement)
         shares = np.maximum(1 - np.abs(radii[:, None] - np.arange(circles)), 0)
         waves = np.cos(2 * np.outer(np.arange(harmonics), angles))
         table[:, displacement] = 2 * step * waves @ shares
