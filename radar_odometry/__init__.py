@@ -1,6 +1,6 @@
 """Odometry from a spinning radar's polar scans.
 
-The names exported here are the whole public Python interface; other modules may change.
+The names exported here and in `extension` are the public Python interface. The rest may change.
 """
 
 from importlib import import_module
@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from radar_odometry.errors import InputError
     from radar_odometry.estimate import Estimate, Flag, Status
     from radar_odometry.inputs import open_sequence
+    from radar_odometry.mapper import Mapper, MapState
     from radar_odometry.odometry import Odometry
     from radar_odometry.scan import Scan
     from radar_odometry.sensors import Sensor
@@ -18,6 +19,8 @@ __all__ = [
     "Estimate",
     "Flag",
     "InputError",
+    "MapState",
+    "Mapper",
     "Odometry",
     "Scan",
     "Sensor",
@@ -29,6 +32,8 @@ _MODULES = {
     "Estimate": "estimate",
     "Flag": "estimate",
     "InputError": "errors",
+    "MapState": "mapper",
+    "Mapper": "mapper",
     "Odometry": "odometry",
     "Scan": "scan",
     "Sensor": "sensors",

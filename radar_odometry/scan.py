@@ -8,6 +8,7 @@ from radar_odometry.core.arrays import Bytes, Floats, Ints
 from radar_odometry.errors import InputError
 from radar_odometry.sensors import Sensor
 
+# The smallest image that every step can run on. Real scans have at least 400 rays of 576 bins.
 MIN_RAYS = 16
 MIN_BINS = 32
 COUNTS_PER_NEPER = 20 / np.log(10)
@@ -59,7 +60,11 @@ class Scan:
         return np.argsort(self.azimuths % (2 * np.pi))
 
     def ring(self) -> tuple[Ints, Floats]:
-        """The rows in that order and their rising azimuths, with one more ray at either end."""
+        """The rows in `ray_order` and their rising azimuths, each (rays + 2,).
+
+        The last ray is repeated before the first, and the first after the last, so that any
+        bearing lies between two of them.
+        """
         rows = np.pad(self.ray_order, 1, mode="wrap")
         azimuths = self.azimuths[rows] % (2 * np.pi)
         azimuths[[0, -1]] += -2 * np.pi, 2 * np.pi

@@ -22,6 +22,7 @@ class Sensor(Section):
     )
 
 
+# Each dataset's published values, unless a comment says otherwise.
 SENSORS = {
     "oxford": Sensor(range_resolution=0.0438),
     "boreas": Sensor(range_resolution=0.0596, range_offset=-0.31),

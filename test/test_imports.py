@@ -26,9 +26,10 @@ LAYERS = {
     "evaluation": 6,
     "mapping": 7,
     "training": 7,
-    "cli": 8,
-    "ros": 8,
-    "__init__": 8,
+    "mapper": 8,
+    "cli": 9,
+    "ros": 9,
+    "__init__": 9,
 }
 # These stand beside the estimators, and share only the core types with them.
 APART = {"io", "simulation"}

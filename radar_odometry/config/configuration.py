@@ -70,8 +70,8 @@ class Config(Section):
     @classmethod
     def load(cls, overrides: Mapping[str, object] | None = None, file: Path | None = None) -> Self:
         """The method's preset, changed by `file`, changed in turn by `overrides`."""
-        given = {**(_from_file(file) if file else {}), **_parsed(overrides or {})}
-        values = {**_from_file(PRESETS / f"{given.get('method', DEFAULT_METHOD)}.yaml"), **given}
+        given = {**(_read_values(file) if file else {}), **_parse_values(overrides or {})}
+        values = {**_read_values(PRESETS / f"{given.get('method', DEFAULT_METHOD)}.yaml"), **given}
         arguments: dict[str, Any] = {key: value for key, value in values.items() if "." not in key}
         for name, section in SECTIONS.items():
             chosen = {k.partition(".")[2]: v for k, v in values.items() if k.startswith(f"{name}.")}
@@ -133,7 +133,7 @@ SETTINGS: dict[str, Setting] = settings_of(Config) | {
 }
 
 
-def _parsed(given: Mapping[str, object]) -> dict[str, Value]:
+def _parse_values(given: Mapping[str, object]) -> dict[str, Value]:
     values = {}
     for spelling, value in given.items():
         key = spelling.strip().lower()
@@ -143,9 +143,9 @@ def _parsed(given: Mapping[str, object]) -> dict[str, Value]:
     return values
 
 
-def _from_file(path: Path) -> dict[str, Value]:
+def _read_values(path: Path) -> dict[str, Value]:
     parameters = read_parameters(path)
     try:
-        return _parsed(parameters)
+        return _parse_values(parameters)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error

@@ -15,7 +15,7 @@ def read_parameters(path: Path) -> dict[str, object]:
     text = read_text(path)
     try:
         document = yaml.safe_load(text)
-        values = _flattened(document) if isinstance(document, dict) else None
+        values = _flatten(document) if isinstance(document, dict) else None
     # PyYAML lets Python's own errors through, for an impossible date or a mapping inside itself.
     except (yaml.YAMLError, ValueError, LookupError, AttributeError, RecursionError) as error:
         raise InputError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from error
@@ -34,14 +34,15 @@ def check_version(version: object, source: str) -> None:
         )
 
 
-def _flattened(mapping: dict[object, object], prefix: str = "") -> dict[str, object]:
+def _flatten(mapping: dict[object, object], prefix: str = "") -> dict[str, object]:
+    """Nested mappings as one with dotted keys, without the names of the nodes."""
     values: dict[str, object] = {}
     for name, value in mapping.items():
         key = str(name).strip().lower()
         if key == "ros__parameters" and isinstance(value, dict):
-            values |= _flattened(value)
+            values |= _flatten(value)
         elif isinstance(value, dict):
-            values |= _flattened(value, f"{prefix}{key}.")
+            values |= _flatten(value, f"{prefix}{key}.")
         else:
             values[prefix + key] = value
     return values

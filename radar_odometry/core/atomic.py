@@ -8,7 +8,7 @@ from radar_odometry.errors import InputError
 
 
 def write_atomically(path: Path, content: bytes) -> None:
-    """A kill or a full disk leaves the old file whole."""
+    """Replace a file's content. A kill or a full disk leaves the old file whole."""
     partial = path.with_name(f".{path.name}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -24,10 +24,11 @@ def write_atomically(path: Path, content: bytes) -> None:
 
 
 def append_line(path: Path, line: str) -> None:
-    """A kill or a full disk leaves the file with whole lines only."""
+    """Append one line. A kill or a full disk leaves the file with whole lines only."""
     try:
         with path.open("ab", buffering=0) as file:
-            length, rest = file.tell(), line.encode()
+            length = file.tell()
+            rest = line.encode()
             try:
                 while rest:
                     rest = rest[file.write(rest) :]

@@ -9,7 +9,7 @@ import numpy as np
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.matches import Points
 
-_THINNING = 3
+_THINNING = 3  # one target is seen by about three neighbouring rays
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class Cloud:
 
     @property
     def weights(self) -> Floats:
-        """(N,), from 0 for a return at the threshold to 1 for a strong one."""
+        """(N,), from 0 for a weak or a near return to 1 for a strong one."""
         return self.rows[:, 5]
 
     @property

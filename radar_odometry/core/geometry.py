@@ -26,7 +26,9 @@ def se2(x: ArrayLike, y: ArrayLike, yaw: ArrayLike) -> Floats:
     T[..., 0, 0] = T[..., 1, 1] = np.cos(yaw)
     T[..., 1, 0] = np.sin(yaw)
     T[..., 0, 1] = -T[..., 1, 0]
-    T[..., 0, 2], T[..., 1, 2], T[..., 2, 2] = x, y, 1.0
+    T[..., 0, 2] = x
+    T[..., 1, 2] = y
+    T[..., 2, 2] = 1.0
     return T
 
 
@@ -47,7 +49,9 @@ def xy_yaw(T: Floats) -> Floats:
 
 def inverse(T: Floats) -> Floats:
     """`T_b_a` from `T_a_b`."""
-    cos, sin, x, y = T[..., 0, 0], T[..., 1, 0], T[..., 0, 2], T[..., 1, 2]
+    cos = T[..., 0, 0]
+    sin = T[..., 1, 0]
+    x, y = T[..., 0, 2], T[..., 1, 2]
     return se2(-cos * x - sin * y, sin * x - cos * y, -yaw_of(T))
 
 
@@ -70,14 +74,20 @@ def perpendicular(vectors: Floats) -> Floats:
 def exp(tangent: Floats) -> Floats:
     """The pose reached by holding the body twist `tangent` for one second."""
     x, y, yaw = tangent[..., 0], tangent[..., 1], tangent[..., 2]
-    chord, cos, sin = np.sinc(yaw / (2 * np.pi)), np.cos(yaw / 2), np.sin(yaw / 2)
+    # An arc's chord is shorter than the arc by this factor, and turned by half the arc's turn.
+    chord = np.sinc(yaw / (2 * np.pi))
+    cos = np.cos(yaw / 2)
+    sin = np.sin(yaw / 2)
     return se2(chord * (cos * x - sin * y), chord * (sin * x + cos * y), yaw)
 
 
 def log(T: Floats) -> Floats:
     """The inverse of `exp`."""
-    x, y, yaw = T[..., 0, 2], T[..., 1, 2], yaw_of(T)
-    chord, cos, sin = np.sinc(yaw / (2 * np.pi)), np.cos(yaw / 2), np.sin(yaw / 2)
+    x, y = T[..., 0, 2], T[..., 1, 2]
+    yaw = yaw_of(T)
+    chord = np.sinc(yaw / (2 * np.pi))
+    cos = np.cos(yaw / 2)
+    sin = np.sin(yaw / 2)
     return np.stack([(cos * x + sin * y) / chord, (cos * y - sin * x) / chord, yaw], axis=-1)
 
 
@@ -87,7 +97,10 @@ def adjoint(T_a_b: Floats) -> Floats:
 
 
 def lever_arm_jacobian(T_world_pivot: Floats, T_world_tip: Floats) -> Floats:
-    """The 3 × 3 matrix that carries an error (x, y, yaw), along the world's axes, to the tip."""
+    """(3, 3): how an error (x, y, yaw) of one pose moves another that is rigidly joined to it.
+
+    Both errors are along the world's axes.
+    """
     lever = T_world_tip[..., :2, 2] - T_world_pivot[..., :2, 2]
     return se2(-lever[..., 1], lever[..., 0], 0.0)
 
@@ -103,7 +116,8 @@ def rigid_fit(target: Floats, source: Floats, weights: Floats | None = None) -> 
     In the plane the SVD solution reduces to one arctangent, which can never be a reflection.
     """
     weights = np.ones(len(target)) if weights is None else weights
-    target_mean, source_mean = weights @ target / weights.sum(), weights @ source / weights.sum()
+    target_mean = weights @ target / weights.sum()
+    source_mean = weights @ source / weights.sum()
     moments = (weights[:, None] * (target - target_mean)).T @ (source - source_mean)
     yaw = np.arctan2(moments[1, 0] - moments[0, 1], moments[0, 0] + moments[1, 1])
     x, y = target_mean - rotation(yaw) @ source_mean

@@ -7,8 +7,8 @@ import numpy as np
 
 from radar_odometry.errors import InputError
 
-_CAPACITY = 4000
-_MAX_GAP = 0.06  # seconds without a reading, beyond which the turn is not known
+_CAPACITY = 4000  # readings: the longest gap between scans, 10 s, at 400 Hz
+_MAX_GAP = 0.06  # seconds without a reading that still give a turn; a 20 Hz gyro passes
 
 
 class GyroBuffer:
@@ -29,7 +29,11 @@ class GyroBuffer:
             self._readings.append((int(stamp_ns), float(yaw_rate)))
 
     def turn(self, start_ns: int, end_ns: int) -> float | None:
-        """Radians turned between two times, bias included. None unless readings cover them."""
+        """Integrate the yaw rate between two times by the trapezoid rule.
+
+        Returns:
+            Radians, with the gyro's bias in them. None unless the readings cover the times.
+        """
         start_ns += self.clock_offset_ns
         end_ns += self.clock_offset_ns
         recent = []

@@ -47,7 +47,10 @@ class Matches:
     information: Floats
     """(N, 2, 2): the inverse covariance of each pair's mismatch, in the later scan's frame."""
     chance: float = 0.0
-    """The share of pairs that the search may make agree with its own guess, right or wrong."""
+    """The share of pairs that would agree with the guess even between unrelated scans.
+
+    It is above zero if the front end searches only close to the guess.
+    """
 
     def __len__(self) -> int:
         return len(self.later)
@@ -57,12 +60,21 @@ class Matches:
 
 
 def beam_covariances(xy: Floats, range_sigma: float, azimuth_sigma: float) -> Floats:
-    """(N, 2, 2) for points (N, 2): fixed along the ray, growing across it (ORORA eq. 5)."""
+    """Covariances that are fixed along the ray, and grow with range across it (ORORA eq. 5).
+
+    Args:
+        xy: (N, 2), metres in the radar's frame.
+        range_sigma: Metres.
+        azimuth_sigma: Radians.
+
+    Returns:
+        (N, 2, 2), square metres.
+    """
     x, y = xy.T
-    along, across = range_sigma**2 / np.maximum(x * x + y * y, 1e-18), azimuth_sigma**2
-    xx, mixed, yy = (
-        along * x * x + across * y * y,
-        (along - across) * x * y,
-        along * y * y + across * x * x,
-    )
+    # The variances along the ray and across it, each over the squared range.
+    along = range_sigma**2 / np.maximum(x * x + y * y, 1e-18)
+    across = azimuth_sigma**2
+    xx = along * x * x + across * y * y
+    mixed = (along - across) * x * y
+    yy = along * y * y + across * x * x
     return np.stack([xx, mixed, mixed, yy], axis=1).reshape(-1, 2, 2)

@@ -14,7 +14,7 @@ from radar_odometry.estimate import Keypoints, Rotations
 Description = TypeVar("Description")
 
 DENSE_SECONDS = 0.6
-"""The longest time between poses from which a twist can be read."""
+"""The longest time between poses from which a twist can be read: one lost scan at 4 Hz."""
 LONGEST_GAP = 10.0
 """Seconds after which the last scan and the last twist say nothing of the next."""
 
@@ -64,9 +64,13 @@ class Guess:
     """Where a front end should look for one scan's content in an earlier scan."""
 
     T_earlier_later: Floats
+    """(3, 3), the predicted pose of the later scan in the earlier one's frame."""
     twist: Floats
+    """(3,), the predicted (vx, vy, yaw rate) in the radar's frame."""
     translation_sigma: float
+    """Metres, of that pose."""
     yaw_sigma: float
+    """Radians, of that pose."""
 
     def search_radii(self, xy: Floats) -> Floats:
         """(N,), metres: how far points (N, 2) may be from where the guess puts them."""
@@ -80,14 +84,17 @@ class Prediction:
     stamp_ns: int
     """On the radar's steady clock, as are all times that a back end sees."""
     T_odom_radar: Floats
+    """(3, 3)."""
     twist: Floats
+    """(3,), (vx, vy, yaw rate) in the radar's frame."""
     twist_covariance: Floats
+    """(3, 3). Before the first fit it spans `motion.max_speed` and `motion.max_yaw_rate`."""
     horizon: float
     """Seconds since the last tracked scan."""
     gyro: GyroBuffer
 
     def seconds_since(self, frame: Frame) -> float:
-        """The real time between an earlier scan and this one."""
+        """The seconds between an earlier scan and this one."""
         return (self.stamp_ns - frame.stamp_ns) * 1e-9
 
     def guess_from(self, frame: Frame) -> Guess:
@@ -103,9 +110,12 @@ class Fit:
     """A back end's answer for one scan."""
 
     T_odom_radar: Floats
+    """(3, 3), at mid-sweep."""
     twist: Floats
+    """(3,), (vx, vy, yaw rate) in the radar's frame at mid-sweep."""
     step_covariance: Floats
     """(3, 3), of the motion since the previous scan, in the radar's frame."""
     twist_covariance: Floats
+    """(3, 3). It sets how widely the next scan is searched for."""
     keypoints: Keypoints = field(default_factory=Keypoints)
     rotations: Rotations = field(default_factory=Rotations)

@@ -28,7 +28,7 @@ class Setting:
 
     def parsed(self, key: str, given: object) -> Value:
         """`given`, which may be text, as a valid value. An error names `key`."""
-        value = self._converted(given)
+        value = self._to_own_type(given)
         if value is None:
             raise InputError(f"{key} must be {_KINDS[type(self.default)]}, not {given!r}")
         if self.choices and value not in self.choices:
@@ -40,7 +40,8 @@ class Setting:
             raise InputError(f"{key} must be between {allowed}, not {given!r}")
         return value
 
-    def _converted(self, given: object) -> Value | None:
+    def _to_own_type(self, given: object) -> Value | None:
+        """`given` as the type of the default; None if it is no such value."""
         text = str(given).strip()
         if isinstance(self.default, bool):
             return _TRUTH.get(text.lower())

@@ -1,46 +1,67 @@
-"""How wrong the published twist is likely to be, learned from how wrong it has just been."""
+"""Learns the published twist's covariance from its recent errors."""
 
 import numpy as np
 
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.motion import DENSE_SECONDS
 
-# These were chosen on simulated drives, for every method alike.
+# These were chosen on simulated drives, for every method alike, so that two sigmas cover about
+# 95 % of the errors. The arrays are for (vx, vy, yaw rate).
 _MEMORY = 6  # scans
-_FIT, _USUAL, _LATEST = 0.1, np.array([0.6, 0.9, 1.2]), np.array([0.5, 0.5, 0.4])
-_SLIP = 0.4  # of the step's length: a turn that is not steady passes for sideways motion
+_FIT_WEIGHT = 0.1
+_MEAN_ERROR_WEIGHTS = np.array([0.6, 0.9, 1.2])
+_LAST_ERROR_WEIGHTS = np.array([0.5, 0.5, 0.4])
+_YAW_LEVER = 0.4  # of the step's length: a changing yaw rate is taken for sideways motion
 
 
 class TwistCovarianceEstimator:
     """A back end's twist covariance must allow for any manoeuvre, and is too wide for a filter.
 
-    One scan later, the steps before and after a scan tell its twist better than was possible at
-    the time. The misses that this shows hold the front end's noise and the vehicle's dynamics
-    alike. A share of the fit's own covariance stands for errors too steady to show.
+    One scan later, the mean of the steps before and after a scan is a better value for its twist
+    than the published one. The difference holds both the front end's noise and the vehicle's
+    dynamics. A share of the fit's own covariance is added for biases, which it cannot show.
     """
 
     def __init__(self) -> None:
         self._last: tuple[Floats, Floats] | None = None
         """The last step's mean twist, and the twist that was published at its end."""
-        self._misses = 0
-        self._usual: Floats = np.zeros(3)
+        self._error_count = 0
+        self._mean_squared_error: Floats = np.zeros(3)
 
     def interrupt(self) -> None:
-        """The next step does not follow on from the last."""
+        """Say that the next step does not follow on from the last."""
         self._last = None
 
-    def covariance(
+    def update(
         self, step: Floats, step_covariance: Floats, seconds: float, twist: Floats
     ) -> Floats | None:
-        """(3, 3) for `twist`, at the end of a step (x, y, yaw). None if too little is known."""
-        last, self._last = self._last, (step / seconds, twist) if seconds < DENSE_SECONDS else None
+        """Take in a step, and estimate the covariance of the twist at its end.
+
+        Args:
+            step: (3,), the logarithm of the motion since the previous scan.
+            step_covariance: (3, 3), the back end's for that step.
+            seconds: The step's duration.
+            twist: (3,), the twist that is being published.
+
+        Returns:
+            (3, 3), or None after a gap and until enough errors have been seen.
+        """
+        last = self._last
+        mean_twist = step / seconds
+        self._last = (mean_twist, twist) if seconds < DENSE_SECONDS else None
         if last is None or self._last is None:
             return None
-        latest = (last[1] - (last[0] + self._last[0]) / 2) ** 2
-        self._misses += 1
-        self._usual = self._usual + (latest - self._usual) / min(self._misses, _MEMORY)
-        if self._misses < _MEMORY:
+
+        last_mean_twist, last_published = last
+        squared_error = (last_published - (last_mean_twist + mean_twist) / 2) ** 2
+        self._error_count += 1
+        memory = min(self._error_count, _MEMORY)
+        self._mean_squared_error += (squared_error - self._mean_squared_error) / memory
+        if self._error_count < _MEMORY:
             return None
-        variances = _USUAL * self._usual + _LATEST * latest
-        variances[1::-1] += (_SLIP * step[:2]) ** 2 * variances[2]
-        return _FIT * step_covariance / seconds**2 + np.diag(variances)
+
+        variances = _MEAN_ERROR_WEIGHTS * self._mean_squared_error
+        variances += _LAST_ERROR_WEIGHTS * squared_error
+        variances[0] += (_YAW_LEVER * step[1]) ** 2 * variances[2]
+        variances[1] += (_YAW_LEVER * step[0]) ** 2 * variances[2]
+        return _FIT_WEIGHT * step_covariance / seconds**2 + np.diag(variances)

@@ -12,7 +12,7 @@ from radar_odometry.core.arrays import Floats, Ints
 from radar_odometry.core.geometry import ORIGIN, inverse, yaw_of
 from radar_odometry.scan import Scan
 
-_BEARING_STEPS = 1 << 15
+_BEARING_STEPS = 1 << 15  # in a turn; one step is 2 cm at 100 m
 
 
 @dataclass(frozen=True)
@@ -36,17 +36,27 @@ class Grid:
 def cartesian_image(
     scan: Scan, polar: NDArray[Any], grid: Grid, T_radar_grid: Floats = ORIGIN
 ) -> NDArray[Any]:
-    """`polar`, which has the rays and bins of the scan, seen from above. The dtype is kept.
+    """Resample a polar image to a view from above.
 
     A pixel spans several bins, so the rays are averaged to its length first: otherwise a thin
     wall would flicker between pixels.
+
+    Args:
+        scan: Gives the azimuth of each ray and the range of each bin.
+        polar: (rays, bins), the values to resample, such as the scan's power.
+        grid: The view's size and resolution.
+        T_radar_grid: (3, 3), the pose of the view's centre.
+
+    Returns:
+        (size, size), of the same dtype as `polar`.
     """
     ranges, bearings = _polar_coordinates(grid, tuple(inverse(T_radar_grid)[:2, 2]))
     order, ring = scan.ring()
     steps = np.arange(_BEARING_STEPS) * (2 * np.pi / _BEARING_STEPS) + yaw_of(T_radar_grid)
     rows = np.interp(steps % (2 * np.pi), ring, np.arange(len(ring))).astype(np.float32)
 
-    bin_length, offset = scan.sensor.range_resolution, scan.sensor.range_offset
+    bin_length = scan.sensor.range_resolution
+    offset = scan.sensor.range_offset
     columns = (ranges - np.float32(offset)) * np.float32(1 / bin_length) - np.float32(0.5)
     width = int(grid.resolution / bin_length) | 1
     rays = polar[order, : max(int(columns.max()), 0) + width + 2]
@@ -57,6 +67,7 @@ def cartesian_image(
 def _polar_coordinates(grid: Grid, radar: tuple[float, ...]) -> tuple[Floats, Ints]:
     """Each pixel's range and quantised bearing, from a radar at (x, y) in the grid's frame."""
     line = ((grid.size - 1) / 2 - np.arange(grid.size)) * grid.resolution
-    x, y = (line[:, None] - radar[0]).astype(np.float32), (line - radar[1]).astype(np.float32)
+    x = (line[:, None] - radar[0]).astype(np.float32)
+    y = (line - radar[1]).astype(np.float32)
     steps = np.rint(np.arctan2(y, x) * (_BEARING_STEPS / (2 * np.pi))).astype(np.intp)
     return np.sqrt(x * x + y * y), steps & (_BEARING_STEPS - 1)

@@ -1,4 +1,7 @@
-"""Undoes what the radar's own motion does to a scan: skew and Doppler shift."""
+"""Undoes what the radar's own motion does to a scan: skew and Doppler shift.
+
+A `twist` is the radar's (vx, vy, yaw rate) in its own frame, held through the sweep.
+"""
 
 from dataclasses import replace
 
@@ -24,8 +27,10 @@ def undistorted(points: Points, twist: Floats) -> Floats:
 
 def undistortion_jacobians(points: Points, twist: Floats) -> Floats:
     """(N, 2, 3): the derivatives of `undistorted` by the twist, with each arc as its chord."""
-    T_mid_ray, directions = exp(points.times[:, None] * twist), points.directions
-    times, turned = points.times[:, None], (T_mid_ray[:, :2, :2] @ directions[:, :, None])
+    times = points.times[:, None]
+    directions = points.directions
+    T_mid_ray = exp(times * twist)
+    turned = T_mid_ray[:, :2, :2] @ directions[:, :, None]
     jacobians = np.empty((len(points), 2, 3))
     jacobians[:, :, :2] = times[:, None] * rotation(points.times * twist[2] / 2)
     jacobians[:, :, :2] += turned * (points.betas[:, None] * directions)[:, None, :]

@@ -8,8 +8,8 @@ from radar_odometry.core.arrays import Bytes, Floats
 from radar_odometry.core.jit import compiled
 from radar_odometry.scan import Scan
 
-_BAND_LENGTH = 4.0  # metres
-_SAMPLES_PER_BAND = 4
+_BAND_LENGTH = 4.0  # metres; the floor changes over tens of metres
+_SAMPLES_PER_BAND = 4  # along each ray; bins that are nearer together are not independent
 
 
 def noise_floor(scan: Scan) -> Floats:
@@ -45,11 +45,14 @@ def _band_levels(power: Bytes, stride: int) -> Floats:
         for sample in range(bands * _SAMPLES_PER_BAND):
             histograms[sample // _SAMPLES_PER_BAND, row[stride // 2 + sample * stride]] += 1
     count = len(power) * _SAMPLES_PER_BAND
-    low, high, sums = count // 4, count * 5 // 8, np.zeros(bands)
+    low = count // 4
+    high = count * 5 // 8
+    sums = np.zeros(bands)
     for band in range(bands):
         rank = 0
         for level in range(256):
-            start, rank = rank, rank + histograms[band, level]
+            start = rank
+            rank += histograms[band, level]
             sums[band] += level * max(min(rank, high) - max(start, low), 0)
             if rank >= high:
                 break

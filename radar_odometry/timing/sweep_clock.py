@@ -48,7 +48,10 @@ class SweepTime:
 
 
 class SweepClock:
-    """It never waits for a later scan, so a recording gets the same times offline and live."""
+    """Gives each scan its time.
+
+    It never waits for a later scan, so a recording gets the same times offline and live.
+    """
 
     def __init__(self, first: Scan) -> None:
         self.time = SweepTime(first.stamp_ns, first.stamp_ns)
@@ -60,8 +63,11 @@ class SweepClock:
         self._delays_ns: deque[int] = deque(maxlen=int(np.prod(_STEP_BLOCKS)))
         """Of the last stamps, as far back as all were late."""
         self._was_far_off = False
+        """Whether the last stamp was a stray or the first after a step. The next shows which."""
         self._has_jumped = False
+        """Whether the last stamp came more turns after the one before it than were counted."""
         self._has_stalled = False
+        """Whether this input's stamps have ever been over a turn late, and then caught up."""
         self._overruled = 0
         """For how many scans in a row fewer turns were counted than the stamps suggested."""
 
