@@ -16,7 +16,10 @@ class Status(StrEnum):
     TRACKING = "tracking"
     """The scan was matched, and the match fixes the motion."""
     COASTING = "coasting"
-    """The motion could not be measured, so the last twist was carried on."""
+    """The speed could not be measured, so the last one was carried on.
+
+    With the flag `UNCONSTRAINED`, the pose still holds what the scan shows, such as the heading.
+    """
 
 
 class Flag(StrEnum):

@@ -5,6 +5,7 @@ The valid pairs, the settings, the nodes' parameters, the tests and the benchmar
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import is_dataclass
 from importlib.metadata import entry_points
 from typing import TypeVar
 
@@ -66,6 +67,9 @@ def _check_sections(sections: Mapping[str, type[Section]]) -> None:
     for name, section in sections.items():
         if name in _RESERVED_SECTIONS or known.get(name, section) is not section:
             raise ValueError(f"there is a section of settings named '{name}' already")
+        if not (is_dataclass(section) and issubclass(section, Section)):
+            raise TypeError(f"section '{name}' must be a Section with @dataclass(frozen=True)")
+        section()  # Checks its defaults.
 
 
 OWN_SECTIONS = frozenset(part_sections())

@@ -79,7 +79,7 @@ class Guess:
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """The state at a new scan if the last tracked twist has held since."""
+    """The state at a new scan if the twist of the last `Fit` has held since."""
 
     stamp_ns: int
     """On the radar's steady clock, as are all times that a back end sees."""
@@ -90,7 +90,7 @@ class Prediction:
     twist_covariance: Floats
     """(3, 3). Before the first fit it spans `motion.max_speed` and `motion.max_yaw_rate`."""
     horizon: float
-    """Seconds since the last tracked scan."""
+    """Seconds since the last scan that had a `Fit`."""
     gyro: GyroBuffer
 
     def seconds_since(self, frame: Frame) -> float:

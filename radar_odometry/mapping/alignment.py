@@ -100,8 +100,8 @@ class Aligner:
         state = _at_rest(between(poses[nearest], T_map_radar))
         prior = GaussianState(state, _WEAK_PRIOR)
         result = register(self._grid, as_cloud(points), prior, state, _POINT_NOISE)
-        covariance = result.belief.pose_covariance + REGISTRATION_FLOOR.covariance
-        pose = KeyframePose(nearest, RelativePose(result.belief.pose, covariance))
+        covariance = result.posterior.pose_covariance + REGISTRATION_FLOOR.covariance
+        pose = KeyframePose(nearest, RelativePose(result.posterior.pose, covariance))
         return Alignment(pose, result.score, result.is_distinct)
 
     def _build_submap(self, keyframe: int, end: int) -> None:

@@ -55,7 +55,7 @@ def count_turns(
         return None
     if not fit.is_match:
         return suggested
-    motion = log(fit.belief.pose)
+    motion = log(fit.posterior.pose)
     if max(period * np.hypot(*state.twist[:2]), np.hypot(*motion[:2])) < _SHORTEST_STEP:
         return None
 
@@ -76,7 +76,7 @@ def is_next_sweep(earlier: Scan, later: Scan, state: Estimate, period: float) ->
     fit = _register(earlier, later, state.twist, period, 1)
     if fit is None or not fit.is_match:
         return False
-    return _mismatch(log(fit.belief.pose), state, period)[0] < _GATE
+    return _mismatch(log(fit.posterior.pose), state, period)[0] < _GATE
 
 
 def _mismatch(motion: Floats, state: Estimate, seconds: float) -> tuple[float, Floats]:

@@ -118,7 +118,12 @@ def test_a_broken_entry_point_costs_only_a_warning(site, tmp_path):
         "from example_parts import CauchyConfig, estimate_motion, pairwise_back_end\n"
         "PART = pairwise_back_end(estimate_motion, {'motion': CauchyConfig})\n"
     )
+    (tmp_path / "plain.py").write_text(
+        "from example_parts import Section, estimate_motion, pairwise_back_end\n"
+        "PART = pairwise_back_end(estimate_motion, {'plain': type('Plain', (Section,), {})})\n"
+    )
     broken = {
+        "no_dataclass": "plain:PART",
         "missing": "no_such_module:PART",
         "wrong_kind": "example_parts:BRIGHT_SPOTS",
         "ransac": "example_parts:CAUCHY",

@@ -41,8 +41,8 @@ class LocalMapConfig(Section):
     min_movement: float = setting(
         0.7, "Travel before the map takes in another scan", "m", (0.0, 50.0)
     )
-    range_sigma: float = setting(0.08, "A point's error along its ray", "m", (0.001, 2.0))
-    azimuth_sigma: float = setting(0.15, "A point's error across its ray", "°", (0.001, 10.0))
+    range_sigma: float = setting(0.08, "A point's error in every direction", "m", (0.001, 2.0))
+    azimuth_sigma: float = setting(0.15, "Its further error across its ray", "°", (0.001, 10.0))
 
 
 class LocalMap:
@@ -88,7 +88,7 @@ class LocalMap:
             self._unmatched = Frame(prediction.stamp_ns, prediction.T_odom_radar, cloud)
             return None
 
-        belief = registration.belief
+        belief = registration.posterior
         self._unmatched = None
         self._belief = _cap_pose_covariance(belief)
         self._usual_score += (registration.score - self._usual_score) / _SCORE_MEMORY
@@ -105,6 +105,7 @@ class LocalMap:
         points = deskew_points(cloud.thinned.rows, state_of(np.eye(3), belief.twist))[:, :2]
         inliers = registration.agreement > _INLIER_AGREEMENT
         keypoints = Keypoints(points, inliers, beam_covariances(points, *self._noise))
+        # The map is tied to the last pose, so the error against the map stands for the step's.
         return Fit(belief.pose, twist, belief.pose_covariance, belief.covariance[3:, 3:], keypoints)
 
     def _register_to_map(self, cloud: Cloud, prediction: Prediction) -> Registration | None:
@@ -143,7 +144,7 @@ class LocalMap:
         # distinct but scores low. A scan of another street fails both.
         if not (best.is_match or self._scores_as_usual(best)):
             return None
-        return replace(best, belief=self._fuse_gyro(best.belief, turn)) if turn else best
+        return replace(best, posterior=self._fuse_gyro(best.posterior, turn)) if turn else best
 
     def _scores_as_usual(self, registration: Registration) -> bool:
         return registration.score > _USUAL_SHARE * self._usual_score
@@ -160,15 +161,15 @@ class LocalMap:
             return None
 
         self._map.clear()
-        self._map.add(first.description, state_of(first.T_odom_radar, best.belief.twist))
+        self._map.add(first.description, state_of(first.T_odom_radar, best.posterior.twist))
         self._recent = [first]
         self._T_odom_mapped = first.T_odom_radar
         self._usual_score = best.score
         # The fit is the mean twist since the first scan. Under white noise on acceleration, the
         # twist at the end of an interval differs from the mean by this variance.
         change = prediction.seconds_since(first) / 3 * self._motion.acceleration_density
-        covariance = best.belief.covariance + np.diag([0, 0, 0, *change])
-        return replace(best, belief=GaussianState(best.belief.mean, covariance))
+        covariance = best.posterior.covariance + np.diag([0, 0, 0, *change])
+        return replace(best, posterior=GaussianState(best.posterior.mean, covariance))
 
     def _condition_on_turn(self, belief: GaussianState, turn: GyroTurn) -> GaussianState:
         """Treat the last heading plus the gyro's turn as a measurement of the new heading."""

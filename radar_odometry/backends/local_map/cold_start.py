@@ -54,7 +54,7 @@ def register_first_pair(
             scratch.add(first.description, state_of(T_odom_first, twist))
             start = prior.state_at(T_odom_first @ T_first_radar)
             registration = register(scratch, cloud, prior, start, noise)
-            T_first_radar = between(T_odom_first, registration.belief.pose)
+            T_first_radar = between(T_odom_first, registration.posterior.pose)
         return registration
 
     # Vehicles that keep pace with the radar fit a standstill, and are near, so many rays hit them.

@@ -38,7 +38,7 @@ _PINNED_VARIANCE = 1e-7  # next to nothing, but the pinned prior must stay inver
 class Registration:
     """A posterior, with how well the cloud fits the map there."""
 
-    belief: GaussianState
+    posterior: GaussianState
     """The pose and twist, given both the prior and the cloud."""
     agreement: Floats
     """(N,), from 0 to 1 for each point of the thinned cloud."""

@@ -10,4 +10,6 @@ class SlidingWindowConfig(Section):
     """HERO's estimator."""
 
     size: int = setting(4, "Scans in the window", "", (2, 12))
-    ransac: bool = setting(True, "Give the graph RANSAC's inliers only")
+    ransac: bool = setting(
+        True, "Give the graph RANSAC's inliers only; RANSAC gives the start either way"
+    )

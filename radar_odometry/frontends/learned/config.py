@@ -34,7 +34,10 @@ class LearnedConfig(Section):
         0.02, "A cell with a smaller share of bright pixels is skipped", "", (0.0, 1.0)
     )
     min_log_determinant: float = setting(
-        2.0, "Keypoints with less information than this are dropped", "ln m⁻⁴", (-100.0, 100.0)
+        2.0,
+        "Keypoints with less information are dropped, but for the best 60",
+        "ln m⁻⁴",
+        (-100.0, 100.0),
     )
     device: str = setting("auto", "auto takes CUDA if it is there", choices=("auto", "cpu", "cuda"))
     threads: int = setting(
