@@ -1,12 +1,14 @@
 """The values through which keypoint front ends and their back ends meet."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from radar_odometry.core.arrays import Bools, Floats, Ints
 from radar_odometry.scan import Scan
+
+MIN_INLIERS = 12  # six times the two matches that fix a planar motion
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +53,19 @@ class Matches:
 
     It is above zero if the front end searches only close to the guess.
     """
+    min_inliers: int = MIN_INLIERS
+    """The fewest agreeing pairs that count as evidence of a motion."""
 
     def __len__(self) -> int:
         return len(self.later)
 
     def __getitem__(self, rows: Bools | Ints) -> Self:
-        return type(self)(self.earlier[rows], self.later[rows], self.information[rows], self.chance)
+        return replace(
+            self,
+            earlier=self.earlier[rows],
+            later=self.later[rows],
+            information=self.information[rows],
+        )
 
 
 def beam_covariances(xy: Floats, range_sigma: float, azimuth_sigma: float) -> Floats:

@@ -6,9 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from radar_odometry.backends.pairwise.consensus import MIN_INLIERS
 from radar_odometry.config import Config
 from radar_odometry.core.geometry import between, exp, inverse, log, transform
+from radar_odometry.core.matches import MIN_INLIERS
 from radar_odometry.frontends.learned.features import Features
 from radar_odometry.preprocessing.distortion import undistorted
 from radar_odometry.training.config import TrainConfig

@@ -12,12 +12,11 @@ import torch
 from torch import Tensor
 
 from radar_odometry.backends.pairwise import mc_ransac
-from radar_odometry.backends.pairwise.consensus import MIN_INLIERS
 from radar_odometry.backends.sliding_window.graph import Link, State, link_errors, solve_window
 from radar_odometry.config import Config
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.geometry import between, exp, inverse
-from radar_odometry.core.matches import Matches
+from radar_odometry.core.matches import MIN_INLIERS, Matches
 from radar_odometry.core.motion import Guess
 from radar_odometry.frontends.learned.features import Features, SoftMatches, match_near_guess
 from radar_odometry.training.config import TrainConfig

@@ -7,6 +7,7 @@ from scipy.ndimage import gaussian_filter1d
 from radar_odometry.frontends.cen_orb.detectors import beam_centres, cen2018, cen2019
 from radar_odometry.frontends.cen_orb.front_end import voxel_means
 from radar_odometry.frontends.cen_orb.hamming import ratio_test_pairs
+from radar_odometry.simulation import Drive, DriveConfig
 
 
 def noisy_rays():
@@ -91,3 +92,9 @@ def test_a_target_that_several_rays_see_becomes_one_keypoint_at_its_centre():
     detections = np.array([[6.0, 40.0], [7.0, 41.0], [8.0, 40.0]])
     ((ray, across, along),) = beam_centres(power.astype(np.float32), detections, 5)
     assert (ray + across, along) == pytest.approx((7.3, 40.4), abs=0.03)
+
+
+def test_the_few_targets_of_empty_country_outvote_the_traffic():
+    drive = Drive(DriveConfig("rural", length=700, seed=540))
+    estimates = track("mc_ransac", map(drive.scan, range(18, 40)))
+    assert step_errors(estimates, drive.truth.poses[18:40])[0].max() < 0.5

@@ -11,9 +11,10 @@ from tools.benchmark.workers import one_for_each_core
 _SEEDS = 3
 # No network was trained on these seeds, and no setting was chosen on them.
 _LENGTHS = {"town": 1000, "suburb": 1200, "highway": 900, "rural": 700}
+_FIRST_SEEDS = {"town": 510, "suburb": 520, "highway": 530, "rural": 550}
 DRIVES = {
-    scene: [DriveConfig(scene, length=length, seed=510 + 10 * n + i) for i in range(_SEEDS)]
-    for n, (scene, length) in enumerate(_LENGTHS.items())
+    scene: [DriveConfig(scene, length=length, seed=_FIRST_SEEDS[scene] + i) for i in range(_SEEDS)]
+    for scene, length in _LENGTHS.items()
 }
 _REALISTIC_LENGTH = 800
 _REALISTIC = {

@@ -13,9 +13,6 @@ from radar_odometry.core.motion import Prediction
 Solver = Callable[[Matches, float, Floats], Motion]
 """Takes the matches, the seconds between their scans, and the predicted twist."""
 
-MIN_INLIERS = 12
-"""The fewest matches that count as evidence: six times the two that fix a planar motion."""
-
 _MIN_INLIER_SHARE = 0.03  # just under the 4 % of true matches that ORORA's figure 1 survives
 # A motion's coverage is the number of squares of this side, in metres, that hold an inlier. A lorry
 # touches a few of them, and traffic seldom as many as `_SCENERY_COVERAGE`.
@@ -89,10 +86,10 @@ def _solve_above_chance(
     solve: Solver, matches: Matches, interval: float, twist: Floats
 ) -> Motion | None:
     """Run the solver. Return None unless more matches agree with it than would by chance."""
-    if len(matches) < MIN_INLIERS:
+    if len(matches) < matches.min_inliers:
         return None
     motion = solve(matches, interval, twist)
-    needed = max(MIN_INLIERS, (_MIN_INLIER_SHARE + matches.chance) * len(matches))
+    needed = max(matches.min_inliers, (_MIN_INLIER_SHARE + matches.chance) * len(matches))
     return motion if motion.inliers.sum() >= needed else None
 
 

@@ -17,7 +17,10 @@ from radar_odometry.preprocessing.distortion import with_up_chirps
 from radar_odometry.preprocessing.noise import noise_floor
 from radar_odometry.scan import Scan
 
-_MIN_KEYPOINTS = 10  # fewer could not give the inliers that a back end asks for
+_MIN_KEYPOINTS = 10  # fewer could hardly give `_MIN_INLIERS` inliers
+# Each keypoint is another target, so fewer count as evidence than of learned ones. With 12, the
+# scenery of simulated empty country loses to the traffic; unrelated real streets do not reach 6.
+_MIN_INLIERS = 8
 _PULSE_REACH = 0.2  # metres along a ray, over which a point target keeps half its power
 _TURN_STEP = 0.2  # radians; ORB hardly notices a turn of half this
 _SEARCH_MARGIN = 5.0  # metres beyond the guess's three sigmas: keypoints are matched while skewed
@@ -98,7 +101,10 @@ class CenOrb:
             xy[pairs[:, 1]], config.range_sigma, np.radians(config.azimuth_sigma)
         ) + _MATCH_VARIANCE * np.eye(2)
         return Matches(
-            earlier.points[pairs[:, 0]], later.points[pairs[:, 1]], np.linalg.inv(covariances)
+            earlier.points[pairs[:, 0]],
+            later.points[pairs[:, 1]],
+            np.linalg.inv(covariances),
+            min_inliers=_MIN_INLIERS,
         )
 
     def _descriptors(self, image: Bytes, xy: Floats, yaw: float) -> Bytes:
