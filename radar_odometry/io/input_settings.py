@@ -32,11 +32,32 @@ class SourceConfig(Section):
     zero_azimuth: float = setting(
         0.0, "Direction of azimuth zero, counter-clockwise from ahead", "deg", (-360.0, 360.0)
     )
+    z_down: str = setting(
+        "auto",
+        "What a radar frame with z down means in TF; auto: frd for the sources known to use it",
+        choices=("auto", "upside_down", "frd"),
+    )
+    chirps: str = setting(
+        "auto",
+        "Whether neighbouring rays have opposite chirps; auto: from the scans",
+        choices=("auto", "same", "alternating"),
+    )
     gyro: str = setting("", "A gyro's CSV file or bag topic; empty: the input's own; none: unused")
     gyro_axis: str = setting(
         "auto",
         "The gyro's axis that points up in the radar's frame; auto: from TF or the input",
         choices=("auto", *AXES),
+    )
+    gyro_unit: str = setting(
+        "auto",
+        "The unit of the gyro's rates; auto: from a file's header, or else rad/s",
+        choices=("auto", "rad/s", "deg/s"),
+    )
+    gyro_time_offset: float = setting(
+        0.0, "The gyro's stamp minus the radar's for the same instant", "s", (-4e9, 4e9)
+    )
+    truth_time_offset: float = setting(
+        0.0, "The truth's stamp minus the radar's for the same instant", "s", (-4e9, 4e9)
     )
 
 
