@@ -5,15 +5,11 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from radar_odometry.cli.boreas_submission import write_submissions
 from radar_odometry.cli.mapping_run import MapOptions, MappingRun
 from radar_odometry.cli.terminal import with_progress
 from radar_odometry.config import Config
-from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.evaluation.run_folder import RunFolder
-from radar_odometry.io.datasets import boreas
-from radar_odometry.io.datasets.image_folder import ImageFolder
 from radar_odometry.io.recognition import open_recording
 from radar_odometry.odometry import Odometry
 
@@ -58,19 +54,6 @@ def run_sequence(
         run.add(scan, estimate, time.perf_counter() - start)
         if mapping:
             mapping.add(scan, estimate)
-    if isinstance(sequence, ImageFolder) and sequence.kind.startswith(boreas.KIND):
-        _write_boreas_submission(
-            out / "boreas_submission", sequence, run.trajectory, config.method, had_gyro
-        )
     mapped = mapping.finish(folder) if mapping else None
+    write_submissions(out, sequence, run.trajectory, mapping, config.method, had_gyro)
     return run.finish(sequence, mapped, time_offset_s)
-
-
-def _write_boreas_submission(
-    folder: Path, sequence: ImageFolder, trajectory: Trajectory, method: str, had_gyro: bool
-) -> None:
-    if len(trajectory) > 1:
-        folder.mkdir(exist_ok=True)
-        frames_ns = np.unique([stamp_ns for stamp_ns, _ in sequence.files])
-        boreas.write_submission(folder / f"{sequence.name}.txt", trajectory, frames_ns)
-        boreas.write_submission_metadata(folder / "metadata.yaml", sequence.kind, method, had_gyro)

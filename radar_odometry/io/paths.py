@@ -6,6 +6,8 @@ from pathlib import Path
 
 from radar_odometry.errors import InputError
 
+IMAGE_SUFFIXES = (".png",)
+
 
 def children(folder: Path) -> list[Path]:
     """The entries that are not hidden, with numbers in their names ordered as numbers."""
@@ -29,7 +31,7 @@ def find(folder: Path, *candidates: str) -> Path | None:
 
 def images_in(folder: Path) -> list[Path]:
     """The folder's PNG files."""
-    return [path for path in children(folder) if path.suffix.lower() == ".png"]
+    return [path for path in children(folder) if path.suffix.lower() in IMAGE_SUFFIXES]
 
 
 def number_in(path: Path) -> Decimal | None:

@@ -6,13 +6,13 @@ from pathlib import Path
 from radar_odometry.errors import InputError
 from radar_odometry.io.bags.bag import Bag
 from radar_odometry.io.bags.bag_file import is_bag
-from radar_odometry.io.datasets import boreas, mulran, oxford, radiate
+from radar_odometry.io.datasets import mulran
 from radar_odometry.io.datasets.image_folder import Dataset, ImageFolder, bare_folder
+from radar_odometry.io.datasets.known import RECOGNISERS
 from radar_odometry.io.input_settings import InputSettings
-from radar_odometry.io.paths import children, find, images_in
+from radar_odometry.io.paths import IMAGE_SUFFIXES, children, find, images_in
 from radar_odometry.io.sequence import Sequence
 
-_DATASETS = (radiate.recognise, mulran.recognise, oxford.recognise, boreas.recognise)
 _DEEPEST_IMAGES = 3  # MulRan's are in sensor_data/radar/polar.
 _DEEPEST_SEQUENCES = 3  # folder levels; bounded, so that a wrong path does not search a whole disk
 
@@ -36,11 +36,11 @@ def find_recordings(path: Path) -> list[Path]:
         raise InputError(f"{path} does not exist")
     # Not resolved: a link's own name and neighbours tell which dataset it stands for.
     path = path.resolve() if ".." in path.parts else path.absolute()
-    if path.is_file() and not is_bag(path) and path.suffix.lower() != ".png":
+    if path.is_file() and not is_bag(path) and path.suffix.lower() not in IMAGE_SUFFIXES:
         raise InputError(f"{path} is not a recording; give a folder of polar scans or a bag")
     found = [path] if path.is_file() or _dataset_around(path) else _search(path, _DEEPEST_SEQUENCES)
     if not found:
-        raise InputError(f"{path} holds no radar scans: no PNG images, no dataset and no bag")
+        raise InputError(f"{path} holds no radar scans: no images, no dataset and no bag")
     return found
 
 
@@ -63,7 +63,7 @@ def _search(folder: Path, depth: int) -> list[Path]:
 
 
 def _dataset_in(root: Path) -> Dataset | None:
-    return next(filter(None, (recognise(root) for recognise in _DATASETS)), None)
+    return next(filter(None, (recognise(root) for recognise in RECOGNISERS)), None)
 
 
 def _dataset_around(path: Path) -> Dataset | None:

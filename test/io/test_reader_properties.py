@@ -19,7 +19,7 @@ from radar_odometry.core.settings import settings_of
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.io.datasets import boreas
 from radar_odometry.io.datasets.oxford import write_sequence
-from radar_odometry.io.formats.png import read_png, write_png
+from radar_odometry.io.formats.image_files import read_image, write_png
 from radar_odometry.io.formats.sensor_info import SensorInfo, parse_sensor_info
 from radar_odometry.io.formats.trajectory_files import read_trajectory, tum_line, write_tum
 from radar_odometry.io.formats.yaw_rates import read_gyro_csv, write_gyro_csv
@@ -289,7 +289,7 @@ def test_a_damaged_png_never_gives_other_pixels(scratch, seed):
     write_png(file := scratch() / "scan.png", image)
     file.write_bytes(damaged(file.read_bytes(), seed))
     with suppress(InputError):
-        assert np.array_equal(read_png(file), image)
+        assert np.array_equal(read_image(file), image)
 
 
 @seeded(150)

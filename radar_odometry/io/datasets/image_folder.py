@@ -14,7 +14,7 @@ from radar_odometry.core.text import read_text
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
 from radar_odometry.io.formats import sensor_info, yaw_rates
-from radar_odometry.io.formats.png import read_png
+from radar_odometry.io.formats.image_files import read_image
 from radar_odometry.io.formats.table import nanoseconds
 from radar_odometry.io.formats.trajectory_files import read_trajectory
 from radar_odometry.io.formats.yaw_rates import Reading
@@ -103,7 +103,7 @@ class ImageFolder(Sequence):
     def _read_sweep(self, index: int) -> Sweep:
         stamp_ns, path = self.files[index]
         layout = self.hints.source
-        sweep = sweep_from_image(read_png(path), stamp_ns, self._dataset.stamp_marks, layout.rays)
+        sweep = sweep_from_image(read_image(path), stamp_ns, self._dataset.stamp_marks, layout.rays)
         if sweep.ray_stamps is None:
             marks = sweep.stamp_marks if layout.stamp == "auto" else layout.stamp
             self.note(

@@ -10,7 +10,7 @@ from radar_odometry.core.geometry import between, xy_yaw
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.io.datasets.image_folder import Dataset
 from radar_odometry.io.formats import sensor_info, yaw_rates
-from radar_odometry.io.formats.png import write_png
+from radar_odometry.io.formats.image_files import write_png
 from radar_odometry.io.formats.yaw_rates import Reading
 from radar_odometry.io.frames import FLIP, se3
 from radar_odometry.io.navtech.polar_image import oxford_image

@@ -14,7 +14,7 @@ from radar_odometry.io.navtech.polar_image import check_size, grey
 _START = b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR"  # Every PNG starts so; its width and height follow.
 
 
-def read_png(path: Path) -> Bytes:
+def read_image(path: Path) -> Bytes:
     """(H, W): the file's grey values. An error does not name the file; the caller does."""
     try:
         with path.open("rb") as file:

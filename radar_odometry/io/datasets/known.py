@@ -1,0 +1,5 @@
+"""The datasets that are recognised by their files. Each is one module with a `recognise`."""
+
+from radar_odometry.io.datasets import boreas, mulran, oxford, radiate
+
+RECOGNISERS = (radiate.recognise, mulran.recognise, oxford.recognise, boreas.recognise)
