@@ -81,7 +81,14 @@ class Sequence(ABC):
             yield scan, batch
 
     def gyro(self) -> Iterator[Reading]:
-        """The yaw rates that the settings select, in the order recorded; there may be none."""
+        """The yaw rates that the settings select, in the order recorded; there may be none.
+
+        They are in rad/s and on the radar's clock, as far as the settings say how to get there.
+        """
+        source = self.hints.source
+        return (yaw_rates.apply_settings(reading, source) for reading in self._recorded_gyro())
+
+    def _recorded_gyro(self) -> Iterator[Reading]:
         chosen = self.hints.source.gyro
         axis = self.hints.source.gyro_axis
         if not chosen.lower().endswith((".csv", ".txt")):

@@ -7,7 +7,7 @@ from typing import Any
 from rclpy.node import Node
 
 from radar_odometry.errors import InputError
-from radar_odometry.io.formats.yaw_rates import Reading, reading_from, up_axis
+from radar_odometry.io.formats.yaw_rates import Reading, apply_settings, reading_from, up_axis
 from radar_odometry.io.frames import StaticFrames
 from radar_odometry.io.input_settings import SourceConfig
 from radar_odometry.io.navtech.driver import header_frame
@@ -20,7 +20,8 @@ class GyroInput:
     """Keeps messages until a scan needs them. No scan ever waits for the gyro."""
 
     def __init__(self, node: Node, source: SourceConfig, frames: StaticFrames) -> None:
-        self._axis, self._frames = source.gyro_axis, frames
+        self._source = source
+        self._frames = frames
         self._messages: deque[Any] = deque(maxlen=_DEPTH)
         self._tf_fault = ""
         self.readings = 0
@@ -38,7 +39,7 @@ class GyroInput:
         if not messages:
             return []
         frame = header_frame(messages[-1])
-        up = up_axis(frame, radar_frame, self._axis, self._frames)
+        up = up_axis(frame, radar_frame, self._source.gyro_axis, self._frames)
         if up is None:
             self._tf_fault = (
                 f"the gyro is unused: no static TF joins '{frame}' to '{radar_frame}'; publish "
@@ -48,7 +49,7 @@ class GyroInput:
         self._tf_fault = ""
         readings = [reading for message in messages if (reading := reading_from(message, up))]
         self.readings += len(readings)
-        return readings
+        return [apply_settings(reading, self._source) for reading in readings]
 
     def fault(self) -> str:
         """Why a gyro that is there cannot be used; empty if it can."""

@@ -1,5 +1,6 @@
 """A gyro's readings, from a CSV file or from `sensor_msgs/Imu`, as yaw rates of the radar."""
 
+import math
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -10,6 +11,7 @@ from radar_odometry.core.arrays import Floats
 from radar_odometry.errors import InputError
 from radar_odometry.io.formats.table import TIME_COLUMN, nanoseconds, open_table
 from radar_odometry.io.frames import StaticFrames
+from radar_odometry.io.input_settings import SourceConfig
 from radar_odometry.io.navtech.driver import header_stamp
 
 Reading: TypeAlias = tuple[int, float]
@@ -21,6 +23,13 @@ FILE_NAME = "imu/dmu_imu.csv"
 def axis_vector(axis: str) -> Floats:
     """(3,), the unit vector that a value of `source.gyro_axis` names."""
     return np.eye(3)["xyz".index(axis[-1])] * (-1 if axis.startswith("-") else 1)
+
+
+def apply_settings(reading: Reading, source: SourceConfig) -> Reading:
+    """Convert a reading from `source.gyro_unit` to rad/s, and move it to the radar's clock."""
+    stamp_ns, rate = reading
+    stamp_ns -= round(source.gyro_time_offset * 1e9)
+    return stamp_ns, math.radians(rate) if source.gyro_unit == "deg/s" else rate
 
 
 def read_gyro_csv(path: Path, axis: str) -> Iterator[Reading]:
