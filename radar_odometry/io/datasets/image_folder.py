@@ -13,6 +13,7 @@ from radar_odometry.core.arrays import Floats
 from radar_odometry.core.text import read_text
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
+from radar_odometry.io.datasets.gyro_log import GyroLog
 from radar_odometry.io.formats import sensor_info, yaw_rates
 from radar_odometry.io.formats.image_files import read_image
 from radar_odometry.io.formats.table import nanoseconds
@@ -50,6 +51,7 @@ class Dataset:
     read_truth: Callable[[Path], Trajectory] = read_trajectory
     mount: Callable[[], Floats | None] = lambda: None
     """Reads `T_base_radar` (4, 4)."""
+    gyro: GyroLog | None = None
     index: dict[int, int] = field(default_factory=dict)
     """The stamp for each number in a file's name, if the names are not times."""
     calibration: dict[str, Any] = field(default_factory=dict)
@@ -89,9 +91,8 @@ class ImageFolder(Sequence):
         self.files = self._stamp_files([dataset.images] if single else images_in(dataset.images))
         """The stamp and the path of each scan, in order."""
         self._measured_sensor = self._measure_period()
-        self._gyro_file = find(dataset.root, yaw_rates.FILE_NAME)
-        if self._gyro_file and self._gyro_axis == "auto" and not hints.source.gyro:
-            self.notes.append(f"{yaw_rates.FILE_NAME} is unused until source.gyro_axis is set")
+        gyro_file = find(dataset.root, yaw_rates.FILE_NAME)
+        self._gyro_log = dataset.gyro or (GyroLog(gyro_file) if gyro_file else None)
 
     def __len__(self) -> int:
         return len(self.files)
@@ -172,9 +173,13 @@ class ImageFolder(Sequence):
             raise InputError(
                 f"source.gyro must be a .csv file or none for a folder, not '{chosen}'"
             )
-        if self._gyro_file is None or self._gyro_axis == "auto":
+        if (log := self._gyro_log) is None:
             return iter(())
-        return yaw_rates.read_gyro_csv(self._gyro_file, self._gyro_axis)
+        up = log.up() if self._gyro_axis == "auto" else yaw_rates.axis_vector(self._gyro_axis)
+        if up is None:
+            self.note(f"{log.path.name} is unused until source.gyro_axis is set")
+            return iter(())
+        return log.rates_about(up)
 
     def _stamp_files(self, paths: list[Path]) -> list[tuple[int, Path]]:
         """Pick the scans from the images, and return their stamps and paths in order.

@@ -1,7 +1,9 @@
 """The RADIATE dataset, whose files are numbered, with their times in an index beside them."""
 
 import re
+from collections.abc import Iterator
 from decimal import Decimal
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -9,12 +11,16 @@ import numpy as np
 from radar_odometry.core.text import read_lines
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
+from radar_odometry.io.datasets.gyro_log import GyroLog
 from radar_odometry.io.datasets.image_folder import Dataset
 from radar_odometry.io.formats.table import nanoseconds, open_table
 from radar_odometry.io.formats.tracks import east_north, poses_along
+from radar_odometry.io.formats.yaw_rates import Reading
 from radar_odometry.io.paths import children, find, number_in
 
 _INDEX_LINE = re.compile(r"(?i)frame\W+([0-9]{1,18})\W+time\W+([0-9]{1,18})(?:[.,]([0-9]*))?\W*")
+_NUMBER = re.compile(r"[-+]?[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]{1,2})?")
+_UP_IN_IMU = np.array([0.0, 0.0, -1.0])  # Its z rate is negative in the GPS's left turns.
 
 
 def recognise(root: Path) -> Dataset | None:
@@ -23,9 +29,15 @@ def recognise(root: Path) -> Dataset | None:
     if not images:
         return None
     gps = find(root, "GPS_IMU_Twist")
-    index = _read_index(images)
     return Dataset(
-        "RADIATE", root, images, "radiate", truth=gps, read_truth=_read_gps_track, index=index
+        "RADIATE",
+        root,
+        images,
+        "radiate",
+        truth=gps,
+        read_truth=_read_gps_track,
+        gyro=GyroLog(gps, lambda: _UP_IN_IMU, _read_rates) if gps else None,
+        index=_read_index(images),
     )
 
 
@@ -60,21 +72,51 @@ def _parse_stamps(times: list[tuple[str, str]]) -> list[int]:
     return min(padded, decimals, key=lambda stamps: np.abs(np.diff(stamps, 2)).sum(dtype=float))
 
 
-def _read_gps_track(folder: Path) -> Trajectory:
-    """The positions of the GPS antenna: the first line of each file."""
+def _list_records(folder: Path) -> list[tuple[int, Path]]:
+    """The stamp and the file of each GPS and IMU record, in order.
+
+    The recorder saves most of its 20 records a second twice, under one stamp. One copy is listed.
+    """
     index = _read_index(folder)
-    fixes = {}
+    records = {}
     for path in children(folder):
         number = number_in(path)
         if number is not None and int(number) in index and path.suffix.lower() == ".txt":
-            table = open_table(path)
-            # A damaged first line would pass for a header, and the covariance below it for a fix.
-            if table.names or table.width != 3:
-                raise InputError(f"{path} must start with a line of latitude, longitude, altitude")
-            row = next(table.rows)
-            fixes[index[int(number)]] = (row.number(0), row.number(1))
-    if not fixes:
+            records[index[int(number)]] = path
+    if not records:
         raise InputError(f"{folder} holds none of the files that its index lists")
-    stamps_ns = sorted(fixes)
-    positions = east_north(np.array([fixes[stamp_ns] for stamp_ns in stamps_ns]), folder)
-    return Trajectory(np.array(stamps_ns), poses_along(positions), has_headings=False)
+    return sorted(records.items())
+
+
+def _read_gps_track(folder: Path) -> Trajectory:
+    """The positions of the GPS antenna: the first line of each record."""
+    records = _list_records(folder)
+    fixes = []
+    for _, path in records:
+        table = open_table(path)
+        # A damaged first line would pass for a header, and the covariance below it for a fix.
+        if table.names or table.width != 3:
+            raise InputError(f"{path} must start with a line of latitude, longitude, altitude")
+        row = next(table.rows)
+        fixes.append((row.number(0), row.number(1)))
+    stamps_ns = np.array([stamp_ns for stamp_ns, _ in records])
+    positions = east_north(np.array(fixes), folder)
+    return Trajectory(stamps_ns, poses_along(positions), has_headings=False)
+
+
+def _read_rates(folder: Path, axis: str) -> Iterator[Reading]:
+    """The IMU's rates about one axis: the line after the quaternion in each record that has it."""
+    for stamp_ns, path in _list_records(folder):
+        lines = [numbers for line in read_lines(path) if (numbers := _numbers_in(line))]
+        for quaternion, rates in pairwise(lines):
+            if len(quaternion) == 4 and len(rates) == 3:
+                yield stamp_ns, rates["xyz".index(axis)]
+                break
+
+
+def _numbers_in(line: str) -> list[float]:
+    """The numbers in a line of a record. Where something else separates them, commas are points."""
+    text = line.strip().replace("\N{MINUS SIGN}", "-")
+    if "." not in text and re.search(r'[0-9]"?[;\t |]|[0-9]","', text):
+        text = re.sub(r"(?<=[0-9]),(?=[0-9])", ".", text)
+    return [float(number) for number in _NUMBER.findall(text)]
