@@ -1,5 +1,6 @@
 """The motion model, and the values that pass between the per-scan loop and a back end."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
@@ -12,6 +13,7 @@ from radar_odometry.core.settings import Section, setting
 from radar_odometry.estimate import Keypoints, Rotations
 
 Description = TypeVar("Description")
+Match = TypeVar("Match")
 
 DENSE_SECONDS = 0.6
 """The longest time between poses from which a twist can be read: one lost scan at 4 Hz."""
@@ -21,7 +23,10 @@ LONGEST_GAP = 10.0
 
 @dataclass(frozen=True)
 class MotionConfig(Section):
-    """How the radar may move, and which effects of its motion are undone."""
+    """How the radar may move, which effects of its motion are undone, and what else it is used for.
+
+    `local_map` always starts from the prediction, and ignores the last four settings.
+    """
 
     deskew: bool = setting(True, "Place each ray where the radar was when it was measured")
     doppler: bool = setting(True, "Undo the Doppler shift of the ranges")
@@ -38,6 +43,10 @@ class MotionConfig(Section):
     max_yaw_rate: float = setting(
         1.0, "Highest yaw rate searched at a cold start", "rad/s", (0.01, 6.0)
     )
+    guided_search: bool = setting(True, "Search for matches near the prediction, not everywhere")
+    traffic_rule: bool = setting(True, "Doubt a motion whose inliers cover little ground")
+    acceleration: bool = setting(True, "Pairwise back ends: allow for a change of twist in a step")
+    hold_reference: bool = setting(True, "Pairwise back ends: keep the old scan at a standstill")
 
     @property
     def acceleration_density(self) -> Floats:
@@ -75,6 +84,19 @@ class Guess:
     def search_radii(self, xy: Floats) -> Floats:
         """(N,), metres: how far points (N, 2) may be from where the guess puts them."""
         return 3 * np.hypot(self.translation_sigma, self.yaw_sigma * np.hypot(*xy.T))
+
+
+NO_GUESS = Guess(np.eye(3), np.zeros(3), translation_sigma=1000.0, yaw_sigma=np.pi / 3)
+"""Says nothing: its three sigmas span every heading, and more than any radar's range."""
+
+
+def apply_search_setting(
+    match: Callable[[Description, Description, Guess], Match], motion: MotionConfig
+) -> Callable[[Description, Description, Guess], Match]:
+    """Return a front end's `match`, which is given `NO_GUESS` if `motion.guided_search` is off."""
+    if motion.guided_search:
+        return match
+    return lambda earlier, later, _: match(earlier, later, NO_GUESS)
 
 
 @dataclass(frozen=True, eq=False)

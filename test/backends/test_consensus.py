@@ -40,10 +40,10 @@ def with_guardrails(scenery):
     return with_rival(rails, np.zeros(3), scenery)
 
 
-def accepted_motion(matches, twist=TRUE, sigma=0.5, horizon=0.25):
+def accepted_motion(matches, twist=TRUE, sigma=0.5, horizon=0.25, traffic_rule=True):
     prediction = Prediction(0, np.eye(3), twist, sigma**2 * np.eye(3), horizon, GyroBuffer())
     solve = partial(mc_ransac.estimate_motion, config=RansacConfig())
-    return consensus(solve, matches, 0.25, twist, prediction)
+    return consensus(solve, matches, 0.25, twist, prediction, traffic_rule)
 
 
 @pytest.mark.parametrize("predicted", [TRUE, AGAINST_LORRY])
@@ -57,6 +57,12 @@ def test_a_lorry_alone_is_not_accepted_until_the_prediction_is_old():
     matches = with_lorry(3)
     assert accepted_motion(matches) is None
     assert accepted_motion(matches, horizon=3.0).twist == pytest.approx(AGAINST_LORRY, abs=0.05)
+
+
+def test_without_the_traffic_rule_the_most_matches_win_if_they_are_enough():
+    motion = accepted_motion(with_lorry(20), traffic_rule=False)
+    assert motion.twist == pytest.approx(AGAINST_LORRY, abs=0.05)
+    assert accepted_motion(exact_matches(TRUE, count=100, wrong=95), traffic_rule=False) is None
 
 
 def test_a_convoy_does_not_bring_the_radar_to_a_sudden_stop():

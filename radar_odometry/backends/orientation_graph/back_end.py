@@ -14,7 +14,7 @@ from radar_odometry.backends.orientation_graph.keyframe_window import (
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.geometry import between, exp, log
 from radar_odometry.core.image_match import ScanImage, TranslationEstimate, YawEstimate
-from radar_odometry.core.motion import Fit, Frame, MotionConfig, Prediction
+from radar_odometry.core.motion import Fit, Frame, MotionConfig, Prediction, apply_search_setting
 from radar_odometry.estimate import Rotations
 
 # Images are drawn for the predicted twist. If the measured twist differs by more than this (m/s,
@@ -64,7 +64,7 @@ class OrientationGraph:
     def __init__(
         self, match: Register, config: OrientationGraphConfig, motion: MotionConfig
     ) -> None:
-        self._match = match
+        self._match = apply_search_setting(match, motion)
         self._config = config
         self._acceleration = np.diag(motion.acceleration_density)
         # The last scan that was registered, and the last one since then that could not be.

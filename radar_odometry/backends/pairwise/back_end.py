@@ -12,7 +12,14 @@ from radar_odometry.backends.pairwise.twist_change import correct_for_accelerati
 from radar_odometry.core.arrays import Bools, Floats
 from radar_odometry.core.geometry import between, exp, log
 from radar_odometry.core.matches import Matches
-from radar_odometry.core.motion import Fit, Frame, Guess, MotionConfig, Prediction
+from radar_odometry.core.motion import (
+    Fit,
+    Frame,
+    Guess,
+    MotionConfig,
+    Prediction,
+    apply_search_setting,
+)
 from radar_odometry.core.protocols import BackEndPart
 from radar_odometry.core.settings import Section
 from radar_odometry.estimate import Keypoints
@@ -37,17 +44,17 @@ class Pairwise:
     def __init__(
         self, match: Matcher, solve: Solver, motion: MotionConfig, rigid: bool = False
     ) -> None:
-        self._match = match
+        self._match = apply_search_setting(match, motion)
         self._solve = solve
         self._is_rigid = rigid
-        self._acceleration_density = motion.acceleration_density
+        self._config = motion
         self._previous: Frame | None = None
 
     def track(self, description: Any, prediction: Prediction) -> Fit | None:
         """Match against the previous scan, and replace that scan unless the radar stands still."""
         previous = self._previous
         fit = self._fit(previous, description, prediction) if previous else None
-        if previous and fit and _is_standstill(previous, fit):
+        if previous and fit and self._config.hold_reference and _is_standstill(previous, fit):
             # Keeping the old scan as the reference stops small errors from adding up.
             self._previous = replace(previous, stamp_ns=prediction.stamp_ns)
         else:
@@ -58,18 +65,21 @@ class Pairwise:
     def _fit(self, previous: Frame, description: Any, prediction: Prediction) -> Fit | None:
         matches = self._match(previous.description, description, prediction.guess_from(previous))
         interval = prediction.seconds_since(previous)
-        motion = consensus(self._solve, matches, interval, prediction.twist, prediction)
+        motion = consensus(
+            self._solve, matches, interval, prediction.twist, prediction, self._config.traffic_rule
+        )
         if motion is None:
             return None
-        if not self._is_rigid:
-            motion = correct_for_acceleration(matches, interval, motion, self._acceleration_density)
+        density = self._config.acceleration_density
+        if self._config.acceleration and not self._is_rigid:
+            motion = correct_for_acceleration(matches, interval, motion, density)
         return Fit(
             previous.T_odom_radar @ exp(interval * motion.twist),
             motion.twist,
             interval**2 * motion.covariance,
             # The fit is the mean twist since the previous scan. Under white noise on acceleration,
             # the twist at the end of an interval differs from the mean by this variance.
-            motion.covariance + interval / 3 * np.diag(self._acceleration_density),
+            motion.covariance + interval / 3 * np.diag(density),
             keypoints_of(matches, motion.twist, motion.inliers),
         )
 

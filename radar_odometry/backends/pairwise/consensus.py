@@ -28,7 +28,12 @@ _MAX_COASTING = 2.0  # seconds, after which the prediction is likelier to be wro
 
 
 def consensus(
-    solve: Solver, matches: Matches, interval: float, twist: Floats, prediction: Prediction
+    solve: Solver,
+    matches: Matches,
+    interval: float,
+    twist: Floats,
+    prediction: Prediction,
+    traffic_rule: bool = True,
 ) -> Motion | None:
     """Solve for the motion between two scans, and check that it is the motion of the scenery.
 
@@ -47,10 +52,15 @@ def consensus(
         interval: The seconds between the scans.
         twist: (3,), the predicted mean twist over that interval.
         prediction: Gives that twist's uncertainty, and how long the odometry has coasted.
+        traffic_rule: If false, the solver's answer stands whenever enough matches agree with it.
 
     Returns:
         The motion, or None if none is credible.
     """
+    first = _solve_above_chance(solve, matches, interval, twist)
+    if first is None or not traffic_rule:
+        return first
+
     velocity_sigma = np.sqrt(np.diag(prediction.twist_covariance)[:2].max())
     velocity_gate = _VELOCITY_MARGIN + 3 * velocity_sigma
 
@@ -69,8 +79,7 @@ def consensus(
         discount = _STANDSTILL_DISCOUNT if is_doubtful_standstill(motion) else 1.0
         return discount * _coverage(matches, motion)
 
-    first = _solve_above_chance(solve, matches, interval, twist)
-    if first is None or (covers_scenery(first) and not is_doubtful_standstill(first)):
+    if covers_scenery(first) and not is_doubtful_standstill(first):
         return first
 
     candidates = [first]

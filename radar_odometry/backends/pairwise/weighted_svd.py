@@ -24,7 +24,7 @@ _COVARIANCE_FACTOR = 3.0
 class WeightedSvdConfig(Section):
     """Under the Radar's solver."""
 
-    ransac: bool = setting(True, "Fit RANSAC's inliers only; the paper trusts the scores alone")
+    ransac: bool = setting(True, "Fit RANSAC's inliers only, not all matches")
 
 
 def estimate_motion(
@@ -35,6 +35,9 @@ def estimate_motion(
     sampling: RansacConfig,
 ) -> Motion:
     """Fit a rigid motion by weighted least squares, undistort the points by it, and repeat.
+
+    The paper fits all matches once. That is what happens without RANSAC, if `motion.deskew` and
+    `motion.doppler` are off, since there is then nothing to undistort.
 
     Args:
         matches: The matches between two scans. Each one's information gives its weight.
@@ -51,7 +54,9 @@ def estimate_motion(
         kept = consensus.inliers
         if kept.sum() < 2:
             return consensus
-    for _ in range(_PASSES):
+    sides = matches.earlier, matches.later
+    is_distorted = any(side.times.any() or side.betas.any() for side in sides)
+    for _ in range(_PASSES if config.ransac or is_distorted else 1):
         q = undistorted(matches.earlier, twist)
         p = undistorted(matches.later, twist)
         if config.ransac:
