@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from radar_odometry.config import SETTINGS, Config
-from radar_odometry.config.parameter_file import read_parameters
+from radar_odometry.config.file_settings import check_parts_fit, read_for_command_line
 from radar_odometry.core.settings import Setting
 from radar_odometry.errors import InputError
 
@@ -22,7 +22,11 @@ def option_for(declared: Setting) -> Any:
 
 SensorOption = Annotated[str | None, option_for(SETTINGS["sensor"])]
 ConfigOption = Annotated[
-    Path | None, typer.Option("--config", help="A parameter file, such as a run's config.yaml")
+    Path | None,
+    typer.Option(
+        "--config",
+        help="A parameter file, such as a run's config.yaml; FILE:/front chooses a namespace",
+    ),
 ]
 SetOption = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="One setting; repeatable")
@@ -42,13 +46,11 @@ def config_from(file: Path | None, texts: list[str] | None, **flags: str | None)
     """The settings of `--config`, changed by `--set` and by those flags that were given."""
     given = {key: value for key, value in flags.items() if value is not None}
     config = Config.load(assignments(texts) | given, file)
-    saved = read_parameters(file) if file else {}
-    method = str(saved.get("method", config.method)).strip().lower()
-    if method != config.method and saved.keys() & {"front_end", "back_end"}:
-        raise InputError(
-            f"{file} holds the parts of {method}, which would run in place of {config.method}; "
-            "leave out the file or the method"
-        )
+    if file:
+        saved = read_for_command_line(file, SETTINGS)
+        check_parts_fit(file, saved.values, config.method)
+        for warning in saved.warnings:
+            typer.echo(f"warning: {warning}", err=True)
     return config
 
 

@@ -7,7 +7,8 @@ from typing import Any, Self
 
 import yaml
 
-from radar_odometry.config.parameter_file import FORMAT_VERSION, read_parameters
+from radar_odometry.config.file_settings import read_for_command_line
+from radar_odometry.config.parameter_file import FORMAT_VERSION
 from radar_odometry.config.registry import (
     BACK_ENDS,
     BACK_ENDS_FOR,
@@ -69,7 +70,10 @@ class Config(Section):
 
     @classmethod
     def load(cls, overrides: Mapping[str, object] | None = None, file: Path | None = None) -> Self:
-        """The method's preset, changed by `file`, changed in turn by `overrides`."""
+        """The method's preset, changed by `file`, changed in turn by `overrides`.
+
+        Of a file with settings for several radars, `FILE:NAMESPACE` chooses one.
+        """
         given = {**(_read_values(file) if file else {}), **_parse_values(overrides or {})}
         values = {**_read_values(PRESETS / f"{given.get('method', DEFAULT_METHOD)}.yaml"), **given}
         arguments: dict[str, Any] = {key: value for key, value in values.items() if "." not in key}
@@ -144,7 +148,7 @@ def _parse_values(given: Mapping[str, object]) -> dict[str, Value]:
 
 
 def _read_values(path: Path) -> dict[str, Value]:
-    parameters = read_parameters(path)
+    parameters = read_for_command_line(path, SETTINGS).values
     try:
         return _parse_values(parameters)
     except InputError as error:

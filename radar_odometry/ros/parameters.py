@@ -1,62 +1,34 @@
 """Declares a node's parameters from the settings' own descriptions."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import sys
+from itertools import pairwise
+from pathlib import Path
 from typing import Any, TypeVar
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
+from rclpy.parameter import Parameter
 
 from radar_odometry.config import SETTINGS, Config
+from radar_odometry.config.file_settings import FileSettings, ParameterFile, check_parts_fit
+from radar_odometry.config.node_settings import (
+    NODE_SETTINGS,
+    ODOMETRY_NODE,
+    ROS_PARAMETERS,
+    MapConfig,
+    OutputConfig,
+    PlayerConfig,
+)
 from radar_odometry.config.parameter_file import check_version
-from radar_odometry.core.settings import Section, Setting, Value, setting, settings_of
+from radar_odometry.core.settings import Section, Setting, Value, settings_of
 from radar_odometry.errors import InputError, unknown_name
 from radar_odometry.ros.runtime import BaseNode
 
-
-@dataclass(frozen=True)
-class OutputConfig(Section):
-    """The parameters of `odometry_node` that no offline run has."""
-
-    odom_frame: str = setting("odom", "The fixed frame of the odometry")
-    base_frame: str = setting("", "The frame whose motion is published; empty: the scan's own")
-    publish_tf: bool = setting(True, "Publish the transform from odom_frame to base_frame")
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.odom_frame in ("", self.base_frame):
-            raise InputError("odom_frame must be a name, and another one than base_frame")
-
-
-@dataclass(frozen=True)
-class PlayerConfig(Section):
-    """The parameters of `player_node`."""
-
-    input: str = setting("", "A sequence folder, a bag, or demo for a simulated drive")
-    rate: float = setting(
-        1.0, "Multiple of the recorded pace; 0: wait for odometry after each scan", "", (0.0, 1e3)
-    )
-    base_frame: str = setting("", "Publish the radar's mount on this frame, if the input has it")
-    subscribers: int = setting(1, "Subscribers to the scans to wait for", "", (1, 100))
-
-
-@dataclass(frozen=True)
-class MapConfig(Section):
-    """The parameters of `mapping_node` that no offline run has."""
-
-    map_frame: str = setting("map", "The fixed frame of the map")
-    map_path: str = setting("", "The map's file: loaded if it exists, and written on saving")
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if not self.map_frame:
-            raise InputError("map_frame must be a name")
-
+__all__ = ["MapConfig", "OutputConfig", "PlayerConfig", "declare_settings"]
 
 Own = TypeVar("Own", bound=Section)
 
-# Nodes share one parameter file, so each accepts the parameters of the others.
-_KNOWN = SETTINGS | settings_of(PlayerConfig) | settings_of(OutputConfig) | settings_of(MapConfig)
-_ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
+_SETTINGS_FILE = {"settings_file": Setting("", "A parameter file for the node to read itself")}
+_KNOWN = SETTINGS | NODE_SETTINGS | _SETTINGS_FILE
 
 
 def declare_settings(node: BaseNode, section: type[Own]) -> tuple[Config, Own]:
@@ -69,7 +41,15 @@ def declare_settings(node: BaseNode, section: type[Own]) -> tuple[Config, Own]:
     Returns:
         The settings that all nodes and the command line share, and the node's own.
     """
-    given = _take_overrides(node)
+    from_files = _check_params_files(node)
+    given = _take_overrides(node, from_files.foreign)
+    if file := given.pop("settings_file", ""):
+        path = Path(str(file)).expanduser()
+        saved = _read_settings_file(node, path, given)
+        is_clock_given = "use_sim_time" in from_files.values or _has_argument("use_sim_time")
+        if "use_sim_time" in saved and not is_clock_given:
+            _set_clock(node, saved["use_sim_time"])
+        given = saved | given
     config = Config.load({key: value for key, value in given.items() if key in SETTINGS})
     own = section(**{key: value for key, value in given.items() if key in settings_of(section)})
     values = config.values() | vars(own)
@@ -79,23 +59,74 @@ def declare_settings(node: BaseNode, section: type[Own]) -> tuple[Config, Own]:
     return config, own
 
 
-def _take_overrides(node: BaseNode) -> Mapping[str, Any]:
+def _check_params_files(node: BaseNode) -> FileSettings:
+    """Read each `--params-file` again, since ROS does not say which section a value came from."""
+    merged = FileSettings()
+    for path in _arguments_after("--params-file"):
+        try:
+            file = ParameterFile(Path(path), SETTINGS | _SETTINGS_FILE)
+        except InputError:
+            continue  # ROS has read it, so it is a pipe, or YAML that only ROS's parser takes.
+        found = file.for_node(node.get_fully_qualified_name(), node.default_name)
+        for warning in found.warnings:
+            node.get_logger().warning(warning)
+        merged.values |= found.values
+        merged.foreign |= found.foreign
+    return merged
+
+
+def _take_overrides(node: BaseNode, foreign: set[str]) -> dict[str, Any]:
     """The parameters that the node was started with. They are undeclared, to be declared anew."""
     given = {}
     for name, parameter in node.get_parameters_by_prefix("").items():
-        if name.startswith(_ROS_OWN):
+        if name.startswith(ROS_PARAMETERS):
             continue
         node.undeclare_parameter(name)
         key = name.lower()
         value = parameter.value
         if key == "format_version":
             check_version(value, "the parameter file")
-        elif key not in _KNOWN:
-            raise unknown_name("parameter", name, _KNOWN)
-        else:
+        elif key in _KNOWN:
             # ROS reads a bare y as true.
             given[key] = "y" if value is True and "y" in _KNOWN[key].choices else value
+        elif key not in foreign:
+            raise unknown_name("parameter", name, _KNOWN)
     return given
+
+
+def _read_settings_file(node: BaseNode, path: Path, given: dict[str, Any]) -> dict[str, Any]:
+    """The file's values for this node. The player and the mapper follow the odometry's section."""
+    name = node.get_fully_qualified_name()
+    is_odometry = node.default_name == ODOMETRY_NODE
+    found = ParameterFile(path, SETTINGS).for_node(name, node.default_name, not is_odometry)
+    if is_odometry and "method" in given:
+        method = str(SETTINGS["method"].parsed("method", given["method"]))
+        check_parts_fit(path, found.values, method)
+        if str(found.values.get("method", method)).strip().lower() != method:
+            found.warnings.append(
+                f"the method is {method}, and not {found.values['method']} as in {path}; "
+                "odometry.launch.py leaves the choice to the file"
+            )
+    if is_odometry and not found.values and not found.warnings:
+        found.warnings.append(f"{path} has no parameters for {name}; put them under that name")
+    for warning in found.warnings:
+        node.get_logger().warning(warning)
+    return found.values
+
+
+def _set_clock(node: BaseNode, use_sim_time: object) -> None:
+    value = Setting(False, "").parsed("use_sim_time", use_sim_time)
+    node.set_parameters([Parameter("use_sim_time", value=value)])
+
+
+def _has_argument(name: str) -> bool:
+    """Whether the command line has `-p name:=value`, or `-p node:name:=value`."""
+    rules = _arguments_after("-p", "--param")
+    return any(rule.partition(":=")[0].rpartition(":")[2] == name for rule in rules)
+
+
+def _arguments_after(*flags: str) -> list[str]:
+    return [value for flag, value in pairwise(sys.argv) if flag in flags]
 
 
 def _descriptor(declared: Setting, value: Value | None) -> ParameterDescriptor:

@@ -1,5 +1,6 @@
 """Starts, spins and stops a node: one thread, a clean exit on Ctrl-C, and one-line errors."""
 
+import re
 import signal
 import sys
 import threading
@@ -36,6 +37,7 @@ class BaseNode(Node):
     def __init__(self, name: str) -> None:
         with short_timers():
             super().__init__(name, automatically_declare_parameters_from_overrides=True)
+        self.default_name = name
 
 
 def spin_forever(_: Node, spin: Spin) -> None:
@@ -52,7 +54,7 @@ def run_node(
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
-        sys.exit(f"error: {' '.join(str(error).split())}")
+        sys.exit(f"error: {_describe_bad_arguments(error)}")
     executor = SingleThreadedExecutor()
 
     def spin(timeout: float) -> None:
@@ -82,6 +84,14 @@ def run_node(
 def create_wall_timer(node: Node, seconds: float, callback: Callable[[], None]) -> None:
     """Call back every so many seconds, even while simulated time stands still."""
     node.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+
+def _describe_bad_arguments(error: RuntimeError) -> str:
+    """ROS's complaint as one line, without the places in ROS's own source."""
+    text = " ".join(re.sub(r"\s*, at \S+:\d+", "", str(error)).split())
+    if "params file" in text:
+        text += "; -p settings_file:=FILE also reads aliases, and settings under no node's name"
+    return text
 
 
 def _on_signal(handler: Any) -> None:

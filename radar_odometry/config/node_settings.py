@@ -1,0 +1,56 @@
+"""The parameters that only the nodes have. The command line passes them over in a file."""
+
+from dataclasses import dataclass
+
+from radar_odometry.core.settings import Section, setting, settings_of
+from radar_odometry.errors import InputError
+
+ODOMETRY_NODE = "radar_odometry"
+MAPPING_NODE = "radar_mapping"
+PLAYER_NODE = "radar_player"
+
+
+@dataclass(frozen=True)
+class OutputConfig(Section):
+    """The parameters of `odometry_node` that no offline run has."""
+
+    odom_frame: str = setting("odom", "The fixed frame of the odometry")
+    base_frame: str = setting("", "The frame whose motion is published; empty: the scan's own")
+    publish_tf: bool = setting(True, "Publish the transform from odom_frame to base_frame")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.odom_frame in ("", self.base_frame):
+            raise InputError("odom_frame must be a name, and another one than base_frame")
+
+
+@dataclass(frozen=True)
+class PlayerConfig(Section):
+    """The parameters of `player_node`."""
+
+    input: str = setting("", "A sequence folder, a bag, or demo for a simulated drive")
+    rate: float = setting(
+        1.0, "Multiple of the recorded pace; 0: wait for odometry after each scan", "", (0.0, 1e3)
+    )
+    base_frame: str = setting("", "Publish the radar's mount on this frame, if the input has it")
+    subscribers: int = setting(1, "Subscribers to the scans to wait for", "", (1, 100))
+
+
+@dataclass(frozen=True)
+class MapConfig(Section):
+    """The parameters of `mapping_node` that no offline run has."""
+
+    map_frame: str = setting("map", "The fixed frame of the map")
+    map_path: str = setting("", "The map's file: loaded if it exists, and written on saving")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.map_frame:
+            raise InputError("map_frame must be a name")
+
+
+NODE_SETTINGS = settings_of(PlayerConfig) | settings_of(OutputConfig) | settings_of(MapConfig)
+"""The nodes share one parameter file, so each accepts the parameters of the others."""
+
+ROS_PARAMETERS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
+"""How the names start that ROS declares for every node."""
