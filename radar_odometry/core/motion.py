@@ -1,6 +1,6 @@
 """The motion model, and the values that pass between the per-scan loop and a back end."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
@@ -141,3 +141,5 @@ class Fit:
     """(3, 3). It sets how widely the next scan is searched for."""
     keypoints: Keypoints = field(default_factory=Keypoints)
     rotations: Rotations = field(default_factory=Rotations)
+    window_poses: Mapping[int, Floats] = field(default_factory=dict)
+    """The final `T_odom_radar` of earlier scans whose window has just closed, by their stamps."""

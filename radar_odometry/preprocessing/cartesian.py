@@ -34,18 +34,21 @@ class Grid:
 
 
 def cartesian_image(
-    scan: Scan, polar: NDArray[Any], grid: Grid, T_radar_grid: Floats = ORIGIN
+    scan: Scan,
+    polar: NDArray[Any],
+    grid: Grid,
+    T_radar_grid: Floats = ORIGIN,
+    average_bins: bool = True,
 ) -> NDArray[Any]:
-    """Resample a polar image to a view from above.
-
-    A pixel spans several bins, so the rays are averaged to its length first: otherwise a thin
-    wall would flicker between pixels.
+    """Resample a polar image to a view from above, by bilinear interpolation.
 
     Args:
         scan: Gives the azimuth of each ray and the range of each bin.
         polar: (rays, bins), the values to resample, such as the scan's power.
         grid: The view's size and resolution.
         T_radar_grid: (3, 3), the pose of the view's centre.
+        average_bins: Average each ray over the length of a pixel first, which the papers do not.
+            A pixel spans several bins, so a thin wall otherwise flickers between pixels.
 
     Returns:
         (size, size), of the same dtype as `polar`.
@@ -58,7 +61,7 @@ def cartesian_image(
     bin_length = scan.sensor.range_resolution
     offset = scan.sensor.range_offset
     columns = (ranges - np.float32(offset)) * np.float32(1 / bin_length) - np.float32(0.5)
-    width = int(grid.resolution / bin_length) | 1
+    width = int(grid.resolution / bin_length) | 1 if average_bins else 1
     rays = polar[order, : max(int(columns.max()), 0) + width + 2]
     return cv2.remap(cv2.blur(rays, (width, 1)), columns, rows.take(bearings), cv2.INTER_LINEAR)
 

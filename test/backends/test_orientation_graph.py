@@ -14,7 +14,7 @@ from radar_odometry.backends.orientation_graph.keyframes import keyframes_among,
 from radar_odometry.core.geometry import between, exp, se2, xy_yaw, yaw_of
 from radar_odometry.core.gyro import GyroBuffer
 from radar_odometry.core.image_match import ImageMatch, TranslationEstimate, YawEstimate
-from radar_odometry.core.motion import MotionConfig, Prediction
+from radar_odometry.core.motion import Frame, MotionConfig, Prediction
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.simulation import Drive, DriveConfig
 
@@ -49,9 +49,10 @@ def matcher(error=lambda i, j: 0.0, scale=lambda i, j: 1e-3):
 
 
 def filled_window(match, scans, **settings):
-    window = KeyframeWindow(match, OrientationGraphConfig(**settings), Numbered(0), np.eye(3))
+    reference = Frame(0, np.eye(3), Numbered(0))
+    window = KeyframeWindow(match, OrientationGraphConfig(**settings), reference)
     for index in range(1, scans + 1):
-        window.add(Numbered(index), STEP)
+        window.add(index, Numbered(index), STEP)
     return window
 
 

@@ -1,6 +1,6 @@
 """Back end `orientation_graph`: a pose for each scan at once, refined by R³O's keyframe window."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -71,7 +71,7 @@ class OrientationGraph:
         self._tracked: Frame | None = None
         self._unmatched: Frame | None = None
         self._last_step: _Step | None = None
-        self._window: KeyframeWindow
+        self._window: KeyframeWindow  # Exists once there is a last step.
 
     def track(self, description: ScanImage, prediction: Prediction) -> Fit | None:
         """Register the scan to the previous one or, failing that, to the last tracked one.
@@ -85,11 +85,12 @@ class OrientationGraph:
             self._unmatched = Frame(prediction.stamp_ns, prediction.T_odom_radar, description)
             return None
         before = self._last_step if step.earlier is self._tracked else None
-        self._update_window(before, step)
+        final_poses = self._update_window(before, step)
 
-        difference = log(between(step.earlier.T_odom_radar, self._window.T_odom_newest))
-        correction = exp(np.clip(_CORRECTION_SHARE * difference, -_MAX_CORRECTION, _MAX_CORRECTION))
-        pose = step.earlier.T_odom_radar @ correction @ step.T_earlier_later
+        correction = log(between(step.earlier.T_odom_radar, self._window.T_odom_newest))
+        if self._config.smooth:
+            correction = np.clip(_CORRECTION_SHARE * correction, -_MAX_CORRECTION, _MAX_CORRECTION)
+        pose = step.earlier.T_odom_radar @ exp(correction) @ step.T_earlier_later
         self._tracked = Frame(prediction.stamp_ns, pose, step.later)
         self._unmatched = None
         self._last_step = step
@@ -97,7 +98,14 @@ class OrientationGraph:
         twist, twist_covariance = self._twist_at_end(before, step)
         keyframes = between(pose, self._window.T_odom_keyframes)
         rotations = Rotations(step.rotation.candidates, step.rotation.inliers, keyframes)
-        return Fit(pose, twist, step.covariance, twist_covariance, rotations=rotations)
+        return Fit(
+            pose,
+            twist,
+            step.covariance,
+            twist_covariance,
+            rotations=rotations,
+            window_poses=final_poses,
+        )
 
     def _register(
         self, frame: Frame | None, later: ScanImage, prediction: Prediction
@@ -119,7 +127,7 @@ class OrientationGraph:
             translation = registration.translation_at(rotation.yaw)
             if translation is None:
                 return None
-            motion = step_of(translation.xy, rotation.yaw, self._config.longitudinal_only)
+            motion = step_of(translation.xy, rotation.yaw, self._config)
             twist = log(motion) / interval
             twist_errors = np.abs(twist - np.array([earlier.twist, later.twist]))
             if (twist_errors < _TWIST_TOLERANCE).all() or passes == _MAX_PASSES:
@@ -129,16 +137,22 @@ class OrientationGraph:
             later = later.with_twist(twist)
             passes += 1
 
-    def _update_window(self, before: _Step | None, after: _Step) -> None:
-        """Add the scan between two steps to the window. With no step before, start a new one."""
+    def _update_window(self, before: _Step | None, after: _Step) -> dict[int, Floats]:
+        """Add the scan between two steps to the window. With no step before, start a new one.
+
+        Returns:
+            The poses that this makes final, by stamp.
+        """
         frame = after.earlier
         if before is None:
-            image = frame.description.with_twist(after.twist)
-            self._window = KeyframeWindow(self._match, self._config, image, frame.T_odom_radar)
-        else:
-            weights = after.interval, before.interval
-            twist = np.average([before.twist, after.twist], axis=0, weights=weights)
-            self._window.add(frame.description.with_twist(twist), before.T_earlier_later)
+            final_poses = self._window.close() if self._last_step else {}
+            reference = replace(frame, description=frame.description.with_twist(after.twist))
+            self._window = KeyframeWindow(self._match, self._config, reference)
+            return {**final_poses, frame.stamp_ns: frame.T_odom_radar}
+        weights = after.interval, before.interval
+        twist = np.average([before.twist, after.twist], axis=0, weights=weights)
+        image = frame.description.with_twist(twist)
+        return self._window.add(frame.stamp_ns, image, before.T_earlier_later)
 
     def _twist_at_end(self, before: _Step | None, step: _Step) -> tuple[Floats, Floats]:
         """Estimate the twist (3,) and its covariance (3, 3) at the newest scan.

@@ -18,3 +18,7 @@ class OrientationGraphConfig(Section):
     graph: bool = setting(True, "Refine the headings over all pairs of the window's kept scans")
     cauchy: float = setting(0.01, "c of the graph's Cauchy loss", "", (1e-4, 100.0))
     longitudinal_only: bool = setting(False, "Drop sideways motion, as suits a car's rear axle")
+    arcs: bool = setting(True, "With that, a step is an arc, not a line along its last heading")
+    median_start: bool = setting(True, "Start the graph from all pairs, not the reference's alone")
+    incremental: bool = setting(True, "Solve the window at every scan, not only when it is full")
+    smooth: bool = setting(True, "Take up the window's corrections gradually, so no pose jumps")

@@ -11,7 +11,7 @@ from radar_odometry.backends.orientation_graph.keyframes import keyframes_among,
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.geometry import between, exp, log, se2
 from radar_odometry.core.image_match import ImageMatch, ScanImage
-from radar_odometry.core.motion import Guess
+from radar_odometry.core.motion import Frame, Guess
 
 Register = Callable[[ScanImage, ScanImage, Guess], ImageMatch]
 
@@ -24,6 +24,7 @@ _GUESS_SIGMAS = 0.1, np.radians(0.1)
 class _Member:
     """A scan in the window."""
 
+    stamp_ns: int
     image: ScanImage
     T_odom_radar: Floats
     T_previous_radar: Floats
@@ -36,20 +37,16 @@ _Pair = tuple[_Member, _Member]
 class KeyframeWindow:
     """Refines the poses of the scans since a reference scan (R³O IV-C2 to IV-D).
 
-    The paper solves a window once it is full. This one is solved again with each scan, so that no
-    pose has to wait. Registrations are cached, so no pair is matched twice.
+    The paper solves a window once it is full. With `config.incremental` it is solved again with
+    each scan, so that no correction has to wait. No pair is matched twice.
     """
 
-    def __init__(
-        self,
-        match: Register,
-        config: OrientationGraphConfig,
-        image: ScanImage,
-        T_odom_radar: Floats,
-    ) -> None:
+    def __init__(self, match: Register, config: OrientationGraphConfig, reference: Frame) -> None:
         self._match = match
         self._config = config
-        self._members = [_Member(image, T_odom_radar, np.eye(3))]
+        self._members = [
+            _Member(reference.stamp_ns, reference.description, reference.T_odom_radar, np.eye(3))
+        ]
         self._keyframes = self._members[:]
         self._registrations: dict[_Pair, ImageMatch] = {}
         self._translations: dict[_Pair, Floats] = {}
@@ -64,16 +61,37 @@ class KeyframeWindow:
         """(K, 3, 3), from the reference on."""
         return np.array([keyframe.T_odom_radar for keyframe in self._keyframes])
 
-    def add(self, image: ScanImage, T_previous_radar: Floats) -> None:
-        """Add a scan and solve the window. `T_previous_radar` is the step that led to it."""
-        newest = _Member(image, self.T_odom_newest @ T_previous_radar, T_previous_radar)
-        self._members.append(newest)
-        self._keyframes = self._select_keyframes()
-        self._update_poses(self._estimate_headings())
+    def add(self, stamp_ns: int, image: ScanImage, T_previous_radar: Floats) -> dict[int, Floats]:
+        """Add a scan. `T_previous_radar` is the step that led to it.
+
+        Returns:
+            What `close` does if the window is now full, and otherwise nothing.
+        """
+        T_odom_radar = self.T_odom_newest @ T_previous_radar
+        self._members.append(_Member(stamp_ns, image, T_odom_radar, T_previous_radar))
         # Without keyframes and without the graph, only consecutive scans are compared.
         length = self._config.window if self._config.keyframes or self._config.graph else 1
         if len(self._members) > length:
-            self._restart_from(self._keyframes[-1])
+            return self.close()
+        if self._config.incremental:
+            self._solve()
+        return {}
+
+    def close(self) -> dict[int, Floats]:
+        """Solve the window, and make its last keyframe the next reference.
+
+        Returns:
+            The final `T_odom_radar` of each keyframe after the reference, by stamp.
+        """
+        if len(self._members) > 1:
+            self._solve()
+        poses = {keyframe.stamp_ns: keyframe.T_odom_radar for keyframe in self._keyframes[1:]}
+        self._restart_from(self._keyframes[-1])
+        return poses
+
+    def _solve(self) -> None:
+        self._keyframes = self._select_keyframes()
+        self._update_poses(self._estimate_headings())
 
     def _select_keyframes(self) -> list[_Member]:
         """Return the reference, and the scans whose rotation from it is certain (IV-C2)."""
@@ -99,14 +117,14 @@ class KeyframeWindow:
             (i, j): self._register(keyframes[i], keyframes[j]).rotation
             for i, j in combinations(range(len(keyframes)), 2)
         }
-        return optimized_headings(len(keyframes), rotations, self._config.cauchy)
+        config = self._config
+        return optimized_headings(len(keyframes), rotations, config.cauchy, config.median_start)
 
     def _update_poses(self, headings: Floats) -> None:
         """Chain the keyframes (equations 20 and 21). Other scans follow by their own steps."""
         for (earlier, later), yaw in zip(pairwise(self._keyframes), np.diff(headings), strict=True):
             xy = self._measure_translation(earlier, later, yaw)
-            step = step_of(xy, yaw, self._config.longitudinal_only)
-            later.T_odom_radar = earlier.T_odom_radar @ step
+            later.T_odom_radar = earlier.T_odom_radar @ step_of(xy, yaw, self._config)
         for previous, member in pairwise(self._members):
             if member not in self._keyframes:
                 member.T_odom_radar = previous.T_odom_radar @ member.T_previous_radar
@@ -137,13 +155,20 @@ class KeyframeWindow:
         }
 
 
-def step_of(xy: Floats, yaw: float, longitudinal_only: bool) -> Floats:
+def step_of(xy: Floats, yaw: float, config: OrientationGraphConfig) -> Floats:
     """Build `T_earlier_later` (3, 3) from a translation (2,) in metres and a yaw in radians.
 
-    With `longitudinal_only`, it is the arc that a radar without sideways speed would drive.
+    With `config.longitudinal_only`, it is either the arc that a radar without sideways speed would
+    drive, or a straight line along the later heading (equation 21).
     """
     step = se2(xy[0], xy[1], yaw)
-    return exp(log(step) * [1, 0, 1]) if longitudinal_only else step
+    if not config.longitudinal_only:
+        return step
+    if config.arcs:
+        return exp(log(step) * [1, 0, 1])
+    heading = step[:2, 0]
+    x, y = (xy @ heading) * heading
+    return se2(x, y, yaw)
 
 
 def _relative_pose(earlier: _Member, later: _Member) -> Floats:

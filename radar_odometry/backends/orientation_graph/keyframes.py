@@ -21,7 +21,10 @@ def keyframes_among(scales: Floats, fixed_threshold: float, adaptive_threshold: 
 
 
 def optimized_headings(
-    count: int, rotations: Mapping[tuple[int, int], YawEstimate], cauchy: float
+    count: int,
+    rotations: Mapping[tuple[int, int], YawEstimate],
+    cauchy: float,
+    median_start: bool = True,
 ) -> Floats:
     """Find the headings that best explain the rotations between keyframes (equation 18).
 
@@ -30,13 +33,18 @@ def optimized_headings(
         rotations: The measured rotation of every pair (i, j) with i < j. As in the paper, its Tukey
             scale, in radians, takes the place of a variance.
         cauchy: c of the Cauchy loss (equation 19).
+        median_start: Start from all the pairs' medians, not from the rotations from keyframe 0.
 
     Returns:
         (count,) headings in radians, of which the first is zero.
     """
+    if median_start:
+        initial_headings = _median_headings(count, rotations)
+    else:
+        initial_headings = [0.0, *(rotations[0, later].yaw for later in range(1, count))]
     graph = gtsam.NonlinearFactorGraph()
     values = gtsam.Values()
-    for key, heading in enumerate(_median_headings(count, rotations)):
+    for key, heading in enumerate(initial_headings):
         values.insert(key, gtsam.Rot2(heading))
     graph.add(gtsam.NonlinearEqualityRot2(0, gtsam.Rot2(0.0)))
     loss = gtsam.noiseModel.mEstimator.Cauchy.Create(cauchy)

@@ -20,7 +20,6 @@ from radar_odometry.core.settings import Section, setting
 from radar_odometry.preprocessing.distortion import undistorted
 
 _MAX_GNC_ITERATIONS = 100  # a safeguard: by then the default κ has raised μ by a factor of 10¹⁴
-_MAX_PASSES = 3  # one from the prediction, one to correct a poor prediction, and one to spare
 # In m/s and rad/s. A twist that is wrong by this much distorts a scan by a few decimetres.
 _TWIST_TOLERANCE = np.array([1.0, 1.0, 0.05])
 
@@ -36,6 +35,12 @@ class GncAcoteConfig(Section):
     azimuth_sigma: float = setting(1.8, "A-COTE: a point's error across the ray", "°", (0.01, 45.0))
     clique_steps: int = setting(50000, "Budget of the exact clique search", "", (0, 10**9))
     refine: bool = setting(True, "End with a joint, information-weighted fit on the clique")
+    passes: int = setting(3, "Most solutions, each undistorted by the one before", "", (1, 10))
+    sideways_speed: bool = setting(True, "Undistort by the sideways speed too")
+    shuffle: bool = setting(True, "Take the rotation's differences in random order")
+    tight_bound: float = setting(
+        0.0, "c̄ of a rotation whose residuals all start within c̄; 0: the same", "m", (0.0, 10.0)
+    )
 
 
 def estimate_motion(
@@ -51,7 +56,9 @@ def estimate_motion(
         twist: (3,), the predicted (vx, vy, yaw rate).
         config: The solver's settings.
     """
-    for _ in range(_MAX_PASSES):
+    for _ in range(config.passes):
+        if not config.sideways_speed:
+            twist = twist * [1, 0, 1]
         q = undistorted(matches.earlier, twist)
         p = undistorted(matches.later, twist)
         clique = largest_consistent_set(q, p, config)
@@ -95,10 +102,11 @@ def _compatible(x: Floats, y: Floats, tolerance: float) -> Bools:
 
 def gnc_rotation(q: Floats, p: Floats, config: GncAcoteConfig) -> float:
     """The yaw from translation-invariant differences, by graduated non-convexity (II-E)."""
-    # Matches arrive sorted by position, and neighbours make short, noisy differences.
-    chain = np.random.default_rng(0).permutation(len(q))
-    q = q[chain]
-    p = p[chain]
+    if config.shuffle:
+        # Matches arrive sorted by position, and neighbours make short, noisy differences.
+        chain = np.random.default_rng(0).permutation(len(q))
+        q = q[chain]
+        p = p[chain]
     alpha = np.roll(p, -1, axis=0) - p
     beta = np.roll(q, -1, axis=0) - q
     dots = (alpha * beta).sum(axis=1)
@@ -115,6 +123,8 @@ def gnc_rotation(q: Floats, p: Floats, config: GncAcoteConfig) -> float:
     squared_ranges = (q**2).sum(axis=1)
     yaw, residuals = solve(1 / np.sqrt(squared_ranges + np.roll(squared_ranges, -1) + 1e-9))
     bound = config.noise_bound**2
+    if config.tight_bound and residuals.max() < bound:
+        bound = config.tight_bound**2
     if 2 * residuals.max() <= bound:
         return yaw
     mu = bound / (2 * residuals.max() - bound)

@@ -2,6 +2,7 @@
 
 from radar_odometry.core.matches import Matches
 from radar_odometry.core.protocols import FrontEndPart
-from radar_odometry.frontends.cen_orb.front_end import CenOrb, CenOrbConfig
+from radar_odometry.frontends.cen_orb.config import CenOrbConfig
+from radar_odometry.frontends.cen_orb.front_end import CenOrb
 
 PART = FrontEndPart(Matches, CenOrb, {"cen_orb": CenOrbConfig})

@@ -1,7 +1,7 @@
 """The keypoint detectors of Cen and Newman, 2018 and 2019, on a polar image.
 
-Both take power with the noise floor already subtracted, (rays, bins) with the rays in order of
-azimuth, and return (N, 2) rows of (ray, bin).
+Both take power (rays, bins), with the rays in order of azimuth, and return (N, 2) rows of
+(ray, bin). They assume that the noise floor is level along a ray.
 """
 
 import cv2

@@ -12,7 +12,6 @@ from radar_odometry.preprocessing.distortion import doppler_corrections
 from radar_odometry.preprocessing.noise import power_above_floor
 from radar_odometry.scan import Scan
 
-_FADE_SHARE = 0.3  # of the reach: echoes fade out over it, so that its edge leaves no ring
 # Of an echo on the x axis. It is not zero, since static things stand ahead and behind as well.
 _ROAD_WEIGHT = 0.3
 
@@ -27,11 +26,13 @@ class Echoes:
     ranges: Floats
     """(N,), metres, as measured."""
     weights: Floats
-    """(N,), the piece's power above the threshold, in counts times metres."""
+    """(N,), the piece's power, in counts times metres."""
 
     @classmethod
     def strongest(cls, scan: Scan, k: int, threshold: int, reach: float, length: float) -> Self:
-        """Apply the k-strongest filter, and merge neighbouring bins so that drawing is faster.
+        """Apply the k-strongest filter, and keep each bin's excess over the threshold.
+
+        Neighbouring bins are merged, so that drawing is faster.
 
         Args:
             scan: The scan.
@@ -43,9 +44,30 @@ class Echoes:
         bin_length = scan.sensor.range_resolution
         power = np.ascontiguousarray(power_above_floor(scan)[:, : scan.bins_within(reach).stop])
         rays, bins, sums = _find_strongest(power, k, threshold, max(1, int(length / bin_length)))
-        ranges = scan.range_at(bins)
-        fade = np.clip((reach - ranges) / (_FADE_SHARE * reach), 0, 1)
-        return cls(scan, rays, ranges, sums * bin_length * fade)
+        return cls(scan, rays, scan.range_at(bins), sums * bin_length)
+
+    @classmethod
+    def strongest_raw(cls, scan: Scan, k: int, threshold: int, reach: float) -> Self:
+        """Apply the paper's k-strongest filter, which ignores the noise floor.
+
+        A bin keeps its whole power if that exceeds `threshold` counts, and is no less than the
+        ray's k-th highest. Only bins within `reach` metres count.
+        """
+        bins = scan.bins_within(reach)
+        power = scan.power[:, bins]
+        is_kept = power > threshold
+        if k < power.shape[1]:
+            is_kept &= power >= np.partition(power, -k, axis=1)[:, -k, None]
+        rays, columns = np.nonzero(is_kept)
+        ranges = scan.ranges[bins][columns]
+        return cls(scan, rays, ranges, power[is_kept] * scan.sensor.range_resolution)
+
+    def with_edge_faded(self, reach: float, share: float) -> Self:
+        """Echoes fade out over the last `share` of `reach` metres, so the edge leaves no ring."""
+        if share == 0:
+            return self
+        fade = np.clip((reach - self.ranges) / (share * reach), 0, 1)
+        return replace(self, weights=self.weights * fade)
 
     def with_road_dimmed(self, half_width: float) -> Self:
         """Echoes within `half_width` metres of the x axis count for less.
@@ -58,6 +80,11 @@ class Echoes:
         sideways = self.ranges * np.sin(self.scan.azimuths)[self.rays]
         on_road = np.exp(-np.square(np.square(sideways / half_width)))
         return replace(self, weights=self.weights * (1 - (1 - _ROAD_WEIGHT) * on_road))
+
+    @property
+    def depends_on_twist(self) -> bool:
+        """False if there is neither skew nor Doppler shift to undo."""
+        return bool(self.scan.times.any() or self.scan.sensor.doppler_beta)
 
     def __len__(self) -> int:
         return len(self.rays)

@@ -1,6 +1,6 @@
 """R³O's registration of two scans (IV-C1 and IV-D)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -14,7 +14,9 @@ from radar_odometry.frontends.radon.config import RadonConfig
 from radar_odometry.frontends.radon.correlation import ImageCorrelator, SliceCorrelator
 from radar_odometry.frontends.radon.echoes import Echoes
 from radar_odometry.frontends.radon.robust import biweight, mad_inliers
-from radar_odometry.frontends.radon.slices import ANGLES, RadonSlices
+from radar_odometry.frontends.radon.sampling import rotate_image, sampled_image
+from radar_odometry.frontends.radon.slices import ANGLES, LineSums, RadonSlices
+from radar_odometry.preprocessing.cartesian import Grid
 from radar_odometry.scan import Scan
 
 _MIN_ECHOES = 20  # far fewer than any real scene gives, so that only blank scans are refused
@@ -35,6 +37,8 @@ class Spectra:
     echoes: Echoes
     twist: Floats
     """(3,), the twist whose distortion was undone."""
+    image: Floats
+    """(size, size), the Cartesian image."""
     slices: Complexes
     """(slices, harmonics): the Fourier series of each Radon slice, for the rotation."""
     band: Complexes
@@ -42,6 +46,8 @@ class Spectra:
 
     def with_twist(self, twist: Floats) -> "Spectra":
         """The same scan, corrected for another twist."""
+        if not self.echoes.depends_on_twist:
+            return replace(self, twist=twist)
         return self.front_end.spectra(self.echoes, twist)
 
 
@@ -51,7 +57,9 @@ class Radon:
     def __init__(self, config: RadonConfig) -> None:
         self._config = config
         harmonics = int(config.rotation_cutoff * (ANGLES // 2 - 1)) + 1
-        self._radon = RadonSlices(config.image_size, config.slices, harmonics)
+        slices = LineSums if config.line_sums else RadonSlices
+        self._grid = Grid(config.image_size, config.resolution)
+        self._radon: LineSums | RadonSlices = slices(config.image_size, config.slices, harmonics)
         self._slice_correlator = SliceCorrelator(ANGLES, harmonics)
         self._image_correlator = ImageCorrelator(config.image_size, config.translation_cutoff)
 
@@ -60,17 +68,21 @@ class Radon:
 
         Returns None if almost nothing rises above the noise. The pose is not used.
         """
-        config = self._config
-        reach = config.image_size * config.resolution / 2
-        piece_length = config.resolution / 2
-        echoes = Echoes.strongest(scan, config.strongest, config.threshold, reach, piece_length)
-        echoes = echoes.with_road_dimmed(config.road_half_width)
+        echoes = self._filter(scan)
         return self.spectra(echoes, twist) if len(echoes) >= _MIN_ECHOES else None
 
     def spectra(self, echoes: Echoes, twist: Floats) -> Spectra:
         """The description of echoes that were measured while moving at `twist`."""
-        slices = self._radon.harmonics(self._magnitude(echoes, twist))
-        return Spectra(self, echoes, twist, slices, self._band(echoes, twist, 0.0))
+        size = self._grid.size
+        image = self._draw(echoes, twist, self._grid)
+        for_rotation = image
+        if self._config.padding:
+            # A magnitude has twice the detail of the spectrum that it is taken of. Without padding
+            # it aliases into a pattern that stays with the pixel grid and draws every turn to zero.
+            for_rotation = self._draw(echoes, twist, Grid(size // 2, 2 * self._grid.resolution))
+        magnitude = np.abs(fft.fft(fft.rfft(for_rotation, size), size, axis=0))
+        slices = self._radon.harmonics(magnitude)
+        return Spectra(self, echoes, twist, image, slices, self._image_correlator.band(image))
 
     def match(self, earlier: Spectra, later: Spectra, guess: Guess) -> ImageMatch:
         """Estimate the rotation between two scans, and prepare the search for the translation."""
@@ -98,7 +110,7 @@ class Radon:
     ) -> TranslationEstimate | None:
         """Undo the later image's `yaw`, and phase-correlate the two images (IV-D)."""
         resolution = self._config.resolution
-        turned = self._band(later.echoes, later.twist, yaw)
+        turned = self._image_correlator.band(self._turn(later, yaw))
         peak = self._image_correlator.peak(
             earlier.band * turned.conj(),
             guess.T_earlier_later[:2, 2] / resolution,
@@ -109,19 +121,25 @@ class Radon:
         covariance = (_PEAK_SIGMA_FACTOR * resolution) ** 2 * peak.covariance
         return TranslationEstimate(resolution * peak.shift, covariance)
 
-    def _band(self, echoes: Echoes, twist: Floats, yaw: float) -> Complexes:
-        """Draw the echoes, turned by `yaw`, and return the phases of the low frequencies."""
-        size = self._config.image_size
-        resolution = self._config.resolution
-        return self._image_correlator.band(echoes.image(twist, yaw, size, resolution))
+    def _filter(self, scan: Scan) -> Echoes:
+        """The scan's strongest echoes, with the weights that the settings give them."""
+        config = self._config
+        reach = config.image_size * config.resolution / 2
+        if config.subtract_floor:
+            piece_length = config.resolution / 2 if config.average_bins else 0.0
+            echoes = Echoes.strongest(scan, config.strongest, config.threshold, reach, piece_length)
+        else:
+            echoes = Echoes.strongest_raw(scan, config.strongest, config.threshold, reach)
+        return echoes.with_edge_faded(reach, config.fade).with_road_dimmed(config.road_half_width)
 
-    def _magnitude(self, echoes: Echoes, twist: Floats) -> Floats:
-        """The half spectrum of the image at half its resolution, padded back to its size.
+    def _draw(self, echoes: Echoes, twist: Floats, grid: Grid) -> Floats:
+        """The Cartesian image of echoes that were measured while moving at `twist`."""
+        if self._config.average_bins:
+            return echoes.image(twist, 0.0, grid.size, grid.resolution)
+        return sampled_image(echoes, twist, grid)
 
-        A magnitude has twice the detail of the spectrum that it is taken of. Without padding it
-        would alias into a pattern that stays with the pixel grid and draws every turn to zero.
-        """
-        size = self._config.image_size
-        resolution = self._config.resolution
-        image = echoes.image(twist, 0.0, size // 2, 2 * resolution)
-        return np.abs(fft.fft(fft.rfft(image, size), size, axis=0))
+    def _turn(self, spectra: Spectra, yaw: float) -> Floats:
+        """A scan's image, turned about the radar by `yaw` radians."""
+        if self._config.average_bins:
+            return spectra.echoes.image(spectra.twist, yaw, self._grid.size, self._grid.resolution)
+        return rotate_image(spectra.image, yaw)

@@ -1,9 +1,4 @@
-"""Radon slices of a magnitude spectrum, straight in the form that phase correlation needs.
-
-A line at displacement p meets the circle of radius r at the angles ±acos(p / r) from its normal.
-So harmonic m of a slice is a sum over circles of their harmonic m times cos(m acos(p / r)), and
-one polar resampling and one fixed table stand in for all the line sums of R³O's equation 5.
-"""
+"""Radon slices of a magnitude spectrum, in the form that phase correlation needs."""
 
 import cv2
 import numpy as np
@@ -15,8 +10,45 @@ ANGLES = 512
 """Samples in half a turn, after which a real image's magnitude spectrum repeats."""
 
 
+class LineSums:
+    """Computes Radon slices as R³O's equation 5 says. The arguments are `RadonSlices`'."""
+
+    def __init__(self, size: int, count: int, harmonics: int) -> None:
+        self._size = size
+        self._harmonics = harmonics
+        radius = (size - 1) // 2
+        self._strip_size = (2 * radius + 1, count)
+        # The sums end at the inscribed circle, so that no angle has longer lines than another.
+        self._outside = np.hypot(*np.indices((size, size)) - size // 2) > radius
+        self._ones = np.ones(2 * radius + 1, np.float32)
+        # For each angle, from (step along the line, displacement) to the spectrum's (column, row).
+        angles = np.arange(ANGLES) * np.pi / ANGLES
+        self._strips = [
+            np.array([[cos, sin, size // 2 - radius * cos], [-sin, cos, size // 2 + radius * sin]])
+            for cos, sin in zip(np.cos(angles), np.sin(angles), strict=True)
+        ]
+
+    def harmonics(self, magnitude: Floats) -> Complexes:
+        """As `RadonSlices.harmonics`."""
+        size = self._size
+        # A real image's magnitude is the same at opposite frequencies.
+        mirrored = magnitude[-np.arange(size), (size - 1) // 2 : 0 : -1]
+        whole = fft.fftshift(np.hstack([magnitude, mirrored])).astype(np.float32)
+        whole[self._outside] = 0
+        flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+        sums = [
+            cv2.warpAffine(whole, strip, self._strip_size, flags=flags) @ self._ones
+            for strip in self._strips
+        ]
+        return np.ascontiguousarray(fft.rfft(np.transpose(sums))[:, : self._harmonics])
+
+
 class RadonSlices:
-    """Computes the Radon slices of magnitude spectra.
+    """Computes Radon slices from circles, which is many times faster than `LineSums`.
+
+    A line at displacement p meets the circle of radius r at the angles ±acos(p / r) from its
+    normal. So harmonic m of a slice is a sum over circles of their harmonic m times
+    cos(m acos(p / r)), and one polar resampling and one fixed table stand in for all the line sums.
 
     Args:
         size: The side of the whole spectrum, in samples.
