@@ -1,6 +1,6 @@
 """What the user says about an input. It overrides what the input says or a reader assumes."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -42,6 +42,14 @@ class SourceConfig(Section):
         "Whether neighbouring rays have opposite chirps; auto: from the scans",
         choices=("auto", "same", "alternating"),
     )
+    power_unit: str = setting(
+        "auto",
+        "What pixels of more than 8 bits hold; a count is half a decibel; auto: from their values",
+        choices=("auto", "counts", "decibels", "power", "amplitude"),
+    )
+    power_scale: float = setting(
+        0.0, "The value of one count or decibel in such pixels; 0: not given", "", (0.0, 1e9)
+    )
     gyro: str = setting("", "A gyro's CSV file or bag topic; empty: the input's own; none: unused")
     gyro_axis: str = setting(
         "auto",
@@ -75,9 +83,18 @@ class InputSettings:
     radar: Mapping[str, Any] = field(default_factory=dict)
     source: SourceConfig = field(default_factory=SourceConfig)
 
-    def resolved_sensor(self, stated: Sensor | None) -> Sensor:
-        """The radar's settings, given those that the input states, if it does."""
-        base = sensor_named(self.sensor) if self.sensor else stated
+    def resolved_sensor(self, stated: Sensor | None, kept: Collection[str] = ()) -> Sensor:
+        """The radar's settings, given those that the input states, if it does.
+
+        Args:
+            stated: The input's own settings. A preset replaces them.
+            kept: The fields of `stated` that a preset does not replace, because they belong to
+                this one radar and not to its model.
+        """
+        base = stated
+        if self.sensor:
+            own = {name: getattr(stated, name) for name in kept}
+            base = replace(sensor_named(self.sensor), **own)
         if base is None and "range_resolution" not in self.radar:
             raise InputError(
                 "the input does not say its range resolution; set radar.range_resolution "

@@ -1,9 +1,12 @@
 """A subscription that takes its type and its QoS from whoever publishes the topic."""
 
 import time
+from collections import deque
 from collections.abc import Callable, Collection
+from functools import partial
 from typing import Any
 
+from rclpy.event_handler import SubscriptionEventCallbacks, UnsupportedEventTypeError
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
@@ -13,6 +16,7 @@ from radar_odometry.ros.messages import message_type
 from radar_odometry.ros.runtime import create_wall_timer
 
 _POLL_PERIOD = 0.1  # seconds; under one sweep, so that a new publisher loses at most one scan
+_LOSS_WINDOW = 5.0  # seconds over which lost messages are counted, as in the diagnostics
 
 
 class Follower:
@@ -52,12 +56,26 @@ class Follower:
         self._subscription: Subscription | None = None
         self._matched: tuple[str, bool, bool] | None = None
         """The subscription's type name, and whether it is reliable and latched."""
+        self._losses: deque[tuple[float, int]] = deque()
+        """The time of each recent loss on the way here, and its number of messages."""
+        self._arrivals: deque[float] = deque()
         create_wall_timer(node, _POLL_PERIOD, self.match)
 
     @property
     def is_latched(self) -> bool:
         """Whether a publisher keeps its last message for us."""
         return self.has_publisher and self._matched is not None and self._matched[2]
+
+    @property
+    def is_best_effort(self) -> bool:
+        """Whether a publisher does not resend what is lost on the way."""
+        return self.has_publisher and self._matched is not None and not self._matched[1]
+
+    def lost_share(self) -> float:
+        """The share of the recent messages that the middleware reports as lost."""
+        self._forget_old_traffic()
+        lost = sum(count for _, count in self._losses)
+        return lost / max(lost + len(self._arrivals), 1)
 
     def match(self) -> None:
         """Subscribe, or subscribe anew, if the publishers have changed."""
@@ -108,7 +126,12 @@ class Follower:
         if self._subscription is not None:
             self._node.destroy_subscription(self._subscription)
             self._subscription = self._matched = None
-        self._subscription = self._node.create_subscription(kind, self.topic, self._on_message, qos)
+        subscribe = partial(self._node.create_subscription, kind, self.topic, self._on_message, qos)
+        try:
+            events = SubscriptionEventCallbacks(message_lost=self._on_loss)
+            self._subscription = subscribe(event_callbacks=events)
+        except UnsupportedEventTypeError:  # Not every middleware counts its losses.
+            self._subscription = subscribe()
         self._matched = (name, reliable, latched)
 
     def _on_message(self, message: Any, info: dict[str, Any]) -> None:
@@ -116,5 +139,17 @@ class Follower:
         self.drain()
         self._after()
 
+    def _on_loss(self, status: Any) -> None:
+        self._losses.append((time.monotonic(), status.total_count_change))
+
+    def _forget_old_traffic(self) -> None:
+        oldest = time.monotonic() - _LOSS_WINDOW
+        while self._losses and self._losses[0][0] < oldest:
+            self._losses.popleft()
+        while self._arrivals and self._arrivals[0] < oldest:
+            self._arrivals.popleft()
+
     def _deliver(self, message: Any, info: dict[str, Any]) -> None:
+        self._arrivals.append(time.monotonic())
+        self._forget_old_traffic()
         self._receive(message, info.get("received_timestamp") or time.time_ns())

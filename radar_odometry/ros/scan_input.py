@@ -22,6 +22,10 @@ _RAY_DEPTH = 4000
 _WAITING_SWEEPS = 3
 _MAX_SILENCE = 2.0  # seconds without a message before that is a fault: eight sweeps
 _RAY_PAUSE = 0.005  # seconds, in which eight rays gather at 1600 a second
+_MAX_LOST_SHARE = 0.2  # of best-effort messages; the odometry bridges fewer, and counts them
+_BEST_EFFORT_REMEDY = (
+    "best effort loses large messages; make the publisher reliable, or give it larger DDS buffers"
+)
 
 
 class ScanInput:
@@ -37,6 +41,7 @@ class ScanInput:
         self._heard_at = self._started_at
         self._description_error = ""
         self._last_taken_ns = 0
+        self._logged_notes: set[str] = set()
         self.dropped = 0
         self.malformed = 0
         self.malformed_cause = ""
@@ -93,22 +98,39 @@ class ScanInput:
             taken.append((scan, arrival_ns))
         if taken:
             self._last_taken_ns = taken[-1][0].stamp_ns
+        self._log_new_notes()
         return taken
 
     def fault(self) -> str:
-        """Why no scans are coming through; empty if they are."""
-        topic = self._scans.topic
-        silence = time.monotonic() - self._heard_at
+        """Why no scans, or too few, are coming through; empty if they are."""
         if self._scans.refusal:
             return self._scans.refusal
         faults = [self._missing_description()] if self._waiting else []
-        if silence > _MAX_SILENCE:
-            faults.append(
-                f"no scans: the radar is silent on {topic}"
-                if self._scans.has_publisher
-                else f"no scans: nothing publishes {topic}; start the radar, or remap radar/scan"
+        return "; ".join(filter(None, [*faults, self._transport_fault()]))
+
+    def _transport_fault(self) -> str:
+        """Why messages do not reach the node; empty if they do."""
+        scans = self._scans
+        is_silent = time.monotonic() - self._heard_at > _MAX_SILENCE
+        if scans.is_best_effort and scans.lost_share() > _MAX_LOST_SHARE:
+            return f"scans are lost on {scans.topic}: {_BEST_EFFORT_REMEDY}"
+        if not is_silent:
+            return ""
+        if not scans.has_publisher:
+            return (
+                f"no scans: nothing publishes {scans.topic}; start the radar, or remap radar/scan"
             )
-        return "; ".join(filter(None, faults))
+        if scans.is_best_effort:  # A loss is reported only once a later message arrives.
+            return (
+                f"no scans arrive on {scans.topic}: if the radar sends any, {_BEST_EFFORT_REMEDY}"
+            )
+        return f"no scans: the radar is silent on {scans.topic}"
+
+    def _log_new_notes(self) -> None:
+        for note in self._decoder.notes:
+            if note not in self._logged_notes:
+                self._logged_notes.add(note)
+                self._node.get_logger().info(note)
 
     def _missing_description(self) -> str:
         """Why the sensor's settings are not known yet; empty if they are."""

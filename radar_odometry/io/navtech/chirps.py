@@ -22,6 +22,9 @@ _CELL = 0.15  # metres, about the width of an echo
 _BACKGROUND_LENGTH = 4.0  # metres, over which the level around an echo is taken
 _MAX_DEPTH = 4.5  # metres: 45 m/s, with the usual doppler_beta
 _SECTOR_RAYS = 8  # 7° on Navtech's radars, over which the closing speed changes little
+# Alternating radars' rays differ in level by 1.4 to 3.3 counts, and ordinary ones' by under 0.3.
+_MIN_STRIPE = 0.7
+_MIN_STRIPED_SHARE = 0.75  # of the rays; chance gives a half
 _SUBCELLS = 6  # steps in a cell, so that the zigzag of walking pace is found
 
 
@@ -30,7 +33,7 @@ class Zigzag:
     """What one scan shows of alternating chirps."""
 
     strength: float
-    """In standard deviations of chance. It is under 4 without a zigzag, and 14 at most."""
+    """In standard deviations of chance. Mere noise gives up to 5, and 400 rays at most 14."""
     shift: Floats
     """(2,), metres: `doppler_beta` times the radar's velocity, if `signs` are the rays' chirps.
     If the chirps are the opposite of `signs`, so is the velocity."""
@@ -54,7 +57,7 @@ def alternation(scan: Scan) -> Zigzag:
     ordered_signs = 1.0 - 2.0 * (_ray_numbers(azimuths) % 2)
     signs = np.empty(len(order))
     signs[order] = ordered_signs
-    echoes, ranges = _echoes(scan)
+    echoes, ranges = echo_image(scan, signs)
     if len(ranges) < MIN_RAYS:
         return Zigzag(0.0, np.zeros(2), signs)
 
@@ -74,6 +77,18 @@ def alternation(scan: Scan) -> Zigzag:
     return Zigzag(max(float(strength), 0.0), depth * cell / 2, signs)
 
 
+def is_striped(scan: Scan, signs: Floats) -> bool:
+    """Whether the rays of one of `signs` (rays,) are noisier than their neighbours.
+
+    Real radars with alternating chirps show this even at rest. It is a hint, and no proof.
+    """
+    order = np.argsort(scan.times, kind="stable")
+    levels = scan.power[:, scan.power.shape[1] // 4 :].mean(axis=1)[order]
+    stripes = signs[order][1:-1] * (levels[1:-1] - (levels[:-2] + levels[2:]) / 2)
+    usual = np.median(stripes)
+    return bool(abs(usual) > _MIN_STRIPE and np.mean(stripes * usual > 0) > _MIN_STRIPED_SHARE)
+
+
 def _ray_numbers(azimuths: Floats) -> Ints:
     """(rays,): each ray's number in the sweep, counting the rays that were lost before it."""
     steps = np.abs(np.diff(np.unwrap(azimuths)))
@@ -81,8 +96,11 @@ def _ray_numbers(azimuths: Floats) -> Ints:
     return np.cumsum(np.r_[0, np.maximum(np.rint(steps / usual), 1)]).astype(np.int64)
 
 
-def _echoes(scan: Scan) -> tuple[Floats, Floats]:
-    """The counts by which echoes stand out (rays, cells), and each cell's range (cells,)."""
+def echo_image(scan: Scan, signs: Floats) -> tuple[Floats, Floats]:
+    """The counts by which echoes stand out (rays, cells), and each cell's range (cells,).
+
+    `signs` (rays,) are those of a `Zigzag`.
+    """
     bins = scan.bins_within(_MAX_RANGE)
     factor = max(1, round(_CELL / scan.sensor.range_resolution))
     cells = (bins.stop - bins.start) // factor
@@ -91,8 +109,9 @@ def _echoes(scan: Scan) -> tuple[Floats, Floats]:
     if not cells:
         return power, ranges
     power = np.asarray(cv2.resize(power, (cells, len(power)), interpolation=cv2.INTER_AREA))
-    # The noise floor and the radar's own rings are the same in every ray, and never shift.
-    power -= power.mean(axis=0)
+    # The noise floor and the radar's own rings never shift, but differ between the two chirps.
+    for rays in (signs > 0, signs < 0):
+        power[rays] -= power[rays].sum(axis=0) / max(rays.sum(), 1)
     width = int(_BACKGROUND_LENGTH / (factor * scan.sensor.range_resolution)) | 1
     power -= cv2.blur(power, (width, 1))
     return np.maximum(power - power.std(), 0), ranges

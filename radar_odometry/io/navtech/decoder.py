@@ -10,14 +10,17 @@ from radar_odometry.errors import InputError
 from radar_odometry.io.formats.sensor_info import parse_sensor_info
 from radar_odometry.io.input_settings import DEFAULT_FRAME, InputSettings, SourceConfig
 from radar_odometry.io.navtech import driver
+from radar_odometry.io.navtech.chirp_detector import ChirpDetector
 from radar_odometry.io.navtech.driver import Kind, Ray
 from radar_odometry.io.navtech.lost_rays import LostRays
 from radar_odometry.io.navtech.polar_image import sweep_from_image
+from radar_odometry.io.navtech.power_scale import PowerScale
 from radar_odometry.io.navtech.rotation_rate import measured_period
 from radar_odometry.io.navtech.sweep import Sweep, scan_from
 from radar_odometry.scan import MIN_RAYS, Scan
 from radar_odometry.sensors import Sensor
 
+_OWN_FIELDS = ("range_offset", "encoder_size", "sweep_period")  # of one radar, not of its model
 _MOST_RAYS = 4096  # ten usual turns; bounds the memory if the encoder never wraps
 _PERIOD_STAMPS = 32  # enough that the burst after a stall is not mistaken for the radar's rate
 _PERIOD_CHANGE = 0.03  # a smaller one is jitter, and not worth a new sensor description
@@ -37,7 +40,12 @@ class Decoder:
         self._stated: Sensor | None = None
         self._converted = False
         """Whether `radar/info` described the radar, as the player and `convert` do."""
+        self._kept: tuple[str, ...] = ()
+        """The stated fields that a preset does not replace."""
         self._rolled_rows = 0
+        self._scale = PowerScale(hints.source)
+        self._chirps = ChirpDetector(hints.source.chirps)
+        self._sweep_notes: dict[str, None] = {}
         self.lost_rays = LostRays()
         self._image_stamps_ns: deque[int] = deque(maxlen=_PERIOD_STAMPS)
         self.measured_period: float | None = None
@@ -55,8 +63,10 @@ class Decoder:
         """Store the radar's settings from `radar/info` or from the driver's configuration."""
         if kind is Kind.TEXT:
             self._stated = parse_sensor_info(str(message.data), "radar/info").sensor
+            self._kept = _fields_beyond_preset(self._stated, self._hints)
         else:
             self._stated = driver.sensor_from(message)
+            self._kept = driver.stated_fields(message)
             self._rolled_rows = int(getattr(message, "azimuth_offset", 0))
         self._converted = kind is Kind.TEXT
 
@@ -65,9 +75,18 @@ class Decoder:
         """Whether a message has stated the sensor's settings."""
         return self._stated is not None
 
+    @property
+    def notes(self) -> list[str]:
+        """What has been detected or assumed so far, as sentences for the user."""
+        notes = [*self._scale.notes, *self._sweep_notes, *self._chirps.notes]
+        kept = [f"radar.{name}" for name in self._kept if name not in self._hints.radar]
+        if self._hints.sensor and kept:
+            notes.insert(0, f"the radar's own {', '.join(kept)} take precedence over the preset")
+        return list(dict.fromkeys(notes))
+
     def sensor(self) -> Sensor:
         """The radar's settings. Raises `InputError` while they are unknown."""
-        return self._hints.resolved_sensor(self._stated)
+        return self._hints.resolved_sensor(self._stated, self._kept)
 
     def sweep(self, kind: Kind, message: Any, received_ns: int) -> Sweep | None:
         """Process a scan message.
@@ -87,7 +106,9 @@ class Decoder:
         if kind is Kind.B_SCAN:
             return self._sweep_from_b_scan(message, received_ns)
         stamp_ns = driver.header_stamp(message) or received_ns
-        sweep = sweep_from_image(driver.pixels(message), stamp_ns, "last", self._hints.source.rays)
+        image = driver.pixels(message)
+        sweep = sweep_from_image(image, stamp_ns, "last", self._hints.source.rays, self._scale)
+        self._sweep_notes.update(dict.fromkeys(sweep.notes))
         self._image_stamps_ns.append(stamp_ns)
         return self.lost_rays.restore(sweep)
 
@@ -97,14 +118,15 @@ class Decoder:
         self._rays = []
         size = (self._stated or Sensor()).encoder_size
         whole = rays and rays[-1].count - rays[0].count > 0.95 * size
-        return _assemble_sweep(rays) if whole and len(rays) >= MIN_RAYS else None
+        return self._assemble_sweep(rays) if whole and len(rays) >= MIN_RAYS else None
 
     def scan(self, sweep: Sweep) -> Scan:
         """Convert a sweep to a `Scan`. Raises `InputError` while the sensor is unknown."""
         # The player and `convert` have applied the layout settings, which must not act twice.
         is_final = self._converted and sweep.ray_stamps is not None
         sensor = self.sensor() if sweep.ray_stamps is not None else self._measure_period()
-        return scan_from(sweep, sensor, SourceConfig() if is_final else self._hints.source)
+        scan = scan_from(sweep, sensor, SourceConfig() if is_final else self._hints.source)
+        return self._chirps.label(scan)
 
     def _measure_period(self) -> Sensor:
         """Update `measured_period` from the images' stamps, and return the sensor with it.
@@ -123,7 +145,7 @@ class Decoder:
         return replace(sensor, sweep_period=self.measured_period or sensor.sweep_period)
 
     def _sweep_from_b_scan(self, message: Any, received_ns: int) -> Sweep:
-        power = driver.pixels(message.b_scan_img)
+        power = self._scale.to_counts(driver.pixels(message.b_scan_img))
         counts = np.asarray(message.encoder_values, np.int64)
         stamps = np.asarray(message.timestamps, np.uint64).astype(np.int64)
         if not len(counts) == len(stamps) == len(power):
@@ -158,14 +180,30 @@ class Decoder:
         self._is_first_turn = False
         self._rays = [ray]
         joined_midway = was_first and rays[0].count > 0.05 * rays[-1].count
-        return None if joined_midway or len(rays) < MIN_RAYS else _assemble_sweep(rays)
+        return None if joined_midway or len(rays) < MIN_RAYS else self._assemble_sweep(rays)
+
+    def _assemble_sweep(self, rays: list[Ray]) -> Sweep:
+        return Sweep(
+            self._scale.to_counts(np.stack([ray.power for ray in rays])),
+            rays[-1].stamp_ns,
+            "last",
+            np.array([ray.count for ray in rays]),
+            np.array([ray.stamp_ns for ray in rays]),
+        )
 
 
-def _assemble_sweep(rays: list[Ray]) -> Sweep:
-    return Sweep(
-        np.stack([ray.power for ray in rays]),
-        rays[-1].stamp_ns,
-        "last",
-        np.array([ray.count for ray in rays]),
-        np.array([ray.stamp_ns for ray in rays]),
+def _fields_beyond_preset(stated: Sensor, hints: InputSettings) -> tuple[str, ...]:
+    """The fields of `radar/info` that the preset must not replace.
+
+    The player and `convert` send the preset with the driver's own fields in it. A description
+    with another bin size is of another radar, and the preset replaces all of it.
+    """
+    chosen = hints.resolved_sensor(stated)
+    if chosen.range_resolution != stated.range_resolution:
+        return ()
+    default = Sensor()
+    return tuple(
+        name
+        for name in _OWN_FIELDS
+        if getattr(stated, name) not in (getattr(default, name), getattr(chosen, name))
     )

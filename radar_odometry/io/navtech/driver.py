@@ -1,5 +1,6 @@
 """Decodes radar messages, live or from a bag. A message is recognised by its fields alone."""
 
+import re
 import struct
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -8,18 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from radar_odometry.core.arrays import Bytes
 from radar_odometry.errors import InputError
+from radar_odometry.io.formats.image_files import decode_image
 from radar_odometry.io.navtech.polar_image import check_size, grey
 from radar_odometry.sensors import Sensor
 
-_CHANNELS = {"mono8": 1, "8uc1": 1, "rgb8": 3, "bgr8": 3, "8uc3": 3, "rgba8": 4, "bgra8": 4}
+# The encodings of `sensor_msgs/Image`: such as mono16 or bgr8, and such as 32FC1.
+_NAMED_ENCODING = re.compile(r"(mono|rgb|bgr|rgba|bgra)(8|16)")
+_OPENCV_ENCODING = re.compile(r"(8u|16u|16s|32s|32f|64f)(?:c([134]?))?")
+_NUMPY_TYPES = {"8u": "u1", "16u": "u2", "16s": "i2", "32s": "i4", "32f": "f4", "64f": "f8"}
 
 
 class Kind(Enum):
     """What a message type carries."""
 
     IMAGE = auto()
+    COMPRESSED_IMAGE = auto()
     B_SCAN = auto()
     RAY = auto()
     CONFIGURATION = auto()
@@ -27,12 +32,17 @@ class Kind(Enum):
     OTHER = auto()
 
 
-SCAN_KINDS = (Kind.IMAGE, Kind.B_SCAN, Kind.RAY)
+SCAN_KINDS = (Kind.IMAGE, Kind.COMPRESSED_IMAGE, Kind.B_SCAN, Kind.RAY)
 _FIELDS = {
     Kind.IMAGE: {"header", "height", "width", "encoding", "step", "data"},
+    Kind.COMPRESSED_IMAGE: {"header", "format", "data"},
     Kind.B_SCAN: {"b_scan_img", "encoder_values", "timestamps"},
     Kind.RAY: {"azimuth", "ntp_seconds", "ntp_split_seconds", "data"},
     Kind.CONFIGURATION: {"azimuth_samples", "encoder_size", "bin_size", "expected_rotation_rate"},
+}
+_ROS1_FIELDS = {
+    Kind.RAY: {"header", "azimuth", "sweepCounter", "data"},
+    Kind.CONFIGURATION: {"range_resolution", "EncoderSize", "ExpectedRotationRate"},
 }
 
 
@@ -43,16 +53,16 @@ class Ray:
     count: int
     """The encoder's count."""
     stamp_ns: int
-    power: Bytes
+    power: np.ndarray
+    """(bins,), of 8 bits, or of 16 in the high-precision stream."""
 
 
 def kind_of(fields: Collection[str]) -> Kind:
     """What a message with these field names carries."""
     if set(fields) == {"data"}:
         return Kind.TEXT
-    if {"range_resolution", "EncoderSize", "ExpectedRotationRate"} <= set(fields):
-        return Kind.CONFIGURATION
-    return next((kind for kind, needed in _FIELDS.items() if needed <= set(fields)), Kind.OTHER)
+    known = [*_FIELDS.items(), *_ROS1_FIELDS.items()]
+    return next((kind for kind, needed in known if needed <= set(fields)), Kind.OTHER)
 
 
 def not_a_scan(topic: str, type_name: str) -> InputError:
@@ -76,33 +86,39 @@ def header_frame(message: Any) -> str:
     return str(header.frame_id).lstrip("/") if header else ""
 
 
-def pixels(image: Any) -> Bytes:
-    """(height, width): the grey values of a `sensor_msgs/Image`."""
+def pixels(image: Any) -> np.ndarray:
+    """(height, width): the grey values of an `Image` or a `CompressedImage`, in their own type."""
+    if hasattr(image, "format"):
+        return decode_image(bytes(image.data))
     height = int(image.height)
     width = int(image.width)
     step = int(image.step)
-    check_size(height, width)
-    channels = _CHANNELS.get(image.encoding.lower())
-    if channels is None:
-        raise InputError(f"the image's encoding is '{image.encoding}'; a scan is mono8 or 8UC1")
+    numpy_type, channels = _parse_encoding(image.encoding)
+    dtype = np.dtype((">" if getattr(image, "is_bigendian", False) else "<") + numpy_type)
+    check_size(height, width, channels * dtype.itemsize)
+    row_bytes = width * channels * dtype.itemsize
     data = np.frombuffer(image.data, np.uint8)
-    if not width * height or step < width * channels or len(data) < height * step:
+    if not width * height or step < row_bytes or len(data) < height * step:
         raise InputError(
-            f"the image says {width} × {height} pixels in rows of {step} bytes, and holds "
-            f"{len(data)} bytes"
+            f"the image says {width} × {height} pixels of {image.encoding} in rows of {step} "
+            f"bytes, and holds {len(data)} bytes"
         )
-    rows = data[: height * step].reshape(height, step)[:, : width * channels]
-    return grey(rows.reshape(height, width, channels))
+    rows = data[: height * step].reshape(height, step)[:, :row_bytes]
+    return grey(rows.view(dtype).reshape(height, width, channels))
 
 
 def ray_from(message: Any) -> Ray:
     """The ray in an FFT message. Its `angle` is wrong in most drivers, so the count is used."""
-    seconds = _parse_integer(message.ntp_seconds)
-    rest = _parse_integer(message.ntp_split_seconds)
+    seconds = _parse_integer(getattr(message, "ntp_seconds", 0))
+    rest = _parse_integer(getattr(message, "ntp_split_seconds", 0))
     stamp_ns = seconds * 10**9 + rest or header_stamp(message)
-    if np.asarray(message.data).dtype != np.uint8:
-        raise InputError("the rays have more than 8 bits a bin; use the driver's ordinary FFT data")
-    return Ray(_parse_integer(message.azimuth), stamp_ns, np.frombuffer(message.data, np.uint8))
+    return Ray(_parse_integer(message.azimuth), stamp_ns, np.asarray(message.data))
+
+
+def stated_fields(message: Any) -> tuple[str, ...]:
+    """The fields of `Sensor`, besides the bin size, that a configuration message gives."""
+    has_offset = np.size(getattr(message, "range_offset", ())) > 0
+    return (*(["range_offset"] if has_offset else []), "encoder_size", "sweep_period")
 
 
 def sensor_from(message: Any) -> Sensor:
@@ -125,6 +141,17 @@ def sensor_from(message: Any) -> Sensor:
         encoder_size=encoder_size,
         # A rate over 100 is in millihertz. Without a rate, the usual 4 Hz is assumed.
         sweep_period=1000 / rate if rate > 100 else 1 / (rate or 4),
+    )
+
+
+def _parse_encoding(encoding: str) -> tuple[str, int]:
+    """An image's encoding as a numpy type without its byte order, and the number of channels."""
+    if named := _NAMED_ENCODING.fullmatch(encoding.lower()):
+        return _NUMPY_TYPES[f"{named[2]}u"], 1 if named[1] == "mono" else len(named[1])
+    if generic := _OPENCV_ENCODING.fullmatch(encoding.lower()):
+        return _NUMPY_TYPES[generic[1]], int(generic[2] or 1)
+    raise InputError(
+        f"the image's encoding is '{encoding}'; a scan is grey, such as mono8, mono16 or 32FC1"
     )
 
 

@@ -13,6 +13,7 @@ from radar_odometry.io.input_settings import SourceConfig
 from radar_odometry.scan import MIN_RAYS, Scan
 from radar_odometry.sensors import Sensor
 
+USUAL_RAYS = 400  # as Navtech's radars have
 _TURNS_TO_MIDDLE = {"first": 0.5, "middle": 0.0, "last": -0.5}
 _KNOWN_ENCODER_SIZES = (5600, 16000)  # counts in one turn of Navtech's encoders
 _PERIODS_NS = (2e7, 2e9)  # 50 Hz to 0.5 Hz, a wide margin around the usual 4 Hz
@@ -35,6 +36,10 @@ class Sweep:
     """Microseconds or nanoseconds; 0 for a ray that never arrived."""
     flags: Bytes | None = None
     """Byte 10 of the Oxford format."""
+    counts_packets: bool = False
+    """Whether `counts` go up by one for each ray, from any start, and so are no angles."""
+    notes: tuple[str, ...] = ()
+    """What was assumed in reading it, as sentences for the user."""
 
 
 def scan_from(sweep: Sweep, sensor: Sensor, layout: SourceConfig) -> Scan:
@@ -121,6 +126,11 @@ def _encoder_counts(sweep: Sweep, arrived: Ints, sensor: Sensor) -> tuple[Ints, 
         even = (arrived + 0.5) * sensor.encoder_size / len(sweep.power)
         return np.rint(even).astype(np.int64), sensor
     counts = sweep.counts[arrived].astype(np.int64)
+    # Steps of one are angles after all if the encoder has only one count for each ray.
+    if sweep.counts_packets and sensor.encoder_size >= 2 * len(counts):
+        return np.rint(_turns_from_packets(counts, arrived) * sensor.encoder_size).astype(
+            int
+        ), sensor
     # Some encoders number their last count as the size itself.
     size = next((n for n in (sensor.encoder_size, *_KNOWN_ENCODER_SIZES) if counts.max() <= n), 0)
     if not size or np.ptp(counts) < size / 2:
@@ -129,6 +139,21 @@ def _encoder_counts(sweep: Sweep, arrived: Ints, sensor: Sensor) -> tuple[Ints, 
             f"{size or sensor.encoder_size}; if the sweep is whole, set radar.encoder_size"
         )
     return counts, replace(sensor, encoder_size=size)
+
+
+def _turns_from_packets(packets: Ints, rows: Ints) -> Floats:
+    """Space rays evenly by their packets' numbers (N,), in which a gap is a lost ray.
+
+    Returns:
+        Each ray's angle (N,), in turns. `rows` (N,) are the rays' rows in the image.
+    """
+    steps = np.diff(packets) % 2**16
+    is_damaged = (steps == 0) | (steps > len(packets))
+    numbers = rows[0] + np.cumsum(np.r_[0, np.where(is_damaged, np.diff(rows), steps)])
+    rays = int(numbers[-1]) + 1
+    # Rays that were lost at the end of the turn leave no gap.
+    is_usual = 0.95 * USUAL_RAYS < rays < USUAL_RAYS
+    return (numbers + 0.5) / (USUAL_RAYS if is_usual else rays)
 
 
 def _phases(counts: Ints, size: int, stamps_ns: Ints | None) -> tuple[Floats, int]:
