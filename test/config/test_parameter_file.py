@@ -32,7 +32,6 @@ ORDINARY = {
     "ros's own": section("/**", f"{OURS}, qos_overrides: {{/tf: {{publisher: {{depth: 1}}}}}}"),
     "one namespace": FRONT + EKF,
     "nested namespaces": f"robot: {{front: {{radar_odometry: {{ros__parameters: {{{OURS}}}}}}}}}",
-    % OURS,
     "any namespace": section("/**/radar_odometry", OURS) + EKF,
     "one level": section("/*/radar_odometry", OURS) + section("/camera/**", "fps: 3"),
     "all of a namespace": section("/front/**", OURS) + EKF,
