@@ -4,18 +4,32 @@ It imports nothing of radar_odometry, because `ros2 launch` may run in another P
 nodes. Any argument with a dot in its name is passed on as a setting, which the node checks.
 """
 
+import inspect
+import json
 import tempfile
 from pathlib import Path
 
-import yaml
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.actions import (
+    DeclareLaunchArgument,
+    GroupAction,
+    IncludeLaunchDescription,
+    LogInfo,
+    OpaqueFunction,
+    ResetLaunchConfigurations,
+    Shutdown,
+)
+from launch.utilities import normalize_to_list_of_substitutions, perform_substitutions
 from launch_ros.actions import Node
-from launch_ros.parameter_descriptions import ParameterValue
 from launch_ros.substitutions import FindPackageShare
 
-from launch import LaunchDescription
+from launch import LaunchDescription, LaunchDescriptionEntity
 
 PACKAGE = "radar_odometry"
+NODE_NAMES = {
+    "odometry_node": "radar_odometry",
+    "mapping_node": "radar_mapping",
+    "player_node": "radar_player",
+}
 
 PARAMETERS = {
     "method": "The preset to start from",
@@ -37,6 +51,7 @@ OTHERS = {
     "map_path": "The map's file: loaded if it exists, and written on saving and at the end",
     "map_frame": "The fixed frame of the map",
     "rviz": "Whether to open RViz",
+    "shutdown_on_exit": "Whether to end with the odometry or the input; default: unless included",
 }
 
 
@@ -47,40 +62,51 @@ def generate_launch_description():
         DeclareLaunchArgument(name, default_value="", description=description)
         for name, description in (PARAMETERS | topics | OTHERS).items()
     ]
-    return LaunchDescription([*arguments, OpaqueFunction(function=nodes)])
+    # The group keeps these defaults from a launch file that includes this one.
+    return LaunchDescription([GroupAction([*arguments, OpaqueFunction(function=start)])])
 
 
-def nodes(context):
-    """The processes for the given arguments."""
-    given = {name: value for name, value in context.launch_configurations.items() if value}
+def start(context):
+    """The actions for the arguments that were given to this file, and not to its parent."""
+    includes, parents = find_includes()
+    visible = {name: value for name, value in context.launch_configurations.items() if value}
+    names = argument_names(context, includes)
+    if not includes or is_isolated(parents[0]):
+        names = visible.keys()
+    # A robot has one clock, so that argument alone is taken from the parent.
+    given = {name: visible[name] for name in visible if name in names or name == "use_sim_time"}
+
+    actions = []
+    if left_out := sorted((visible.keys() - given.keys()) & {*PARAMETERS, *TOPICS, *OTHERS}):
+        note = f"{PACKAGE} does not use {', '.join(left_out)}, which its include does not pass"
+        actions.append(LogInfo(msg=note))
+    move_global_parameters_to_files(context)
+    ends_launch = is_true(given, "shutdown_on_exit", default=is_top_level(parents))
+    return actions + nodes(context, given, end_launch if ends_launch else None)
+
+
+def nodes(context, given, on_exit):
+    """The processes for the given arguments. `on_exit` follows the odometry and the player."""
     with_rviz = is_true(given, "rviz", default=False)
     with_map = is_true(given, "mapping", default="map_path" in given)
     has_clock = "use_sim_time" in given or "input" in given
     clock = {"use_sim_time": is_true(given, "use_sim_time", default=True)} if has_clock else {}
-    settings = as_text(given, [name for name in given if name in PARAMETERS or "." in name])
-    playback = as_text(given, ["input", "rate"])
-    config = given.get("config")
-    files = [unset_in(Path(config).expanduser(), given)] if config else []
-    common = {
-        "package": PACKAGE,
-        "namespace": given.get("namespace"),
-        "remappings": [(topic, given[name]) for name, topic in TOPICS.items() if name in given],
-        "output": "screen",
-    }
+    settings = select(given, [name for name in given if name in PARAMETERS or "." in name])
+    if "config" in given:
+        # The nodes read it, as the command line does. ROS's own parser refuses more files.
+        settings["settings_file"] = str(Path(given["config"]).expanduser())
+    playback = select(given, ["input", "rate"])
 
-    odometry = [*files, *filter(None, [settings | clock])]
-    actions = [Node(executable="odometry_node", parameters=odometry, on_exit=Shutdown(), **common)]
+    actions = [node("odometry_node", settings | clock, given, on_exit=on_exit)]
     if with_map:
         # Odometry carries on if this node ends. It may need a while to save a large map.
-        mapping = [*odometry, *filter(None, [as_text(given, ["map_path", "map_frame"])])]
-        patience = {"sigterm_timeout": "60"}
-        actions.append(Node(executable="mapping_node", parameters=mapping, **patience, **common))
+        mapping = settings | clock | select(given, ["map_path", "map_frame"])
+        actions.append(node("mapping_node", mapping, given, sigterm_timeout="60"))
         playback["subscribers"] = 2
     if "input" in given:
-        player = [*files, settings | playback]
         # With RViz open, the result stays on the screen after the last scan.
-        then = None if with_rviz else Shutdown()
-        actions.append(Node(executable="player_node", parameters=player, on_exit=then, **common))
+        then = None if with_rviz else on_exit
+        actions.append(node("player_node", settings | playback, given, on_exit=then))
     if with_rviz:
         layout = Path(FindPackageShare(PACKAGE).perform(context)) / "rviz" / "odometry.rviz"
         fixed = given.get("map_frame", "map") if with_map else given.get("odom_frame", "odom")
@@ -94,41 +120,98 @@ def nodes(context):
     return actions
 
 
-def unset_in(path, given):
-    """A copy of a parameter file without the parameters that arguments give.
+def node(executable, parameters, given, **options):
+    """One of our nodes.
 
-    Given one parameter in two types, ROS would choose by the type, not by which came last.
+    Its parameters stand under its own name. Under `/**`, ROS would let them lose to a parent's
+    parameter file, and the node would take an unknown one for another node's.
     """
-    document = flattened(yaml.safe_load(path.read_bytes()) or {})
-    sections = {}
-    for key, value in document.items():
-        node, _, name = key.rpartition(".ros__parameters.")
-        sections.setdefault(node.replace(".", "/") or "/**", {})[name] = value
-    for values in sections.values():
-        method = values.get("method", given.get("method"))
-        if method != given.get("method", method) and values.keys() & {"front_end", "back_end"}:
-            raise ValueError(f"{path} holds the parts of {method}; use {method}.launch.py")
-    kept = {
-        node: {"ros__parameters": {key: values[key] for key in values.keys() - given.keys()}}
-        for node, values in sections.items()
-    }
-    with tempfile.NamedTemporaryFile("w", prefix="launch_params_", delete=False) as copy:
-        yaml.safe_dump(kept, copy)
-    return Path(copy.name)
+    pattern = f"/**/{NODE_NAMES[executable]}"
+    return Node(
+        package=PACKAGE,
+        executable=executable,
+        namespace=given.get("namespace"),
+        parameters=[write_parameters(pattern, parameters)] if parameters else None,
+        remappings=[(topic, given[name]) for name, topic in TOPICS.items() if name in given],
+        output="screen",
+        **options,
+    )
 
 
-def flattened(mapping, prefix=""):
-    """Nested mappings as one, with dotted keys."""
-    flat = {}
-    for key, value in mapping.items():
-        is_nested = isinstance(value, dict)
-        flat |= flattened(value, f"{prefix}{key}.") if is_nested else {f"{prefix}{key}": value}
-    return flat
+def end_launch(event, context):
+    """End the launch after a node, and make it fail if the node did."""
+    if event.returncode > 0 and not context.is_shutdown:
+        raise RuntimeError(f"{event.process_name} failed; see its error above")
+    return Shutdown()
 
 
-def as_text(given, names):
-    """The nodes parse text themselves, so that a path or an axis is never taken for a number."""
-    return {name: ParameterValue(given[name], value_type=str) for name in names if name in given}
+def find_includes():
+    """The includes that led into this folder, and the entities around those, from the inside out.
+
+    Launch keeps the arguments of all files in one dictionary, with no record of whose they are.
+    But it visits entities depth-first, so those that enclose this one are on the call stack.
+    """
+    visited = [frame.frame.f_locals.get("entity") for frame in inspect.stack(context=0)]
+    includes = []
+    parents = []
+    for entity in visited:
+        if isinstance(entity, IncludeLaunchDescription) and is_our_file(entity):
+            includes.append(entity)
+            parents = []
+        elif includes and isinstance(entity, LaunchDescriptionEntity):
+            parents.append(entity)
+    return includes, parents
+
+
+def is_our_file(include):
+    """Whether it includes this file, or a method's beside it."""
+    return Path(include.launch_description_source.location).parent == Path(__file__).parent
+
+
+def argument_names(context, includes):
+    """The names of the arguments that the includes pass."""
+    names = (name for include in includes for name, _ in include.launch_arguments)
+    return {perform_substitutions(context, normalize_to_list_of_substitutions(n)) for n in names}
+
+
+def is_isolated(parent):
+    """Whether it is a group with `forwarding=False`, whose arguments are all meant for us."""
+    entities = parent.get_sub_entities() if isinstance(parent, GroupAction) else []
+    return any(isinstance(entity, ResetLaunchConfigurations) for entity in entities)
+
+
+def is_top_level(parents):
+    """Whether we are all that is launched: `ros2 launch` makes a description of one include."""
+    if any(isinstance(parent, IncludeLaunchDescription) for parent in parents):
+        return False
+    return all(len(p.entities) == 1 for p in parents if isinstance(p, LaunchDescription))
+
+
+def move_global_parameters_to_files(context):
+    """Give the nodes a parent's `SetParameter` under `/**`, where they pass over unknown names.
+
+    It would reach them as `-p`, which they refuse. The change ends with our group.
+    """
+    context.launch_configurations["global_params"] = [
+        write_parameters("/**", dict([item])) if isinstance(item, tuple) else item
+        for item in context.launch_configurations.get("global_params", [])
+    ]
+
+
+def write_parameters(pattern, parameters):
+    """Write a parameter file with one section, and return its path.
+
+    JSON is YAML with all text in quotes, so ROS never takes a path or an axis for a number.
+    """
+    options = {"prefix": "launch_params_", "encoding": "utf-8", "delete": False}
+    with tempfile.NamedTemporaryFile("w", **options) as file:
+        json.dump({pattern: {"ros__parameters": parameters}}, file, ensure_ascii=False)
+    return file.name
+
+
+def select(given, names):
+    """Those of the arguments that were given. They stay text, which the nodes parse."""
+    return {name: given[name] for name in names if name in given}
 
 
 def is_true(given, name, default):

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from launch.actions import IncludeLaunchDescription
+from launch.actions import GroupAction, IncludeLaunchDescription
 
 from launch import LaunchDescription
 
@@ -11,4 +11,6 @@ def generate_launch_description():
     """The shared launch file, with the method chosen."""
     shared = str(Path(__file__).with_name("odometry.launch.py"))
     method = [("method", "orora")]
-    return LaunchDescription([IncludeLaunchDescription(shared, launch_arguments=method)])
+    included = IncludeLaunchDescription(shared, launch_arguments=method)
+    # The group keeps `method` from a launch file that includes this one.
+    return LaunchDescription([GroupAction([included])])

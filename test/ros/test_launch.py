@@ -13,6 +13,7 @@ from radar_odometry.config import DEFAULT_METHOD, METHODS
 from radar_odometry.mapping.map_file import read_map
 
 LAUNCH = Path(__file__).parents[2] / "launch"
+WITH_LAUNCH_FILE = [method for method in METHODS if (LAUNCH / f"{method}.launch.py").exists()]
 
 
 @pytest.fixture
@@ -21,7 +22,7 @@ def run(tmp_path):
     r.write_oxford(tmp_path / "drive")
     folders = {"RADAR_ODOMETRY_LAUNCH_FOLDER": str(tmp_path), "ROS_LOG_DIR": str(tmp_path / "log")}
 
-    def run(*command):
+    def run(*command, code=0):
         result = subprocess.run(
             command,
             cwd=tmp_path,
@@ -30,23 +31,21 @@ def run(tmp_path):
             text=True,
             timeout=300,
         )
-        assert result.returncode == 0, result.stdout + result.stderr
+        assert result.returncode == code, result.stdout + result.stderr
         return result.stdout + result.stderr
 
     return run
 
 
-@pytest.mark.parametrize("method", METHODS)
-def test_each_method_has_a_launch_file_that_differs_only_in_its_name(method):
+@pytest.mark.parametrize("method", WITH_LAUNCH_FILE)
+def test_the_launch_files_of_methods_differ_only_in_the_name(method):
     text = (LAUNCH / f"{method}.launch.py").read_text()
     assert text == (LAUNCH / "orora.launch.py").read_text().replace("orora", method)
 
 
 @pytest.mark.parametrize("method", methods(quick=[DEFAULT_METHOD]))
 def test_ros2_launch_plays_a_drive_to_its_end(run, method):
-    output = run(
-        "ros2", "launch", "radar_odometry", f"{method}.launch.py", "input:=drive", "rate:=0"
-    )
+    output = run(*launch_command(method), "input:=drive", "rate:=0")
     assert f"ready: {method} " in output and "played 6 scans" in output
     assert output.count("process has finished cleanly") == 2
     assert "no odometry came" not in output
@@ -55,7 +54,7 @@ def test_ros2_launch_plays_a_drive_to_its_end(run, method):
 @pytest.mark.parametrize("name", [*methods(quick=[]), "odometry"])
 def test_ros2_launch_with_mapping_saves_the_map_at_the_end(run, tmp_path, name):
     arguments = ["input:=drive", "rate:=0.5", "mapping:=true", "map_path:=yard.map"]
-    output = run("ros2", "launch", "radar_odometry", f"{name}.launch.py", *arguments)
+    output = run(*launch_command(name), *arguments)
     assert output.count("process has finished cleanly") == 3
     keyframes = len(read_map(tmp_path / "yard.map"))
     assert keyframes >= 2 and f"saved {keyframes} keyframes" in output
@@ -70,6 +69,35 @@ def test_every_launch_argument_reaches_the_node(run, tmp_path):
 
 def test_hero_launch_tracks_and_shows_its_learned_covariances(run):
     assert passes(run, "hero_launch_check.py")
+
+
+@pytest.mark.slow
+def test_ros2_launch_takes_our_section_of_a_whole_robots_file(run, tmp_path):
+    settings = "ekf:\n  ros__parameters: {mixed: [1, a]}\n"
+    settings += "/*/radar_odometry:\n  ros__parameters: {odom_frame: world, method: r3o}\n"
+    r.save(tmp_path / "robot.yaml", settings)
+    arguments = ["config:=robot.yaml", "namespace:=front", "input:=drive", "rate:=0"]
+    output = run(*launch_command("odometry"), *arguments)
+    assert "ready: r3o " in output and "played 6 scans" in output
+
+
+@pytest.mark.slow
+def test_a_refused_parameter_file_makes_the_launch_fail(run, tmp_path):
+    r.save(tmp_path / "bad.yaml", "radar: {range_resolutoin: 0.05}")
+    output = run(*launch_command("odometry"), "config:=bad.yaml", code=1)
+    assert "did you mean 'radar.range_resolution'" in output
+
+
+@pytest.mark.slow
+def test_two_includes_leave_each_other_and_their_parent_alone(run):
+    assert passes(run, "include_launch_check.py")
+
+
+def launch_command(name):
+    """A method without a launch file of its own is an argument of the shared one."""
+    if (LAUNCH / f"{name}.launch.py").exists():
+        return ["ros2", "launch", "radar_odometry", f"{name}.launch.py"]
+    return ["ros2", "launch", "radar_odometry", "odometry.launch.py", f"method:={name}"]
 
 
 def passes(run, name):
