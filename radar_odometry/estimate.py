@@ -41,6 +41,16 @@ class Flag(StrEnum):
     """The input's clock has stepped, and the estimates' stamps follow it from here."""
 
 
+@dataclass(frozen=True)
+class GyroStatus:
+    """What has become of the gyro's readings."""
+
+    note: str = ""
+    """Why they are unused, and the setting that mends it. Empty if all is well, or none came."""
+    is_fault: bool = False
+    """Whether something is wrong. A back end that takes no gyro is not a fault."""
+
+
 @dataclass(frozen=True, eq=False)
 class Keypoints:
     """The points that a fit used, in the radar's frame at mid-sweep."""

@@ -9,13 +9,14 @@ import numpy as np
 
 from radar_odometry.config import DEFAULT_METHOD, Config
 from radar_odometry.core.arrays import Floats
-from radar_odometry.core.geometry import between, log
+from radar_odometry.core.geometry import between, log, yaw_of
 from radar_odometry.core.gyro import GyroBuffer
+from radar_odometry.core.gyro_check import GyroCheck
 from radar_odometry.core.motion import LONGEST_GAP, Fit, Prediction
 from radar_odometry.core.propagation import coast, estimate_from_fit, initial_estimate, predict
 from radar_odometry.core.twist_covariance import TwistCovarianceEstimator
 from radar_odometry.errors import OutOfOrderError
-from radar_odometry.estimate import Estimate, Flag
+from radar_odometry.estimate import Estimate, Flag, GyroStatus
 from radar_odometry.preprocessing.pattern import pattern_scans
 from radar_odometry.scan import Scan
 from radar_odometry.timing.sweep_clock import SweepClock, SweepTime
@@ -46,6 +47,9 @@ class Odometry:
         """Forget every scan. The next one defines a new odometry frame."""
         self._back_end = self.config.build_back_end(self._front_end)
         self._gyro = GyroBuffer()
+        self._gyro_check = GyroCheck(
+            self._gyro, self.config.motion.gyro_bias, self.config.source.gyro_time_offset
+        )
         self._twist_covariance = TwistCovarianceEstimator()
         self._clock: SweepClock | None = None
         self._last_scan: Scan | None = None
@@ -69,6 +73,11 @@ class Odometry:
         """
         self._gyro.add(stamp_ns, yaw_rate)
 
+    @property
+    def gyro_status(self) -> GyroStatus:
+        """Whether the gyro is unused, and why. It is checked against the radar's own turns."""
+        return self._gyro_check.status(self.config.back_end)
+
     def process(self, scan: Scan, *, clock_may_step_back: bool = False) -> Estimate:
         """Take in a scan, and estimate the radar's state at the middle of its sweep.
 
@@ -80,6 +89,9 @@ class Odometry:
         motion = self.config.motion
         time = self._advance_clock(scan, clock_may_step_back)
         self._gyro.clock_offset_ns = time.stamp_ns - time.steady_ns
+        self._gyro.correction = 0.0
+        if Flag.CLOCK_STEP in time.flags:
+            self._gyro_check.forget_steps()
         start = self._last_fitted or initial_estimate(time.steady_ns, motion)
         prediction = predict(start, time.steady_ns, motion, self._gyro)
 
@@ -95,6 +107,7 @@ class Odometry:
             self._latest = coast(start, prediction, motion, cause)
             self._twist_covariance.interrupt()
         else:
+            self._check_gyro(self._latest, fit, time)
             # Predictions go on using the back end's own twist covariance, which is the wider.
             self._last_fitted = estimate_from_fit(fit, self._latest, time.steady_ns)
             self._latest = self._calibrate(self._latest, self._last_fitted, fit.step_covariance)
@@ -120,6 +133,18 @@ class Odometry:
         # A copy, since the caller may fill the same array with the next scan.
         self._last_scan = replace(scan, power=scan.power.copy())
         return self._clock.time
+
+    def _check_gyro(self, previous: Estimate, fit: Fit, time: SweepTime) -> None:
+        """Give the gyro's check the step since `previous`, without what the gyro added to it."""
+        if previous.flags & {Flag.EMPTY_SCAN, Flag.NO_MATCH}:
+            return  # That pose was only predicted.
+        angle = float(yaw_of(between(previous.T_odom_radar, fit.T_odom_radar)))
+        self._gyro_check.add_step(
+            previous.stamp_ns + self._gyro.clock_offset_ns,
+            time.stamp_ns,
+            angle - self._gyro.correction,
+            fit.step_covariance[2, 2],
+        )
 
     def _calibrate(self, previous: Estimate, new: Estimate, step_covariance: Floats) -> Estimate:
         """Give `new` the twist covariance that the recent errors call for."""

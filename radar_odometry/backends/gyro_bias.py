@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass
 
-from radar_odometry.core.motion import MotionConfig, Prediction
+from radar_odometry.core.motion import LONGEST_GAP, MotionConfig, Prediction
 
 # Both sensors' errors grow in a bend, and must not be learned as bias. So a turn counts as unsure
 # by this share of itself.
-_SCALE_ERROR = 0.01
+_BEND_ERROR = 0.01
 _MAX_DISAGREEMENT = 6.0  # sigmas: far beyond noise, so that only a faulty gyro is ignored
-_MAX_INTERVAL = 10.0  # seconds: the longest gap that the odometry bridges (`LONGEST_GAP`)
 
 
 @dataclass(frozen=True)
@@ -18,45 +17,67 @@ class GyroTurn:
     angle: float
     """Radians, anticlockwise, with the estimated bias removed."""
     variance: float
-    """rad², including the uncertainty of that bias."""
+    """rad², by which to weigh it against the radar. Errors that repeat count for more."""
     interval: float
     """Seconds between the scans."""
-
-    def agrees_with(self, angle: float, variance: float) -> bool:
-        """Whether another estimate of the turn, `angle` with its `variance`, is consistent."""
-        return (self.angle - angle) ** 2 <= _MAX_DISAGREEMENT**2 * (self.variance + variance)
+    innovation: float
+    """Radians: `angle` minus the radar's turn."""
+    innovation_variance: float
+    """rad², for this step alone."""
 
 
 class GyroBias:
-    """A Kalman filter on the gyro's `bias`, in rad/s, which runs beside a back end's solver."""
+    """A Kalman filter on the gyro's `bias`, in rad/s, which runs beside a back end's solver.
 
-    def __init__(self, config: MotionConfig) -> None:
+    Args:
+        config: Describes the gyro.
+        horizon: Seconds. An error in the bias or the scale repeats in every step, whereas the
+            radar's errors average out. The two are weighed by what they add up to in this time.
+    """
+
+    def __init__(self, config: MotionConfig, horizon: float) -> None:
         self._config = config
+        self._horizon = horizon
         self.bias = 0.0
         self._variance = config.gyro_bias**2
 
-    def turn_since(self, stamp_ns: int, prediction: Prediction) -> GyroTurn | None:
-        """The turn from the scan at `stamp_ns` to the predicted one. None if it is unknown."""
-        interval = (prediction.stamp_ns - stamp_ns) * 1e-9
-        angle = prediction.gyro.turn(stamp_ns, prediction.stamp_ns)
-        if angle is None or interval > _MAX_INTERVAL:
-            return None
-        noise = self._config.gyro_noise**2 * interval + (_SCALE_ERROR * angle) ** 2
-        variance = noise + self._variance * interval**2
-        return GyroTurn(angle - self.bias * interval, variance, interval)
-
-    def learn(self, turn: GyroTurn, angle: float, variance: float) -> None:
-        """Update the bias from a solution that fused `turn` with the radar.
-
-        The bias reaches the solver through `turn` alone, so this is the update that a joint
-        estimate would give.
+    def turn_since(
+        self, stamp_ns: int, prediction: Prediction, radar_angle: float, radar_variance: float
+    ) -> GyroTurn | None:
+        """Measure the turn from the scan at `stamp_ns` to the predicted one.
 
         Args:
-            turn: What the solver was given.
-            angle: The turn that it found, in radians.
-            variance: That angle's variance.
+            stamp_ns: The earlier scan's time.
+            prediction: Gives the later scan's time, and the gyro.
+            radar_angle: The same turn without the gyro, in radians.
+            radar_variance: That angle's variance.
+
+        Returns:
+            The turn, or None if the gyro does not give it, or contradicts the radar.
         """
-        gain = self._variance * turn.interval / turn.variance
-        self.bias += gain * (turn.angle - angle)
-        self._variance -= gain**2 * max(turn.variance - variance, 0.0)
+        gyro = prediction.gyro
+        interval = (prediction.stamp_ns - stamp_ns) * 1e-9
+        measured = gyro.turn(stamp_ns, prediction.stamp_ns)
+        if measured is None or interval > LONGEST_GAP:
+            return None
+        angle = measured - self.bias * interval
+        random_walk = max(self._config.gyro_noise, gyro.readings.noise())
+        noise_variance = random_walk**2 * interval + (_BEND_ERROR * angle) ** 2
+        bias_variance = self._variance * interval**2
+        innovation = angle - radar_angle
+        innovation_variance = noise_variance + bias_variance + radar_variance
+        if innovation**2 > _MAX_DISAGREEMENT**2 * innovation_variance:
+            return None
+
+        # A wrong gyro may show no turn where there is one, so the radar has a say in its size.
+        squared_turn = max(angle**2, radar_angle**2) + radar_variance
+        repeating_variance = bias_variance + gyro.scale_error**2 * squared_turn
+        variance = noise_variance + repeating_variance * max(self._horizon / interval, 1.0)
+        return GyroTurn(angle, variance, interval, innovation, innovation_variance)
+
+    def learn(self, turn: GyroTurn) -> None:
+        """Update the bias from the difference between the gyro's turn and the radar's."""
+        gain = self._variance * turn.interval / turn.innovation_variance
+        self.bias += gain * turn.innovation
+        self._variance -= gain**2 * turn.innovation_variance
         self._variance += self._config.gyro_bias_walk**2 * turn.interval

@@ -1,52 +1,45 @@
-"""A gyro's recent readings, and the turn that they add up to."""
+"""The gyro as a back end sees it."""
 
 import math
-from collections import deque
 
 import numpy as np
 
-from radar_odometry.errors import InputError
-
-_CAPACITY = 4000  # readings: the longest gap between scans, 10 s, at 400 Hz
-_MAX_GAP = 0.06  # seconds without a reading that still give a turn; a 20 Hz gyro passes
+from radar_odometry.core.gyro_readings import GyroReadings
 
 
 class GyroBuffer:
-    """Holds the newest readings. One that is not later than the last is dropped."""
+    """Gives a back end the gyro's turns, and says how far they can be trusted."""
 
     def __init__(self) -> None:
-        self._readings: deque[tuple[int, float]] = deque(maxlen=_CAPACITY)
+        self.readings = GyroReadings()
         self.clock_offset_ns = 0
         """Added to the times that `turn` is given, to put them on the readings' clock."""
+        self.is_set_aside = False
+        """Whether the check has found the gyro faulty, so that `turn` gives nothing."""
+        self.scale_error = 1.0
+        """The share by which a turn may be wrong. It is 1 until a bend has confirmed the gyro."""
+        self.was_asked = False
+        """Whether the back end has ever asked for a turn."""
+        self.correction = 0.0
+        """Radians by which the back end has moved this scan's heading towards the gyro's.
+
+        The check takes them off again, to compare the gyro with the radar alone.
+        """
 
     def add(self, stamp_ns: int, yaw_rate: float) -> None:
         """Keep one reading, in rad/s."""
-        if not math.isfinite(yaw_rate):
-            raise InputError(f"the gyro's reading at {stamp_ns} ns is {yaw_rate}; drop it")
-        if self._readings and stamp_ns < self._readings[-1][0] - 10**9:
-            self._readings.clear()  # the gyro's clock was set back
-        if not self._readings or stamp_ns > self._readings[-1][0]:
-            self._readings.append((int(stamp_ns), float(yaw_rate)))
+        self.readings.add(stamp_ns, yaw_rate)
 
     def turn(self, start_ns: int, end_ns: int) -> float | None:
-        """Integrate the yaw rate between two times by the trapezoid rule.
+        """Integrate the yaw rate between two times.
 
         Returns:
-            Radians, with the gyro's bias in them. None unless the readings cover the times.
+            Radians, with the gyro's bias in them. None if the readings do not cover the times, or
+            the gyro has been set aside.
         """
-        start_ns += self.clock_offset_ns
-        end_ns += self.clock_offset_ns
-        recent = []
-        for stamp_ns, yaw_rate in reversed(self._readings):
-            recent.append(((stamp_ns - start_ns) * 1e-9, yaw_rate))
-            if stamp_ns <= start_ns:
-                break
-        if not recent:
+        self.was_asked = True
+        if self.is_set_aside or not self.readings.count:
             return None
-        times, rates = (np.array(column) for column in zip(*recent[::-1], strict=True))
-        duration = (end_ns - start_ns) * 1e-9
-        knots = np.r_[0.0, times[(times > 0) & (times < duration)], duration]
-        if np.diff(knots).max() > _MAX_GAP or len(knots) == 2:
-            return None
-        values = np.asarray(np.interp(knots, times, rates))
-        return float(np.diff(knots) @ (values[1:] + values[:-1]) / 2)
+        times_ns = np.array([start_ns, end_ns]) + self.clock_offset_ns
+        (angle,) = self.readings.turns(times_ns[:1], times_ns[1:])
+        return None if math.isnan(angle) else float(angle)

@@ -4,7 +4,6 @@ import pytest
 from drives import exact_matches, numerical_jacobian, pose_after, steady, step_errors, track
 from gtsam.symbol_shorthand import V, X
 
-from radar_odometry.backends.gyro_bias import GyroTurn
 from radar_odometry.backends.pairwise.match_fit import CORRELATION, INLIER_GATE
 from radar_odometry.backends.sliding_window.graph import (
     Link,
@@ -12,7 +11,7 @@ from radar_odometry.backends.sliding_window.graph import (
     measurement_factor,
     solve_window,
 )
-from radar_odometry.core.geometry import se2, xy_yaw, yaw_of
+from radar_odometry.core.geometry import se2, xy_yaw
 from radar_odometry.core.motion import MotionConfig
 
 TWIST = np.array([20.0, 0.5, 0.4])
@@ -45,12 +44,11 @@ def test_a_wrong_match_costs_a_constant_and_a_true_one_nothing():
     assert cost == pytest.approx(5 * INLIER_GATE / 2 / CORRELATION, rel=0.01)
 
 
-def solved(size, count=60, turn=None):
+def solved(size, count=60):
     nudge = se2(0.1, -0.1, 0.002)
     states = [State(0, np.eye(3), TWIST)]
     states += [
-        State(k * QUARTER, pose_after(TWIST, k / 4) @ nudge, TWIST * 1.02, turn)
-        for k in range(1, size)
+        State(k * QUARTER, pose_after(TWIST, k / 4) @ nudge, TWIST * 1.02) for k in range(1, size)
     ]
     links = [
         Link(0, k * QUARTER, exact_matches(TWIST, count, count // 5, (0, k / 4), seed=k))
@@ -70,11 +68,6 @@ def test_more_matches_give_smaller_marginals():
     few, many = solved(3, 15), solved(3, 150)
     assert (np.diag(many.step_covariance) < np.diag(few.step_covariance) / 3).all()
     assert (np.diag(many.twist_covariance) < np.diag(few.twist_covariance)).all()
-
-
-def test_a_sure_gyro_decides_the_heading():
-    heading = yaw_of(solved(2, turn=GyroTurn(0.101, 1e-10, 0.25)).states[1].pose)
-    assert heading == pytest.approx(0.101, abs=1e-5)
 
 
 @pytest.mark.parametrize("setting", ["size=2", "size=6", "ransac=false"])

@@ -27,6 +27,7 @@ _MAX_POSE_SIGMAS = np.array([0.1, 0.1, 0.003])  # what a registration achieves, 
 _USUAL_SHARE = 0.7
 _SCORE_MEMORY = 5  # scans in that mean: about a second, so that it follows a change of scenery
 _INLIER_AGREEMENT = 0.25  # for display only
+_GYRO_HORIZON = 2.0  # seconds; short, since the map pulls a wrong heading back
 _TYPICAL_RANGE = 30.0  # metres to a typical point; converts a turn to how far it moves points
 
 
@@ -67,7 +68,7 @@ class LocalMap:
         self._map = GridPyramid(config.cell_size, config.fade_distance)
         self._scratch = GridPyramid(config.cell_size, config.fade_distance)
         """Where a cold start tries its candidates, so that the map survives if they all fail."""
-        self._gyro = GyroBias(motion)
+        self._gyro = GyroBias(motion, _GYRO_HORIZON)
         self._recent: list[Frame] = []
         """The last three scans that fitted the map."""
         self._belief = GaussianState(np.zeros(6), np.eye(6))
@@ -119,12 +120,12 @@ class LocalMap:
         last = self._recent[-1]
         elapsed = prediction.seconds_since(last)
         prior = self._belief.predict(elapsed, self._motion.acceleration_density)
-        turn = self._gyro.turn_since(last.stamp_ns, prediction)
-        predicted_turn = prior.mean[2] - self._belief.mean[2]
         start = prior.mean
         # The gyro's turn is the better start, if it is within three sigmas of the prediction.
-        # `agrees_with` allows six, hence a quarter of the variance.
-        if turn and turn.agrees_with(predicted_turn, prior.covariance[2, 2] / 4):
+        # `turn_since` allows six, hence a quarter of the variance.
+        predicted_turn = prior.mean[2] - self._belief.mean[2]
+        variance = prior.covariance[2, 2] / 4
+        if turn := self._gyro.turn_since(last.stamp_ns, prediction, predicted_turn, variance):
             start = self._condition_on_turn(prior, turn).mean
         best = register(self._map, cloud, prior, start, self._noise)
 
@@ -144,7 +145,7 @@ class LocalMap:
         # distinct but scores low. A scan of another street fails both.
         if not (best.is_match or self._scores_as_usual(best)):
             return None
-        return replace(best, posterior=self._fuse_gyro(best.posterior, turn)) if turn else best
+        return replace(best, posterior=self._fuse_gyro(best.posterior, prediction))
 
     def _scores_as_usual(self, registration: Registration) -> bool:
         return registration.score > _USUAL_SHARE * self._usual_score
@@ -177,19 +178,16 @@ class LocalMap:
         variance = turn.variance + self._belief.covariance[2, 2]
         return belief.condition(np.eye(6)[2:3], heading, variance)
 
-    def _fuse_gyro(self, belief: GaussianState, turn: GyroTurn) -> GaussianState:
+    def _fuse_gyro(self, belief: GaussianState, prediction: Prediction) -> GaussianState:
         """Fuse the gyro's turn with the radar's and update its bias, unless they disagree."""
-        last_heading = self._belief.mean[2]
-        last_variance = self._belief.covariance[2, 2]
-        radar_variance = belief.covariance[2, 2] + last_variance
-        if not turn.agrees_with(belief.mean[2] - last_heading, radar_variance):
+        angle = belief.mean[2] - self._belief.mean[2]
+        variance = belief.covariance[2, 2] + self._belief.covariance[2, 2]
+        turn = self._gyro.turn_since(self._recent[-1].stamp_ns, prediction, angle, variance)
+        if turn is None:
             return belief
+        self._gyro.learn(turn)
         fused = self._condition_on_turn(belief, turn)
-        self._gyro.learn(
-            replace(turn, variance=turn.variance + last_variance),
-            fused.mean[2] - last_heading,
-            fused.covariance[2, 2],
-        )
+        prediction.gyro.correction = fused.mean[2] - belief.mean[2]
         return fused
 
     def _add_to_map(self, frame: Frame, twist: Floats) -> None:

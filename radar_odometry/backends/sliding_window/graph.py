@@ -12,7 +12,6 @@ import gtsam
 import numpy as np
 from gtsam.symbol_shorthand import V, X
 
-from radar_odometry.backends.gyro_bias import GyroTurn
 from radar_odometry.backends.pairwise.match_fit import CORRELATION, INLIER_GATE
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.geometry import adjoint, between, perpendicular, transform, xy_yaw
@@ -21,7 +20,6 @@ from radar_odometry.core.motion import MotionConfig
 from radar_odometry.preprocessing.distortion import undistorted, undistortion_jacobians
 
 _LOCKED = gtsam.noiseModel.Isotropic.Sigma(3, 1e-5)  # far tighter than any measurement
-_UNCONSTRAINED_SIGMA = 1e4  # metres, so that a gyro factor says nothing about translation
 # RANSAC gives a start close to the optimum, and each iteration calls back into Python.
 _MAX_ITERATIONS = 8
 _COST_TOLERANCE = 0.3  # less than the 0.5 that one sigma of error in one unknown costs
@@ -29,14 +27,13 @@ _COST_TOLERANCE = 0.3  # less than the 0.5 that one sigma of error in one unknow
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """One scan's unknowns, with the gyro's turn since the scan before it."""
+    """One scan's unknowns."""
 
     stamp_ns: int
     pose: Floats
     """(3, 3), `T_odom_radar` at mid-sweep."""
     twist: Floats
     """(3,), (vx, vy, yaw rate) in the radar's frame, in m/s and rad/s."""
-    turn: GyroTurn | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +99,7 @@ def solve_window(
 def _build_graph(
     states: Sequence[State], links: Sequence[Link], motion: MotionConfig
 ) -> gtsam.NonlinearFactorGraph:
-    """Collect the motion priors (HERO eq. 5), the gyro's turns and the matches (eq. 7)."""
+    """Collect the motion priors (HERO eq. 5) and the matches (eq. 7)."""
     graph = gtsam.NonlinearFactorGraph()
     graph.add(gtsam.PriorFactorPose2(X(0), gtsam.Pose2(), _LOCKED))
 
@@ -111,10 +108,6 @@ def _build_graph(
         start = gtsam.StateData(X(i), V(i), times[i])
         end = gtsam.StateData(X(j), V(j), times[j])
         graph.add(gtsam.WnoaMotionFactorPose2(start, end, motion.acceleration_density))
-        if turn := states[j].turn:
-            sigmas = [_UNCONSTRAINED_SIGMA, _UNCONSTRAINED_SIGMA, turn.variance**0.5]
-            noise = gtsam.noiseModel.Diagonal.Sigmas(sigmas)
-            graph.add(gtsam.BetweenFactorPose2(X(i), X(j), gtsam.Pose2(0, 0, turn.angle), noise))
 
     # One pair of scans cannot tell how the twist changed between them. A weak prior on the first
     # twist keeps the system solvable.

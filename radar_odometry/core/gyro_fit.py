@@ -1,0 +1,142 @@
+"""Finds the scale and the delay with which a gyro's turns best explain the radar's."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from radar_odometry.core.arrays import Floats, Ints
+from radar_odometry.core.gyro_readings import GyroReadings
+
+MIN_STEPS = 8
+"""The fewest steps that are fitted: three unknowns, an outlier, and some to show the scatter."""
+
+_OUTLIER_SHARE = 0.02  # of the steps; twice what any method mismatches on a real drive
+_ITERATIONS = 3  # the delay is nearly linear within `_DELAY_STEP`
+_DELAY_STEP = 0.25  # seconds; a vehicle's yaw rate takes longer than this to change
+_SEARCHED_DELAYS = np.arange(-30.0, 30.1, _DELAY_STEP)
+_SEARCHED_STEPS = 120  # at most, spread over all; it bounds the search's cost
+_WELL_EXPLAINED = 0.95  # of the variance; no other delay is searched for then
+
+
+@dataclass(frozen=True, eq=False)
+class RadarTurns:
+    """N steps between scans, as the radar alone measured them."""
+
+    starts_ns: Ints
+    ends_ns: Ints
+    rates: Floats
+    """(N,), the mean yaw rate of each, in rad/s."""
+    weights: Floats
+    """(N,), in proportion to the inverse of each rate's variance."""
+
+    def __getitem__(self, which: slice) -> "RadarTurns":
+        return RadarTurns(
+            self.starts_ns[which], self.ends_ns[which], self.rates[which], self.weights[which]
+        )
+
+    def gyro_rates(self, readings: GyroReadings, delay: float | Floats) -> Floats:
+        """(N,), the gyro's mean rates `delay` seconds later, or NaN. (K, N) for (K, 1) delays."""
+        delay_ns = np.rint(np.multiply(delay, 1e9)).astype(np.int64)
+        turns = readings.turns(self.starts_ns + delay_ns, self.ends_ns + delay_ns)
+        return turns / ((self.ends_ns - self.starts_ns) * 1e-9)
+
+
+@dataclass(frozen=True)
+class GyroFit:
+    """The model: radar's rate at time t = `gain` * gyro's rate at (t + `delay`) + a constant."""
+
+    gain: float
+    gain_sigma: float
+    delay: float
+    """Seconds: the gyro's stamp minus the radar's for the same instant."""
+    delay_sigma: float
+    explained: float
+    """The share of the variance of the radar's rates that the model explains."""
+
+
+def fit_gyro(radar: RadarTurns, readings: GyroReadings, turning_rate: float) -> GyroFit | None:
+    """Fit the model near no delay, and at any other delay that explains the radar far better.
+
+    Args:
+        radar: The radar's turns.
+        readings: The gyro's.
+        turning_rate: In rad/s. Rates that vary less than this are not searched for a delay.
+
+    Returns:
+        The fit, or None if the readings cover too few steps, or either rate never changes.
+    """
+    near = _refine(radar, readings, 0.0)
+    unexplained = 1 - near.explained if near else 1.0
+    if unexplained < 1 - _WELL_EXPLAINED or radar.rates.std() < turning_rate:
+        return near
+    far = _refine(radar, readings, _search_delay(radar, readings))
+    # Any bend is much like any other, so a far delay must explain nearly everything.
+    if far and 1 - far.explained < min(unexplained / 2, 2 * (1 - _WELL_EXPLAINED)):
+        return far
+    return near
+
+
+def _search_delay(radar: RadarTurns, readings: GyroReadings) -> float:
+    """The delay at which the two rates are least likely to correlate by chance."""
+    radar = radar[:: 1 + len(radar.rates) // _SEARCHED_STEPS]
+    gyro_rates = radar.gyro_rates(readings, _SEARCHED_DELAYS[:, None])
+    is_covered = np.isfinite(gyro_rates)
+    counts = is_covered.sum(axis=1)
+
+    def centred(rates: Floats) -> Floats:
+        covered = np.where(is_covered, rates, 0.0)
+        means = covered.sum(axis=1) / np.maximum(counts, 1)
+        return (covered - means[:, None]) * is_covered
+
+    x = centred(gyro_rates)
+    y = centred(radar.rates)
+    norms = (x**2).sum(axis=1) * (y**2).sum(axis=1)
+    explained = (x * y).sum(axis=1) ** 2 / np.maximum(norms, np.finfo(float).tiny)
+    log_likelihoods = -(counts - MIN_STEPS).clip(0) * np.log1p(-explained.clip(max=0.999))
+    return float(_SEARCHED_DELAYS[np.argmax(log_likelihoods)])
+
+
+def _refine(radar: RadarTurns, readings: GyroReadings, delay: float) -> GyroFit | None:
+    """Fit by Gauss-Newton from `delay`, leaving out the steps that fit worst."""
+    fit = None
+    for _ in range(_ITERATIONS):
+        offsets = np.array([[-0.5], [0.0], [0.5]]) * _DELAY_STEP
+        before, rates, after = radar.gyro_rates(readings, delay + offsets)
+        design = np.c_[rates, (after - before) / _DELAY_STEP, np.ones(len(rates))]
+        is_covered = np.isfinite(design).all(axis=1)
+        if is_covered.sum() < MIN_STEPS:
+            break
+        solution = _trimmed_least_squares(
+            design[is_covered], radar.rates[is_covered], radar.weights[is_covered]
+        )
+        if solution is None:
+            break
+        (gain, slope, _), sigmas, explained = solution
+        # The rate's derivative has the coefficient `gain` * (the error in `delay`).
+        delay += float(np.clip(slope / gain, -_DELAY_STEP, _DELAY_STEP))
+        fit = GyroFit(gain, sigmas[0], delay, sigmas[1] / abs(gain), explained)
+        if abs(slope) < sigmas[1]:
+            break
+    return fit
+
+
+def _trimmed_least_squares(
+    design: Floats, values: Floats, weights: Floats
+) -> tuple[Floats, Floats, float] | None:
+    """The coefficients, their sigmas and the explained share of the variance; None if singular."""
+    roots = np.sqrt(weights)
+    design = design * roots[:, None]
+    values = values * roots
+    residuals = values - design @ np.linalg.lstsq(design, values, rcond=None)[0]
+    kept = np.argsort(np.abs(residuals))[: int((1 - _OUTLIER_SHARE) * len(values))]
+    design = design[kept]
+    values = values[kept]
+    roots = roots[kept]
+
+    coefficients, squared_error, rank, _ = np.linalg.lstsq(design, values, rcond=1e-9)
+    variation = np.sum((values - roots * (roots @ values) / (roots @ roots)) ** 2)
+    if rank < design.shape[1] or not variation or not coefficients[0]:
+        return None
+    variance = squared_error[0] / (len(values) - rank)
+    sigmas = np.sqrt(variance) * np.linalg.norm(np.linalg.pinv(design), axis=1)
+    return coefficients, sigmas, float(1 - squared_error[0] / variation)
