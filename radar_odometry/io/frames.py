@@ -14,6 +14,12 @@ from radar_odometry.errors import InputError
 BASE_FRAME = "base_link"
 FLIP = np.diag([1.0, -1.0, -1.0, 1.0])
 """Converts between x forward, y right, z down and x forward, y left, z up, in either direction."""
+FOMO_FRAME = "navtech"
+"""The radar's frame in the FoMo dataset. It is FRD, and hangs from the lidar's frame."""
+
+_FOMO_PARENT = "robosense"
+_DRIVER_FRAME = "b_scan_extended"  # the driver's fixed frame_id, which FoMo's TF does not have
+_UPRIGHT_SUFFIX = "_flu"
 
 
 def se3(translation: ArrayLike, rotation: Rotation) -> Floats:
@@ -47,10 +53,24 @@ def transform_from(position: Any, orientation: Any) -> Floats:
 
 
 class StaticFrames:
-    """A forest of frames, each with one parent."""
+    """A forest of frames, each with one parent.
 
-    def __init__(self) -> None:
+    Args:
+        z_down: What a radar frame with z down means, as the setting `source.z_down` says it.
+    """
+
+    def __init__(self, z_down: str = "auto") -> None:
+        self.z_down = z_down
         self._parents: dict[str, tuple[str, Floats]] = {}
+
+    def __contains__(self, frame: str) -> bool:
+        frame = frame.lstrip("/")
+        return frame in self._parents or any(frame == name for name, _ in self._parents.values())
+
+    @property
+    def is_fomo(self) -> bool:
+        """Whether these are the frames of the FoMo dataset's vehicle."""
+        return FOMO_FRAME in self._parents and self._parents[FOMO_FRAME][0] == _FOMO_PARENT
 
     def add(self, parent: str, child: str, T_parent_child: Floats) -> None:
         """Set or replace the child's pose (4, 4) in its parent's frame."""
@@ -79,3 +99,51 @@ class StaticFrames:
         target_root, T_root_target = self.root_of(target)
         source_root, T_root_source = self.root_of(source)
         return np.linalg.inv(T_root_target) @ T_root_source if target_root == source_root else None
+
+    def radar_frame(self, frame_id: str) -> str:
+        """The radar's name in TF, given the frame that its messages name."""
+        is_renamed = frame_id == _DRIVER_FRAME and frame_id not in self and self.is_fomo
+        return FOMO_FRAME if is_renamed else frame_id
+
+    def scan_frame(self, frame_id: str, base_frame: str = "") -> str:
+        """Find the frame that scans are in: x along azimuth zero, z through the radar's top.
+
+        That is the radar's own frame, unless it is the FRD frame of an upright radar. Then it is
+        the child `<radar's frame>_flu`, which this call adds.
+
+        Args:
+            frame_id: The frame that the radar's messages name.
+            base_frame: A frame with z up, for a tree that has no `base_link`.
+        """
+        radar = self.radar_frame(frame_id)
+        if not (self._takes_frd(radar) and self._has_z_down(radar, base_frame)):
+            return radar
+        upright = radar + _UPRIGHT_SUFFIX
+        self.add(radar, upright, FLIP)
+        return upright
+
+    def z_down_note(self, frame_id: str, base_frame: str = "") -> str:
+        """Say which meaning `auto` gives a radar frame with z down; empty if nothing is assumed."""
+        radar = self.radar_frame(frame_id)
+        if self.z_down != "auto" or not self._has_z_down(radar, base_frame):
+            return ""
+        if self._takes_frd(radar):
+            return f"'{radar}' has z down, and is taken as FoMo's FRD frame of an upright radar"
+        return (
+            f"'{radar}' has z down, so the radar is taken to hang upside down; if it is upright "
+            "and the frame is FRD, set source.z_down=frd"
+        )
+
+    def _takes_frd(self, radar: str) -> bool:
+        if self.z_down == "auto":
+            return radar == FOMO_FRAME and self.is_fomo
+        return self.z_down == "frd"
+
+    def _has_z_down(self, radar: str, base_frame: str) -> bool:
+        """Compare with `base_link`, else with `base_frame`, else with the root of the tree."""
+        itself = (radar.lstrip("/"), radar.lstrip("/") + _UPRIGHT_SUFFIX)
+        for reference in (BASE_FRAME, base_frame.lstrip("/"), self.root_of(radar)[0]):
+            if reference not in itself and (T := self.lookup(reference, radar)) is not None:
+                return bool(T[2, 2] < 0)
+        # The radar is the root. Nothing says which way is up, except the setting.
+        return self.z_down == "frd" and radar in self

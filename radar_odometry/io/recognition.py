@@ -6,6 +6,7 @@ from pathlib import Path
 from radar_odometry.errors import InputError
 from radar_odometry.io.bags.bag import Bag
 from radar_odometry.io.bags.bag_file import is_bag
+from radar_odometry.io.bags.splits import parts_around, recordings_in
 from radar_odometry.io.datasets import mulran
 from radar_odometry.io.datasets.image_folder import Dataset, ImageFolder, bare_folder
 from radar_odometry.io.datasets.known import RECOGNISERS
@@ -31,8 +32,13 @@ def open_recording(path: Path, hints: InputSettings) -> Sequence:
 
 
 def find_recordings(path: Path) -> list[Path]:
-    """The recording at `path`, or those in the folders below it: at least one."""
+    """The recording at `path`, or those in the folders below it: at least one.
+
+    A bag that is split into several files is one path, which names them all and is not on the disk.
+    """
     if not path.exists():
+        if parts_around(path):
+            return [path.absolute()]
         raise InputError(f"{path} does not exist")
     # Not resolved: a link's own name and neighbours tell which dataset it stands for.
     path = path.resolve() if ".." in path.parts else path.absolute()
@@ -50,12 +56,13 @@ def _search(folder: Path, depth: int) -> list[Path]:
         return [folder]
     if (radar := find(folder, "radar")) and radar.is_dir() and images_in(radar):
         return [folder]
+    bags = recordings_in(folder)
     below = []
     for child in children(folder):
         if child.is_dir() and depth:
             below += _search(child, depth - 1)
-        elif child.is_file() and is_bag(child):
-            below.append(child)
+        elif child in bags:
+            below.append(bags[child])
     # The majority decides: a picture beside several sequences is not a recording, and a folder of
     # thumbnails does not hide the scans around it. A run's output folder holds plots, not scans.
     is_run = (folder / "trajectory.tum").exists()
@@ -63,7 +70,11 @@ def _search(folder: Path, depth: int) -> list[Path]:
 
 
 def _dataset_in(root: Path) -> Dataset | None:
-    return next(filter(None, (recognise(root) for recognise in RECOGNISERS)), None)
+    dataset = next(filter(None, (recognise(root) for recognise in RECOGNISERS)), None)
+    # CFEAR's downloads keep the dataset's folders, with a bag in place of the images.
+    if dataset and dataset.images.is_dir() and not images_in(dataset.images):
+        return None if any(map(is_bag, children(dataset.images))) else dataset
+    return dataset
 
 
 def _dataset_around(path: Path) -> Dataset | None:

@@ -2,13 +2,17 @@
 
 import sqlite3
 from contextlib import closing
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import driver_messages
 import numpy as np
 from recordings import ray_stamps_ns, scans
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from scipy.spatial.transform import Rotation
 
+from radar_odometry.io.frames import se3
 from radar_odometry.io.navtech.driver_types import DEFINITIONS
 from radar_odometry.io.standard_messages import StandardMessages
 
@@ -22,6 +26,14 @@ DRIVER_NAMES = {
     "HeaderlessRay": "messages/msg/RadarFftDataMessage",
     "HeaderlessConfiguration": "messages/msg/RadarConfigurationMessage",
 }
+
+# The FoMo vehicle's radar, rounded: 0.92 m behind the base, facing backwards, with z down.
+FOMO_LINKS = [
+    ("base_link", "robosense", se3([0, 0, 0], Rotation.from_euler("z", np.pi))),
+    ("robosense", "navtech", se3([0.92, 0, 0.12], Rotation.from_euler("x", np.pi))),
+    ("base_link", "vectornav", se3([0.9, 0, -0.3], Rotation.from_euler("z", 1.5))),
+    ("base_link", "xsens", se3([1.0, 0, -0.3], Rotation.identity())),
+]
 
 
 class Recorder:
@@ -72,6 +84,42 @@ class Recorder:
         message = self.driver(layout, driver_messages.configuration(layout, self.build, **values))
         self.add("/radar_data/configuration_data", scans()[3].stamp_ns, message)
         return self
+
+    def add_transforms(self, links, time_ns=1):
+        """`/tf_static` from (parent, child, T_parent_child)."""
+        if "tf2_msgs/msg/TFMessage" not in self.types.types:
+            definition = "geometry_msgs/TransformStamped[] transforms"
+            self.types.register(get_types_from_msg(definition, "tf2_msgs/msg/TFMessage"))
+        for link in links:
+            self.add("/tf_static", time_ns, self.build.transforms(time_ns, *link))
+        return self
+
+    def add_poses(self, topic, parent, child, stamps_ns, poses):
+        """`nav_msgs/Odometry` from poses (N, 4, 4)."""
+        for stamp_ns, T in zip(stamps_ns, poses, strict=True):
+            message = self.build.odometry(stamp_ns, parent, child, np.eye(3))
+            position = message.pose.pose.position
+            position.x, position.y, position.z = T[:3, 3]
+            turn = message.pose.pose.orientation
+            turn.x, turn.y, turn.z, turn.w = Rotation.from_matrix(T[:3, :3]).as_quat()
+            self.add(topic, stamp_ns, message)
+        return self
+
+    def add_gyro(self, topic, frame, readings, up=(0, 0, 1)):
+        """Yaw rates about the axis `up` of the IMU's frame."""
+        for stamp_ns, rate in readings:
+            message = self.build.imu((stamp_ns, 0.0), frame)
+            rates = message.angular_velocity
+            rates.x, rates.y, rates.z = rate * np.array(up, float)
+            self.add(topic, stamp_ns, message)
+        return self
+
+    def save_file(self, path):
+        """Save one bare file, as a part of a split recording is."""
+        with TemporaryDirectory(dir=path.parent) as scratch:
+            saved = self.save(Path(scratch))
+            (saved if saved.is_file() else next(saved.glob("drive.*"))).rename(path)
+        return path
 
     def save(self, folder):
         if self.storage == "ros1":

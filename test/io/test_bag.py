@@ -1,3 +1,4 @@
+import cv2
 import driver_messages
 import numpy as np
 import pytest
@@ -140,3 +141,32 @@ def test_a_converted_bag_keeps_the_datasets_mount(tmp_path):
     bag = converted(r.write_mulran(tmp_path, oxford_form=True), tmp_path)
     expected = se3([1.5, -0.04, 1.97], Rotation.from_euler("z", 0.9, degrees=True))
     assert_allclose(open_sequence(bag).mount("base_link"), expected, atol=1e-12)
+
+
+def add_compressed(recorder, topic, pixels):
+    kind = recorder.types.types["sensor_msgs/msg/CompressedImage"]
+    data = cv2.imencode(".png", pixels)[1].ravel()
+    recorder.add(topic, 10**18, kind(recorder.build.header(10**18, "f"), "png", data))
+
+
+@pytest.mark.parametrize(
+    ("topics", "expected"),
+    [
+        ({"/a/compressed": (400, 60), "/b/compressed": (48, 64, 3), "/c": (48, 64)}, 0),
+        ({"/scan": (200, 300), "/zed/left/compressed": (48, 64, 3), "/cam0": (48, 64)}, 0),
+        ({"/navtech/camera": (48, 64), "/navtech/polar/compressed": (400, 60)}, 1),
+        ({"/radar/compressed": (400, 60), "/radar": (400, 60)}, 1),
+        ({"/Navtech/Cartesian": (64, 64), "/Navtech/Polar": (60, 400)}, 1),
+    ],
+)
+def test_the_scans_are_found_among_other_images(tmp_path, topics, expected):
+    recorder = Recorder()
+    for topic, shape in topics.items():
+        pixels = np.random.default_rng(0).integers(0, 255, shape, np.uint8)
+        if topic.endswith("compressed"):
+            add_compressed(recorder, topic, pixels)
+        else:
+            recorder.add(topic, 10**18, recorder.build.image(10**18, "f", pixels))
+    sequence = open_sequence(recorder.save(tmp_path), {"sensor": "oxford"})
+    assert sequence.notes[0].startswith(f"scans from {list(topics)[expected]} ")
+    assert len(list(sequence)) == 1

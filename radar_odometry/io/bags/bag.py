@@ -1,29 +1,27 @@
-"""A bag as a sequence: finds the radar's topic, and its settings, truth and gyro."""
+"""A bag as a sequence: the scans on the radar's topic, with its mount, truth and gyro."""
 
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import cached_property
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
-from radar_odometry.io.bags.bag_file import BagFile
+from radar_odometry.io.bags import known, topics
+from radar_odometry.io.bags.bag_parts import BagParts
 from radar_odometry.io.formats import yaw_rates
 from radar_odometry.io.formats.yaw_rates import Reading
-from radar_odometry.io.frames import StaticFrames, planar, transform_from
+from radar_odometry.io.frames import BASE_FRAME, FLIP, StaticFrames, planar, transform_from
 from radar_odometry.io.input_settings import InputSettings
 from radar_odometry.io.navtech import driver, lost_rays, rotation_rate
 from radar_odometry.io.navtech.decoder import Decoder
-from radar_odometry.io.navtech.driver import SCAN_KINDS, Kind
+from radar_odometry.io.navtech.driver import Kind
 from radar_odometry.io.sequence import Sequence
 from radar_odometry.scan import Scan
-
-TRUTH_TOPIC = "/ground_truth"
-GPS_TOPIC = "/ground_truth_position"
-_RADAR_WORDS = ("radar", "navtech", "polar", "b_scan")
 
 
 class Bag(Sequence):
@@ -31,52 +29,74 @@ class Bag(Sequence):
 
     def __init__(self, path: Path, hints: InputSettings) -> None:
         super().__init__(path.name if path.is_dir() else path.stem, "bag", hints)
-        file = BagFile(path)
-        self._file = file
-        self._topic = _radar_topic(file, hints.source.topic)
-        self._info_topic = _info_topic(file, self._topic)
-        self.notes.append(f"scans from {self._topic} ({file.types[self._topic]})")
-        self.notes.append(hints.sensor_note(self._info_topic))
+        bag = BagParts(path)
+        self._bag = bag
+        self._topic = topics.radar_topic(bag, hints)
+        self._info_topic = topics.info_topic(bag, self._topic)
+        self._truth_topic = topics.truth_topic(bag)
+        self._frames = _static_frames(bag)
+
+        contents = self._contents()
+        self._known = known.recognise(contents)
+        preset = hints.sensor or ("" if self._info_topic else self._known.sensor)
+        self._settings = replace(hints, sensor=preset, source=self._known.fill_in(hints.source))
+        self._frames.z_down = self._settings.source.z_down
+        self.frame = self._settings.source.frame or contents.scan_frame or self.frame
+
+        self.notes.append(f"scans from {self._topic} ({bag.types[self._topic]})")
+        self.notes.append(self._settings.sensor_note(self._info_topic))
+        self.notes += bag.notes
+        self.notes += filter(None, [self._known.note, self._frames.z_down_note(self.frame)])
         try:
             self.sensor = self._new_decoder().sensor()
         except InputError as error:
             raise InputError(f"{path}: {error}") from error
-        for _, _, first in file.messages(self._topic):
-            self.frame = hints.source.frame or driver.header_frame(first) or self.frame
-            break
 
     def __len__(self) -> int:
-        if self._file.kinds[self._topic] is Kind.RAY:
-            return max(1, round(self._file.duration / self.sensor.sweep_period))
-        return self._file.counts[self._topic]
+        if self._bag.kinds[self._topic] is Kind.RAY:
+            return max(1, round(self._bag.duration / self.sensor.sweep_period))
+        return self._bag.counts[self._topic]
 
     def mount(self, base_frame: str) -> Floats | None:
-        """`T_base_radar` (4, 4) from the bag's `/tf_static`; None if that does not join the two."""
-        return self._frames.lookup(base_frame, self.frame)
+        """`T_base_radar` (4, 4), from `/tf_static` or from what is known of the bag's source.
 
-    @cached_property
-    def _frames(self) -> StaticFrames:
-        frames = StaticFrames()
-        for _, _, message in self._file.messages("/tf_static"):
-            if message:
-                frames.add_message(message)
-        return frames
+        Its z axis goes through the radar's top, even where the bag's own frame is FRD.
+        """
+        T_base_radar = self._frames.lookup(
+            base_frame, self._frames.scan_frame(self.frame, base_frame)
+        )
+        if T_base_radar is None and base_frame == BASE_FRAME:
+            return self._known.T_base_radar
+        return T_base_radar
+
+    def _contents(self) -> known.Contents:
+        """Look at the first scan and the first true pose."""
+        scan = _first_message(self._bag, self._topic)
+        truth = _first_message(self._bag, self._truth_topic)
+        sweep = topics.first_sweep(self._bag, self._topic, self.hints)
+        return known.Contents(
+            topics=set(self._bag.types),
+            scan_topic=self._topic,
+            scan_frame=driver.header_frame(scan),
+            bare_shape=sweep.power.shape if sweep and sweep.counts is None else (),
+            truth_frame=truth.child_frame_id.lstrip("/") if truth else None,
+            frames=self._frames,
+        )
 
     def _new_decoder(self) -> Decoder:
         """A decoder that knows the first description, even if scans were recorded before it."""
-        decoder = Decoder(self.hints)
-        for topic, _, message in self._file.messages(self._info_topic):
-            if message:
-                decoder.describe(self._file.kinds[topic], message)
-                break
+        decoder = Decoder(self._settings)
+        for message in self._bag.latched(self._info_topic):
+            decoder.describe(self._bag.kinds[self._info_topic], message)
+            break
         return decoder
 
     def _read(self) -> Iterator[tuple[str, Scan | InputError]]:
         decoder = self._new_decoder()
         label = self._topic
         try:
-            for topic, time_ns, message in self._file.messages(self._topic, self._info_topic):
-                kind = self._file.kinds[topic]
+            for topic, time_ns, message in self._bag.messages(self._topic, self._info_topic):
+                kind = self._bag.kinds[topic]
                 label = f"{topic} at {time_ns / 1e9:.3f} s"
                 try:
                     if message is None:
@@ -94,17 +114,18 @@ class Bag(Sequence):
             yield f"all after {label}", error
 
     def _note_repairs(self, decoder: Decoder) -> None:
+        for note in decoder.notes:
+            self.note(note)
         if decoder.lost_rays.count:
             self.note(lost_rays.NOTE)
         if decoder.measured_period:
             self.note(rotation_rate.note(decoder.measured_period))
 
     def _truth(self) -> Trajectory | None:
-        topics = {topic.lower(): topic for topic in self._file.topics_of("nav_msgs/msg/Odometry")}
-        topic = topics.get(TRUTH_TOPIC) or topics.get("/gt") or topics.get(GPS_TOPIC)
+        topic = self._truth_topic
         poses = {}
         child = ""
-        for _, time_ns, message in self._file.messages(topic or ""):
+        for _, time_ns, message in self._bag.messages(topic):
             with suppress(InputError):
                 if message:
                     pose = message.pose.pose
@@ -113,34 +134,61 @@ class Bag(Sequence):
                     poses[stamp_ns] = transform_from(pose.position, pose.orientation)
         if not poses:
             return None
-        T_child_radar = self._frames.lookup(child, self.frame)
         stamps_ns = np.array(sorted(poses))
         T_world_child = np.array([poses[stamp_ns] for stamp_ns in stamps_ns])
+        notes = []
+        T_child_radar = self._frames.lookup(child, self.frame)
+        if T_child_radar is None and self._known.truth_is_base:
+            T_child_radar = self.mount(BASE_FRAME)
+            notes.append(f"{topic} was moved from the base to the radar")
         if T_child_radar is None:
-            note = f"no static TF places the radar, so {topic} is taken as the radar's own pose"
-            return Trajectory(stamps_ns, planar(T_world_child), notes=(note,))
-        poses_radar = planar(T_world_child @ T_child_radar)
-        return Trajectory(stamps_ns, poses_radar, has_headings=topic != GPS_TOPIC)
+            T_child_radar = np.eye(4)
+            notes.append(
+                f"no static TF places the radar, so {topic} is taken as the radar's own pose"
+            )
+        T_world_radar, side_note = self._seen_from_radar_top(T_world_child @ T_child_radar)
+        return Trajectory(
+            stamps_ns,
+            planar(T_world_radar),
+            has_headings=topic != topics.GPS_TOPIC,
+            notes=tuple(filter(None, [*notes, side_note])),
+        )
+
+    def _seen_from_radar_top(self, T_world_frame: Floats) -> tuple[Floats, str]:
+        """Turn the world over if its z axis is opposite to the scans', as odometry will see it.
+
+        Args:
+            T_world_frame: (N, 4, 4), the poses of the radar's TF frame.
+
+        Returns:
+            The poses, and a note or an empty string.
+        """
+        meaning = self._frames.z_down
+        has_z_down = np.median(T_world_frame[:, 2, 2]) < 0
+        is_placed = self.frame in self._frames or self._known.truth_is_base
+        if has_z_down and meaning == "auto":
+            return T_world_frame, (
+                f"the radar's z axis points down in {self._truth_topic}, whose path is kept as "
+                "seen from above; if the radar hangs upside down, set source.z_down=upside_down"
+            )
+        if has_z_down and meaning == "upside_down":
+            return FLIP @ T_world_frame, (
+                f"{self._truth_topic} was mirrored, since the radar hangs upside down"
+            )
+        # Chained motions of an FRD frame, which no TF places, are in a world with z down too.
+        if not has_z_down and meaning == "frd" and not is_placed:
+            return FLIP @ T_world_frame, f"{self._truth_topic} was converted from FRD"
+        return T_world_frame, ""
 
     def _own_gyro(self) -> Iterator[Reading]:
-        topics = self._file.topics_of("sensor_msgs/msg/Imu")
-        chosen = self.hints.source.gyro
-        if chosen:
-            if not (named := [topic for topic in topics if topic.strip("/") == chosen.strip("/")]):
-                raise InputError(
-                    f"the bag has no IMU topic {chosen}; set source.gyro to one of: "
-                    f"{', '.join([*topics, 'none'])}"
-                )
-            topics = named
-        if len(topics) > 1:
-            self.note(f"no gyro is used until source.gyro names one of: {', '.join(topics)}")
-            return
-        for topic, _, message in self._file.messages(*topics):
+        scan_frame = self._frames.scan_frame(self.frame)
+        for topic, _, message in self._bag.messages(self._gyro_topic()):
             if message is None:
                 continue
             frame = driver.header_frame(message)
-            axis = self.hints.source.gyro_axis
-            up = yaw_rates.up_axis(frame, self.frame, axis, self._frames)
+            up = yaw_rates.up_axis(frame, scan_frame, self.hints.source.gyro_axis, self._frames)
+            if up is None:
+                up = yaw_rates.up_axis(frame, scan_frame, self._known.gyro_axis, self._frames)
             if up is None:
                 self.note(
                     f"{topic} is unused: no static TF joins '{frame}' to '{self.frame}'; set "
@@ -150,42 +198,35 @@ class Bag(Sequence):
             if reading := yaw_rates.reading_from(message, up):
                 yield reading
 
-
-def _radar_topic(file: BagFile, chosen: str) -> str:
-    """Find the scans' topic: `chosen`, or the only candidate, or the only one named as a radar."""
-    candidates = [topic for topic, kind in file.kinds.items() if kind in SCAN_KINDS]
-    listed = ", ".join(f"{t} ({file.types[t]})" for t in candidates or file.types) or "no messages"
-    if chosen:
-        topic = next((t for t in file.types if t.strip("/") == chosen.strip("/")), None)
-        if topic is None:
-            raise InputError(f"{file.path} has no topic {chosen}; it has {listed}")
-        if topic not in candidates:
-            raise driver.not_a_scan(topic, file.types[topic])
-        return topic
-    named = [topic for topic in candidates if any(word in topic.lower() for word in _RADAR_WORDS)]
-    if len(named or candidates) == 1:
-        return (named or candidates)[0]
-    if candidates:
-        raise InputError(
-            f"{file.path} has several radar topics; set source.topic to one of {listed}"
-        )
-    for topic in file.topics_of("sensor_msgs/msg/PointCloud2"):
-        raise driver.not_a_scan(f"{file.path}: {topic}", file.types[topic])
-    raise InputError(f"{file.path} has no topic of polar scans; it has {listed}")
+    def _gyro_topic(self) -> str:
+        """The IMU topic that the user names, the only one, or the source's best; else empty."""
+        imus = self._bag.topics_of("sensor_msgs/msg/Imu")
+        if chosen := self.hints.source.gyro:
+            for topic in imus:
+                if topic.strip("/") == chosen.strip("/"):
+                    return topic
+            raise InputError(
+                f"the bag has no IMU topic {chosen}; set source.gyro to one of: "
+                f"{', '.join([*imus, 'none'])}"
+            )
+        if len(imus) <= 1:
+            return "".join(imus)
+        for topic in self._known.gyros:
+            if topic in imus:
+                self.note(f"the gyro is {topic}; source.gyro chooses among: {', '.join(imus)}")
+                return topic
+        self.note(f"no gyro is used until source.gyro names one of: {', '.join(imus)}")
+        return ""
 
 
-def _info_topic(file: BagFile, scan_topic: str) -> str:
-    """Find the topic that describes this radar; empty if there is none.
+def _static_frames(bag: BagParts) -> StaticFrames:
+    frames = StaticFrames()
+    with suppress(InputError):  # Reading the scans reports the damage.
+        for message in bag.latched("/tf_static"):
+            frames.add_message(message)
+    return frames
 
-    It is in the scans' namespace, or else the only configuration in no other radar's namespace.
-    """
-    namespace = scan_topic.rpartition("/")[0]
-    configurations = [topic for topic, kind in file.kinds.items() if kind is Kind.CONFIGURATION]
-    if file.kinds.get(f"{namespace}/info") is Kind.TEXT:
-        return f"{namespace}/info"
-    beside = [topic for topic in configurations if topic.rpartition("/")[0] == namespace]
-    radars = {t.rpartition("/")[0] for t, kind in file.kinds.items() if kind in SCAN_KINDS}
-    unclaimed = [topic for topic in configurations if topic.rpartition("/")[0] not in radars]
-    if beside:
-        return beside[0]
-    return unclaimed[0] if len(unclaimed) == 1 else ""
+
+def _first_message(bag: BagParts, topic: str) -> Any:
+    """The topic's first whole message; None if it has none."""
+    return next((message for _, _, message in bag.messages(topic) if message), None)

@@ -1,9 +1,13 @@
 """The messages in a ROS 1 bag or a ROS 2 bag, MCAP or SQLite, without ROS."""
 
+import shutil
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
+from importlib import import_module
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from rosbags.highlevel import AnyReader
@@ -15,15 +19,19 @@ from radar_odometry.io.navtech.driver import Kind, kind_of
 from radar_odometry.io.navtech.driver_types import DEFINITIONS, LAYOUTS_OF
 
 _OWN_PACKAGE = "navtech_layouts/msg/"
+_ZSTD_MAGIC = bytes.fromhex("28b52ffd")
 
 
 def is_bag(path: Path) -> bool:
-    """Whether the path is a bag's file, or a ROS 2 bag's folder."""
-    if path.is_dir():
-        return (path / "metadata.yaml").exists() and any(
-            ".mcap" in child.suffixes or ".db3" in child.suffixes for child in path.iterdir()
-        )
-    return path.suffix in (".bag", ".mcap", ".db3")
+    """Whether the path is a bag's file, or a ROS 2 bag's folder with its `metadata.yaml`."""
+    if not path.is_dir():
+        return path.name.endswith((".bag", ".mcap", ".db3", ".mcap.zstd", ".db3.zstd"))
+    metadata = path / "metadata.yaml"
+    # A recorder that is killed leaves the file out, or empty.
+    has_metadata = metadata.exists() and metadata.stat().st_size > 0
+    return has_metadata and any(
+        ".mcap" in child.suffixes or ".db3" in child.suffixes for child in path.iterdir()
+    )
 
 
 @cache
@@ -44,7 +52,8 @@ class BagFile:
         types: The name of the message type of each topic that has messages.
         kinds: What each of those topics carries.
         counts: The number of messages on each.
-        duration: The bag's length, in seconds.
+        start_ns: When the first message was recorded.
+        end_ns: When the last one was.
     """
 
     def __init__(self, path: Path) -> None:
@@ -53,7 +62,8 @@ class BagFile:
         self.kinds: dict[str, Kind] = {}
         self.counts: dict[str, int] = {}
         with self._reader() as reader:
-            self.duration = reader.duration * 1e-9
+            self.start_ns = reader.start_time
+            self.end_ns = reader.end_time
             for connection in filter(lambda c: c.msgcount, reader.connections):
                 topic = connection.topic
                 layouts = _layouts(reader, connection.msgtype)
@@ -61,10 +71,6 @@ class BagFile:
                 self.types[topic] = connection.msgtype
                 self.kinds[topic] = kind_of([name for name, _ in fields])
                 self.counts[topic] = self.counts.get(topic, 0) + connection.msgcount
-
-    def topics_of(self, type_name: str) -> list[str]:
-        """The topics of one type."""
-        return [topic for topic, name in self.types.items() if name == type_name]
 
     def messages(self, *topics: str) -> Iterator[tuple[str, int, Any]]:
         """Yield (topic, nanoseconds of recording, message) in order. A damaged message is None."""
@@ -81,7 +87,10 @@ class BagFile:
     @contextmanager
     def _reader(self) -> Iterator[AnyReader]:
         try:
-            with AnyReader([self.path], default_typestore=known_types()) as reader:
+            with (
+                _decompressed(self.path) as path,
+                AnyReader([path], default_typestore=known_types()) as reader,
+            ):
                 yield reader
         # A damaged file surfaces as an error of rosbags, SQLite, zstd, lz4, bz2 or struct.
         except Exception as error:
@@ -90,6 +99,24 @@ class BagFile:
                 f"cannot read the bag {self.path}: {cause.rstrip('.')}; if its recording was cut "
                 "off, repair it with `ros2 bag reindex`, `mcap recover` or `rosbag reindex`"
             ) from error
+
+
+def _zstd() -> Any:
+    """The standard library's Zstandard module, or the backport that rosbags installs."""
+    return import_module("compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd")
+
+
+@contextmanager
+def _decompressed(path: Path) -> Iterator[Path]:
+    """The path itself, or a temporary plain copy of a file that rosbag2 has compressed whole."""
+    if path.is_dir() or path.suffix != ".zstd":
+        yield path
+        return
+    with TemporaryDirectory() as folder:
+        plain = Path(folder) / path.stem
+        with _zstd().open(path, "rb") as source, plain.open("wb") as target:
+            shutil.copyfileobj(source, target)
+        yield plain
 
 
 def _layouts(reader: AnyReader, type_name: str) -> list[str]:
@@ -102,5 +129,7 @@ def _deserialize(reader: AnyReader, raw: bytes, layouts: list[str]) -> Any:
     """Deserialise with the first layout that fits; None if none does."""
     for layout in layouts:
         with suppress(Exception):  # Bytes of another layout fail in many ways.
-            return reader.deserialize(raw, layout)
+            # Only metadata.yaml says that each message is compressed, and it may be missing.
+            is_compressed = reader.is2 and raw[:4] == _ZSTD_MAGIC
+            return reader.deserialize(_zstd().decompress(raw) if is_compressed else raw, layout)
     return None

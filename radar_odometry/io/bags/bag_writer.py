@@ -17,8 +17,8 @@ from rosbags.interfaces import (
 from rosbags.rosbag2 import StoragePlugin, Writer
 
 from radar_odometry.core.trajectory import Trajectory
-from radar_odometry.io.bags.bag import GPS_TOPIC, TRUTH_TOPIC
 from radar_odometry.io.bags.bag_file import known_types
+from radar_odometry.io.bags.topics import GPS_TOPIC, TRUTH_TOPIC
 from radar_odometry.io.formats.yaw_rates import Reading
 from radar_odometry.io.frames import BASE_FRAME
 from radar_odometry.io.sequence import Sequence

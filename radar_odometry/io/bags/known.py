@@ -1,0 +1,128 @@
+"""The published bags that leave out what a reader needs, each recognised by its content."""
+
+from dataclasses import dataclass, replace
+
+from scipy.spatial.transform import Rotation
+
+from radar_odometry.core.arrays import Floats
+from radar_odometry.io.datasets import oxford
+from radar_odometry.io.formats.trajectory_files import T_MULRAN_BASE_RADAR
+from radar_odometry.io.frames import FOMO_FRAME, StaticFrames, se3
+from radar_odometry.io.input_settings import SourceConfig
+
+_ROS1_DRIVER_TOPIC = "/navtech/polar"
+_OXFORD_SHAPE = (400, 3768)
+_MULRAN_SHAPE = (400, 3360)
+# Oxford's rays lie at encoder counts 13, 27, …, and evenly spaced ones are put at 7, 21, ….
+_OXFORD_ZERO_AZIMUTH = -6 / 5600 * 360
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What a bag is recognised by."""
+
+    topics: set[str]
+    scan_topic: str
+    scan_frame: str
+    """The first scan's `frame_id`."""
+    bare_shape: tuple[int, ...]
+    """(rays, bins) of the first scan, if it is an image without metadata."""
+    truth_frame: str | None
+    """The truth's `child_frame_id`; None without a truth."""
+    frames: StaticFrames
+
+
+@dataclass(frozen=True, eq=False)
+class KnownBag:
+    """What a source's bags do not say. The bag's own messages and the user's settings override it.
+
+    `frame`, `stamp`, `zero_azimuth` and `z_down` are as in `SourceConfig`.
+    """
+
+    note: str = ""
+    sensor: str = ""
+    """The name of a preset."""
+    frame: str = ""
+    stamp: str = "auto"
+    zero_azimuth: float = 0.0
+    z_down: str = "auto"
+    T_base_radar: Floats | None = None
+    truth_is_base: bool = False
+    """Whether the truth is the base's pose, and not the radar's."""
+    gyros: tuple[str, ...] = ()
+    """IMU topics, the preferred one first."""
+    gyro_axis: str = "auto"
+
+    def fill_in(self, source: SourceConfig) -> SourceConfig:
+        """Complete the user's settings with this source's conventions."""
+        return replace(
+            source,
+            frame=source.frame or self.frame,
+            stamp=self.stamp if source.stamp == "auto" else source.stamp,
+            zero_azimuth=source.zero_azimuth or self.zero_azimuth,
+            z_down=self.z_down if source.z_down == "auto" else source.z_down,
+        )
+
+
+def recognise(bag: Contents) -> KnownBag:
+    """The conventions of the bag's source; all defaults if it is none of those known."""
+    return _fomo(bag) or _mulran(bag) or _cfear_oxford(bag) or KnownBag()
+
+
+def _fomo(bag: Contents) -> KnownBag | None:
+    """As `ijrr_to_mcap` of norlab-ulaval/fomo-sdk writes them."""
+    has_topics = bag.scan_topic == "/navtech/b_scan_msg" and "/navtech/config_data" in bag.topics
+    has_frames = bag.frames.is_fomo and bag.frames.radar_frame(bag.scan_frame) == FOMO_FRAME
+    if not (has_topics or has_frames):
+        return None
+    return KnownBag(
+        f"recognised as a FoMo bag: the radar is upright, '{FOMO_FRAME}' is its FRD frame, and "
+        "its x axis points backwards",
+        sensor="fomo",
+        frame="" if bag.scan_frame in bag.frames else FOMO_FRAME,
+        z_down="frd" if FOMO_FRAME in bag.frames else "auto",
+        gyros=("/vectornav/data_raw", "/xsens/data_raw"),
+    )
+
+
+def _mulran(bag: Contents) -> KnownBag | None:
+    """As RPM-Robotics-Lab/file_player_mulran saves or plays a sequence."""
+    has_shape = bag.bare_shape == _MULRAN_SHAPE
+    is_saved = bag.scan_topic.lower() == _ROS1_DRIVER_TOPIC and bag.truth_frame == ""
+    # HeRCULES's player names the same frame, for another radar.
+    if bag.scan_frame != "radar_polar" or not (has_shape or is_saved):
+        return None
+    *position, yaw = T_MULRAN_BASE_RADAR
+    return KnownBag(
+        "recognised as a bag of MulRan's player: stamps mark the last ray, and the radar is "
+        f"{position[0]:g} m ahead of the base",
+        sensor="mulran" if has_shape else "",
+        stamp="last",
+        T_base_radar=se3(position, Rotation.from_euler("z", yaw)),
+        truth_is_base=bag.truth_frame == "",
+        gyro_axis="z",
+    )
+
+
+def _cfear_oxford(bag: Contents) -> KnownBag | None:
+    """As dan11003/oxford_radar_converter writes them, for CFEAR and TBV."""
+    has_shape = bag.bare_shape == _OXFORD_SHAPE
+    has_truth = bag.truth_frame == "navtech" and "navtech" not in bag.frames
+    lost_truth = bag.truth_frame is None and has_shape and not bag.scan_frame
+    if bag.scan_topic.lower() != _ROS1_DRIVER_TOPIC or not (has_truth or lost_truth):
+        return None
+    bag_form = KnownBag(
+        "recognised as a bag of CFEAR's and TBV's Oxford converter: stamps mark mid-sweep, and "
+        "'navtech' is the FRD frame of an upright radar",
+        frame="navtech",
+        stamp="middle",
+        z_down="frd",
+    )
+    if not has_shape:  # People adapt the converter to other radars.
+        return bag_form
+    return replace(
+        bag_form,
+        sensor="oxford",
+        zero_azimuth=_OXFORD_ZERO_AZIMUTH,
+        T_base_radar=oxford._T_BASE_RADAR,
+    )
