@@ -11,21 +11,45 @@ from radar_odometry.simulation import Drive, DriveConfig
 
 # Many short drives, so that no world and no radar is seen for long. The lists' lengths have no
 # common factor, so every scene meets every sensor. The benchmark's seeds are below 1000.
-SCENES = ("town", "suburb", "town", "suburb", "highway", "town", "suburb", "terraces", "rural")
-SENSORS = ("oxford", "mulran", "radiate", "boreas", "oxford", "radiate", "boreas_upgraded")
-LENGTHS = {"town": 70.0, "terraces": 60.0, "suburb": 130.0, "rural": 100.0, "highway": 150.0}
-SEEDS = {"train": range(1000, 1063), "validation": range(2000, 2009)}
+SCENES = (
+    *("town", "parkland", "suburb", "rural", "town", "parkland"),
+    *("highway", "suburb", "terraces", "parkland", "suburb"),
+)
+SENSORS = ("oxford", "radiate", "mulran", "radiate", "boreas", "radiate", "boreas_upgraded")
+LENGTHS = {
+    "town": 55.0,
+    "terraces": 50.0,
+    "suburb": 90.0,
+    "parkland": 90.0,
+    "rural": 100.0,
+    "highway": 150.0,
+}
+SEEDS = {"train": range(1000, 1120), "validation": range(2000, 2012)}
+
+
+def drive_config(seed: int) -> DriveConfig:
+    """Four drives of five have clutter and tilt. Times and azimuths are exact on all."""
+    scene = SCENES[seed % len(SCENES)]
+    is_realistic = seed % 5 > 0
+    return DriveConfig(
+        scene,
+        SENSORS[seed % len(SENSORS)],
+        LENGTHS[scene],
+        seed,
+        traffic=0.7 * (seed % 4),
+        randomize=True,
+        fitted_radar=is_realistic,
+        clutter=1.0 * is_realistic,
+        tilt=0.9 * is_realistic,
+    )
 
 
 def main(folder: Path) -> None:
     for split, seeds in SEEDS.items():
-        for seed in seeds:
-            scene, sensor = SCENES[seed % len(SCENES)], SENSORS[seed % len(SENSORS)]
-            traffic = float(seed % 4) * 0.7
-            drive = Drive(
-                DriveConfig(scene, sensor, LENGTHS[scene], seed, traffic=traffic, randomize=True)
-            )
-            write_sequence(folder / split / f"{scene}-{sensor}-{seed}", drive, drive.truth)
+        for config in map(drive_config, seeds):
+            drive = Drive(config)
+            name = f"{config.scene}-{config.sensor}-{config.seed}"
+            write_sequence(folder / split / name, drive, drive.truth)
 
 
 if __name__ == "__main__":

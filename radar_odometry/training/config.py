@@ -4,34 +4,63 @@ from dataclasses import dataclass
 
 from radar_odometry.core.settings import Section, setting
 from radar_odometry.errors import InputError
-from radar_odometry.frontends.learned.config import DETECTOR_STRIDE, STRIDES, WEIGHT_STRIDE
+from radar_odometry.frontends.learned.config import (
+    ARCHITECTURES,
+    DETECTOR_STRIDE,
+    STRIDES,
+    WEIGHT_STRIDE,
+)
 
 
 @dataclass(frozen=True)
 class TrainConfig(Section):
-    """How to train."""
+    """How to train. A method's file in `config/training/` changes these defaults."""
 
-    steps: int = setting(4000, "Windows to learn from, in each process", "", (1, 10**8))
+    steps: int = setting(4000, "Steps of Adam", "", (1, 10**8))
     seed: int = setting(0, "Fixes the first weights and every sample", "", (0, 2**31))
     learning_rate: float = setting(
         1e-3, "Adam's highest rate; the papers use 1e-5", "", (1e-8, 1.0)
     )
+    schedule: str = setting(
+        "cosine",
+        "cosine decays the rate and freezes the batch normalisation early; constant does neither",
+        choices=("cosine", "constant"),
+    )
+    batch_size: int = setting(1, "Windows whose gradients are averaged in a step", "", (1, 1024))
     crop_size: int = setting(
-        160, "Side of the part of each scan that is used", "pixels", (64, 2048)
+        160,
+        "Side of the part of each scan that is used; at learned.image_size, the whole image",
+        "pixels",
+        (64, 2048),
     )
     search_window: int = setting(
-        16, "Side of the square that a match is sought in", "pixels", (8, 2048)
+        16,
+        "Side of the square that a match is sought in; at train.crop_size, all of it",
+        "pixels",
+        (8, 2048),
     )
     temperature: float = setting(
         100.0, "Takes the place of learned.temperature in training", "", (1.0, 1000.0)
     )
     rotation: float = setting(0.15, "Largest random turn between two scans", "rad", (0.0, 3.1416))
+    architecture: str = setting(
+        "auto",
+        "light, or the papers' unet; auto: that of --init, or else light",
+        choices=("auto", *ARCHITECTURES),
+    )
     detector_stride: int = setting(
         DETECTOR_STRIDE, "Where the detector's decoder ends; the papers' is 1", "pixels", (1, 4)
     )
     weight_stride: int = setting(
         WEIGHT_STRIDE, "Where the weights' decoder ends; the papers' is 1", "pixels", (1, 4)
     )
+    descriptor_loss: float = setting(
+        0.0,
+        "Weight of telling a keypoint's place from all others; the papers have 0",
+        "",
+        (0.0, 100.0),
+    )
+    ransac: bool = setting(True, "HERO: the E-step takes RANSAC's inliers only, unlike the paper's")
     degrees_of_freedom: float = setting(
         3.0, "HERO: of the Student's t likelihood; 1e6 is the paper's Gaussian", "", (1.0, 1e6)
     )
@@ -44,6 +73,13 @@ class TrainConfig(Section):
     match_loss: float = setting(
         1.0, "Under the Radar: weight of each match's own error; the paper has 0", "", (0.0, 100.0)
     )
+    score_loss: float = setting(
+        0.0,
+        "Under the Radar: weight of the scores as precisions; the paper has 0",
+        "",
+        (0.0, 100.0),
+    )
+    max_gap: int = setting(2, "Under the Radar: most sweeps between a pair's scans", "", (1, 20))
     validate_every: int = setting(250, "Steps between validations and checkpoints", "", (1, 10**8))
     validation_windows: int = setting(32, "Windows in one validation", "", (1, 10**5))
 

@@ -55,18 +55,22 @@ class Trainer:
         learned = replace(config.learned, temperature=train.temperature)
         config = replace(config, parts={**config.parts, "learned": learned})
         self._config = config
-        self._train = train
-        self._init = init
         self._device = chosen_device(config.learned.device)
         if self._device.type == "cuda":
             self._device = torch.device("cuda", int(os.environ.get("LOCAL_RANK", 0)))
         scheme = Supervised if needs_truth(config) else Unsupervised
         self.scheme: Scheme = scheme(config, train)
-        self.network = KeypointNetwork(train.seed, train.detector_stride, train.weight_stride)
-        notes: dict[str, str] = {}
-        if init:
-            initial, notes = read_network(init)
+        initial, notes = read_network(init, learned.weighting) if init else (None, {})
+        if train.architecture == "auto":
+            train = replace(train, architecture=initial.architecture if initial else "light")
+        self._train = train
+        self.network = KeypointNetwork(
+            train.seed, train.detector_stride, train.weight_stride, train.architecture
+        )
+        if initial:
             self.network.start_from(initial)
+        # The running means of the batch normalisation carry over only to the same kind of image.
+        self._has_statistics = notes.get("subtract_floor") == str(learned.subtract_floor)
         self.network.move_to(self._device)
         self._seen_poses = needs_truth(config) or notes.get("seen_poses") == "True"
 
@@ -89,7 +93,7 @@ class Trainer:
             Every validation so far, from that of step 0 on.
         """
         train = self._train
-        optimizer = torch.optim.Adam(self.network.parameters())
+        optimizer = torch.optim.Adam(self.network.parameters(), foreach=True)
         settings = {f"train.{key}": value for key, value in vars(train).items()} | {
             key: value
             for key, value in self._config.values().items()
@@ -101,8 +105,7 @@ class Trainer:
             for step in range(first_step, train.steps + 1):
                 if step > 0:  # Step 0 only validates the initial weights.
                     rng = np.random.default_rng([train.seed, rank, step])
-                    window = self.scheme.sample(recordings, rng)
-                    self._take_step(model, optimizer, step / train.steps, window, rng)
+                    self._take_step(model, optimizer, step / train.steps, recordings, rng)
                 if rank > 0:
                     continue
                 if step % train.validate_every == 0 or step == train.steps:
@@ -136,17 +139,24 @@ class Trainer:
         model: nn.Module,
         optimizer: torch.optim.Optimizer,
         progress: float,
-        window: Window,
+        recordings: Sequence[Recording],
         rng: np.random.Generator,
     ) -> None:
-        """Take one step of Adam on a window. `progress` runs from 0 to 1 over the run."""
-        self.network.train(progress < _BATCH_STATISTICS_SHARE and not self._init)
-        # A linear warm-up, then a cosine decay to 2 % of the highest rate.
-        schedule = min(progress / _WARM_UP_SHARE, 0.51 + 0.49 * math.cos(math.pi * progress))
-        optimizer.param_groups[0]["lr"] = self._train.learning_rate * schedule
-        outcome, zero = self._evaluate(model, window, rng)
+        """Take one step of Adam on a new batch. `progress` runs from 0 to 1 over the run."""
+        train = self._train
+        if train.schedule == "constant":
+            self.network.train()
+            share = 1.0
+        else:
+            self.network.train(progress < _BATCH_STATISTICS_SHARE and not self._has_statistics)
+            # A linear warm-up, then a cosine decay to 2 % of the highest rate.
+            share = min(progress / _WARM_UP_SHARE, 0.51 + 0.49 * math.cos(math.pi * progress))
+        optimizer.param_groups[0]["lr"] = train.learning_rate * share
         optimizer.zero_grad()
-        (outcome.loss + zero if outcome else zero).backward()
+        for _ in range(train.batch_size):
+            outcome, zero = self._evaluate(model, self.scheme.sample(recordings, rng), rng)
+            loss = outcome.loss + zero if outcome else zero
+            (loss / train.batch_size).backward()
         if torch.isfinite(nn.utils.clip_grad_norm_(self.network.parameters(), _MAX_GRADIENT_NORM)):
             optimizer.step()
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from radar_odometry.core.arrays import Floats
-from radar_odometry.core.geometry import se2
+from radar_odometry.core.geometry import ORIGIN, se2
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
 from radar_odometry.frontends.learned.config import LearnedConfig
@@ -42,11 +42,13 @@ def random_views(
     crop_size: int,
     config: LearnedConfig,
     rng: np.random.Generator,
+    T_radar_first: Floats = ORIGIN,
 ) -> list[View]:
     """Crop about the same random part of each scan.
 
     The crops are shifted a little against each other, so that the network cannot learn to match a
-    pixel to the same pixel.
+    pixel to the same pixel. A crop as large as the image is the papers' input: centred on the
+    radar, with ahead at the top before it is turned.
 
     Args:
         scans: N neighbouring scans.
@@ -54,12 +56,18 @@ def random_views(
         crop_size: The side of each crop, in pixels.
         config: Gives the resolution, and the size of the image that the crops are taken from.
         rng: The source of the crops' place, heading and shifts.
+        T_radar_first: (N, 3, 3), the first scan's pose in each scan's frame, if it may be known.
+            The crops then show the same ground however far the radar has moved.
     """
-    reach = max(config.image_size - crop_size / 2, 0) / 2 * config.resolution
-    centre = reach * rng.random() * np.exp(2j * np.pi * rng.random())
-    heading = rng.uniform(-np.pi, np.pi)
-    shifts = rng.uniform(-_MAX_SHIFT, _MAX_SHIFT, (len(scans), 2))
-    poses = se2(centre.real + shifts[:, 0], centre.imag + shifts[:, 1], heading + turns)
+    if crop_size >= config.image_size:
+        poses = se2(0.0, 0.0, turns)
+    else:
+        reach = (config.image_size - crop_size / 2) / 2 * config.resolution
+        centre = reach * rng.random() * np.exp(2j * np.pi * rng.random())
+        heading = rng.uniform(-np.pi, np.pi)
+        shifts = rng.uniform(-_MAX_SHIFT, _MAX_SHIFT, (len(scans), 2))
+        x, y = (shifts + np.array([centre.real, centre.imag])).T
+        poses = T_radar_first @ se2(x, y, heading + turns)
     cropped = replace(config, image_size=crop_size)
     return [
         View.from_scan(_up_chirp_rays(scan), cropped, pose)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 import torch
@@ -12,9 +12,11 @@ from radar_odometry.core.arrays import Floats
 from radar_odometry.core.geometry import exp, transform
 from radar_odometry.core.matches import Points
 from radar_odometry.frontends.learned.config import LearnedConfig
+from radar_odometry.frontends.learned.descriptors import COARSE_STRIDE
 from radar_odometry.frontends.learned.features import (
     Features,
     SoftMatches,
+    match_densely,
     match_in_windows,
     to_numpy,
 )
@@ -26,14 +28,29 @@ INLIER_DISTANCE = 0.35
 """Metres within which a match counts as an inlier: one pixel at the default resolution."""
 
 _MAX_JITTER = 0.3  # of the window's side, which leaves the true place a fifth of it from the edge
+_DESCRIPTOR_TEMPERATURE = 50.0  # half a match's, which leaves other places twice the margin
+
+
+@dataclass(frozen=True, eq=False)
+class PairMotion:
+    """The pose (3, 3) of one scan in an earlier one's frame, and each sweep's twist (3,)."""
+
+    T_earlier_later: Floats
+    earlier_twist: Floats
+    later_twist: Floats
+
+    @classmethod
+    def steady(cls, twist: Floats, seconds: float) -> Self:
+        """The motion at a constant twist."""
+        return cls(exp(seconds * twist), twist, twist)
 
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """One training sample. `twist` is the true mean twist, if the scheme may know it."""
+    """One training sample. `truth` is the motion of its first pair, if the scheme may know it."""
 
     views: list[View]
-    twist: Floats | None = None
+    truth: PairMotion | None = None
 
     def seconds_to(self, index: int) -> float:
         """Return the seconds from the first scan to the one at `index`."""
@@ -61,15 +78,27 @@ class Scheme(Protocol):
         """Compute the loss from each view's features. None if there are too few matches."""
 
 
+def expected_pixels(earlier: Features, later: Features, motion: PairMotion) -> Floats:
+    """(K, 2): where `motion` puts the later keypoints in the earlier view; NaN off its edge."""
+    keypoints = later.view.to_metres(to_numpy(later.pixels))
+    seen = Points.seen_in(later.view.scan, keypoints)
+    target = transform(motion.T_earlier_later, undistorted(seen, motion.later_twist))
+    # To first order, undistorting by the opposite twist gives the place in the distorted image.
+    raw = undistorted(Points.seen_in(earlier.view.scan, target), -motion.earlier_twist)
+    pixels = earlier.view.to_pixels(raw)
+    inside = ((pixels > 2) & (pixels < earlier.view.grid.size - 3)).all(axis=1, keepdims=True)
+    return np.where(inside, pixels, np.nan)
+
+
 def match_with_jitter(
     earlier: Features,
     later: Features,
-    twist: Floats,
+    motion: PairMotion,
     window: int,
     config: LearnedConfig,
     rng: np.random.Generator,
 ) -> SoftMatches:
-    """Match in windows that contain the place that `twist` predicts, but are not centred on it.
+    """Match in windows that contain the place that `motion` predicts, but are not centred on it.
 
     The mean of a flat softmax is its window's centre. With centred windows, a network whose
     descriptors are all alike would be right every time.
@@ -77,25 +106,38 @@ def match_with_jitter(
     Args:
         earlier: The scan that is searched.
         later: The scan whose keypoints are sought.
-        twist: (3,), the mean twist between the two scans.
-        window: The side of each window, in pixels.
+        motion: The motion between them.
+        window: The side of each window, in pixels. If it spans the view, `motion` is not used.
         config: The front end's settings.
         rng: The source of the offsets.
     """
-    interval = (later.view.scan.stamp_ns - earlier.view.scan.stamp_ns) * 1e-9
-    keypoints = later.view.to_metres(to_numpy(later.pixels))
-    seen = Points.seen_in(later.view.scan, keypoints)
-    target = transform(exp(interval * twist), undistorted(seen, twist))
-    # To first order, undistorting by the opposite twist gives the place in the distorted image.
-    raw = undistorted(Points.seen_in(earlier.view.scan, target), -twist)
-    centres = earlier.view.to_pixels(raw)
     size = earlier.view.grid.size
-    inside = ((centres > 2) & (centres < size - 3)).all(axis=1, keepdims=True)
-    jittered = np.clip(
-        centres + rng.uniform(-_MAX_JITTER, _MAX_JITTER, centres.shape) * window, 0, size - 1
-    )
-    centres = np.where(inside, jittered, -1.0)  # a centre outside the image gives no match
+    if window >= size:
+        return match_densely(earlier, later, config)
+    centres = expected_pixels(earlier, later, motion)
+    jitter = window * rng.uniform(-_MAX_JITTER, _MAX_JITTER, centres.shape)
+    # A centre outside the image gives no match.
+    centres = np.nan_to_num(np.clip(centres + jitter, 0, size - 1), nan=-1.0)
     return match_in_windows(earlier, later, later.pixels.new_tensor(centres), window, config)
+
+
+def descriptor_loss(earlier: Features, later: Features, motion: PairMotion) -> Tensor:
+    """The cross-entropy of picking each keypoint's place among all cells of the earlier view.
+
+    A match's error says only where the softmax's mean should move. This also pushes every other
+    place away, which is what teaches a search without a prediction, and at any heading.
+    """
+    pixels = expected_pixels(earlier, later, motion)
+    inside = np.isfinite(pixels[:, 0])
+    # Detached, or keypoints would move to fit targets that do not move with them.
+    queries = later.descriptor_map.at(later.pixels.detach()[torch.from_numpy(inside)])
+    logits = _DESCRIPTOR_TEMPERATURE * earlier.descriptor_map.coarse_similarities(queries)
+    # Each target is shared bilinearly among the four cells around it.
+    targets = (queries.new_tensor(pixels[inside]) + 0.5) / COARSE_STRIDE - 0.5
+    cells = torch.arange(logits.shape[-1], device=logits.device)
+    across, down = (1 - (targets[:, :, None] - cells).abs()).clamp(min=0).unbind(1)
+    target_logits = (down[:, None, :] @ logits @ across[:, :, None]).flatten()
+    return (logits.logsumexp(dim=(1, 2)) - target_logits).sum() / max(len(queries), 1)
 
 
 def attach_gradients(values: Floats, pixels: Tensor, view: View, T_frame_radar: Floats) -> Tensor:
@@ -113,6 +155,11 @@ def attach_gradients(values: Floats, pixels: Tensor, view: View, T_frame_radar: 
     # Zero in value, with the derivative of `Grid.to_metres`.
     shift = -(pixels - pixels.detach()).flip(1) * view.grid.resolution
     return pixels.new_tensor(values) + shift @ pixels.new_tensor(R_frame_view).T
+
+
+def student_cost(mahalanobis: Tensor, degrees_of_freedom: float = 3.0) -> Tensor:
+    """The term of a planar Student's t that replaces a Gaussian's squared Mahalanobis distance."""
+    return (degrees_of_freedom + 2) * torch.log1p(mahalanobis / degrees_of_freedom)
 
 
 def inlier_share(errors: Tensor) -> float:

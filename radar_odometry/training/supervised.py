@@ -7,22 +7,29 @@ import torch
 from torch import Tensor
 
 from radar_odometry.config import Config
-from radar_odometry.core.geometry import between, exp, inverse, log, transform
+from radar_odometry.core.geometry import between, inverse, log, transform
 from radar_odometry.core.matches import MIN_INLIERS
+from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.frontends.learned.features import Features
 from radar_odometry.preprocessing.distortion import undistorted
+from radar_odometry.scan import Scan
 from radar_odometry.training.config import TrainConfig
 from radar_odometry.training.sampling import Recording, random_scans, random_views
 from radar_odometry.training.scheme import (
     INLIER_DISTANCE,
     Outcome,
+    PairMotion,
     Window,
     attach_gradients,
+    descriptor_loss,
     inlier_share,
     match_with_jitter,
+    student_cost,
 )
 
 _ROTATION_WEIGHT = 10.0  # metres a radian: the weight in Under the Radar's eq. 1
+# With this factor a perfect score means a sigma of 5 cm, so that good matches do not saturate it.
+_PRECISION_GAIN = 8.0
 
 
 class Supervised:
@@ -33,41 +40,45 @@ class Supervised:
         self._train = train
 
     def sample(self, recordings: Sequence[Recording], rng: np.random.Generator) -> Window:
-        """Draw two scans, one or two sweeps apart, and turn the second a little or by any angle."""
-        recording, scans = random_scans(recordings, [0, int(rng.integers(1, 3))], rng)
+        """Draw two scans, a few sweeps apart, and turn the second a little or by any angle."""
+        train = self._train
+        gap = int(rng.integers(1, train.max_gap + 1))
+        recording, scans = random_scans(recordings, [0, gap], rng)
         assert recording.truth is not None
-        stamps = np.array([scan.stamp_ns for scan in scans])
-        twist = log(between(*recording.truth.at(stamps))) / (np.diff(stamps) * 1e-9)
-        largest = np.pi if rng.random() < self._train.any_angle_share else self._train.rotation
+        truth = _true_motion(recording.truth, *scans)
+        largest = np.pi if rng.random() < train.any_angle_share else train.rotation
         turns = np.array([0.0, rng.uniform(-largest, largest)])
+        T_radar_first = np.stack([np.eye(3), inverse(truth.T_earlier_later)])
+        learned = self._config.learned
         return Window(
-            random_views(scans, turns, self._train.crop_size, self._config.learned, rng), twist
+            random_views(scans, turns, train.crop_size, learned, rng, T_radar_first), truth
         )
 
     def evaluate(
         self, window: Window, features: list[Features], rng: np.random.Generator
     ) -> Outcome | None:
-        """The paper's equation 1, plus each match's own error, which teaches much faster."""
-        assert window.twist is not None
+        """The paper's equation 1, plus our losses on each match, which teach much faster."""
+        assert window.truth is not None
+        train = self._train
         earlier, later = features
-        twist = window.twist
+        truth = window.truth
         soft = match_with_jitter(
-            earlier, later, twist, self._train.search_window, self._config.learned, rng
+            earlier, later, truth, train.search_window, self._config.learned, rng
         )
         matches = soft.in_metres(earlier.view, later.view)
         if len(matches) < MIN_INLIERS:
             return None
         # The true pose puts both sets in the earlier view's frame, so a perfect fit is no motion.
         T_view_earlier = inverse(earlier.view.T_radar_view)
-        T_view_later = T_view_earlier @ exp(window.seconds_to(1) * twist)
+        T_view_later = T_view_earlier @ truth.T_earlier_later
         target = attach_gradients(
-            transform(T_view_earlier, undistorted(matches.earlier, twist)),
+            transform(T_view_earlier, undistorted(matches.earlier, truth.earlier_twist)),
             soft.earlier,
             earlier.view,
             T_view_earlier,
         )
         source = attach_gradients(
-            transform(T_view_later, undistorted(matches.later, twist)),
+            transform(T_view_later, undistorted(matches.later, truth.later_twist)),
             soft.later,
             later.view,
             T_view_later,
@@ -75,9 +86,25 @@ class Supervised:
         weights = torch.linalg.det(soft.information).sqrt()
         translation, yaw = differentiable_rigid_fit(target, source, weights)
         pose_error = torch.linalg.vector_norm(translation) + _ROTATION_WEIGHT * yaw.abs()
-        match_error = torch.log1p((target - source).square().sum(1) / INLIER_DISTANCE**2).mean()
-        loss = pose_error + self._train.match_loss * match_error
+        squared_errors = (target - source).square().sum(1)
+        match_error = torch.log1p(squared_errors / INLIER_DISTANCE**2).mean()
+        precisions = _PRECISION_GAIN * weights
+        score_error = student_cost(precisions * squared_errors.detach()) / 2 - precisions.log()
+        loss = pose_error + train.match_loss * match_error + train.score_loss * score_error.mean()
+        if train.descriptor_loss:
+            loss = loss + train.descriptor_loss * descriptor_loss(earlier, later, truth)
         return Outcome(loss, float(pose_error.detach()), inlier_share(target - source))
+
+
+def _true_motion(truth: Trajectory, earlier: Scan, later: Scan) -> PairMotion:
+    """Interpolate the scans' poses, and take each one's twist from the poses around it."""
+    stamps_ns = np.array([earlier.stamp_ns, later.stamp_ns])
+    half_sweep_ns = round(earlier.sensor.sweep_period * 1e9 / 2)
+    starts_ns = np.maximum(stamps_ns - half_sweep_ns, truth.stamps_ns[0])
+    ends_ns = np.minimum(stamps_ns + half_sweep_ns, truth.stamps_ns[-1])
+    sweeps = log(between(truth.at(starts_ns), truth.at(ends_ns)))
+    twists = sweeps / ((ends_ns - starts_ns) * 1e-9)[:, None]
+    return PairMotion(between(*truth.at(stamps_ns)), *twists)
 
 
 def differentiable_rigid_fit(

@@ -6,6 +6,7 @@ the matches more likely under them. The solver therefore need not be differentia
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import torch
@@ -23,15 +24,14 @@ from radar_odometry.training.config import TrainConfig
 from radar_odometry.training.sampling import Recording, random_scans, random_views
 from radar_odometry.training.scheme import (
     Outcome,
+    PairMotion,
     Window,
     attach_gradients,
+    descriptor_loss,
     inlier_share,
     match_with_jitter,
+    student_cost,
 )
-
-# Of validation's Student's t. It is the default of `train.degrees_of_freedom`, but fixed, so that
-# runs with other settings can be compared.
-_VALIDATION_DEGREES_OF_FREEDOM = 3.0
 
 
 class Unsupervised:
@@ -53,17 +53,20 @@ class Unsupervised:
     ) -> Outcome | None:
         """Match every scan into the first, solve for the poses, and score the matches by them."""
         reference = features[0]
-        twist = self._estimate_first_twist(window, features)
+        train = self._train
+        is_dense = train.search_window >= train.crop_size
+        twist = np.zeros(3) if is_dense else self._estimate_first_twist(window, features)
         if twist is None:
             return None
 
-        # E-step. RANSAC gives each link its inliers, and each state its initial value.
+        # E-step. RANSAC gives each state its initial value, and may give each link its inliers.
         states = [State(reference.view.scan.stamp_ns, np.eye(3), twist)]
         links = []
         pairs = []
         for k, later in enumerate(features[1:], start=1):
+            predicted = PairMotion.steady(twist, window.seconds_to(k))
             soft = match_with_jitter(
-                reference, later, twist, self._train.search_window, self._config.learned, rng
+                reference, later, predicted, train.search_window, self._config.learned, rng
             )
             matches = soft.in_metres(reference.view, later.view)
             if len(matches) < MIN_INLIERS:
@@ -71,11 +74,12 @@ class Unsupervised:
             motion = mc_ransac.estimate_motion(
                 matches, window.seconds_to(k), twist, self._config.ransac
             )
-            if motion.inliers.sum() < MIN_INLIERS:
+            if train.ransac and motion.inliers.sum() < MIN_INLIERS:
                 break
             twist = motion.twist
             states.append(State(later.view.scan.stamp_ns, exp(window.seconds_to(k) * twist), twist))
-            links.append(Link(states[0].stamp_ns, states[-1].stamp_ns, matches[motion.inliers]))
+            kept = matches[motion.inliers] if train.ransac else matches
+            links.append(Link(states[0].stamp_ns, states[-1].stamp_ns, kept))
             pairs.append((soft, matches, later))
         solution = solve_window(states, links, self._config.motion) if links else None
         if solution is None:
@@ -89,7 +93,13 @@ class Unsupervised:
                 for (soft, matches, later), state in zip(pairs, others, strict=True)
             ]
         )
-        return self._likelihood(errors, torch.cat([soft.information for soft, _, _ in pairs]))
+        outcome = self._likelihood(errors, torch.cat([soft.information for soft, _, _ in pairs]))
+        if not train.descriptor_loss:
+            return outcome
+        last = others[-1]
+        solved = PairMotion(between(first.pose, last.pose), first.twist, last.twist)
+        extra = train.descriptor_loss * descriptor_loss(reference, features[len(others)], solved)
+        return replace(outcome, loss=outcome.loss + extra)
 
     @torch.no_grad()
     def _estimate_first_twist(self, window: Window, features: list[Features]) -> Floats | None:
@@ -114,16 +124,12 @@ class Unsupervised:
         mahalanobis = (errors[:, None] @ information @ errors[:, :, None]).flatten()
         log_determinants = torch.logdet(information)
         in_gate = mahalanobis.detach() < self._train.mahalanobis_gate
-        costs = _student_cost(mahalanobis, self._train.degrees_of_freedom) - log_determinants
+        costs = student_cost(mahalanobis, self._train.degrees_of_freedom) - log_determinants
         loss = (costs * in_gate).sum() / (2 * in_gate.sum().clamp(min=1))
         # Validation has no gate, or a network could score well by pushing bad matches beyond it.
-        ungated = _student_cost(mahalanobis, _VALIDATION_DEGREES_OF_FREEDOM) - log_determinants
+        # Its degrees of freedom are fixed, so that runs with other settings can be compared.
+        ungated = student_cost(mahalanobis) - log_determinants
         return Outcome(loss, float(ungated.detach().mean() / 2), inlier_share(errors))
-
-
-def _student_cost(mahalanobis: Tensor, degrees_of_freedom: float) -> Tensor:
-    """The term of a planar Student's t that replaces a Gaussian's squared Mahalanobis distance."""
-    return (degrees_of_freedom + 2) * torch.log1p(mahalanobis / degrees_of_freedom)
 
 
 def _differentiable_errors(

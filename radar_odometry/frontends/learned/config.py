@@ -9,6 +9,8 @@ COARSEST_STRIDE = 16
 """Pixels in one cell of the encoder's last level, after its four 2 × 2 poolings."""
 STRIDES = (1, 2, 4)
 """The cell sizes, in pixels, at which a decoder may end."""
+ARCHITECTURES = ("light", "unet", "authors")
+"""The kinds of network: see `KeypointNetwork`."""
 
 # The decoders' default strides. Going on to single pixels, as the papers do, doubles the time.
 DETECTOR_STRIDE = 2
@@ -19,7 +21,9 @@ WEIGHT_STRIDE = 4
 class LearnedConfig(Section):
     """Learned keypoints, descriptors and weights."""
 
-    weights: str = setting("hero", "hero, under_the_radar, untrained, or a .safetensors file")
+    weights: str = setting(
+        "hero", "A learned method's name, untrained, a .safetensors file, or the authors' .pt file"
+    )
     weighting: str = setting(
         "matrix",
         "A match's weight: HERO's matrix or its scalar, Under the Radar's score, or none",
@@ -35,10 +39,20 @@ class LearnedConfig(Section):
     )
     min_log_determinant: float = setting(
         2.0,
-        "Keypoints with less information are dropped, but for the best 60",
+        "Keypoints with less information are dropped, but for the best few",
         "ln m⁻⁴",
         (-100.0, 100.0),
     )
+    min_keypoints: int = setting(60, "How many are kept whatever their information", "", (1, 10**4))
+    subtract_floor: bool = setting(
+        True, "Draw the power above the noise floor, not raw; the weights must match it"
+    )
+    steady_view: bool = setting(True, "Keep the image's bearing, rather than turn with the radar")
+    dense_match: bool = setting(False, "Take each softmax over the whole image, not over a window")
+    window: int = setting(12, "Side of the square that a match is sought in", "pixels", (8, 256))
+    wide_window: int = setting(24, "That side when the prediction is unsure", "pixels", (8, 256))
+    drop_vague: bool = setting(True, "Drop a match with a flat softmax or a sigma over a metre")
+    cancel_bias: bool = setting(True, "Move each keypoint to where it matches in its own scan")
     device: str = setting("auto", "auto takes CUDA if it is there", choices=("auto", "cpu", "cuda"))
     threads: int = setting(
         1, "Torch's CPU threads, for the whole process; 0 leaves them as they are", "", (0, 256)

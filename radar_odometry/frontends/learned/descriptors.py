@@ -14,11 +14,15 @@ from functools import cached_property, lru_cache
 import torch
 from torch import Tensor
 from torch.nn import functional
+from torch.utils.checkpoint import checkpoint
 
 from radar_odometry.core.arrays import Floats
+from radar_odometry.frontends.learned.dense_search import dense_moments
 from radar_odometry.frontends.learned.window_search import descriptor_lengths, window_matches
 
-_COARSE_STRIDE = 4  # pixels; a third of the smallest window, which then refines the coarse match
+COARSE_STRIDE = 4
+"""Pixels in a cell of the coarse search: a third of the window that then refines its match."""
+_DENSE_CHUNK = 8  # queries whose similarities with every pixel are in memory at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +64,42 @@ class DescriptorMap:
         flat_variance = window**2 / 6  # W² / 12 along each of two axes
         return means, variances / flat_variance
 
+    def dense_matches(self, queries: Tensor, temperature: float) -> tuple[Tensor, Tensor]:
+        """Do as `soft_matches`, with the whole image as every query's window.
+
+        The similarities of 400 queries with 640 × 640 pixels fill 650 MB, and training would keep
+        several such arrays for each pair of scans. So they are computed for a few queries at a
+        time, and again for the gradients.
+        """
+        if torch.is_grad_enabled() or not queries.is_cpu:
+            lengths = self._lengths
+            chunks = [
+                checkpoint(self._search_densely, chunk, lengths, temperature, use_reentrant=False)
+                for chunk in queries.split(_DENSE_CHUNK)
+            ]
+            moments = torch.cat(chunks)
+        else:
+            levels, array_lengths = self._arrays
+            moments = torch.from_numpy(
+                dense_moments(levels, array_lengths, queries.detach().numpy(), temperature)
+            )
+        return moments[:, :2], moments[:, 2] / (self.size**2 / 6)
+
+    def _search_densely(self, queries: Tensor, lengths: Tensor, temperature: float) -> Tensor:
+        """(K, 3): each softmax's mean column and row, and its variance summed over both."""
+        parts = queries.split([len(level) for level in self.levels], dim=1)
+        finest, *coarser = (
+            torch.tensordot(part, level, dims=1)
+            for part, level in zip(parts, self.levels, strict=True)
+        )
+        dots = finest + sum(
+            functional.interpolate(each[:, None], self.size, mode="bilinear")[:, 0]
+            for each in coarser
+        )
+        coordinates = torch.arange(self.size, device=queries.device)
+        means, variances = _softmax_moments(dots * (temperature / lengths), coordinates)
+        return torch.column_stack([means, variances])
+
     def _search_with_numba(
         self, parts: Sequence[Tensor], corners: Tensor, window: int, temperature: float
     ) -> tuple[Tensor, Tensor]:
@@ -87,12 +127,15 @@ class DescriptorMap:
             for level, part in zip(self.levels, parts, strict=True)
         )
         lengths = _gather_cells(self._lengths[None], rows, columns).view(-1, window, window)
-        logits = temperature * dots / lengths
-        probabilities = logits.flatten(1).softmax(dim=1).view_as(lengths)
-        marginals = torch.stack([probabilities.sum(1), probabilities.sum(2)], dim=1)
-        means = (marginals * coordinates).sum(2)
-        variances = (marginals * (coordinates - means[:, :, None]) ** 2).sum((1, 2))
-        return means, variances
+        return _softmax_moments(temperature * dots / lengths, coordinates)
+
+    def coarse_similarities(self, queries: Tensor) -> Tensor:
+        """(K, n, n): the cosines of unit descriptors (K, 248) with cells of `COARSE_STRIDE`."""
+        side = self.size // COARSE_STRIDE
+        coarse = torch.cat(
+            [functional.interpolate(level[None], side, mode="bilinear")[0] for level in self.levels]
+        )
+        return (queries @ functional.normalize(coarse.flatten(1), dim=0)).view(-1, side, side)
 
     @torch.no_grad()
     def coarse_matches(self, queries: Tensor, centres: Tensor, radii: Tensor) -> Tensor:
@@ -104,17 +147,14 @@ class DescriptorMap:
             radii: (K,), how far to search, in pixels.
 
         Returns:
-            (K, 2) pixels, accurate to `_COARSE_STRIDE`.
+            (K, 2) pixels, accurate to `COARSE_STRIDE`.
         """
-        side = self.size // _COARSE_STRIDE
-        coarse = torch.cat(
-            [functional.interpolate(level[None], side, mode="bilinear")[0] for level in self.levels]
-        )
-        similarity = (queries @ functional.normalize(coarse.flatten(1), dim=0)).view(-1, side, side)
-        coordinates = (torch.arange(side, device=queries.device) + 0.5) * _COARSE_STRIDE - 0.5
+        side = self.size // COARSE_STRIDE
+        similarity = self.coarse_similarities(queries)
+        coordinates = (torch.arange(side, device=queries.device) + 0.5) * COARSE_STRIDE - 0.5
         across, down = ((coordinates - centres[:, :, None]) ** 2).unbind(1)
         outside = (
-            down[:, :, None] + across[:, None, :] > (radii[:, None, None] + _COARSE_STRIDE) ** 2
+            down[:, :, None] + across[:, None, :] > (radii[:, None, None] + COARSE_STRIDE) ** 2
         )
         # No cosine is as low as -2.
         best = similarity.masked_fill_(outside, -2.0).flatten(1).argmax(dim=1)
@@ -175,6 +215,18 @@ def sample_bilinear(image: Tensor, pixels: Tensor, size: int) -> Tensor:
     across, down = torch.stack([1 - fractions, fractions], dim=2).unbind(1)
     shares = (down[:, :, None] * across[:, None, :]).flatten(1)
     return (shares[:, :, None] * _gather_cells(image, cells[:, 1], cells[:, 0])).sum(1)
+
+
+def _softmax_moments(logits: Tensor, coordinates: Tensor) -> tuple[Tensor, Tensor]:
+    """Return the mean (K, 2) and the variance (K,) of each softmax over a window (K, W, W).
+
+    `coordinates` holds the columns and the rows of the windows, and broadcasts to (K, 2, W).
+    """
+    probabilities = logits.flatten(1).softmax(dim=1).view_as(logits)
+    marginals = torch.stack([probabilities.sum(1), probabilities.sum(2)], dim=1)
+    means = (marginals * coordinates).sum(2)
+    variances = (marginals * (coordinates - means[:, :, None]) ** 2).sum((1, 2))
+    return means, variances
 
 
 def _gather_cells(image: Tensor, rows: Tensor, columns: Tensor) -> Tensor:

@@ -20,15 +20,10 @@ from radar_odometry.frontends.learned.descriptors import DescriptorMap, sample_b
 from radar_odometry.frontends.learned.network import Maps
 from radar_odometry.frontends.learned.view import View
 
-# ln m⁻², added to the network's d1 and d2. An untrained network outputs zeros, which then mean a
-# sigma of 0.29 m, or about one pixel.
-_LOG_INFORMATION_OFFSET = 2.5
+LOG_INFORMATION_OFFSET = 2.5
+"""ln m⁻², added to d1 and d2, so that an untrained network's zeros mean a sigma of 0.29 m."""
 _LOG_INFORMATION_RANGE = (-10, 7)  # keeps exp(d) finite in training: sigmas from 43 m to 9 mm
-_MIN_KEYPOINTS = 60  # left by the log-determinant filter: five times what a consensus needs
 
-# Sides of the square that a match is sought in, in pixels. The time grows with its area.
-_SMALL_WINDOW = 12
-_LARGE_WINDOW = 24
 # A search so close to the guess makes up to this share of the matches agree with the guess, even
 # between two different streets.
 _CHANCE_INLIER_SHARE = 0.25
@@ -64,7 +59,7 @@ class Features:
         pixels = (positions[torch.from_numpy(view.valid_cells)] + 0.5) * stride - 0.5
         if drop_uncertain and config.weighting in ("matrix", "scalar"):
             outputs = sample_bilinear(maps.weights, pixels, view.grid.size)
-            pixels = _filter_by_log_determinant(pixels, outputs, config.min_log_determinant)
+            pixels = _filter_by_log_determinant(pixels, outputs, config)
         descriptor_map = DescriptorMap(maps.levels)
         return cls(view, descriptor_map, maps.weights, pixels, descriptor_map.at(pixels))
 
@@ -114,13 +109,13 @@ def spatial_softmax(logits: Tensor, cell_size: int) -> Tensor:
     return torch.stack([columns, rows], dim=2).view(-1, 2)
 
 
-def _filter_by_log_determinant(pixels: Tensor, outputs: Tensor, threshold: float) -> Tensor:
-    """Keep the keypoints whose ln |W| reaches `threshold` (HERO IV-D), and always the best few."""
-    if len(pixels) <= _MIN_KEYPOINTS:
+def _filter_by_log_determinant(pixels: Tensor, outputs: Tensor, config: LearnedConfig) -> Tensor:
+    """Keep the keypoints whose ln |W| is high enough (HERO IV-D), and always the best few."""
+    if len(pixels) <= config.min_keypoints:
         return pixels
-    log_determinants = outputs[:, :2].sum(1) + 2 * _LOG_INFORMATION_OFFSET
-    worst_of_best = log_determinants.topk(_MIN_KEYPOINTS).values[-1]
-    return pixels[log_determinants >= worst_of_best.clamp(max=threshold)]
+    log_determinants = outputs[:, :2].sum(1) + 2 * LOG_INFORMATION_OFFSET
+    worst_of_best = log_determinants.topk(config.min_keypoints).values[-1]
+    return pixels[log_determinants >= worst_of_best.clamp(max=config.min_log_determinant)]
 
 
 def cancel_matching_bias(features: Features, config: LearnedConfig) -> Features:
@@ -130,7 +125,7 @@ def cancel_matching_bias(features: Features, config: LearnedConfig) -> Features:
     one side, so a radar at rest would seem to creep. This gives both ends of a match that offset.
     """
     pixels, _ = features.descriptor_map.soft_matches(
-        features.descriptors, features.pixels, _SMALL_WINDOW, config.temperature
+        features.descriptors, features.pixels, config.window, config.temperature
     )
     return replace(features, pixels=pixels)
 
@@ -141,7 +136,7 @@ def match_near_guess(
     """Match each later keypoint in a window around the place that the guess predicts for it.
 
     The papers search the whole image, which is slow on a CPU. If the guess is too uncertain for
-    the larger window, as at a cold start, a coarse search places the windows first.
+    the wide window, as at a cold start, a coarse search places the windows first.
     """
     xy = later.view.to_metres(to_numpy(later.pixels))
     predicted = earlier.view.to_pixels(transform(guess.T_earlier_later, xy))
@@ -149,12 +144,21 @@ def match_near_guess(
     radii = later.pixels.new_tensor(guess.search_radii(xy) / config.resolution)
     # The radii grow with range. The nearest third of the keypoints is enough to correct the guess.
     radius = float(radii.quantile(1 / 3)) if len(radii) else 0.0
-    if radius > _LARGE_WINDOW / 2:
+    if radius > config.wide_window / 2:
         centres = earlier.descriptor_map.coarse_matches(later.descriptors, centres, radii)
-        return match_in_windows(earlier, later, centres, _SMALL_WINDOW, config)
-    window = _LARGE_WINDOW if radius > _SMALL_WINDOW / 4 else _SMALL_WINDOW
+        return match_in_windows(earlier, later, centres, config.window, config)
+    window = config.wide_window if radius > config.window / 4 else config.window
     matches = match_in_windows(earlier, later, centres, window, config)
     return replace(matches, chance=_CHANCE_INLIER_SHARE)
+
+
+def match_densely(earlier: Features, later: Features, config: LearnedConfig) -> SoftMatches:
+    """Match each later keypoint against every pixel of the earlier view, as the papers do."""
+    found, relative_variance = earlier.descriptor_map.dense_matches(
+        later.descriptors, config.temperature
+    )
+    information = _weigh(earlier, later, found, config)
+    return SoftMatches(found, later.pixels, information, relative_variance)
 
 
 def match_in_windows(
@@ -170,18 +174,22 @@ def match_in_windows(
         config: The front end's settings.
     """
     in_view = ((centres >= 0) & (centres < earlier.view.grid.size)).all(dim=1)
-    keypoints = later.pixels[in_view]
-    descriptors = later.descriptors[in_view]
+    later = replace(later, pixels=later.pixels[in_view], descriptors=later.descriptors[in_view])
     found, relative_variance = earlier.descriptor_map.soft_matches(
-        descriptors, centres[in_view], window, config.temperature
+        later.descriptors, centres[in_view], window, config.temperature
     )
+    information = _weigh(earlier, later, found, config)
+    return SoftMatches(found, later.pixels, information, relative_variance)
 
+
+def _weigh(earlier: Features, later: Features, found: Tensor, config: LearnedConfig) -> Tensor:
+    """Compute the information (K, 2, 2) of the later keypoints, matched at the pixels `found`."""
     # Every weighting is expressed as HERO's (d1, d2, d3). Unused outputs are multiplied by zero
     # rather than replaced, so that training still has a gradient for them.
-    d1, d2, d3 = later.weights_at(keypoints).unbind(1)
+    d1, d2, d3 = later.weights_at(later.pixels).unbind(1)
     if config.weighting == "score":
         # Under the Radar's algorithm 1. The 4 makes d zero for untrained scores of ½.
-        similarity = (descriptors * earlier.descriptor_map.at(found)).sum(1)
+        similarity = (later.descriptors * earlier.descriptor_map.at(found)).sum(1)
         score = d1.sigmoid() * earlier.weights_at(found)[:, 0].sigmoid() * (similarity + 1) / 2
         d1 = d2 = (4 * score + 1e-4).log()
     elif config.weighting == "scalar":
@@ -190,13 +198,13 @@ def match_in_windows(
         d1 = d2 = 0 * d1
     if config.weighting != "matrix":
         d3 = 0 * d3
-    return SoftMatches(found, keypoints, information_matrices(d1, d2, d3), relative_variance)
+    return information_matrices(d1, d2, d3)
 
 
 def information_matrices(d1: Tensor, d2: Tensor, d3: Tensor) -> Tensor:
     """Compose L D Lᵀ (K, 2, 2), in m⁻², which is positive definite for any d (HERO eq. 11)."""
-    first = (d1.clamp(*_LOG_INFORMATION_RANGE) + _LOG_INFORMATION_OFFSET).exp()
-    second = (d2.clamp(*_LOG_INFORMATION_RANGE) + _LOG_INFORMATION_OFFSET).exp()
+    first = (d1.clamp(*_LOG_INFORMATION_RANGE) + LOG_INFORMATION_OFFSET).exp()
+    second = (d2.clamp(*_LOG_INFORMATION_RANGE) + LOG_INFORMATION_OFFSET).exp()
     entries = [first, first * d3, first * d3, first * d3**2 + second]
     return torch.stack(entries, dim=1).view(-1, 2, 2)
 

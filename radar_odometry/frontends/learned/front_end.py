@@ -11,6 +11,7 @@ from radar_odometry.frontends.learned.config import COARSEST_STRIDE, LearnedConf
 from radar_odometry.frontends.learned.features import (
     Features,
     cancel_matching_bias,
+    match_densely,
     match_near_guess,
 )
 from radar_odometry.frontends.learned.network import chosen_device, has_fast_bfloat16
@@ -49,24 +50,31 @@ class Learned:
         Returns:
             The features, or None if the scan is almost empty.
         """
-        T_radar_view = self._view_pose(T_odom_radar)
+        T_radar_view = self._view_pose(T_odom_radar) if self._config.steady_view else ORIGIN
         view = View.from_scan(with_up_chirps(scan, twist), self._config, T_radar_view)
         if view.valid_cells.sum() < _MIN_VALID_CELLS:
             return None
         image = torch.from_numpy(view.image).to(self._device, self._dtype)
         (maps,) = self._network(image[None, None]).unbatch()
         features = Features.from_maps(view, maps, self._config, drop_uncertain=True)
-        return cancel_matching_bias(features, self._config)
+        if self._config.cancel_bias:
+            return cancel_matching_bias(features, self._config)
+        return features
 
     @torch.no_grad()
     def match(self, earlier: Features, later: Features, guess: Guess) -> Matches:
         """Find each keypoint of the later scan in the earlier scan, and drop the vague matches."""
-        soft = match_near_guess(earlier, later, guess, self._config)
+        if self._config.dense_match:
+            soft = match_densely(earlier, later, self._config)
+        else:
+            soft = match_near_guess(earlier, later, guess, self._config)
+        matches = soft.in_metres(earlier.view, later.view)
+        if not self._config.drop_vague:
+            return matches
         # The mean of a flat softmax is its window's centre, and would only confirm the guess.
         is_peaked = soft.relative_variance < _MAX_RELATIVE_VARIANCE
         is_informative = soft.information.det() > _MIN_DETERMINANT
-        kept = (is_peaked & is_informative).cpu().numpy()
-        return soft.in_metres(earlier.view, later.view)[kept]
+        return matches[(is_peaked & is_informative).cpu().numpy()]
 
     def _view_pose(self, T_odom_radar: Floats) -> Floats:
         """Choose `T_radar_view`, so that a landmark gets the same descriptor in every scan.

@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
-from torch.nn import functional
-from torch.nn.utils.fusion import fuse_conv_bn_eval
 
 from radar_odometry.errors import InputError
 from radar_odometry.frontends.learned.config import DETECTOR_STRIDE, WEIGHT_STRIDE
-
-CHANNELS = (8, 16, 32, 64, 128)
-"""The channels of each encoder level. Stacked, they are the 248 channels of a descriptor."""
+from radar_odometry.frontends.learned.layers import (
+    CHANNELS,
+    Block,
+    LightDecoder,
+    UNetDecoder,
+    max_pool,
+)
 
 
 class Maps(NamedTuple):
@@ -37,43 +39,6 @@ class Maps(NamedTuple):
         ]
 
 
-class Block(nn.Sequential):
-    """Twice: 3 × 3 convolution, batch normalisation, ReLU."""
-
-    def __init__(self, inputs: int, outputs: int) -> None:
-        super().__init__()
-        for channels in (inputs, outputs):
-            convolution = nn.Conv2d(channels, outputs, 3, padding=1, bias=False)
-            nn.init.kaiming_normal_(convolution.weight, nonlinearity="relu")
-            self.extend([convolution, nn.BatchNorm2d(outputs), nn.ReLU(inplace=True)])
-
-    def fold_normalisation(self) -> None:
-        """Merge each normalisation into its convolution, which is faster but cannot train."""
-        for i in (0, 3):
-            convolution = self[i]
-            normalisation = self[i + 1]
-            assert isinstance(convolution, nn.Conv2d) and isinstance(normalisation, nn.BatchNorm2d)
-            self[i] = fuse_conv_bn_eval(convolution, normalisation)
-            self[i + 1] = nn.Identity()
-
-
-class Decoder(nn.Module):
-    """Upsamples the coarsest level to cells of `stride` pixels, with skip connections."""
-
-    def __init__(self, outputs: int, stride: int) -> None:
-        super().__init__()
-        channels = CHANNELS[stride.bit_length() - 1 :]
-        self.blocks = nn.ModuleList(Block(a + b, b) for a, b in pairwise(reversed(channels)))
-        self.head = nn.Conv2d(channels[0], outputs, 1)
-
-    def forward(self, levels: list[Tensor]) -> Tensor:
-        x = levels[-1]
-        for block, finer in zip(self.blocks, levels[-2::-1], strict=False):
-            upsampled = functional.interpolate(x, scale_factor=2, mode="bilinear")
-            x = block(torch.cat([upsampled, finer], 1))
-        return self.head(x)
-
-
 class KeypointNetwork(nn.Module):
     """Turns images (B, 1, H, W) into `Maps`. H and W must be multiples of 16.
 
@@ -81,6 +46,8 @@ class KeypointNetwork(nn.Module):
         seed: Fixes the initial weights, without touching torch's global random state.
         detector_stride: Pixels in one cell of the detector's output.
         weight_stride: Pixels in one cell of the weight decoder's output.
+        architecture: `unet` has the papers' decoders, and `light` much faster ones. `authors` is
+            `unet` as the code of HERO's authors pads and upsamples it.
     """
 
     def __init__(
@@ -88,14 +55,25 @@ class KeypointNetwork(nn.Module):
         seed: int = 0,
         detector_stride: int = DETECTOR_STRIDE,
         weight_stride: int = WEIGHT_STRIDE,
+        architecture: str = "unet",
     ) -> None:
         super().__init__()
         self.strides = {"detector_stride": detector_stride, "weight_stride": weight_stride}
+        self.architecture = architecture
+        as_authors = architecture == "authors"
+
+        def decoder(outputs: int, stride: int) -> LightDecoder | UNetDecoder:
+            if architecture == "light":
+                return LightDecoder(outputs, stride)
+            return UNetDecoder(outputs, stride, as_authors)
+
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(seed)
-            self.encoder = nn.ModuleList(Block(a, b) for a, b in pairwise((1, *CHANNELS)))
-            self.detector = Decoder(1, detector_stride)
-            self.weights = Decoder(3, weight_stride)
+            self.encoder = nn.ModuleList(
+                Block(a, b, replicate=as_authors) for a, b in pairwise((1, *CHANNELS))
+            )
+            self.detector = decoder(1, detector_stride)
+            self.weights = decoder(3, weight_stride)
         # Training starts with the same weight for every match.
         nn.init.zeros_(self.weights.head.weight)
         self.weights.head.bias = nn.Parameter(torch.zeros(3))
@@ -103,7 +81,7 @@ class KeypointNetwork(nn.Module):
     def forward(self, images: Tensor) -> Maps:
         levels = [self.encoder[0](images.contiguous(memory_format=torch.channels_last))]
         for block in self.encoder[1:]:
-            levels.append(block(_max_pool(levels[-1])))
+            levels.append(block(max_pool(levels[-1])))
         detector = self.detector(levels)
         weights = self.weights(levels)
         return Maps(detector.float(), weights.float(), [level.float() for level in levels])
@@ -130,14 +108,6 @@ class KeypointNetwork(nn.Module):
     def move_to(self, device: torch.device, dtype: torch.dtype = torch.float32) -> None:
         """Move the weights to `device`, with channels last, which halves the time on a CPU."""
         self.to(device, dtype, memory_format=torch.channels_last)  # type: ignore[call-overload]
-
-
-def _max_pool(x: Tensor) -> Tensor:
-    """2 × 2 max-pooling. Torch's own also finds the indices, which only training needs."""
-    if x.requires_grad:
-        return functional.max_pool2d(x, 2)
-    rows = torch.maximum(x[:, :, ::2], x[:, :, 1::2])
-    return torch.maximum(rows[..., ::2], rows[..., 1::2])
 
 
 def chosen_device(name: str) -> torch.device:

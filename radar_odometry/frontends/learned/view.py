@@ -14,6 +14,7 @@ from radar_odometry.preprocessing.noise import power_above_floor
 from radar_odometry.scan import Scan
 
 _COUNTS_PER_UNIT = 50.0  # brings echoes to the order of 1; the weights are trained for this scale
+_RAW_COUNTS_PER_UNIT = 255.0  # the papers' scale
 _VALID_FACTOR = 3.0  # β of HERO IV-B: a valid bin exceeds this multiple of its ray's mean
 _VALID_COUNTS = 22.0  # noise alone is this far above its median in under 0.1 % of the bins
 
@@ -30,7 +31,7 @@ class View:
     grid: Grid
     T_radar_view: Floats
     image: Floats
-    """(size, size), power above the scan's own noise floor."""
+    """(size, size), power above the scan's own noise floor, or the papers' raw power."""
     valid_cells: Bools
     """(cells,), row by row: whether a cell shows enough to give a keypoint (HERO IV-B)."""
 
@@ -38,19 +39,28 @@ class View:
     def from_scan(cls, scan: Scan, config: LearnedConfig, T_radar_view: Floats = ORIGIN) -> Self:
         """Draw a scan whose rays are all up-chirps, around the pose `T_radar_view` (3, 3)."""
         grid = Grid(config.image_size, config.resolution)
-        power = power_above_floor(scan)
+        if config.subtract_floor:
+            power = power_above_floor(scan)
+            counts_per_unit = _COUNTS_PER_UNIT
+            least_valid = _VALID_COUNTS
+        else:
+            power = scan.power.copy()
+            power[:, : scan.bins_within(np.inf).start] = 0
+            counts_per_unit = _RAW_COUNTS_PER_UNIT
+            least_valid = 0.0
         ray_means = cv2.reduce(power, 1, cv2.REDUCE_AVG, dtype=cv2.CV_32F)
-        thresholds = np.clip(_VALID_FACTOR * ray_means, _VALID_COUNTS, 255).astype(np.uint8)
+        thresholds = np.clip(_VALID_FACTOR * ray_means, least_valid, 255).astype(np.uint8)
         polar_mask = (power > thresholds).view(np.uint8) * np.uint8(255)
 
         # As two channels of one image, the power and the mask are resampled in one pass.
-        channels = cartesian_image(scan, cv2.merge([power, polar_mask]), grid, T_radar_view)
+        polar = cv2.merge([power, polar_mask])
+        channels = cartesian_image(scan, polar, grid, T_radar_view, config.subtract_floor)
         image, mask = channels.transpose(2, 0, 1)
 
         cells = grid.size // config.cell_size
         means = cv2.resize(mask.astype(np.float32), (cells, cells), interpolation=cv2.INTER_AREA)
         valid_cells = (means.ravel() / 255 >= config.min_valid_share) & bool(mask.any())
-        return cls(scan, grid, T_radar_view, image / np.float32(_COUNTS_PER_UNIT), valid_cells)
+        return cls(scan, grid, T_radar_view, image / np.float32(counts_per_unit), valid_cells)
 
     def to_metres(self, pixels: Floats) -> Floats:
         """Convert pixels (N, 2), as (column, row), to metres (N, 2) in the radar's frame."""

@@ -10,10 +10,13 @@ from safetensors.torch import save
 from torch import Tensor
 
 from radar_odometry.errors import InputError
+from radar_odometry.frontends.learned import authors
 from radar_odometry.frontends.learned.config import LearnedConfig
 from radar_odometry.frontends.learned.network import KeypointNetwork
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 1 lacks the entries of `_VERSION_1`, since it knew no other values for them."""
+_VERSION_1 = {"architecture": "unet", "subtract_floor": "True"}
 SHIPPED = Path(__file__).parents[2] / "weights"
 UNTRAINED = "untrained"
 
@@ -29,9 +32,16 @@ _USABLE_WEIGHTINGS = {
 def load_network(config: LearnedConfig) -> KeypointNetwork:
     """Load the network that `config.weights` names, and refuse one trained for other settings."""
     if config.weights == UNTRAINED:
-        return KeypointNetwork()
-    network, trained_for = read_network(config.weights)
-    if float(trained_for["resolution"]) != config.resolution:
+        return KeypointNetwork(architecture="light")
+    network, trained_for = read_network(config.weights, config.weighting)
+    if trained_for["subtract_floor"] != str(config.subtract_floor):
+        raise InputError(
+            f"the weights {config.weights} were trained with learned.subtract_floor="
+            f"{trained_for['subtract_floor'].lower()}; set that, or choose a method that has it: "
+            "it is false in the _paper methods alone"
+        )
+    # The authors' files do not record their resolution.
+    if float(trained_for.get("resolution", config.resolution)) != config.resolution:
         raise InputError(
             f"the weights {config.weights} were trained at {trained_for['resolution']} m a pixel, "
             f"not {config.resolution}; set learned.resolution to that, or train at yours"
@@ -45,13 +55,28 @@ def load_network(config: LearnedConfig) -> KeypointNetwork:
     return network
 
 
-def read_network(name: str) -> tuple[KeypointNetwork, dict[str, str]]:
-    """Read a network and its metadata. `name` is a path, or the name of shipped weights."""
+def read_network(name: str, weighting: str = "") -> tuple[KeypointNetwork, dict[str, str]]:
+    """Read a network and its metadata.
+
+    Args:
+        name: A path, or the name of shipped weights.
+        weighting: The weighting that is wanted, which an authors' file does not always show.
+    """
     shipped = SHIPPED / f"{name}.safetensors"
     path = shipped if shipped.is_file() else Path(name).expanduser()
+    if path.suffix.lower() in authors.SUFFIXES and not _is_safetensors(path):
+        network, trained_for = authors.read_authors_network(path, weighting)
+        seen_poses = str(trained_for == "score")
+        return network, {
+            "weighting": trained_for,
+            "subtract_floor": "False",
+            "seen_poses": seen_poses,
+        }
     tensors, metadata = read_tensors(path, "weights")
-    strides = (int(metadata.get(key, 1)) for key in ("detector_stride", "weight_stride"))
-    network = KeypointNetwork(0, *strides)
+    metadata = _VERSION_1 | metadata
+    detector_stride = int(metadata.get("detector_stride", 1))
+    weight_stride = int(metadata.get("weight_stride", 1))
+    network = KeypointNetwork(0, detector_stride, weight_stride, metadata["architecture"])
     expected = {key: tensor.shape for key, tensor in network.state_dict().items()}
     if {key: tensor.shape for key, tensor in tensors.items()} != expected:
         raise InputError(f"{path} holds weights for another network; make them with 'train'")
@@ -63,9 +88,11 @@ def weights_bytes(
     network: KeypointNetwork, config: LearnedConfig, notes: Mapping[str, str]
 ) -> bytes:
     """The content of a weights file. `notes` say how it was trained."""
-    inputs = {key: str(getattr(config, key)) for key in ("resolution", "cell_size", "weighting")}
+    keys = ("resolution", "cell_size", "weighting", "subtract_floor")
+    inputs = {key: str(getattr(config, key)) for key in keys}
     strides = {key: str(stride) for key, stride in network.strides.items()}
-    return tensor_bytes(network.state_dict(), "weights", {**notes, **inputs, **strides})
+    metadata = {**notes, **inputs, **strides, "architecture": network.architecture}
+    return tensor_bytes(network.state_dict(), "weights", metadata)
 
 
 def tensor_bytes(tensors: Mapping[str, Tensor], kind: str, metadata: Mapping[str, str]) -> bytes:
@@ -89,14 +116,22 @@ def read_tensors(path: Path, kind: str) -> tuple[dict[str, Tensor], dict[str, st
         ) from error
     if metadata.get("format") != f"radar_odometry {kind}":
         raise InputError(f"{path} is not a radar_odometry {kind} file; make one with 'train'")
-    if metadata.get("format_version") != str(FORMAT_VERSION):
+    if metadata.get("format_version") not in map(str, range(1, FORMAT_VERSION + 1)):
         raise InputError(
             f"{path} has {kind} format {metadata.get('format_version')}, and this release reads "
-            f"format {FORMAT_VERSION}; upgrade radar_odometry"
+            f"formats up to {FORMAT_VERSION}; upgrade radar_odometry"
         )
     if metadata.pop("sha256", None) != _checksum(tensors, metadata):
         raise InputError(f"{path} is corrupt: its checksum is wrong; restore it from a copy")
     return tensors, metadata
+
+
+def _is_safetensors(path: Path) -> bool:
+    """Whether the file begins as safetensors do: with a length of eight bytes, then JSON."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(10)[8:] == b'{"'
 
 
 def _checksum(tensors: Mapping[str, Tensor], metadata: Mapping[str, str]) -> str:

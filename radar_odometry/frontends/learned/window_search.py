@@ -17,7 +17,7 @@ def descriptor_lengths(levels: list[Floats]) -> Floats:
     squares = np.full((len(levels[0]),) * 2, 1e-12, np.float32)
     _add_squares(levels[0], squares)
     for level in levels[1:]:
-        _add_upsampled_squares(level, *_interpolation_table(len(level), len(squares)), squares)
+        _add_upsampled_squares(level, *interpolation_table(len(level), len(squares)), squares)
     return np.sqrt(squares)
 
 
@@ -46,13 +46,13 @@ def window_matches(
     _add_dots(levels[0], queries[0], corners, dots)
     for level, part in zip(levels[1:], queries[1:], strict=True):
         _add_upsampled_dots(
-            level, part, corners, *_interpolation_table(len(level), len(lengths)), dots
+            level, part, corners, *interpolation_table(len(level), len(lengths)), dots
         )
     moments = _softmax_moments(dots, lengths, corners, temperature)
     return moments[:, :2], moments[:, 2]
 
 
-def _interpolation_table(side: int, size: int) -> tuple[Ints, Floats]:
+def interpolation_table(side: int, size: int) -> tuple[Ints, Floats]:
     """For each pixel along a side, the cell before it and how far it is towards the next."""
     positions = np.clip((np.arange(size) + 0.5) * (side / size) - 0.5, 0, side - 1)
     cells = np.minimum(positions.astype(np.int64), side - 2)
