@@ -5,8 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from radar_odometry.cli.mapping_run import MappingRun
+from radar_odometry.core.arrays import Ints
 from radar_odometry.core.trajectory import Trajectory
-from radar_odometry.io.datasets import boreas
+from radar_odometry.io.datasets import boreas, boreas_localization
 from radar_odometry.io.datasets.image_folder import ImageFolder
 from radar_odometry.io.sequence import Sequence
 
@@ -22,9 +23,42 @@ def write_submissions(
     """Write the submissions below `out`, if `sequence` is one of Boreas."""
     if not isinstance(sequence, ImageFolder) or not sequence.kind.startswith(boreas.KIND):
         return
-    if len(trajectory) > 1:
-        folder = out / "boreas_submission"
-        folder.mkdir(exist_ok=True)
-        frames_ns = np.unique([stamp_ns for stamp_ns, _ in sequence.files])
-        boreas.write_submission(folder / f"{sequence.name}.txt", trajectory, frames_ns)
-        boreas.write_submission_metadata(folder / "metadata.yaml", sequence.kind, method, had_gyro)
+    if len(trajectory) < 2:
+        return
+    frames_ns = np.unique([stamp_ns for stamp_ns, _ in sequence.files])
+    folder = out / "boreas_submission"
+    folder.mkdir(exist_ok=True)
+    boreas.write_submission(folder / f"{sequence.name}.txt", trajectory, frames_ns)
+    boreas.write_submission_metadata(folder / "metadata.yaml", sequence.kind, method, had_gyro)
+
+    folder = out / "boreas_localization_submission"
+    if mapping and _write_localization(folder, sequence, trajectory, mapping, frames_ns):
+        metadata = folder / "metadata.yaml"
+        boreas_localization.write_submission_metadata(metadata, sequence.kind, method, had_gyro)
+
+
+def _write_localization(
+    folder: Path, sequence: Sequence, odometry: Trajectory, mapping: MappingRun, frames_ns: Ints
+) -> bool:
+    """Write the poses in a saved map of another drive, and return whether there were any."""
+    saved = mapping.saved_map
+    if not saved:
+        return False
+    stamps_ns = np.array([keyframe.stamp_ns for keyframe in saved.keyframes])
+    if np.isin(stamps_ns, frames_ns).any():
+        sequence.note("no Boreas localisation submission: the map was made from this sequence")
+        return False
+    in_map = mapping.live_trajectory(odometry)
+    if in_map is None:
+        sequence.note("no Boreas localisation submission: no scan was found in the map")
+        return False
+    folder.mkdir(exist_ok=True)
+    keyframes = Trajectory(stamps_ns, saved.poses)
+    path = folder / f"{sequence.name}.txt"
+    boreas_localization.write_submission(path, in_map, keyframes, frames_ns)
+    if unlocalized := len(frames_ns) - mapping.localized_count:
+        sequence.note(
+            f"Boreas localisation submission: {unlocalized} of {len(frames_ns)} scans were not "
+            "localised; odometry places them from the last fix before them, or else from the first"
+        )
+    return True

@@ -16,13 +16,14 @@ from radar_odometry.io.bags.bag_file import is_bag
 from radar_odometry.io.formats.trajectory_files import read_trajectory
 from radar_odometry.io.input_settings import InputSettings
 from radar_odometry.io.recognition import open_recording
+from radar_odometry.io.truth_checks import check_truth
 
 TimeOffsetOption = Annotated[
     float | None,
     typer.Option(
         metavar="SECONDS",
-        help="The truth's stamp minus the estimate's for the same instant; default: found for a "
-        "truth of positions only, and otherwise 0",
+        help="The truth's stamp minus the estimate's for the same instant; default: in run, "
+        "source.truth_time_offset if set; else found for a GPS or positions only, and otherwise 0",
     ),
 ]
 
@@ -37,7 +38,9 @@ def evaluate(
     time_offset: TimeOffsetOption = None,
 ) -> None:
     """Score a trajectory against the truth: KITTI drift, ATE and RPE."""
-    scored = score(trajectory_at(estimate), trajectory_at(truth), step, time_offset)
+    scored = score(
+        trajectory_at(estimate, is_estimate=True), trajectory_at(truth), step, time_offset
+    )
     if as_json:
         versioned = {"format_version": FORMAT_VERSION, **scored.figures, "notes": scored.notes}
         print(json.dumps(versioned, indent=2))
@@ -47,14 +50,17 @@ def evaluate(
         remark(f"note: {note}")
 
 
-def trajectory_at(path: Path) -> Trajectory:
-    """The poses in a file, a run's estimate, or a recording's truth."""
+def trajectory_at(path: Path, is_estimate: bool = False) -> Trajectory:
+    """The poses in a file, a run's estimate, or a recording's truth.
+
+    `is_estimate` is as for `read_trajectory`.
+    """
     if (path / TRAJECTORY_FILE).is_file():
-        return read_trajectory(path / TRAJECTORY_FILE)
+        return read_trajectory(path / TRAJECTORY_FILE, is_estimate=is_estimate)
     if not path.is_dir() and not is_bag(path):
-        return read_trajectory(path)
+        return read_trajectory(path, is_estimate=is_estimate)
     # No scan is read, so any sensor will do.
     truth = open_recording(path, InputSettings(sensor="oxford")).truth
     if truth is None:
         raise InputError(f"{path} has no ground truth; give a trajectory file")
-    return truth
+    return check_truth(truth)

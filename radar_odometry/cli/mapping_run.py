@@ -1,10 +1,14 @@
 """What `--mapping` and `--map` add to a run."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from radar_odometry.config import Config
+from radar_odometry.core.arrays import Floats
+from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.estimate import Estimate
 from radar_odometry.evaluation.run_folder import MappingResult
 from radar_odometry.mapping.export import save_with_exports
@@ -42,17 +46,52 @@ class MappingRun:
         self._state_counts = Counter[str]()
         self._has_saved_map = options.file is not None and not options.makes_file
         saved = read_map(options.file) if options.file and self._has_saved_map else None
+        self.saved_map = saved
+        """The map to localise in, as it was read; None without one."""
         self.mapper = KeyframeMapper(config, saved)
+        self._recorded_stamps_ns: dict[int, int] = {}
+        """Each scan's own stamp by its estimate's, where the two differ."""
+        self._corrections: list[Floats | None] = []
+        """`T_map_odom` as it was known at each scan."""
+
+    @property
+    def localized_count(self) -> int:
+        """How many scans had a fix in the saved map, or followed one closely."""
+        return self._state_counts["localized"]
+
+    def live_trajectory(self, odometry: Trajectory) -> Trajectory | None:
+        """`T_map_radar` at each pose of the odometry, as known then; None if it never was known.
+
+        Odometry carries the last known pose on, and the first one back to the start.
+        """
+        latest = next((T for T in self._corrections if T is not None), None)
+        if latest is None:
+            return None
+        poses = []
+        for T_map_odom, T_odom_radar in zip(self._corrections, odometry.poses, strict=True):
+            latest = latest if T_map_odom is None else T_map_odom
+            poses.append(latest @ T_odom_radar)
+        return Trajectory(odometry.stamps_ns, np.array(poses))
 
     def add(self, scan: Scan, estimate: Estimate) -> None:
         """Map one scan."""
         self.mapper.process(scan, estimate)
         self._state_counts[self.mapper.state] += 1
+        if estimate.stamp_ns != scan.stamp_ns:
+            self._recorded_stamps_ns[estimate.stamp_ns] = scan.stamp_ns
+        if self.saved_map:
+            self._corrections.append(self.mapper.T_map_odom)
 
     def finish(self, folder: Path) -> MappingResult:
         """Save the map, and return what the run's folder takes from it."""
         self.mapper.finish()
         map_ = self.mapper.map
+        # A saved keyframe names its scan, so it gets that scan's stamp, not the recovered one.
+        first_new = len(self.saved_map or ())
+        map_.keyframes[first_new:] = [
+            replace(new, stamp_ns=self._recorded_stamps_ns.get(new.stamp_ns, new.stamp_ns))
+            for new in map_.keyframes[first_new:]
+        ]
         options = self._options
         notes = []
         if options.mapping and map_:
@@ -63,7 +102,7 @@ class MappingRun:
             notes.append("no map: that takes two scans in a row that odometry can match")
         figures = {"loops": len(self.mapper.loops), "keyframes": len(map_)}
         if self._has_saved_map:
-            figures["localized"] = self._state_counts["localized"]
+            figures["localized"] = self.localized_count
             if not figures["localized"]:
                 notes.append(f"outside the map: no scan was found in {options.file}")
             elif outside := self._state_counts["outside"]:

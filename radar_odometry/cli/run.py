@@ -52,6 +52,8 @@ def run(
     config = options.config_from(
         config_file, settings, method=method, front_end=front_end, back_end=back_end, sensor=sensor
     )
+    if time_offset is None:
+        time_offset = config.hints.source.truth_time_offset or None
     recordings = list(dict.fromkeys(found for path in inputs for found in find_recordings(path)))
     names = _distinct_names(recordings)
     label = names[0] if len(names) == 1 else f"{len(names)}-sequences"

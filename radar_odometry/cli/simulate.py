@@ -3,18 +3,21 @@
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 
 from radar_odometry.cli.evaluate import trajectory_at
 from radar_odometry.cli.options import SetOption, assignments, check_unused, option_for
-from radar_odometry.cli.terminal import with_progress
+from radar_odometry.cli.terminal import remark, with_progress
 from radar_odometry.core.settings import settings_of
 from radar_odometry.core.trajectory import Trajectory
-from radar_odometry.errors import unknown_name
+from radar_odometry.errors import InputError, unknown_name
 from radar_odometry.io.datasets.oxford import write_sequence
 from radar_odometry.simulation import Drive, DriveConfig
 
 _DECLARED = settings_of(DriveConfig)
+_LONGEST_ROUTE_M = 1e6  # The world along a route is held in memory.
+_LONGEST_ROUTE_S = 86400.0  # a day, which is over 300,000 scans
 
 
 def simulate(
@@ -45,11 +48,25 @@ def simulate(
     check_unused(out)
 
     path = trajectory_at(route) if route else None
+    for note in path.notes if path else ():
+        remark(f"note: {note}")
     if path and "length" in values:
-        within = path.distances() <= config.length
-        path = Trajectory(path.stamps_ns[within], path.poses[within])
+        path = path.subset(path.distances() <= config.length)
+    if path:
+        _check_route(path)
     drive = Drive(config, path)
     stamps_ns, rates = drive.gyro()
     scans = with_progress(drive, len(drive), "simulating")
     write_sequence(out, scans, drive.truth, zip(stamps_ns.tolist(), rates.tolist(), strict=True))
     print(f"{len(drive)} scans over {drive.truth.distances()[-1]:.0f} m of {config.scene} in {out}")
+
+
+def _check_route(route: Trajectory) -> None:
+    """Refuse a route that only a damaged row can make so long."""
+    metres = route.distances()[-1]
+    seconds = np.ptp(route.stamps_ns) * 1e-9
+    if metres > _LONGEST_ROUTE_M or seconds > _LONGEST_ROUTE_S:
+        raise InputError(
+            f"the route is {metres / 1000:.4g} km long and takes {seconds / 3600:.4g} h, too much "
+            "to simulate; check its positions and times, or give --length"
+        )

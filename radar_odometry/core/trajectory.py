@@ -1,10 +1,10 @@
 """Planar poses at known times: an estimate, a ground truth or a route."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from radar_odometry.core.arrays import Floats, Ints
+from radar_odometry.core.arrays import Bools, Floats, Ints
 from radar_odometry.core.geometry import between, exp, log, path_lengths
 
 
@@ -20,6 +20,10 @@ class Trajectory:
     """False if the source gives positions only; the headings then follow the path."""
     notes: tuple[str, ...] = ()
     """What was assumed in reading it."""
+    from_gps: bool = False
+    """True for a GPS's or an INS's own log, whose clock and mount are not the radar's."""
+    other_readings: tuple["Trajectory", ...] = ()
+    """What else an ambiguous source may mean, such as millimetres instead of centimetres."""
 
     def __len__(self) -> int:
         return len(self.poses)
@@ -30,6 +34,20 @@ class Trajectory:
         fraction = (stamps_ns - self.stamps_ns[start]) / np.diff(self.stamps_ns)[start]
         steps = log(between(self.poses[start], self.poses[start + 1]))
         return self.poses[start] @ exp(fraction[:, None] * steps)
+
+    def subset(self, kept: Bools) -> "Trajectory":
+        """The poses for which `kept` (N,) is true."""
+        return replace(
+            self, stamps_ns=self.stamps_ns[kept], poses=self.poses[kept], other_readings=()
+        )
+
+    def with_notes(self, *notes: str) -> "Trajectory":
+        """A copy that also has these notes, each once, as its other readings do."""
+        return replace(
+            self,
+            notes=tuple(dict.fromkeys((*self.notes, *notes))),
+            other_readings=tuple(other.with_notes(*notes) for other in self.other_readings),
+        )
 
     def distances(self) -> Floats:
         """(N,), metres along the path up to each pose."""

@@ -6,14 +6,12 @@ from datetime import UTC, datetime
 import numpy as np
 
 from radar_odometry.core.arrays import Bools, Floats, Ints
-from radar_odometry.core.geometry import between, log, se2
+from radar_odometry.core.geometry import se2
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
-from radar_odometry.evaluation.metrics import absolute_error
 
 _END_TOLERANCE_NS = 10_000_000  # evo's default tolerance in matching stamps
 _LONGEST_GAP_NS = 2 * 10**9  # a 1 Hz GPS may miss one fix
-_MIRROR = np.diag([1.0, -1.0, 1.0])
 
 
 def paired(estimate: Trajectory, truth: Trajectory) -> tuple[Trajectory, Trajectory]:
@@ -47,40 +45,6 @@ def paired(estimate: Trajectory, truth: Trajectory) -> tuple[Trajectory, Traject
         replace(estimate, stamps_ns=stamps_ns, poses=estimate.poses[covered]),
         replace(truth, stamps_ns=stamps_ns, poses=poses),
     )
-
-
-def check_frames(estimate: Trajectory, truth: Trajectory) -> None:
-    """Raise if paired trajectories describe one drive in frames that do not agree."""
-    error = absolute_error(estimate.poses, truth.poses)
-    mirrored_error = absolute_error(_MIRROR @ estimate.poses @ _MIRROR, truth.poses)
-    ours, theirs = (log(between(t.poses[:-1], t.poses[1:])) for t in (estimate, truth))
-    has_headings = estimate.has_headings and truth.has_headings
-    # Along a straight road, drift alone can make the mirror image the better fit.
-    bends = np.linalg.eigvalsh(np.cov(truth.poses[:, :2, 2].T))[0] > 0.5**2
-    path_opposes = mirrored_error < error / 4 and bends
-    if path_opposes or (has_headings and _turns_oppose(ours[:, 2], theirs[:, 2])):
-        raise InputError(
-            "the truth looks mirrored: it turns left where the estimate turns right; negate its "
-            "y and yaw if its z points down, or set source.clockwise if the scans are the cause"
-        )
-    if has_headings:
-        # As complex numbers, the steps' inner product has the mean angle between them.
-        ours_xy = ours[:, 0] + 1j * ours[:, 1]
-        theirs_xy = theirs[:, 0] + 1j * theirs[:, 1]
-        agreement = np.vdot(ours_xy, theirs_xy)
-        angle = np.degrees(np.angle(agreement))
-        is_steady = abs(agreement) > 0.9 * np.linalg.norm(ours_xy) * np.linalg.norm(theirs_xy)
-        if is_steady and abs(angle) > 20 and np.abs(theirs_xy).sum() > 5:
-            raise InputError(
-                f"the truth moves {angle:.0f}° from the estimate's direction, each in its own "
-                "frame; give the truth in the radar's frame, or set source.zero_azimuth"
-            )
-
-
-def _turns_oppose(ours: Floats, theirs: Floats) -> bool:
-    """Whether the truth turns by over 10°, and the steps' yaws (N,) are clearly anticorrelated."""
-    sizes = np.linalg.norm(ours) * np.linalg.norm(theirs)
-    return bool(np.ptp(np.cumsum(theirs)) > np.radians(10) and ours @ theirs < -0.7 * sizes)
 
 
 def _check_units(estimate: Trajectory, truth: Trajectory) -> None:

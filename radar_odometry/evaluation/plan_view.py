@@ -3,6 +3,8 @@
 from io import BytesIO
 from typing import Any
 
+from radar_odometry.evaluation.fonts import fit_fonts
+
 ORANGE = "#ff8c32"
 GREEN = "#7ee787"
 PINK = "#ff7bd5"
@@ -22,6 +24,10 @@ def dark_figure(inches: tuple[float, float]) -> Any:
 
 def png_of(figure: Any, dpi: int) -> bytes:
     """The content of the figure's file."""
+    from matplotlib.text import Text
+
+    for text in figure.findobj(Text):
+        fit_fonts(text)
     content = BytesIO()
     figure.savefig(content, format="png", dpi=dpi)
     return content.getvalue()

@@ -19,6 +19,7 @@ from radar_odometry.evaluation.clock_steps import score_across_steps
 from radar_odometry.evaluation.pairing import covered_by
 from radar_odometry.evaluation.picture import aligned_truth, draw_run
 from radar_odometry.evaluation.radar_map import RadarMap, keyframe_map, strong_returns
+from radar_odometry.evaluation.readings import choose_reading
 from radar_odometry.evaluation.score import score, summary
 from radar_odometry.evaluation.timeline import draw_timeline
 from radar_odometry.evaluation.tracking import (
@@ -29,6 +30,7 @@ from radar_odometry.evaluation.tracking import (
 )
 from radar_odometry.io.formats.trajectory_files import tum_line, write_tum
 from radar_odometry.io.sequence import Sequence
+from radar_odometry.io.truth_checks import check_truth
 from radar_odometry.scan import Scan
 
 FORMAT_VERSION = 1
@@ -129,10 +131,12 @@ class RunFolder:
         truth = None
         try:
             if sequence.truth:
+                checked = choose_reading(trajectory, check_truth(sequence.truth), time_offset_s)
+                notes += checked.notes
                 steps = [i for i, flags in enumerate(self._flags) if Flag.CLOCK_STEP in flags]
-                scored, truth = score_across_steps(trajectory, steps, sequence.truth, time_offset_s)
+                scored, truth = score_across_steps(trajectory, steps, checked, time_offset_s)
                 figures |= scored.figures
-                notes += scored.notes
+                notes += [note for note in scored.notes if note not in checked.notes]
                 wrong = wrong_seconds_percent(trajectory, self._statuses, truth, 0.0)
                 if wrong is not None:
                     figures["wrong_seconds_percent"] = wrong
@@ -140,7 +144,7 @@ class RunFolder:
                     optimized = score(mapped.trajectory, truth, time_offset_s=0.0)
                     figures["ate_optimized_m"] = optimized.figures["ate_m"]
             elif time_offset_s is not None:
-                notes.append("--time-offset is unused: the recording has no truth")
+                notes.append("the truth's time offset is unused: the recording has no truth")
         except InputError as error:
             notes.append(f"not scored: {error}")
 

@@ -1,8 +1,11 @@
 """Every figure that applies to an estimate and its truth."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
+
+from radar_odometry.core.geometry import yaw_of
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
 from radar_odometry.evaluation.clock_offset import (
@@ -11,10 +14,21 @@ from radar_odometry.evaluation.clock_offset import (
     on_estimate_clock,
 )
 from radar_odometry.evaluation.metrics import DEFAULT_STEP, absolute_error, drift, step_errors
-from radar_odometry.evaluation.pairing import check_frames, covered_by, paired
+from radar_odometry.evaluation.miscalibration import (
+    LARGEST_SCORED_ANGLE,
+    angle_note,
+    calibration_notes,
+    check_frames,
+    travel_angle,
+)
+from radar_odometry.evaluation.pairing import covered_by, paired
+from radar_odometry.evaluation.readings import choose_reading
+from radar_odometry.io.truth_checks.headings import is_constant
 
 _FAR_BETTER = 0.5  # of the ATE; shifting a truth that is on time gains far less
 _LEAST_GAIN_M = 0.1  # of ATE; about the noise of the Oxford truth over one step
+_NO_BETTER = 0.95  # of the ATE; drift alone lets a shift gain a few percent
+_MIRROR = np.diag([1.0, -1.0, 1.0])
 
 
 @dataclass(frozen=True)
@@ -43,8 +57,9 @@ def score(
         truth: On its own clock.
         step: Poses between the starts of drift segments.
         time_offset_s: The truth's stamp minus the estimate's for the same instant. If None, it is
-            searched for where the truth has positions only, and is zero otherwise.
+            searched for where the truth has positions only or is a GPS's, and is zero otherwise.
     """
+    truth = choose_reading(estimate, truth, time_offset_s)
     if not (estimate.has_times and truth.has_times):
         if time_offset_s:
             raise InputError(
@@ -54,7 +69,7 @@ def score(
         return _score_on_one_clock(estimate, truth, step)
     if time_offset_s is not None:
         return _score_at_offset(estimate, truth, step, time_offset_s)
-    if truth.has_headings:
+    if truth.has_headings and not truth.from_gps:
         return _score_unshifted(estimate, truth, step)
     return _score_at_best_offset(estimate, truth, step)
 
@@ -73,6 +88,10 @@ def summary(figures: Mapping[str, float]) -> str:
 def _score_at_best_offset(estimate: Trajectory, truth: Trajectory, step: int) -> Score:
     found = find_clock_offset(estimate, truth)
     if found is None:
+        # A mirror image fits at no offset, and at a wrong one it is not recognised.
+        mirrored = replace(estimate, poses=_MIRROR @ estimate.poses @ _MIRROR)
+        if mirror_offset := find_clock_offset(mirrored, truth):
+            check_frames(*paired(estimate, on_estimate_clock(truth, mirror_offset.seconds)))
         note = (
             f"no clock offset within ±{MAX_OFFSET_S:g} s stands out, so none is applied: the drive "
             "is too short, too steady or tracked too badly to show one; give --time-offset if you "
@@ -81,12 +100,23 @@ def _score_at_best_offset(estimate: Trajectory, truth: Trajectory, step: int) ->
         return _with_note(_score_at_offset(estimate, truth, step, 0.0), note)
     scored = _score_at_offset(estimate, truth, step, found.seconds)
     if found.is_unique:
-        return scored
+        return _unshifted_if_as_good(estimate, truth, step, scored)
     # The mirror image of a slalom is the same slalom half a period later.
     if covered_by(truth, estimate.stamps_ns).sum() > 1:
         check_frames(*paired(estimate, truth))
     note = "several clock offsets fit, and the smallest is applied; give --time-offset to choose"
     return _with_note(scored, note)
+
+
+def _unshifted_if_as_good(
+    estimate: Trajectory, truth: Trajectory, step: int, shifted: Score
+) -> Score:
+    """The score at offset 0 if the shift is less than a step and gains next to nothing."""
+    if abs(shifted.time_offset_s) * 1e9 < np.median(np.diff(estimate.stamps_ns)):
+        unshifted = _score_at_offset(estimate, truth, step, 0.0)
+        if shifted.figures["ate_m"] > _NO_BETTER * unshifted.figures["ate_m"]:
+            return unshifted
+    return shifted
 
 
 def _score_unshifted(estimate: Trajectory, truth: Trajectory, step: int) -> Score:
@@ -118,9 +148,13 @@ def _score_at_offset(estimate: Trajectory, truth: Trajectory, step: int, offset_
 
 def _score_on_one_clock(estimate: Trajectory, truth: Trajectory, step: int) -> Score:
     ours, theirs = paired(estimate, truth)
-    check_frames(ours, theirs)
-    figures = {}
     notes = [*estimate.notes, *truth.notes]
+    if reason := _why_headings_cannot_compare(ours, theirs):
+        ours = replace(ours, has_headings=False)
+        notes.append(reason)
+    check_frames(ours, theirs)
+    notes += calibration_notes(ours, theirs)
+    figures = {}
     if len(ours) < len(estimate):
         notes.append(f"the truth covers {len(ours)} of {len(estimate)} poses; only those count")
     has_headings = ours.has_headings and theirs.has_headings
@@ -139,6 +173,17 @@ def _score_on_one_clock(estimate: Trajectory, truth: Trajectory, step: int) -> S
         figures["rpe_m"] = float(metres.mean())
         figures["rpe_deg"] = float(degrees.mean())
     return Score(figures, tuple(notes))
+
+
+def _why_headings_cannot_compare(estimate: Trajectory, truth: Trajectory) -> str:
+    """A note if a pair's headings say nothing about the odometry; otherwise empty."""
+    if not (estimate.has_headings and truth.has_headings):
+        return ""
+    true_turn = np.ptp(np.unwrap(yaw_of(truth.poses)))
+    if is_constant(yaw_of(estimate.poses)) and true_turn > np.radians(1):
+        return "the estimate's headings never change, so only its positions are used"
+    angle = travel_angle(estimate, truth)
+    return angle_note(angle) if truth.from_gps and abs(angle) > LARGEST_SCORED_ANGLE else ""
 
 
 def _with_note(scored: Score, note: str) -> Score:

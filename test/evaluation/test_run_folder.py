@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -23,8 +24,8 @@ GPS = Trajectory(STAMPS_NS + 3 * 10**9, se2(70, 20, 1.0) @ POSES, has_headings=F
 RED = (0x49, 0x51, 0xF8)  # as OpenCV reads it
 
 
-def finished(folder, stamps_ns=STAMPS_NS, poses=POSES, coasting=(), mapped=None):
-    """The metrics of a run with these estimates, whose truth is `GPS`."""
+def finished(folder, stamps_ns=STAMPS_NS, poses=POSES, coasting=(), mapped=None, truth=GPS):
+    """The metrics of a run with these estimates."""
     azimuths = np.linspace(0, 2 * np.pi, 16, endpoint=False)
     scan = Scan(1, np.zeros((16, 200), np.uint8), azimuths, np.zeros(16), np.ones(16), Sensor())
     run = RunFolder(folder, Config.load({}))
@@ -32,7 +33,7 @@ def finished(folder, stamps_ns=STAMPS_NS, poses=POSES, coasting=(), mapped=None)
         status = Status.COASTING if index in coasting else Status.TRACKING
         status = status if index else Status.INITIALIZING
         run.add(scan, Estimate(stamp_ns, pose, np.ones(3), np.eye(3), np.eye(3), status), 0.01)
-    sequence = SimpleNamespace(name="drive", sensor=Sensor(), skipped=0, truth=GPS, remarks=list)
+    sequence = SimpleNamespace(name="drive", sensor=Sensor(), skipped=0, truth=truth, remarks=list)
     return run.finish(sequence, mapped)
 
 
@@ -91,3 +92,13 @@ def test_the_truths_rates_are_those_of_its_circle_and_unknown_in_a_gap():
     speeds, yaw_rates = true_rates(truth, STAMPS_NS[[20, 80]])
     assert_allclose(speeds, [5.0, np.nan], atol=0.01)
     assert_allclose(yaw_rates, [0.1, np.nan])
+
+
+def test_a_runs_notes_name_the_truths_repairs_and_a_mirror_image(tmp_path):
+    poses = se2(6e5, 5e6, 0.0) @ POSES
+    poses[:4] = np.eye(3)
+    mirror = np.diag([1.0, -1.0, 1.0])
+    finished(tmp_path, poses=mirror @ POSES @ mirror, truth=Trajectory(STAMPS_NS, poses))
+    notes = json.loads((tmp_path / "metrics.json").read_text())["notes"]
+    assert "4 of 160 positions are left out" in notes[0] and "never change" in notes[1]
+    assert "source.clockwise" in notes[2] and "source.z_down" in notes[2]

@@ -70,10 +70,10 @@ X, Y, YAW = xy_yaw(TRUTH.poses).T
     [
         (replace(TRUTH, stamps_ns=TRUTH.stamps_ns + 3600 * 10**9), "do not overlap"),
         (replace(TRUTH, stamps_ns=(TRUTH.stamps_ns - START_NS) * 1000), "another unit"),
-        (replace(TRUTH, poses=se2(X, -Y, -YAW)), "mirrored"),
+        (replace(TRUTH, poses=se2(X, -Y, -YAW)), "mirrored.*source.clockwise.*source.z_down"),
         (replace(TRUTH, poses=se2(Y, X, 0), has_headings=False), "mirrored"),
         (replace(TRUTH, poses=se2(X, Y, -YAW)), "mirrored"),
-        (replace(TRUTH, poses=se2(X, Y, YAW - np.pi / 2)), "90° from"),
+        (replace(TRUTH, poses=se2(X, Y, YAW - np.pi / 2)), "90° from.*calibrate"),
         (replace(driven(50), has_times=False), "400 rows and the truth 200"),
     ],
 )

@@ -95,7 +95,7 @@ def test_tum_times_in_another_unit_are_converted_with_a_note(tmp_path):
     [
         ("", "no rows of numbers"),
         (TUM + "1600000009.0 1 2\n", "line 7: it has 3 values"),
-        (TUM.replace("2.500000", "nan"), "line 2: column 2 holds 'nan'"),
+        (TUM.replace("2.500000", "2.5o"), "line 2: column 2 holds '2.5o'"),
         (TUM.replace("2.500000", "2e300"), "line 2: .* too large"),
         (TUM.replace("2.500000", "2e-" + "9" * 20), "line 2: .* not a number"),
         ("source_timestamp,destination_timestamp,x,y,yaw\n1,2,3,0,0\n", "must be later"),

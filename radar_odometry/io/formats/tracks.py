@@ -18,6 +18,8 @@ _HEADING_BASELINE = 2.0
 def east_north(degrees: Floats, source: Path) -> Floats:
     """Project GPS fixes onto the plane that touches the Earth at the first one.
 
+    A first fix that is far from the others, as a receiver's 0, 0 is, is not taken for that.
+
     Args:
         degrees: (N, 2), latitude and longitude.
         source: The file to name in an error.
@@ -27,12 +29,22 @@ def east_north(degrees: Floats, source: Path) -> Floats:
     """
     if (np.abs(degrees) > [90, 360]).any():
         raise InputError(f"{source}: latitude and longitude must be in degrees")
-    latitude, longitude = np.radians(degrees - [0, degrees[0, 1]]).T
+    first = _first_real_fix(degrees)
+    latitude, longitude = np.radians(degrees - [0, degrees[first, 1]]).T
     radius = _EQUATORIAL_RADIUS / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(latitude) ** 2)
     outward = radius * np.cos(latitude) * np.cos(longitude)
     up_axis = radius * (1 - _ECCENTRICITY_SQUARED) * np.sin(latitude)
-    north = np.cos(latitude[0]) * up_axis - np.sin(latitude[0]) * outward
-    return np.c_[radius * np.cos(latitude) * np.sin(longitude), north - north[0]]
+    north = np.cos(latitude[first]) * up_axis - np.sin(latitude[first]) * outward
+    return np.c_[radius * np.cos(latitude) * np.sin(longitude), north - north[first]]
+
+
+def _first_real_fix(degrees: Floats) -> int:
+    """The index of the first fix (N, 2) that is within a degree of the median one."""
+    distinct = np.unique(degrees[degrees.any(axis=1)], axis=0)
+    if not len(distinct):
+        return 0
+    is_near = (np.abs(degrees - distinct[len(distinct) // 2]) < 1).all(axis=1)
+    return int(np.argmax(is_near))
 
 
 def poses_along(positions: Floats) -> Floats:

@@ -1,0 +1,107 @@
+"""Reads a file's positions, in metres or degrees, and the column of headings that it may have."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from radar_odometry.core.arrays import Bools, Floats
+from radar_odometry.core.geometry import se2, yaw_of
+from radar_odometry.core.trajectory import Trajectory
+from radar_odometry.errors import InputError
+from radar_odometry.io.formats.samples import Samples
+from radar_odometry.io.formats.tracks import east_north, poses_along
+from radar_odometry.io.truth_checks.headings import (
+    Travel,
+    make_counter_clockwise,
+    without_headings,
+)
+from radar_odometry.io.truth_checks.length_units import MAX_SPEED, cruising_speed
+from radar_odometry.io.truth_checks.strays import drop_strays
+
+_FULL_TURN = 2 * np.pi + 0.01  # radians, with room for rounding
+_LEAST_STRETCH = 1.1  # of a path by swapped degrees; drift and a GPS's noise stay well below
+
+
+@dataclass(frozen=True)
+class HeadingColumn:
+    """What a header says about the third of the samples' values."""
+
+    unit: str
+    """deg, rad or empty."""
+    is_yaw: bool
+    """Whether it is a planar pose's yaw. Any other is used only if the path confirms it."""
+
+
+def from_metres(samples: Samples, heading: HeadingColumn | None = None) -> Trajectory:
+    """A trajectory from samples of x, y and perhaps a heading."""
+    positions = samples.values[:, :2]
+    if heading is None:
+        return replace(samples.trajectory(poses_along(positions)), has_headings=False)
+    source = samples.source
+    travel = Travel(positions)
+    angles = samples.values[:, 2]
+    if _is_in_degrees(angles, heading.unit, travel):
+        angles = np.radians(angles)
+        samples = samples.with_notes(f"the headings in {source.name} were read as degrees")
+    trajectory = samples.trajectory(se2(positions[:, 0], positions[:, 1], angles))
+    trajectory = make_counter_clockwise(trajectory, source)
+    if heading.is_yaw:
+        return trajectory
+    if travel.follows(yaw_of(trajectory.poses)):
+        return replace(trajectory, from_gps=True)
+    note = f"the path in {source.name} does not confirm its headings, so only positions are used"
+    return without_headings(trajectory, note)
+
+
+def from_degrees(samples: Samples, heading: HeadingColumn | None = None) -> Trajectory:
+    """A trajectory from samples of latitude, longitude and perhaps a heading."""
+    path = samples.rows[0].path
+    if np.mean(_is_on_earth(np.unique(samples.values[:, :2], axis=0))) < 0.5:
+        raise InputError(f"{path}: latitude and longitude must be in degrees, and in that order")
+    degrees = samples.values[:, :2]
+    samples = samples.without(~_is_on_earth(degrees) | ~degrees.any(axis=1), "have no fix")
+    values = np.c_[east_north(samples.values[:, :2], path), samples.values[:, 2:]]
+    return replace(from_metres(replace(samples, values=values), heading), from_gps=True)
+
+
+def unnamed_degrees(
+    samples: Samples, longitude_first: bool, heading: HeadingColumn | None = None
+) -> list[Trajectory]:
+    """The readings of two columns as latitude and longitude, the likelier first.
+
+    There are none unless the values give a speed that a vehicle can have. Metres never do, since a
+    degree is over 100 km.
+    """
+    distinct = np.unique(samples.values[:, :2], axis=0)
+    middle = np.median(distinct, axis=0)
+    if len(distinct) < 2 or np.abs(middle).max() < 1:  # Local frames start here, in the open sea.
+        return []
+    swapped = replace(samples, values=np.c_[samples.values[:, 1::-1], samples.values[:, 2:]])
+    orders = [(samples, "latitude and longitude"), (swapped, "longitude and latitude")]
+    readings = []
+    for ordered, words in reversed(orders) if longitude_first else orders:
+        note = f"the positions in {samples.rows[0].path.name} were read as {words}, in degrees"
+        with suppress(InputError):
+            track = drop_strays(from_degrees(ordered.with_notes(note), heading), samples.source)
+            keeps_most = len(np.unique(track.poses[:, :2, 2], axis=0)) > 0.8 * (len(distinct) - 1)
+            if keeps_most and 0 < cruising_speed(track) <= MAX_SPEED:
+                readings.append(track)
+    # Where swapping only mirrors the path, it would hide an estimate that is mirrored.
+    cosines = np.abs(np.cos(np.radians(middle)))
+    return readings if cosines.max() > _LEAST_STRETCH * cosines.min() else readings[:1]
+
+
+def _is_on_earth(degrees: Floats) -> Bools:
+    return (np.abs(degrees) <= [90, 360]).all(axis=1)
+
+
+def _is_in_degrees(angles: Floats, unit: str, travel: Travel) -> bool:
+    """Decide by the path if it clearly shows the unit, then by the header, then by the size."""
+    as_radians = min(angles, -angles, key=travel.misfit)
+    as_degrees = min(np.radians(angles), -np.radians(angles), key=travel.misfit)
+    if travel.prefers(as_degrees, as_radians):
+        return True
+    if travel.prefers(as_radians, as_degrees):
+        return False
+    return unit == "deg" if unit else bool(np.abs(angles).max() > _FULL_TURN)
