@@ -23,12 +23,15 @@ setup(
     license=MANIFEST.findtext("license"),
     python_requires=">=3.11",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={NAME: ["py.typed", "presets/*.yaml", "weights/*.safetensors"]},
+    package_data={
+        NAME: ["py.typed", "presets/*.yaml", "presets/training/*.yaml", "weights/*.safetensors"]
+    },
     include_package_data=False,
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
         shared("config", "*.yaml"),
+        shared("config/training", "*.yaml"),
         shared("examples", "*.yaml"),
         shared("launch", "*.launch.py"),
         shared("rviz", "*.rviz"),

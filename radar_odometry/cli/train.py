@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 from tempfile import TemporaryFile
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 from rich.progress import Progress
@@ -13,49 +13,47 @@ from radar_odometry.cli.options import (
     SensorOption,
     SetOption,
     assignments,
-    config_from,
 )
-from radar_odometry.core.settings import settings_of
-from radar_odometry.errors import InputError, unknown_name
+from radar_odometry.cli.terminal import remark
+from radar_odometry.config import SETTINGS, Config
+from radar_odometry.config.file_settings import check_parts_fit, read_for_command_line
+from radar_odometry.errors import InputError
 from radar_odometry.frontends.learned import require_torch
-from radar_odometry.training.config import TrainConfig
+from radar_odometry.training.config import TRAIN_SETTINGS
 
 
 def train(
     inputs: Annotated[list[Path], typer.Argument(help="Recordings, or folders of them")],
     out: Annotated[Path, typer.Option(help="The run's folder. A run that is in it is resumed")],
     method: Annotated[
-        str | None, typer.Option(help="hero (the default) or under_the_radar")
+        str | None, typer.Option(help="hero (the default), under_the_radar, or either with _paper")
     ] = None,
     validation: Annotated[
         list[Path] | None,
         typer.Option(help="Recordings to validate on. Default: each input's end"),
     ] = None,
     init: Annotated[
-        str | None, typer.Option(help="Weights to start from: hero, under_the_radar or a file")
+        str | None, typer.Option(help="Weights to start from: a learned method's name or a file")
     ] = None,
     sensor: SensorOption = None,
     config_file: ConfigOption = None,
     settings: SetOption = None,
 ) -> None:
     """Train the keypoint network on recordings."""
-    given = assignments(settings)
-    options = _train_config(
-        {key: given.pop(key) for key in list(given) if key.startswith("train.")}
-    )
-    method = method or given.get("method") or (None if config_file else "hero")
-    config = config_from(
-        config_file, [f"{k}={v}" for k, v in given.items()], method=method, sensor=sensor
-    )
+    given = _read_settings(config_file, settings, method)
+    train_values = {key: given.pop(key) for key in list(given) if key.startswith("train.")}
+    config = Config.load(given | ({"sensor": sensor} if sensor else {}))
     if config.front_end != "learned":
         raise InputError(
             f"method {config.method} has nothing to train; choose hero or under_the_radar"
         )
     require_torch()
     from radar_odometry.training.checkpoint import WEIGHTS, Validation
+    from radar_odometry.training.defaults import train_config
     from radar_odometry.training.loop import Trainer
     from radar_odometry.training.recordings import read_recordings, split
 
+    options = train_config(config.method, train_values, out)
     trainer = Trainer(config, options, init)
     # Of several processes that train together, only the first shows the bar and the result.
     is_rank_zero = os.environ.get("RANK", "0") == "0"
@@ -88,11 +86,18 @@ def train(
         print(f"kept step {best.step}; use it with --set learned.weights={out / WEIGHTS}")
 
 
-def _train_config(given: dict[str, str]) -> TrainConfig:
-    known = {f"train.{name}": declared for name, declared in settings_of(TrainConfig).items()}
-    for key in given.keys() - known.keys():
-        raise unknown_name("setting", key, known)
-    values: dict[str, Any] = {
-        key.removeprefix("train."): known[key].parsed(key, text) for key, text in given.items()
-    }
-    return TrainConfig(**values)
+def _read_settings(
+    file: Path | None, texts: list[str] | None, method: str | None
+) -> dict[str, object]:
+    """The values of `--config`, changed by `--set` and `--method`, with those of `train.*`."""
+    given: dict[str, object] = {k.strip().lower(): v for k, v in assignments(texts).items()}
+    if method:
+        given["method"] = method
+    if file is None:
+        return {"method": "hero", **given}
+    saved = read_for_command_line(file, SETTINGS | TRAIN_SETTINGS)
+    values = {"method": "hero", **saved.values, **given}
+    check_parts_fit(file, saved.values, str(values["method"]).strip().lower())
+    for warning in saved.warnings:
+        remark(f"warning: {warning}")
+    return values

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from radar_odometry.core.settings import Section, setting
+from radar_odometry.core.settings import Section, setting, settings_of
 from radar_odometry.errors import InputError
 from radar_odometry.frontends.learned.config import (
     ARCHITECTURES,
@@ -45,7 +45,7 @@ class TrainConfig(Section):
     rotation: float = setting(0.15, "Largest random turn between two scans", "rad", (0.0, 3.1416))
     architecture: str = setting(
         "auto",
-        "light, or the papers' unet; auto: that of --init, or else light",
+        "light, or the papers' unet; auto: that of --init, or else the method's",
         choices=("auto", *ARCHITECTURES),
     )
     detector_stride: int = setting(
@@ -88,3 +88,6 @@ class TrainConfig(Section):
         for key in ("detector_stride", "weight_stride"):
             if getattr(self, key) not in STRIDES:
                 raise InputError(f"train.{key} must be 1, 2 or 4, not {getattr(self, key)}")
+
+
+TRAIN_SETTINGS = {f"train.{name}": declared for name, declared in settings_of(TrainConfig).items()}

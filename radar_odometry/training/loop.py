@@ -18,6 +18,7 @@ from radar_odometry.frontends.learned.network import (
     KeypointNetwork,
     chosen_device,
     has_fast_bfloat16,
+    keep_freed_memory,
 )
 from radar_odometry.frontends.learned.weights import read_network, weights_bytes
 from radar_odometry.training.checkpoint import (
@@ -62,7 +63,7 @@ class Trainer:
         self.scheme: Scheme = scheme(config, train)
         initial, notes = read_network(init, learned.weighting) if init else (None, {})
         if train.architecture == "auto":
-            train = replace(train, architecture=initial.architecture if initial else "light")
+            train = replace(train, architecture=_default_architecture(config, initial))
         self._train = train
         self.network = KeypointNetwork(
             train.seed, train.detector_stride, train.weight_stride, train.architecture
@@ -72,6 +73,7 @@ class Trainer:
         # The running means of the batch normalisation carry over only to the same kind of image.
         self._has_statistics = notes.get("subtract_floor") == str(learned.subtract_floor)
         self.network.move_to(self._device)
+        keep_freed_memory()
         self._seen_poses = needs_truth(config) or notes.get("seen_poses") == "True"
 
     def run(
@@ -180,6 +182,12 @@ class Trainer:
         outcome = self.scheme.evaluate(window, features, rng)
         zero = 0 * (maps.detector.mean() + maps.weights.mean())
         return outcome, zero
+
+
+def _default_architecture(config: Config, initial: KeypointNetwork | None) -> str:
+    if initial:
+        return initial.architecture
+    return "unet" if config.method.endswith("_paper") else "light"
 
 
 @contextmanager

@@ -14,7 +14,11 @@ from radar_odometry.frontends.learned.features import (
     match_densely,
     match_near_guess,
 )
-from radar_odometry.frontends.learned.network import chosen_device, has_fast_bfloat16
+from radar_odometry.frontends.learned.network import (
+    chosen_device,
+    has_fast_bfloat16,
+    keep_freed_memory,
+)
 from radar_odometry.frontends.learned.view import View
 from radar_odometry.frontends.learned.weights import load_network
 from radar_odometry.preprocessing.distortion import with_up_chirps
@@ -37,6 +41,7 @@ class Learned:
         self._dtype = torch.bfloat16 if use_bfloat16 else torch.float32
         self._network = load_network(config)
         self._network.freeze(self._device, self._dtype)
+        keep_freed_memory()
 
     @torch.no_grad()
     def describe(self, scan: Scan, twist: Floats, T_odom_radar: Floats = ORIGIN) -> Features | None:

@@ -3,6 +3,7 @@
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -15,6 +16,8 @@ from radar_odometry.frontends.learned.layers import (
     UNetDecoder,
     max_pool,
 )
+
+_LARGEST_KEPT_BLOCK = 31 * 2**20  # bytes; glibc does not adapt to blocks over 32 MiB
 
 
 class Maps(NamedTuple):
@@ -108,6 +111,16 @@ class KeypointNetwork(nn.Module):
     def move_to(self, device: torch.device, dtype: torch.dtype = torch.float32) -> None:
         """Move the weights to `device`, with channels last, which halves the time on a CPU."""
         self.to(device, dtype, memory_format=torch.channels_last)  # type: ignore[call-overload]
+
+
+def keep_freed_memory() -> None:
+    """Keep the C library from handing the network's buffers back to the system after each image.
+
+    Fetching those pages again takes a quarter of the light network's time. glibc keeps up to twice
+    the size of the largest block that it has seen freed, so this frees a large one. It is never
+    written to, and so costs no memory itself.
+    """
+    np.empty(_LARGEST_KEPT_BLOCK, np.uint8)
 
 
 def chosen_device(name: str) -> torch.device:
