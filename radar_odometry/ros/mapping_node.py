@@ -58,7 +58,7 @@ class MappingNode(BaseNode):
         self._saved_keyframes = len(self._mapper.map)
         warm_up(config)
 
-        self._frames = StaticFrames()
+        self._frames = StaticFrames(config.source.z_down)
         self._pairs = ScanPairs()
         self._odom_frame = ""
         self._base_frame = ""

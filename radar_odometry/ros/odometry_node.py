@@ -9,13 +9,14 @@ from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
 from radar_odometry.errors import InputError, OutOfOrderError
-from radar_odometry.io.frames import StaticFrames, spatial
+from radar_odometry.io.frames import spatial
 from radar_odometry.odometry import Odometry
 from radar_odometry.ros.diagnostics import Diagnostics
 from radar_odometry.ros.displays import Displays
 from radar_odometry.ros.gyro_input import GyroInput
 from radar_odometry.ros.messages import build
 from radar_odometry.ros.mount import Mount, mount_between
+from radar_odometry.ros.node_frames import NodeFrames
 from radar_odometry.ros.parameters import OutputConfig, declare_settings
 from radar_odometry.ros.restarts import Restarts
 from radar_odometry.ros.runtime import LATCHED, BaseNode, create_wall_timer, run_node
@@ -39,7 +40,7 @@ class OdometryNode(BaseNode):
         self._odometry = Odometry(config)
         self._odometry.warm_up()
 
-        self._frames = StaticFrames()
+        self._frames = NodeFrames(self, config.source.z_down)
         self._mount_fault = ""
         self._restarts = Restarts()
         self._resets = 0
@@ -52,8 +53,12 @@ class OdometryNode(BaseNode):
         self.get_logger().info(f"ready: {config.method} ({config.front_end}, {config.back_end})")
 
     @property
+    def _scan_frame(self) -> str:
+        return self._frames.scan_frame(self._input.frame, self._output.base_frame)
+
+    @property
     def _base_frame(self) -> str:
-        return self._output.base_frame or self._input.frame
+        return self._output.base_frame or self._scan_frame
 
     def _step(self) -> None:
         """Process the newest scan, once the sensor and its mount are known."""
@@ -84,7 +89,7 @@ class OdometryNode(BaseNode):
                 self._process(first_scan, mount, arrival_ns)
 
     def _process(self, scan: Scan, mount: Mount, arrival_ns: int) -> None:
-        for reading in self._gyro.take(self._input.frame):
+        for reading in self._gyro.take(self._scan_frame):
             self._odometry.add_gyro(*reading)
         start = time.perf_counter()
         estimate = self._odometry.process(scan, clock_may_step_back=True)
@@ -101,7 +106,7 @@ class OdometryNode(BaseNode):
         self._diagnostics.add(estimate, (time.time_ns() - arrival_ns) * 1e-9, method_seconds)
         if self._output.publish_tf:
             self._tf.publish(build.transforms(*stamp_and_frames, spatial(base.T_odom_base)))
-        self._displays.publish(scan, self._input.frame, estimate, base.T_odom_base)
+        self._displays.publish(scan, self._scan_frame, estimate, base.T_odom_base)
 
     def _reset(self) -> None:
         self._odometry.reset()
