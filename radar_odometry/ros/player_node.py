@@ -47,6 +47,7 @@ class PlayerNode(BaseNode):
         self._odometry_stamp_ns = 0
         self._odometry_count = 0
         self._started_at = 0.0
+        self._logged_notes = 0
         self._odom = self.create_subscription(Odometry, "odom", self._on_odometry, 10)
         self._clock_publisher = self.create_publisher(Clock, "/clock", 10)
         self._info = self.create_publisher(String, "radar/info", LAST_ONLY)
@@ -59,8 +60,7 @@ class PlayerNode(BaseNode):
         """Send each scan when its sweep has ended, after the gyro's readings up to then."""
         sequence = self._sequence
         log = self.get_logger()
-        for note in sequence.notes:
-            log.info(note)
+        self._log_new_notes()
         log.info(f"{sequence.name}: {len(sequence)} scans; waiting for a subscriber")
         self._wait_for_subscribers(spin)
 
@@ -89,6 +89,7 @@ class PlayerNode(BaseNode):
             sensor = scan.sensor
             sent_ns = scan.stamp_ns
             count += 1
+            self._log_new_notes()
             spin(0.0)
         self._wait_for_odometry(
             spin, count, sent_ns, _LAST_SCAN_TIMEOUT if self._settings.rate else _ODOMETRY_TIMEOUT
@@ -97,6 +98,12 @@ class PlayerNode(BaseNode):
         for cause in sequence.skip_causes:
             log.warning(f"skipped {cause}")
         log.info(f"played {count} scans, skipped {sequence.skipped}")
+
+    def _log_new_notes(self) -> None:
+        """Log what the reader has assumed. It finds some things only after several scans."""
+        for note in self._sequence.notes[self._logged_notes :]:
+            self.get_logger().info(note)
+        self._logged_notes = len(self._sequence.notes)
 
     def _wait_for_subscribers(self, spin: Spin) -> None:
         """Wait for the subscribers, since each gets only what is sent after it has connected."""
