@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from radar_odometry.core.arrays import Floats, Ints
 from radar_odometry.core.geometry import ORIGIN, inverse, yaw_of
+from radar_odometry.core.jit import compiled
 from radar_odometry.scan import Scan
 
 _BEARING_STEPS = 1 << 15  # in a turn; one step is 2 cm at 100 m
@@ -70,7 +71,30 @@ def cartesian_image(
 def _polar_coordinates(grid: Grid, radar: tuple[float, ...]) -> tuple[Floats, Ints]:
     """Each pixel's range and quantised bearing, from a radar at (x, y) in the grid's frame."""
     line = ((grid.size - 1) / 2 - np.arange(grid.size)) * grid.resolution
-    x = (line[:, None] - radar[0]).astype(np.float32)
+    x = (line - radar[0]).astype(np.float32)
     y = (line - radar[1]).astype(np.float32)
-    steps = np.rint(np.arctan2(y, x) * (_BEARING_STEPS / (2 * np.pi))).astype(np.intp)
-    return np.sqrt(x * x + y * y), steps & (_BEARING_STEPS - 1)
+    return np.sqrt(x[:, None] ** 2 + y**2), _bearing_steps(x, y)
+
+
+@compiled
+def _bearing_steps(xs: Floats, ys: Floats) -> Ints:
+    """(len(xs), len(ys)): the bearing of each (x, y), in steps counter-clockwise from x.
+
+    A view that moves needs these anew for each scan, and numpy's arctangent takes ten times as
+    long as this polynomial (Abramowitz and Stegun 4.4.47), whose error is a twentieth of a step.
+    """
+    steps = np.empty((len(xs), len(ys)), np.intp)
+    for row, x in enumerate(xs):
+        for column in range(len(ys)):
+            y = ys[column]
+            z = min(abs(x), abs(y)) / max(abs(x), abs(y), 1e-9)
+            s = z * z
+            angle = z * (
+                0.999866 + s * (-0.3302995 + s * (0.180141 + s * (-0.085133 + s * 0.0208351)))
+            )
+            angle = np.pi / 2 - angle if abs(y) > abs(x) else angle
+            angle = np.pi - angle if x < 0 else angle
+            angle = 2 * np.pi - angle if y < 0 else angle
+            step = np.int32(angle * (_BEARING_STEPS / (2 * np.pi)) + 0.5)
+            steps[row, column] = step & (_BEARING_STEPS - 1)
+    return steps
