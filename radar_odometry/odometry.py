@@ -11,7 +11,7 @@ from radar_odometry.config import DEFAULT_METHOD, Config
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.geometry import between, log, yaw_of
 from radar_odometry.core.gyro import GyroBuffer
-from radar_odometry.core.gyro_check import GyroCheck
+from radar_odometry.core.gyro.check import GyroCheck
 from radar_odometry.core.motion import LONGEST_GAP, Fit, Prediction
 from radar_odometry.core.propagation import coast, estimate_from_fit, initial_estimate, predict
 from radar_odometry.core.twist_covariance import TwistCovarianceEstimator

@@ -122,10 +122,11 @@ class LocalMap:
         prior = self._belief.predict(elapsed, self._motion.acceleration_density)
         start = prior.mean
         # The gyro's turn is the better start, if it is within three sigmas of the prediction.
-        # `turn_since` allows six, hence a quarter of the variance.
         predicted_turn = prior.mean[2] - self._belief.mean[2]
-        variance = prior.covariance[2, 2] / 4
-        if turn := self._gyro.turn_since(last.stamp_ns, prediction, predicted_turn, variance):
+        turn = self._gyro.turn_since(
+            last.stamp_ns, prediction, predicted_turn, prior.covariance[2, 2]
+        )
+        if turn and abs(turn.sigmas) < 3:
             start = self._condition_on_turn(prior, turn).mean
         best = register(self._map, cloud, prior, start, self._noise)
 
@@ -183,9 +184,8 @@ class LocalMap:
         angle = belief.mean[2] - self._belief.mean[2]
         variance = belief.covariance[2, 2] + self._belief.covariance[2, 2]
         turn = self._gyro.turn_since(self._recent[-1].stamp_ns, prediction, angle, variance)
-        if turn is None:
+        if turn is None or not self._gyro.update(turn):
             return belief
-        self._gyro.learn(turn)
         fused = self._condition_on_turn(belief, turn)
         prediction.gyro.correction = fused.mean[2] - belief.mean[2]
         return fused

@@ -122,9 +122,8 @@ class SlidingWindow(Generic[Description]):
         T_odom_newest = self._states[-1].pose
         angle = float(yaw_of(between(previous.pose, T_odom_newest)))
         turn = self._gyro.turn_since(previous.stamp_ns, prediction, angle, step_covariance[2, 2])
-        if turn is None:
+        if turn is None or not self._gyro.update(turn):
             return step_covariance
-        self._gyro.learn(turn)
         gain = step_covariance[2] / (step_covariance[2, 2] + turn.variance)
         correction = gain * turn.innovation
         prediction.gyro.correction = correction[2]

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from radar_odometry.core.gyro_readings import MAX_GAP, GyroReadings
+from radar_odometry.core.gyro.readings import MAX_GAP, GyroReadings
 
 _JUDGED_STEPS = 20  # five seconds
 _MAX_MISSED = 2  # of those; one lost message can cost two steps

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from radar_odometry.core.gyro_readings import GyroReadings
+from radar_odometry.core.gyro.readings import GyroReadings
 
 
 class GyroBuffer:
@@ -16,8 +16,10 @@ class GyroBuffer:
         """Added to the times that `turn` is given, to put them on the readings' clock."""
         self.is_set_aside = False
         """Whether the check has found the gyro faulty, so that `turn` gives nothing."""
+        self.scale = 1.0
+        """The factor, near 1, by which the check has found that a turn should be multiplied."""
         self.scale_error = 1.0
-        """The share by which a turn may be wrong. It is 1 until a bend has confirmed the gyro."""
+        """The share by which a turn may still be wrong; 1 until a bend has confirmed the gyro."""
         self.was_asked = False
         """Whether the back end has ever asked for a turn."""
         self.correction = 0.0

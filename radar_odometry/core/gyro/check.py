@@ -6,9 +6,9 @@ from collections import deque
 import numpy as np
 
 from radar_odometry.core.arrays import Floats
-from radar_odometry.core.gyro import GyroBuffer
-from radar_odometry.core.gyro_coverage import GyroCoverage
-from radar_odometry.core.gyro_fit import MIN_STEPS, GyroFit, RadarTurns, fit_gyro
+from radar_odometry.core.gyro.buffer import GyroBuffer
+from radar_odometry.core.gyro.coverage import GyroCoverage
+from radar_odometry.core.gyro.fit import MIN_STEPS, GyroFit, RadarTurns, fit_gyro
 from radar_odometry.estimate import GyroStatus
 
 _HISTORY = 480  # steps: two minutes at 4 Hz, which seldom pass without a bend
@@ -16,6 +16,7 @@ _STEPS_PER_CHECK = 4
 _SIGMAS = 5.0  # the check is repeated every second, and must not fail a good gyro by chance
 _TURNING_RATE = 0.02  # rad/s; a change of rate that every method can tell from its noise
 _SCALE_TOLERANCE = 0.05  # a cheap gyro, uncalibrated and mounted 15° askew, is within this
+_RADAR_SCALE_ERROR = 0.003  # by which the radar's turns come out short in simulation
 _DELAY_TOLERANCE = 0.02  # seconds; the scans' own recovered times are good to half of this
 _MIN_EXPLAINED = 0.8  # of the radar's variance, for a fit's scale and delay to be believed
 _SMOOTH = 0.7  # correlation of neighbouring differences; that of the radar's errors is below 0.3
@@ -92,10 +93,19 @@ class GyroCheck:
         if fault := self._unexplained_fault(radar.rates[is_covered], gyro_rates[is_covered]):
             self._disagreement = fault
         elif fit:
-            self._gyro.scale_error = min(math.hypot(fit.gain - 1, fit.gain_sigma), 1.0)
-            is_sure = max(self._gyro.scale_error, fit.gain_sigma * _SIGMAS) < _SCALE_TOLERANCE
-            if is_sure and abs(fit.delay) + fit.delay_sigma < _DELAY_TOLERANCE:
-                self._disagreement = ""
+            self._confirm(fit)
+
+    def _confirm(self, fit: GyroFit) -> None:
+        """Pass on the scale of a gyro in which no fault shows, and clear it if none can hide."""
+        # Only so much of the scale is corrected as neither sensor's errors can account for.
+        doubt = _RADAR_SCALE_ERROR + fit.gain_sigma + 1 - fit.explained
+        excess = np.sign(fit.gain - 1) * np.clip(abs(fit.gain - 1) - doubt, 0.0, _SCALE_TOLERANCE)
+        self._gyro.scale = 1 + float(excess)
+        self._gyro.scale_error = min(math.hypot(fit.gain - self._gyro.scale, fit.gain_sigma), 1.0)
+        is_in_scale = abs(fit.gain - 1) + fit.gain_sigma < _SCALE_TOLERANCE
+        is_in_time = abs(fit.delay) + fit.delay_sigma < _DELAY_TOLERANCE
+        if is_in_scale and is_in_time and fit.explained > _MIN_EXPLAINED:
+            self._disagreement = ""
 
     def _faults_of(self, fit: GyroFit) -> list[str]:
         """What is wrong with the sign, the scale and the clock of a gyro that follows the radar."""
@@ -151,7 +161,7 @@ _STUCK = (
 )
 _UNRELATED = (
     "its turns are not the radar's; check its clock (source.gyro_time_offset), source.gyro_axis "
-    "and source.gyro_unit"
+    "and source.gyro_unit, and whether it stuck on the way"
 )
 
 

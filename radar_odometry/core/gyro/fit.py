@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from radar_odometry.core.arrays import Floats, Ints
-from radar_odometry.core.gyro_readings import GyroReadings
+from radar_odometry.core.gyro.readings import GyroReadings
 
 MIN_STEPS = 8
 """The fewest steps that are fitted: three unknowns, an outlier, and some to show the scatter."""
 
 _OUTLIER_SHARE = 0.02  # of the steps; twice what any method mismatches on a real drive
-_ITERATIONS = 3  # the delay is nearly linear within `_DELAY_STEP`
+_MAX_ITERATIONS = 8  # one or two suffice within `_DELAY_STEP` of the answer
 _DELAY_STEP = 0.25  # seconds; a vehicle's yaw rate takes longer than this to change
 _SEARCHED_DELAYS = np.arange(-30.0, 30.1, _DELAY_STEP)
 _SEARCHED_STEPS = 120  # at most, spread over all; it bounds the search's cost
@@ -99,7 +99,7 @@ def _search_delay(radar: RadarTurns, readings: GyroReadings) -> float:
 def _refine(radar: RadarTurns, readings: GyroReadings, delay: float) -> GyroFit | None:
     """Fit by Gauss-Newton from `delay`, leaving out the steps that fit worst."""
     fit = None
-    for _ in range(_ITERATIONS):
+    for _ in range(_MAX_ITERATIONS):
         offsets = np.array([[-0.5], [0.0], [0.5]]) * _DELAY_STEP
         before, rates, after = radar.gyro_rates(readings, delay + offsets)
         design = np.c_[rates, (after - before) / _DELAY_STEP, np.ones(len(rates))]
