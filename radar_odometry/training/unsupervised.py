@@ -81,7 +81,9 @@ class Unsupervised:
             kept = matches[motion.inliers] if train.ransac else matches
             links.append(Link(states[0].stamp_ns, states[-1].stamp_ns, kept))
             pairs.append((soft, matches, later))
-        solution = solve_window(states, links, self._config.motion) if links else None
+        if not links:
+            return None
+        solution = solve_window(states, links, self._config.sliding_window, self._config.motion)
         if solution is None:
             return None
 

@@ -4,7 +4,9 @@ import pytest
 from drives import exact_matches, numerical_jacobian, pose_after, steady, step_errors, track
 from gtsam.symbol_shorthand import V, X
 
-from radar_odometry.backends.pairwise.match_fit import CORRELATION, INLIER_GATE
+from radar_odometry.backends.pairwise.ransac import RansacConfig
+from radar_odometry.backends.sliding_window.back_end import SlidingWindow
+from radar_odometry.backends.sliding_window.config import SlidingWindowConfig
 from radar_odometry.backends.sliding_window.graph import (
     Link,
     State,
@@ -12,10 +14,13 @@ from radar_odometry.backends.sliding_window.graph import (
     solve_window,
 )
 from radar_odometry.core.geometry import se2, xy_yaw
-from radar_odometry.core.motion import MotionConfig
+from radar_odometry.core.gyro import GyroBuffer
+from radar_odometry.core.motion import MotionConfig, Prediction
 
 TWIST = np.array([20.0, 0.5, 0.4])
 QUARTER = 250_000_000
+OURS = SlidingWindowConfig()
+PAPERS = SlidingWindowConfig(links="first", sideways_share=0.025, robust_width=1, correlation=1)
 
 
 def values_at(change):
@@ -28,7 +33,7 @@ def values_at(change):
 
 
 def test_the_factors_jacobians_match_numerical_derivatives():
-    factor = measurement_factor(0, 1, exact_matches(TWIST, 30, wrong=5), (TWIST, TWIST))
+    factor = measurement_factor(0, 1, exact_matches(TWIST, 30, wrong=5), (TWIST, TWIST), OURS)
     off = np.random.default_rng(0).normal(size=12) * np.tile([0.1, 0.1, 0.002], 4)
     found = factor.linearize(values_at(off)).jacobian()[0]
     expected = numerical_jacobian(lambda d: factor.whitenedError(values_at(off + d)), np.zeros(12))
@@ -37,11 +42,29 @@ def test_the_factors_jacobians_match_numerical_derivatives():
     )
 
 
-def test_a_wrong_match_costs_a_constant_and_a_true_one_nothing():
-    cost = measurement_factor(0, 1, exact_matches(TWIST, 30, wrong=5), (TWIST, TWIST)).error(
-        values_at(np.zeros(12))
-    )
-    assert cost == pytest.approx(5 * INLIER_GATE / 2 / CORRELATION, rel=0.01)
+@pytest.mark.parametrize(("config", "each"), [(OURS, 9.21 / 2 / 3), (PAPERS, 1 / 2)])
+def test_a_wrong_match_costs_a_constant_and_a_true_one_nothing(config, each):
+    factor = measurement_factor(0, 1, exact_matches(TWIST, 30, wrong=5), (TWIST, TWIST), config)
+    assert factor.error(values_at(np.zeros(12))) == pytest.approx(5 * each, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("config", "pairs"), [(OURS, {(4, 5), (2, 5)}), (PAPERS, {(2, 3), (2, 4), (2, 5)})]
+)
+def test_the_paper_matches_every_scan_into_the_windows_first(config, pairs):
+    matched = set()
+
+    def match(earlier, later, guess):
+        matched.add((earlier, later))
+        return exact_matches(TWIST, 30, times=(earlier / 4, later / 4))
+
+    window = SlidingWindow(match, config, RansacConfig(), MotionConfig())
+    for k in range(6):
+        matched.clear()
+        pose = pose_after(TWIST, k / 4) @ se2(0.1 * (k > 0), 0, 0)
+        fit = window.track(k, Prediction(k * QUARTER, pose, TWIST, np.eye(3), 0.25, GyroBuffer()))
+    assert matched == pairs
+    assert np.allclose(fit.T_odom_radar, pose_after(TWIST, 5 / 4), atol=0.01)
 
 
 def solved(size, count=60):
@@ -54,7 +77,7 @@ def solved(size, count=60):
         Link(0, k * QUARTER, exact_matches(TWIST, count, count // 5, (0, k / 4), seed=k))
         for k in range(1, size)
     ]
-    return solve_window(states, links, MotionConfig())
+    return solve_window(states, links, OURS, MotionConfig())
 
 
 @pytest.mark.parametrize("size", [2, 3, 5])

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 from seeded import seeded, seeds
 
 from radar_odometry.backends.pairwise import gnc_acote, mc_ransac, ransac, weighted_svd
+from radar_odometry.backends.sliding_window.config import SlidingWindowConfig
 from radar_odometry.backends.sliding_window.graph import Link, State, solve_window
 from radar_odometry.core.geometry import inverse, rigid_fit, rotation, se2, transform
 from radar_odometry.core.matches import Matches, Points
@@ -131,7 +132,7 @@ def window(twist, seed, size):
 @given(twists, seeds, st.integers(2, 4))
 def test_the_window_recovers_any_steady_motion(twist, seed, size):
     truth, states, links = window(twist, seed, size)
-    solved = solve_window(states, links, MotionConfig()).states
+    solved = solve_window(states, links, SlidingWindowConfig(), MotionConfig()).states
     assert_allclose([state.pose for state in solved], truth, atol=0.005)
     assert_allclose([state.twist for state in solved], [twist] * size, atol=0.05)
 
@@ -141,10 +142,11 @@ def test_the_window_recovers_any_steady_motion(twist, seed, size):
 def test_the_window_depends_neither_on_the_odometry_frame_nor_on_order(twist, seed, T):
     _, states, links = window(twist, seed, 3)
     order = np.random.default_rng(seed).permutation(25)
-    here = solve_window(states, links, MotionConfig())
+    here = solve_window(states, links, SlidingWindowConfig(), MotionConfig())
     there = solve_window(
         [replace(state, pose=T @ state.pose) for state in states],
         [replace(link, matches=link.matches[order]) for link in reversed(links)],
+        SlidingWindowConfig(),
         MotionConfig(),
     )
     for ours, theirs in zip(here.states, there.states, strict=True):

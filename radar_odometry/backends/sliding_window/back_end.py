@@ -17,7 +17,14 @@ from radar_odometry.backends.sliding_window.graph import Link, State, solve_wind
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.geometry import between, exp, log, se2, xy_yaw, yaw_of
 from radar_odometry.core.matches import Matches
-from radar_odometry.core.motion import Description, Fit, Frame, MotionConfig, Prediction
+from radar_odometry.core.motion import (
+    Description,
+    Fit,
+    Frame,
+    MotionConfig,
+    Prediction,
+    apply_search_setting,
+)
 
 _GYRO_HORIZON = 15.0  # seconds: about 150 m, the scale on which drift is felt and scored
 
@@ -25,9 +32,10 @@ _GYRO_HORIZON = 15.0  # seconds: about 150 m, the scale on which drift is felt a
 class SlidingWindow(Generic[Description]):
     """Estimates a pose and a twist for each of the last `config.size` scans (HERO IV-A).
 
-    HERO matches each scan into the window's first. Here it is matched into the previous scan
-    first, which is easier, and whose result narrows the search in the window's first. The matches
-    of a pair stay in the graph while both its scans do, so no pair is matched twice.
+    HERO matches every scan into the window's first, anew each time the window slides. By default
+    a scan is matched here into the previous scan, which is easier, and whose result narrows the
+    search in the window's first. The matches of a pair stay in the graph while both its scans do,
+    so a scan costs two matchings however long the window is.
     """
 
     def __init__(
@@ -37,7 +45,7 @@ class SlidingWindow(Generic[Description]):
         ransac: RansacConfig,
         motion: MotionConfig,
     ) -> None:
-        self._match = match
+        self._match = apply_search_setting(match, motion)
         self._config = config
         self._motion_config = motion
         self._ransac = partial(mc_ransac.estimate_motion, config=ransac)
@@ -63,30 +71,31 @@ class SlidingWindow(Generic[Description]):
         return fit
 
     def _extend_window(self, description: Description, prediction: Prediction) -> Fit | None:
-        """Link the scan to the previous and the first scan, and optimise the whole window."""
-        step = self._add_link(-1, description, prediction)
+        """Link the scan to those in the window, and optimise the whole window."""
+        is_chain = self._config.links == "chain"
+        reference = -1 if is_chain else 0
+        step = self._add_link(reference, description, prediction)
         if step is None:
             return None
         matches, motion = step
-        previous = self._states[-1]
-        interval = (prediction.stamp_ns - previous.stamp_ns) * 1e-9
-        initial_pose = previous.pose @ exp(interval * motion.twist)
+        start = self._states[reference]
+        interval = (prediction.stamp_ns - start.stamp_ns) * 1e-9
+        initial = State(
+            prediction.stamp_ns, start.pose @ exp(interval * motion.twist), motion.twist
+        )
 
+        previous = self._states[-1]
         if len(self._states) == 1:
             # The first scan's twist was only a prediction until now.
             self._states[0] = replace(previous, twist=motion.twist)
+        elif is_chain:
+            refined = replace(prediction, twist_covariance=motion.covariance, horizon=interval)
+            self._add_link(0, description, _moved_to(refined, initial))
         else:
-            refined = replace(
-                prediction,
-                T_odom_radar=initial_pose,
-                twist=motion.twist,
-                twist_covariance=motion.covariance,
-                horizon=interval,
-            )
-            self._add_link(0, description, refined)
+            self._link_others_to_first(prediction)
 
-        initial_state = State(prediction.stamp_ns, initial_pose, motion.twist)
-        solution = solve_window([*self._states, initial_state], self._links, self._motion_config)
+        states = [*self._states, initial]
+        solution = solve_window(states, self._links, self._config, self._motion_config)
         if solution is None:
             return None
         self._states = solution.states
@@ -101,6 +110,13 @@ class SlidingWindow(Generic[Description]):
             solution.twist_covariance,
             keypoints_of(matches, newest.twist, motion.inliers),
         )
+
+    def _link_others_to_first(self, prediction: Prediction) -> None:
+        """Match anew the scans whose links left the window with its last first scan."""
+        linked = {link.later_ns for link in self._links}
+        for state, description in zip(self._states[1:], self._descriptions[1:], strict=True):
+            if state.stamp_ns not in linked:
+                self._add_link(0, description, _moved_to(prediction, state))
 
     def _fuse_gyro(
         self, previous: State, step_covariance: Floats, prediction: Prediction
@@ -149,7 +165,10 @@ class SlidingWindow(Generic[Description]):
         interval = prediction.seconds_since(frame)
         matches = self._match(frame.description, description, guess)
         predicted_twist = log(guess.T_earlier_later) / interval
-        motion = consensus(self._ransac, matches, interval, predicted_twist, prediction)
+        traffic_rule = self._motion_config.traffic_rule
+        motion = consensus(
+            self._ransac, matches, interval, predicted_twist, prediction, traffic_rule
+        )
         if motion is None:
             return None
         kept = matches[motion.inliers] if self._config.ransac else matches
@@ -161,3 +180,8 @@ class SlidingWindow(Generic[Description]):
         del self._states[:-count]
         del self._descriptions[:-count]
         self._links = [link for link in self._links if link.earlier_ns >= self._states[0].stamp_ns]
+
+
+def _moved_to(prediction: Prediction, state: State) -> Prediction:
+    """The prediction's uncertainty, around another state."""
+    return replace(prediction, stamp_ns=state.stamp_ns, T_odom_radar=state.pose, twist=state.twist)

@@ -12,7 +12,7 @@ import gtsam
 import numpy as np
 from gtsam.symbol_shorthand import V, X
 
-from radar_odometry.backends.pairwise.match_fit import CORRELATION, INLIER_GATE
+from radar_odometry.backends.sliding_window.config import SlidingWindowConfig
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.geometry import adjoint, between, perpendicular, transform, xy_yaw
 from radar_odometry.core.matches import Matches
@@ -57,13 +57,17 @@ class Solution:
 
 
 def solve_window(
-    states: Sequence[State], links: Sequence[Link], motion: MotionConfig
+    states: Sequence[State],
+    links: Sequence[Link],
+    config: SlidingWindowConfig,
+    motion: MotionConfig,
 ) -> Solution | None:
     """Find the most probable poses and twists (HERO eq. 4). The first pose stays where it is.
 
     Args:
         states: The initial estimate for two or more scans, oldest first.
         links: Matches between pairs of those scans.
+        config: Shapes the prior and the matches' cost.
         motion: Gives Qc, the density of the white-noise-on-acceleration prior.
 
     Returns:
@@ -74,7 +78,7 @@ def solve_window(
     for i, state in enumerate(states):
         initial.insert(X(i), gtsam.Pose2(*xy_yaw(between(T_odom_first, state.pose))))
         initial.insert(V(i), state.twist)
-    graph = _build_graph(states, links, motion)
+    graph = _build_graph(states, links, config, motion)
 
     parameters = gtsam.LevenbergMarquardtParams()
     parameters.setMaxIterations(_MAX_ITERATIONS)
@@ -97,17 +101,21 @@ def solve_window(
 
 
 def _build_graph(
-    states: Sequence[State], links: Sequence[Link], motion: MotionConfig
+    states: Sequence[State],
+    links: Sequence[Link],
+    config: SlidingWindowConfig,
+    motion: MotionConfig,
 ) -> gtsam.NonlinearFactorGraph:
     """Collect the motion priors (HERO eq. 5) and the matches (eq. 7)."""
     graph = gtsam.NonlinearFactorGraph()
     graph.add(gtsam.PriorFactorPose2(X(0), gtsam.Pose2(), _LOCKED))
 
+    density = motion.acceleration_density * [1.0, config.sideways_share, 1.0]
     times = [(state.stamp_ns - states[0].stamp_ns) * 1e-9 for state in states]
     for i, j in pairwise(range(len(states))):
         start = gtsam.StateData(X(i), V(i), times[i])
         end = gtsam.StateData(X(j), V(j), times[j])
-        graph.add(gtsam.WnoaMotionFactorPose2(start, end, motion.acceleration_density))
+        graph.add(gtsam.WnoaMotionFactorPose2(start, end, density))
 
     # One pair of scans cannot tell how the twist changed between them. A weak prior on the first
     # twist keeps the system solvable.
@@ -118,7 +126,8 @@ def _build_graph(
     for link in links:
         i = index[link.earlier_ns]
         j = index[link.later_ns]
-        graph.add(measurement_factor(i, j, link.matches, (states[i].twist, states[j].twist)))
+        twists = states[i].twist, states[j].twist
+        graph.add(measurement_factor(i, j, link.matches, twists, config))
     return graph
 
 
@@ -134,14 +143,14 @@ def link_errors(
 
 
 def measurement_factor(
-    i: int, j: int, matches: Matches, twists: tuple[Floats, Floats]
+    i: int, j: int, matches: Matches, twists: tuple[Floats, Floats], config: SlidingWindowConfig
 ) -> gtsam.CustomFactor:
     """Make one robust factor of all matches between two scans (HERO eq. 7 and 8, and IV-D).
 
     One factor for each match would be slow, since GTSAM calls back into Python for each. GTSAM's
     robust kernels act on a whole factor, so the Geman-McClure cost is built into the residual: a
-    whitened error r becomes r / sqrt(1 + |r|² / c²), with c² = `INLIER_GATE`. The term ln |W| of
-    eq. 7 does not depend on the states, and matters only in training.
+    whitened error r becomes r / sqrt(1 + |r|² / c²). The term ln |W| of eq. 7 does not depend on
+    the states, and matters only in training.
 
     Args:
         i: The earlier scan's index in the window.
@@ -149,6 +158,7 @@ def measurement_factor(
         matches: The matches between them.
         twists: The two scans' initial twists. Undistortion is linearised there, once; a solve
             changes them so little that this is exact to a millimetre.
+        config: Gives c², and the factor on the matches' covariances.
     """
     twist_i, twist_j = twists
     whitening = np.linalg.cholesky(matches.information).transpose(0, 2, 1)
@@ -164,8 +174,8 @@ def measurement_factor(
         later = points_j + np.dot(by_twist_j, values.atVector(V(j)) - twist_j)
         predicted = transform(T_j_i, earlier)
         r = whitening @ (predicted - later)[:, :, None]
-        denominator = INLIER_GATE + r.transpose(0, 2, 1) @ r
-        scale = np.sqrt(INLIER_GATE / denominator)
+        denominator = config.robust_width + r.transpose(0, 2, 1) @ r
+        scale = np.sqrt(config.robust_width / denominator)
         if jacobians is not None:
             # The chain rule: the residual by the error, times the error by X(i), V(i), X(j), V(j).
             by_error = scale * (whitening - r @ (r.transpose(0, 2, 1) @ whitening) / denominator)
@@ -181,7 +191,7 @@ def measurement_factor(
                 jacobians[k] = whole[:, 3 * k : 3 * k + 3]
         return (scale * r).ravel()
 
-    noise = gtsam.noiseModel.Isotropic.Variance(2 * len(matches), CORRELATION)
+    noise = gtsam.noiseModel.Isotropic.Variance(2 * len(matches), config.correlation)
     return gtsam.CustomFactor(noise, [X(i), V(i), X(j), V(j)], evaluate)
 
 
