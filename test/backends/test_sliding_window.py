@@ -10,9 +10,9 @@ from radar_odometry.backends.sliding_window.config import SlidingWindowConfig
 from radar_odometry.backends.sliding_window.graph import (
     Link,
     State,
-    measurement_factor,
     solve_window,
 )
+from radar_odometry.backends.sliding_window.match_factor import measurement_factor
 from radar_odometry.core.geometry import se2, xy_yaw
 from radar_odometry.core.gyro import GyroBuffer
 from radar_odometry.core.motion import MotionConfig, Prediction

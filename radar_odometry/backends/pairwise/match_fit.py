@@ -6,9 +6,8 @@ from typing import Self
 import numpy as np
 
 from radar_odometry.core.arrays import Bools, Floats
-from radar_odometry.core.geometry import exp, perpendicular, rotation, transform
+from radar_odometry.core.jit import compiled
 from radar_odometry.core.matches import Matches
-from radar_odometry.preprocessing.distortion import doppler_corrected
 
 INLIER_GATE = 9.21
 """The squared Mahalanobis distance within which 99 % of true planar matches fall."""
@@ -62,23 +61,46 @@ def mismatches(matches: Matches, interval: float, twist: Floats) -> tuple[Floats
         derivatives by the twist (N, 2, 3). The derivatives treat each arc as its chord, which is
         exact to second order in the turn.
     """
-    earlier, later = matches.earlier, matches.later
-    gaps = interval + later.times - earlier.times
-    T_later_earlier = exp(-gaps[:, None] * twist)
-    carried = transform(T_later_earlier, doppler_corrected(earlier, twist))
-
-    earlier_rays = earlier.directions
-    later_rays = later.directions
-    carried_rays = transform(T_later_earlier, earlier_rays) - T_later_earlier[:, :2, 2]
-    jacobians = np.empty((len(matches), 2, 3))
-    # The velocity acts through both Doppler corrections, and through the distance travelled.
-    jacobians[:, :, :2] = (
-        (earlier.betas[:, None] * carried_rays)[:, :, None] * earlier_rays[:, None, :]
-        - (later.betas[:, None] * later_rays)[:, :, None] * later_rays[:, None, :]
-        - gaps[:, None, None] * rotation(-gaps * twist[2] / 2)
+    earlier, later = (
+        np.column_stack([side.xy, side.times, side.betas]).astype(np.float64, order="C")
+        for side in (matches.earlier, matches.later)
     )
-    jacobians[:, :, 2] = -gaps[:, None] * perpendicular(carried - T_later_earlier[:, :2, 2] / 2)
-    return carried - doppler_corrected(later, twist), jacobians
+    return _mismatches(earlier, later, float(interval), complex(*twist[:2]), float(twist[2]))
+
+
+@compiled
+def _mismatches(
+    earlier: Floats, later: Floats, interval: float, velocity: complex, yaw_rate: float
+) -> tuple[Floats, Floats]:
+    """`mismatches`, for rows of (x, y, time, beta). Vectors are complex numbers, x + iy."""
+    results = np.empty((len(later), 2, 4))
+    for n in range(len(later)):
+        gap = interval + later[n, 2] - earlier[n, 2]
+        # `exp` of the twist over -gap is a rotation by twice `half_turn`, then `shift`.
+        half_turn = np.exp(-0.5j * gap * yaw_rate)
+        shift = -gap * np.sinc(gap * yaw_rate / (2 * np.pi)) * half_turn * velocity
+        source, source_by_vx, source_by_vy = _undo_doppler(earlier[n], velocity)
+        target, target_by_vx, target_by_vy = _undo_doppler(later[n], velocity)
+        turn = half_turn * half_turn
+        carried = turn * source + shift
+        # The velocity acts through both Doppler corrections, and through the distance travelled.
+        by_vx = turn * source_by_vx - target_by_vx - gap * half_turn
+        by_vy = turn * source_by_vy - target_by_vy - 1j * gap * half_turn
+        by_yaw_rate = -1j * gap * (carried - shift / 2)
+        for k, vector in enumerate((carried - target, by_vx, by_vy, by_yaw_rate)):
+            results[n, 0, k] = vector.real
+            results[n, 1, k] = vector.imag
+    return results[:, :, 0].copy(), results[:, :, 1:].copy()
+
+
+@compiled
+def _undo_doppler(row: Floats, velocity: complex) -> tuple[complex, complex, complex]:
+    """One point as `doppler_corrected` gives it, and its derivatives by vx and by vy."""
+    point = complex(row[0], row[1])
+    ray = point / max(abs(point), 1e-9)
+    by_vx = row[3] * ray.real * ray
+    by_vy = row[3] * ray.imag * ray
+    return point + by_vx * velocity.real + by_vy * velocity.imag, by_vx, by_vy
 
 
 def squared_distances(errors: Floats, information: Floats) -> Floats:

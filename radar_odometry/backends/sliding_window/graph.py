@@ -6,18 +6,18 @@ Scan i has a pose X(i), relative to the window's first scan, and a twist V(i).
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
 
 import gtsam
 import numpy as np
 from gtsam.symbol_shorthand import V, X
 
 from radar_odometry.backends.sliding_window.config import SlidingWindowConfig
+from radar_odometry.backends.sliding_window.match_factor import measurement_factor
 from radar_odometry.core.arrays import Floats
-from radar_odometry.core.geometry import adjoint, between, perpendicular, transform, xy_yaw
+from radar_odometry.core.geometry import adjoint, between, transform, xy_yaw
 from radar_odometry.core.matches import Matches
 from radar_odometry.core.motion import MotionConfig
-from radar_odometry.preprocessing.distortion import undistorted, undistortion_jacobians
+from radar_odometry.preprocessing.distortion import undistorted
 
 _LOCKED = gtsam.noiseModel.Isotropic.Sigma(3, 1e-5)  # far tighter than any measurement
 # RANSAC gives a start close to the optimum, and each iteration calls back into Python.
@@ -140,64 +140,3 @@ def link_errors(
     """
     predicted = transform(T_later_earlier, undistorted(matches.earlier, earlier_twist))
     return predicted - undistorted(matches.later, later_twist)
-
-
-def measurement_factor(
-    i: int, j: int, matches: Matches, twists: tuple[Floats, Floats], config: SlidingWindowConfig
-) -> gtsam.CustomFactor:
-    """Make one robust factor of all matches between two scans (HERO eq. 7 and 8, and IV-D).
-
-    One factor for each match would be slow, since GTSAM calls back into Python for each. GTSAM's
-    robust kernels act on a whole factor, so the Geman-McClure cost is built into the residual: a
-    whitened error r becomes r / sqrt(1 + |r|² / c²). The term ln |W| of eq. 7 does not depend on
-    the states, and matters only in training.
-
-    Args:
-        i: The earlier scan's index in the window.
-        j: The later scan's index.
-        matches: The matches between them.
-        twists: The two scans' initial twists. Undistortion is linearised there, once; a solve
-            changes them so little that this is exact to a millimetre.
-        config: Gives c², and the factor on the matches' covariances.
-    """
-    twist_i, twist_j = twists
-    whitening = np.linalg.cholesky(matches.information).transpose(0, 2, 1)
-    points_i = undistorted(matches.earlier, twist_i)
-    points_j = undistorted(matches.later, twist_j)
-    by_twist_i = undistortion_jacobians(matches.earlier, twist_i)
-    by_twist_j = undistortion_jacobians(matches.later, twist_j)
-
-    def evaluate(_: gtsam.CustomFactor, values: gtsam.Values, jacobians: Any) -> Any:
-        """Return the residuals (2 N,), and fill in one Jacobian (2 N, 3) for each key if asked."""
-        T_j_i = values.atPose2(X(j)).between(values.atPose2(X(i))).matrix()
-        earlier = points_i + np.dot(by_twist_i, values.atVector(V(i)) - twist_i)
-        later = points_j + np.dot(by_twist_j, values.atVector(V(j)) - twist_j)
-        predicted = transform(T_j_i, earlier)
-        r = whitening @ (predicted - later)[:, :, None]
-        denominator = config.robust_width + r.transpose(0, 2, 1) @ r
-        scale = np.sqrt(config.robust_width / denominator)
-        if jacobians is not None:
-            # The chain rule: the residual by the error, times the error by X(i), V(i), X(j), V(j).
-            by_error = scale * (whitening - r @ (r.transpose(0, 2, 1) @ whitening) / denominator)
-            R_j_i = T_j_i[:2, :2]
-            by_keys = [
-                R_j_i @ _pose_jacobians(earlier),
-                R_j_i @ by_twist_i,
-                -_pose_jacobians(predicted),
-                -by_twist_j,
-            ]
-            whole = np.asfortranarray((by_error @ np.concatenate(by_keys, axis=2)).reshape(-1, 12))
-            for k in range(4):
-                jacobians[k] = whole[:, 3 * k : 3 * k + 3]
-        return (scale * r).ravel()
-
-    noise = gtsam.noiseModel.Isotropic.Variance(2 * len(matches), config.correlation)
-    return gtsam.CustomFactor(noise, [X(i), V(i), X(j), V(j)], evaluate)
-
-
-def _pose_jacobians(points: Floats) -> Floats:
-    """(N, 2, 3): how points (N, 2) move with a small motion (x, y, yaw) of their frame."""
-    jacobians = np.zeros((len(points), 2, 3))
-    jacobians[:, :, :2] = np.eye(2)
-    jacobians[:, :, 2] = perpendicular(points)
-    return jacobians

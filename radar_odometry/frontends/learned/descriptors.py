@@ -207,14 +207,9 @@ class DescriptorMap:
 
 def sample_bilinear(image: Tensor, pixels: Tensor, size: int) -> Tensor:
     """Interpolate a map (C, n, n) at pixels (K, 2) of an image of side `size`, giving (K, C)."""
-    side = image.shape[-1]
-    positions = ((pixels + 0.5) * (side / size) - 0.5).clamp(0, side - 1)
-    first_cells = positions.detach().long().clamp(max=side - 2)
-    cells = first_cells[:, :, None] + torch.arange(2, device=image.device)
-    fractions = positions - cells[:, :, 0]
-    across, down = torch.stack([1 - fractions, fractions], dim=2).unbind(1)
-    shares = (down[:, :, None] * across[:, None, :]).flatten(1)
-    return (shares[:, :, None] * _gather_cells(image, cells[:, 1], cells[:, 0])).sum(1)
+    grid = ((pixels + 0.5) * (2 / size) - 1)[None, None]
+    samples = functional.grid_sample(image[None], grid, padding_mode="border", align_corners=False)
+    return samples[0, :, 0].T
 
 
 def _softmax_moments(logits: Tensor, coordinates: Tensor) -> tuple[Tensor, Tensor]:
