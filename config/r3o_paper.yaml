@@ -27,3 +27,4 @@
       median_start: false
       incremental: false
       smooth: false
+      revise: true

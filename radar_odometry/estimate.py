@@ -1,5 +1,6 @@
 """What odometry says about one scan."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 
@@ -96,3 +97,5 @@ class Estimate:
     keypoints: Keypoints = field(default_factory=Keypoints)
     rotations: Rotations = field(default_factory=Rotations)
     flags: frozenset[Flag] = frozenset()
+    window_poses: Mapping[int, Floats] = field(default_factory=dict)
+    """A better `T_odom_radar` for earlier estimates, by their `stamp_ns`. The latest one counts."""

@@ -1,5 +1,6 @@
 """The per-scan loop that every method, the node and the command line share."""
 
+from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -21,6 +22,8 @@ from radar_odometry.preprocessing.pattern import pattern_scans
 from radar_odometry.scan import Scan
 from radar_odometry.timing.sweep_clock import SweepClock, SweepTime
 from radar_odometry.timing.turn_count import count_turns, is_next_sweep
+
+_REVISABLE_SCANS = 1024  # more than the longest window spans, with the scans that it leaves out
 
 
 class Odometry:
@@ -53,6 +56,7 @@ class Odometry:
         self._twist_covariance = TwistCovarianceEstimator()
         self._clock: SweepClock | None = None
         self._last_scan: Scan | None = None
+        self._times: deque[SweepTime] = deque(maxlen=_REVISABLE_SCANS)
         # These three are on the steady clock.
         self._last_described_ns: int | None = None
         self._latest: Estimate | None = None
@@ -111,7 +115,17 @@ class Odometry:
             # Predictions go on using the back end's own twist covariance, which is the wider.
             self._last_fitted = estimate_from_fit(fit, self._latest, time.steady_ns)
             self._latest = self._calibrate(self._latest, self._last_fitted, fit.step_covariance)
-        return replace(self._latest, stamp_ns=time.stamp_ns, flags=self._latest.flags | time.flags)
+        self._times.append(time)
+        return replace(
+            self._latest,
+            stamp_ns=time.stamp_ns,
+            flags=self._latest.flags | time.flags,
+            window_poses=self._on_input_clock(fit.window_poses) if fit and fit.window_poses else {},
+        )
+
+    def _on_input_clock(self, poses: Mapping[int, Floats]) -> dict[int, Floats]:
+        """Poses by their steady stamps, keyed by the stamps that their estimates had."""
+        return {t.stamp_ns: poses[t.steady_ns] for t in self._times if t.steady_ns in poses}
 
     def _advance_clock(self, scan: Scan, may_step_back: bool) -> SweepTime:
         """Work out when this sweep happened."""

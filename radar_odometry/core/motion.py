@@ -142,4 +142,4 @@ class Fit:
     keypoints: Keypoints = field(default_factory=Keypoints)
     rotations: Rotations = field(default_factory=Rotations)
     window_poses: Mapping[int, Floats] = field(default_factory=dict)
-    """The final `T_odom_radar` of earlier scans whose window has just closed, by their stamps."""
+    """A better `T_odom_radar` of earlier scans whose window has just closed, by their stamps."""

@@ -77,12 +77,15 @@ class RunFolder:
         self._map = RadarMap()
         self._stamps_ns: list[int] = []
         self._poses: list[Floats] = []
+        self._rows: dict[int, int] = {}
+        """Each stamp's place in those two lists."""
+        self._is_revised = False
         self._statuses: list[Status] = []
         self._flags: list[frozenset[Flag]] = []
 
     @property
     def trajectory(self) -> Trajectory:
-        """The poses so far."""
+        """The poses so far, as the closed windows have revised them."""
         return Trajectory(np.array(self._stamps_ns), np.array(self._poses))
 
     def add(self, scan: Scan, estimate: Estimate, seconds: float) -> None:
@@ -96,6 +99,10 @@ class RunFolder:
             f"{estimate.stamp_ns},{estimate.status},{','.join(state)},"
             f"{len(inliers)},{inliers.sum()},{seconds * 1e3:.1f}\n",
         )
+        for stamp_ns, pose in estimate.window_poses.items():
+            self._poses[self._rows[stamp_ns]] = pose
+            self._is_revised = True
+        self._rows[estimate.stamp_ns] = len(self._poses)
         self._stamps_ns.append(estimate.stamp_ns)
         self._poses.append(estimate.T_odom_radar)
         self._statuses.append(estimate.status)
@@ -119,6 +126,8 @@ class RunFolder:
             time_offset_s: As for `score`.
         """
         trajectory = self.trajectory
+        if self._is_revised:
+            write_tum(self.path / TRAJECTORY_FILE, trajectory)
         notes = sequence.remarks() + stamp_notes(self._flags)
         figures: dict[str, Any] = {}
         if (tracked := tracked_percent(self._statuses)) is not None:

@@ -85,7 +85,7 @@ class OrientationGraph:
             self._unmatched = Frame(prediction.stamp_ns, prediction.T_odom_radar, description)
             return None
         before = self._last_step if step.earlier is self._tracked else None
-        final_poses = self._update_window(before, step)
+        window_poses = self._update_window(before, step)
 
         correction = log(between(step.earlier.T_odom_radar, self._window.T_odom_newest))
         if self._config.smooth:
@@ -104,7 +104,7 @@ class OrientationGraph:
             step.covariance,
             twist_covariance,
             rotations=rotations,
-            window_poses=final_poses,
+            window_poses=window_poses if self._config.revise else {},
         )
 
     def _register(
@@ -141,14 +141,14 @@ class OrientationGraph:
         """Add the scan between two steps to the window. With no step before, start a new one.
 
         Returns:
-            The poses that this makes final, by stamp.
+            The poses of the window that this closes, if any, by stamp.
         """
         frame = after.earlier
         if before is None:
-            final_poses = self._window.close() if self._last_step else {}
+            poses = self._window.close() if self._last_step and self._config.revise else {}
             reference = replace(frame, description=frame.description.with_twist(after.twist))
             self._window = KeyframeWindow(self._match, self._config, reference)
-            return {**final_poses, frame.stamp_ns: frame.T_odom_radar}
+            return poses
         weights = after.interval, before.interval
         twist = np.average([before.twist, after.twist], axis=0, weights=weights)
         image = frame.description.with_twist(twist)

@@ -22,3 +22,4 @@ class OrientationGraphConfig(Section):
     median_start: bool = setting(True, "Start the graph from all pairs, not the reference's alone")
     incremental: bool = setting(True, "Solve the window at every scan, not only when it is full")
     smooth: bool = setting(True, "Take up the window's corrections gradually, so no pose jumps")
+    revise: bool = setting(False, "A run writes the closed windows' poses, not the first estimates")

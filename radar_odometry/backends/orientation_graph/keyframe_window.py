@@ -81,11 +81,12 @@ class KeyframeWindow:
         """Solve the window, and make its last keyframe the next reference.
 
         Returns:
-            The final `T_odom_radar` of each keyframe after the reference, by stamp.
+            The `T_odom_radar` of each scan after the reference, by stamp. Those after the last
+            keyframe stay in the window, and are returned again.
         """
         if len(self._members) > 1:
             self._solve()
-        poses = {keyframe.stamp_ns: keyframe.T_odom_radar for keyframe in self._keyframes[1:]}
+        poses = {member.stamp_ns: member.T_odom_radar for member in self._members[1:]}
         self._restart_from(self._keyframes[-1])
         return poses
 
