@@ -24,7 +24,8 @@ _MAX_SILENCE = 2.0  # seconds without a message before that is a fault: eight sw
 _RAY_PAUSE = 0.005  # seconds, in which eight rays gather at 1600 a second
 _MAX_LOST_SHARE = 0.2  # of best-effort messages; the odometry bridges fewer, and counts them
 _BEST_EFFORT_REMEDY = (
-    "best effort loses large messages; make the publisher reliable, or give it larger DDS buffers"
+    "best effort loses large messages; make the publisher reliable, or enlarge its DDS buffers "
+    "(docs/ros.md, Best-effort publishers)"
 )
 
 
@@ -127,6 +128,11 @@ class ScanInput:
         return f"no scans: the radar is silent on {scans.topic}"
 
     def _log_new_notes(self) -> None:
+        """Log each of the decoder's notes once, and the first loss of a best-effort message."""
+        scans = self._scans
+        if scans.is_best_effort and scans.lost_share():
+            warning = f"a message was lost on {scans.topic}: {_BEST_EFFORT_REMEDY}"
+            self._node.get_logger().warning(warning, once=True)
         for note in self._decoder.notes:
             if note not in self._logged_notes:
                 self._logged_notes.add(note)

@@ -22,7 +22,8 @@ _CELL = 0.15  # metres, about the width of an echo
 _BACKGROUND_LENGTH = 4.0  # metres, over which the level around an echo is taken
 _MAX_DEPTH = 4.5  # metres: 45 m/s, with the usual doppler_beta
 _SECTOR_RAYS = 8  # 7° on Navtech's radars, over which the closing speed changes little
-# Alternating radars' rays differ in level by 1.4 to 3.3 counts, and ordinary ones' by under 0.3.
+# Counts between the levels of odd and even rays: 1.5 on Road Trip's radar, and under 0.3 on
+# Oxford's, MulRan's and RADIATE's.
 _MIN_STRIPE = 0.7
 _MIN_STRIPED_SHARE = 0.75  # of the rays; chance gives a half
 _SUBCELLS = 6  # steps in a cell, so that the zigzag of walking pace is found
@@ -80,7 +81,7 @@ def alternation(scan: Scan) -> Zigzag:
 def is_striped(scan: Scan, signs: Floats) -> bool:
     """Whether the rays of one of `signs` (rays,) are noisier than their neighbours.
 
-    Real radars with alternating chirps show this even at rest. It is a hint, and no proof.
+    Boreas Road Trip's alternating radar shows this even at rest. It is a hint, and no proof.
     """
     order = np.argsort(scan.times, kind="stable")
     levels = scan.power[:, scan.power.shape[1] // 4 :].mean(axis=1)[order]

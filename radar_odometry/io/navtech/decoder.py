@@ -9,18 +9,18 @@ import numpy as np
 from radar_odometry.errors import InputError
 from radar_odometry.io.formats.sensor_info import parse_sensor_info
 from radar_odometry.io.input_settings import DEFAULT_FRAME, InputSettings, SourceConfig
-from radar_odometry.io.navtech import driver
+from radar_odometry.io.navtech import driver, lost_rays, rotation_rate
+from radar_odometry.io.navtech.b_scan import b_scan_power
 from radar_odometry.io.navtech.chirp_detector import ChirpDetector
 from radar_odometry.io.navtech.driver import Kind, Ray
-from radar_odometry.io.navtech.lost_rays import LostRays
 from radar_odometry.io.navtech.polar_image import sweep_from_image
 from radar_odometry.io.navtech.power_scale import PowerScale
-from radar_odometry.io.navtech.rotation_rate import measured_period
 from radar_odometry.io.navtech.sweep import Sweep, scan_from
 from radar_odometry.scan import MIN_RAYS, Scan
 from radar_odometry.sensors import Sensor
 
 _OWN_FIELDS = ("range_offset", "encoder_size", "sweep_period")  # of one radar, not of its model
+_OTHER_BIN_SIZE = 0.005  # as a share; the driver's rounding to 0.1 mm gives less
 _MOST_RAYS = 4096  # ten usual turns; bounds the memory if the encoder never wraps
 _PERIOD_STAMPS = 32  # enough that the burst after a stall is not mistaken for the radar's rate
 _PERIOD_CHANGE = 0.03  # a smaller one is jitter, and not worth a new sensor description
@@ -46,7 +46,7 @@ class Decoder:
         self._scale = PowerScale(hints.source)
         self._chirps = ChirpDetector(hints.source.chirps)
         self._sweep_notes: dict[str, None] = {}
-        self.lost_rays = LostRays()
+        self.lost_rays = lost_rays.LostRays()
         self._image_stamps_ns: deque[int] = deque(maxlen=_PERIOD_STAMPS)
         self.measured_period: float | None = None
         """Seconds for one turn, if the stamps show that the assumed period is wrong."""
@@ -78,10 +78,11 @@ class Decoder:
     @property
     def notes(self) -> list[str]:
         """What has been detected or assumed so far, as sentences for the user."""
-        notes = [*self._scale.notes, *self._sweep_notes, *self._chirps.notes]
-        kept = [f"radar.{name}" for name in self._kept if name not in self._hints.radar]
-        if self._hints.sensor and kept:
-            notes.insert(0, f"the radar's own {', '.join(kept)} take precedence over the preset")
+        notes = [*self._preset_notes(), *self._scale.notes, *self._sweep_notes, *self._chirps.notes]
+        if self.lost_rays.count:
+            notes.append(lost_rays.NOTE)
+        if self.measured_period:
+            notes.append(rotation_rate.note(self.measured_period))
         return list(dict.fromkeys(notes))
 
     def sensor(self) -> Sensor:
@@ -128,16 +129,36 @@ class Decoder:
         scan = scan_from(sweep, sensor, SourceConfig() if is_final else self._hints.source)
         return self._chirps.label(scan)
 
+    def _preset_notes(self) -> list[str]:
+        """Say what is taken from which, if there is both a preset and a description."""
+        preset = self._hints.sensor
+        if not preset or self._stated is None:
+            return []
+        notes = []
+        if kept := [f"radar.{name}" for name in self._kept if name not in self._hints.radar]:
+            notes.append(f"the radar's own values replace the preset's for {', '.join(kept)}")
+        stated = self._stated.range_resolution
+        used = self.sensor().range_resolution
+        is_by_hand = "range_resolution" in self._hints.radar
+        if not is_by_hand and abs(used / stated - 1) > _OTHER_BIN_SIZE:
+            notes.append(
+                f"the radar says that its bins are {stated:.4g} m, but the preset {preset} makes "
+                f"them {used:.4g} m; leave out sensor to use the radar's"
+            )
+        return notes
+
     def _measure_period(self) -> Sensor:
         """Update `measured_period` from the images' stamps, and return the sensor with it.
 
         A period that the user or the driver gave is kept.
         """
         sensor = self.sensor()
-        if "sweep_period" in self._hints.radar or (self.is_described and not self._converted):
+        is_from_driver = "sweep_period" in self._kept and not self._converted
+        if "sweep_period" in self._hints.radar or is_from_driver:
+            self.measured_period = None
             return sensor
         intervals = np.diff(np.array(self._image_stamps_ns)) * 1e-9
-        period = measured_period(intervals.tolist(), sensor.sweep_period)
+        period = rotation_rate.measured_period(intervals.tolist(), sensor.sweep_period)
         if period == sensor.sweep_period:
             self.measured_period = None
         elif period and abs(period - (self.measured_period or 0.0)) > _PERIOD_CHANGE * period:
@@ -145,7 +166,7 @@ class Decoder:
         return replace(sensor, sweep_period=self.measured_period or sensor.sweep_period)
 
     def _sweep_from_b_scan(self, message: Any, received_ns: int) -> Sweep:
-        power = self._scale.to_counts(driver.pixels(message.b_scan_img))
+        power = self._scale.to_counts(b_scan_power(message))
         counts = np.asarray(message.encoder_values, np.int64)
         stamps = np.asarray(message.timestamps, np.uint64).astype(np.int64)
         if not len(counts) == len(stamps) == len(power):
@@ -158,6 +179,7 @@ class Decoder:
         if stamps.any():
             return Sweep(power, 0, "middle", counts, stamps)
         stamp_ns = driver.header_stamp(message.b_scan_img)
+        self._image_stamps_ns.append(stamp_ns or received_ns)
         return Sweep(power, stamp_ns or received_ns, "middle" if stamp_ns else "last", counts)
 
     def _add_ray(self, ray: Ray) -> Sweep | None:

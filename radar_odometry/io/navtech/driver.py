@@ -18,6 +18,7 @@ from radar_odometry.sensors import Sensor
 _NAMED_ENCODING = re.compile(r"(mono|rgb|bgr|rgba|bgra)(8|16)")
 _OPENCV_ENCODING = re.compile(r"(8u|16u|16s|32s|32f|64f)(?:c([134]?))?")
 _NUMPY_TYPES = {"8u": "u1", "16u": "u2", "16s": "i2", "32s": "i4", "32f": "f4", "64f": "f8"}
+_USUAL_RATE = 4.0  # Hz
 
 
 class Kind(Enum):
@@ -118,7 +119,12 @@ def ray_from(message: Any) -> Ray:
 def stated_fields(message: Any) -> tuple[str, ...]:
     """The fields of `Sensor`, besides the bin size, that a configuration message gives."""
     has_offset = np.size(getattr(message, "range_offset", ())) > 0
-    return (*(["range_offset"] if has_offset else []), "encoder_size", "sweep_period")
+    is_stated = {
+        "range_offset": has_offset,
+        "encoder_size": True,
+        "sweep_period": _rotation_rate(message) > 0,
+    }
+    return tuple(name for name in is_stated if is_stated[name])
 
 
 def sensor_from(message: Any) -> Sensor:
@@ -126,11 +132,9 @@ def sensor_from(message: Any) -> Sensor:
     if hasattr(message, "EncoderSize"):  # the ROS 1 driver
         bin_size = message.range_resolution
         encoder_size = message.EncoderSize
-        rate = message.ExpectedRotationRate
     else:
         bin_size = _parse_real(message.bin_size)
         encoder_size = _parse_integer(message.encoder_size)
-        rate = _parse_integer(message.expected_rotation_rate)
     # No radar has bins of ten metres, so such a size is in tenths of a millimetre.
     resolution = bin_size / 10_000 if bin_size > 10 else bin_size
     resolution *= _parse_real(getattr(message, "range_gain", 1.0)) or 1.0
@@ -139,9 +143,16 @@ def sensor_from(message: Any) -> Sensor:
         # The driver puts bin 0 at the offset itself, and `Sensor` half a bin beyond it.
         range_offset=_parse_real(getattr(message, "range_offset", 0.0)) - resolution / 2,
         encoder_size=encoder_size,
-        # A rate over 100 is in millihertz. Without a rate, the usual 4 Hz is assumed.
-        sweep_period=1000 / rate if rate > 100 else 1 / (rate or 4),
+        sweep_period=1 / (_rotation_rate(message) or _USUAL_RATE),
     )
+
+
+def _rotation_rate(message: Any) -> float:
+    """The turns a second in a configuration message; 0 if it gives none."""
+    is_ros1 = hasattr(message, "ExpectedRotationRate")
+    field = message.ExpectedRotationRate if is_ros1 else message.expected_rotation_rate
+    rate = _parse_integer(field)
+    return rate / 1000 if rate > 100 else rate  # A rate over 100 is in millihertz.
 
 
 def _parse_encoding(encoding: str) -> tuple[str, int]:

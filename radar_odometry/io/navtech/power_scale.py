@@ -77,17 +77,21 @@ class PowerScale:
         rays = image if len(image) <= image.shape[1] else image.T
         sample = rays[:, :: max(1, image.size // _MAX_SAMPLES)].astype(np.float64)
         values = sample[np.isfinite(sample)]
-        if len(np.unique(values)) < _MIN_LEVELS:
-            raise InputError(f"its {image.dtype.name} pixels are too alike to show their scale")
+        is_given = self._unit != "auto" or self._scale > 0
         is_linear = self._unit in _LINEAR_UNITS
-        if self._unit == "auto" and not self._scale:
+        if not is_given:
+            if len(np.unique(values)) < _MIN_LEVELS:
+                raise InputError(
+                    f"its {image.dtype.name} pixels are too alike to show their scale; set "
+                    "source.power_unit and source.power_scale"
+                )
             is_linear = not _step_between(values) and _looks_linear(values)
         sample = _levels(sample, is_linear)
         levels = sample[np.isfinite(sample)]
         if not len(levels):
             raise InputError(f"no pixel is positive, so source.power_unit is not {self._unit}")
 
-        if self._unit != "auto" or self._scale:
+        if is_given:
             gain = _COUNTS_PER_UNIT.get(self._unit, 1.0)
             gain /= 1.0 if is_linear else self._scale or 1.0
         elif step := _step_between(levels):

@@ -128,9 +128,8 @@ def _encoder_counts(sweep: Sweep, arrived: Ints, sensor: Sensor) -> tuple[Ints, 
     counts = sweep.counts[arrived].astype(np.int64)
     # Steps of one are angles after all if the encoder has only one count for each ray.
     if sweep.counts_packets and sensor.encoder_size >= 2 * len(counts):
-        return np.rint(_turns_from_packets(counts, arrived) * sensor.encoder_size).astype(
-            int
-        ), sensor
+        turns = _turns_from_packets(counts, arrived)
+        return np.rint(turns * sensor.encoder_size).astype(np.int64), sensor
     # Some encoders number their last count as the size itself.
     size = next((n for n in (sensor.encoder_size, *_KNOWN_ENCODER_SIZES) if counts.max() <= n), 0)
     if not size or np.ptp(counts) < size / 2:
