@@ -24,6 +24,7 @@ LAYERS = {
     "odometry": 5,
     "inputs": 5,
     "evaluation": 6,
+    "calibration": 7,
     "mapping": 7,
     "training": 7,
     "mapper": 8,

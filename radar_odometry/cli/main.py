@@ -5,7 +5,7 @@ from typing import NoReturn
 
 import typer
 
-from radar_odometry.cli import convert, evaluate, info, run, simulate, train
+from radar_odometry.cli import calibrate, convert, evaluate, info, run, simulate, train
 from radar_odometry.errors import InputError
 
 app = typer.Typer(
@@ -18,6 +18,7 @@ app = typer.Typer(
 app.command("run")(run.run)
 app.command("eval")(evaluate.evaluate)
 app.command("info")(info.info)
+app.command("calibrate")(calibrate.calibrate)
 app.command("simulate")(simulate.simulate)
 app.command("convert")(convert.convert)
 app.command("train")(train.train)

@@ -1,0 +1,1 @@
+"""Finds a radar's conventions and constants from a short drive. Start at `calibrate.py`."""
