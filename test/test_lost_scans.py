@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from drives import track
 
-from radar_odometry.config import METHODS
 from radar_odometry.core.geometry import between
 from radar_odometry.simulation import Drive, DriveConfig
 from tools.benchmark.lockstep import kept_scans, run_all
+from tools.benchmark.report import OWN_METHODS
 
 
 @pytest.fixture(scope="module")
@@ -18,7 +18,7 @@ def gap():
     return [drive.scan(i) for i in kept], drive.truth.poses[kept], drive.twists()[kept]
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", OWN_METHODS)
 def test_after_five_seconds_it_admits_its_error_and_tracks_again(method, gap):
     scans, truth, twists = gap
     before, after, *_, last = track(method, scans)[2:]
@@ -33,7 +33,7 @@ def test_after_five_seconds_it_admits_its_error_and_tracks_again(method, gap):
 @pytest.mark.slow
 def test_with_a_quarter_of_the_scans_lost_drift_at_most_doubles():
     assert 0.24 < 1 - kept_scans(400).mean() <= 0.25
-    variants = [method + drops for method in METHODS for drops in ("", " drops")]
+    variants = [method + drops for method in OWN_METHODS for drops in ("", " drops")]
     results = run_all(DriveConfig("suburb", length=1200, seed=8), variants)
-    ratios = {m: results[f"{m} drops"].percent / results[m].percent for m in METHODS}
+    ratios = {m: results[f"{m} drops"].percent / results[m].percent for m in OWN_METHODS}
     assert max(ratios.values()) <= 2, ratios

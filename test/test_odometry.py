@@ -7,10 +7,11 @@ import pytest
 from drives import steady, step_errors, track, warm
 
 from radar_odometry import InputError, Scan, Sensor, open_sequence
-from radar_odometry.config import BACK_ENDS_FOR, METHODS
+from radar_odometry.config import BACK_ENDS_FOR
 from radar_odometry.core.geometry import between, xy_yaw
+from tools.benchmark.report import OWN_METHODS
 
-every_method = pytest.mark.parametrize("method", METHODS)
+every_method = pytest.mark.parametrize("method", OWN_METHODS)
 BEND = (18.0, 0.2, 0.2)
 # Mean and worst metres, and mean degrees, for each step. The truth is noisy by about 7 cm.
 OXFORD_LIMITS = {"scan_to_map": (0.08, 0.15, 0.10), "under_the_radar": (0.12, 0.25, 0.20)}

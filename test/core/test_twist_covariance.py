@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from drives import track
 
-from radar_odometry.config import METHODS
 from radar_odometry.core.twist_covariance import TwistCovarianceEstimator
 from radar_odometry.simulation import Drive, DriveConfig
 from radar_odometry.simulation.world import tunnel_stations
 from tools.benchmark.lockstep import run_all
+from tools.benchmark.report import OWN_METHODS
 
 SECONDS = 0.25
 
@@ -40,7 +40,7 @@ def test_it_says_nothing_at_first_nor_across_a_gap():
 @pytest.mark.slow
 @pytest.mark.parametrize("scene", ["town", "suburb"])
 def test_every_method_has_the_true_twist_within_two_sigmas_90_to_99_percent_of_the_time(scene):
-    results = run_all(DriveConfig(scene, length=1200, seed=9), METHODS)
+    results = run_all(DriveConfig(scene, length=1200, seed=9), OWN_METHODS)
     shares = {method: result.coverage for method, result in results.items()}
     assert all(0.9 <= share <= 0.99 for axes in shares.values() for share in axes), shares
 
@@ -54,7 +54,7 @@ def tunnel():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", OWN_METHODS)
 def test_the_speed_is_less_sure_in_a_tunnel(method, tunnel):
     sigmas = np.sqrt([estimate.twist_covariance[0, 0] for estimate in track(method, tunnel)])
     assert np.median(sigmas[-15:]) > 1.5 * np.median(sigmas[5:20])

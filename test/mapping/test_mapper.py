@@ -8,13 +8,14 @@ import round_trip as trip
 from numpy.testing import assert_array_equal
 
 from radar_odometry import InputError
-from radar_odometry.config import METHODS, Config
+from radar_odometry.config import Config
 from radar_odometry.core.geometry import between, se2
 from radar_odometry.evaluation.metrics import absolute_error
 from radar_odometry.mapping.mapper import KeyframeMapper, MapState
 from radar_odometry.simulation import DriveConfig
 from tools.benchmark import mapping_drives as drives
 from tools.benchmark import mapping_scores as scores
+from tools.benchmark.report import OWN_METHODS
 
 OUTWARD = 24  # scans before the turn
 
@@ -165,7 +166,7 @@ def test_real_scans_localise_at_any_angle_and_those_of_another_city_do_not(real_
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", OWN_METHODS)
 def test_every_method_closes_the_loop(method):
     (run,) = drives.ran([method], trip.scans())
     loops = scores.loop_score(run.mapper, trip.drive().truth)

@@ -9,12 +9,12 @@ import recordings as r
 from numpy.testing import assert_allclose
 from ros_probe import build, message_type, probing
 
-from radar_odometry.config import METHODS
+from tools.benchmark.report import OWN_METHODS
 
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", OWN_METHODS)
 def test_it_outlasts_bad_scans_and_a_loop_or_a_reset_clears_all_state(method):
     scans = list(r.scans())
     scans[2] = replace(scans[2], power=np.zeros_like(scans[2].power))

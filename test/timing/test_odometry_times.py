@@ -7,7 +7,7 @@ import pytest
 from drives import steady, track, warm
 
 from radar_odometry import InputError
-from radar_odometry.config import METHODS
+from tools.benchmark.report import OWN_METHODS
 
 BEND = (18.0, 0.2, 0.2)
 
@@ -17,7 +17,7 @@ def shifted(scans, seconds, start, end=None):
     return [*scans[:start], *late, *scans[start + len(late) :]]
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", OWN_METHODS)
 def test_a_stall_of_whole_turns_is_not_taken_for_lost_scans(method):
     scans = steady(BEND, 8)[0][:5]
     expected = track(method, scans)[-1]

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from radar_odometry.config import BACK_ENDS_FOR, METHODS
+from radar_odometry.config import BACK_ENDS_FOR
 from radar_odometry.simulation import DriveConfig
 from tools.benchmark.lockstep import CLOSE, Result, run_all
-from tools.benchmark.report import judged, table
+from tools.benchmark.report import OWN_METHODS, judged, table
 from tools.benchmark.workers import one_for_each_core
 
 _SEEDS = 3
@@ -109,7 +109,8 @@ def measure() -> str:
 
     lengths = ", ".join(f"{scene} {length / 1000:g} km" for scene, length in _LENGTHS.items())
     realistic = [
-        [f"`{m}`", *(cell for s in _REALISTIC for cell in realistic_cells(m, s))] for m in METHODS
+        [f"`{m}`", *(cell for s in _REALISTIC for cell in realistic_cells(m, s))]
+        for m in OWN_METHODS
     ]
     realistic_header = ["Method", *(cell for s in _REALISTIC for cell in (s, "Least tracked, %"))]
     pairs = [
@@ -129,14 +130,14 @@ def measure() -> str:
     ]
     drops = [
         [f"`{m}`", *(cell for s in _JUDGED for cell in without_and_with_drops(m, s))]
-        for m in METHODS
+        for m in OWN_METHODS
     ]
     gyro = [
         [f"`{v}`", g, *(mean_and_worst(v + w, s) for s in DRIVES)]
         for v in _GYRO
         for g, w in (("no", ""), ("yes", " gyro"))
     ]
-    covered = [[f"`{m}`", *(coverage(m, s) for s in DRIVES)] for m in METHODS]
+    covered = [[f"`{m}`", *(coverage(m, s) for s in DRIVES)] for m in OWN_METHODS]
     return f"""
 All data here is **simulated**, in ordinary traffic and from a cold start at speed. Real roads are
 harder, so do not set these figures beside a paper's. No setting was chosen on these seeds.
@@ -148,7 +149,7 @@ Figures are KITTI drift: the mean and the worst of {_SEEDS} drives in %, or that
 An Oxford radar on a flat road without clutter ({lengths}).
 The target is for the mean in the town and in the suburb.
 
-{table(["Method", "Target, %", *DRIVES], map(method_row, METHODS))}
+{table(["Method", "Target, %", *DRIVES], map(method_row, OWN_METHODS))}
 
 ## With what real roads add
 
@@ -202,8 +203,8 @@ The radar is 1.2 m ahead of the rear axle.
 
 def _results() -> dict[str, list[dict[str, Result]]]:
     """For each scene and each of its drives, the result of each variant."""
-    everywhere = [*METHODS, *(variant + gyro for variant in _GYRO for gyro in ("", " gyro"))]
-    drops = [f"{method} drops" for method in METHODS]
+    everywhere = [*OWN_METHODS, *(variant + gyro for variant in _GYRO for gyro in ("", " gyro"))]
+    drops = [f"{method} drops" for method in OWN_METHODS]
     pairs = [variant for pair in _PAIRS.values() for variant in pair]
     on_the_first = {"suburb": drops + pairs + _TRAINING, "town": drops}
     switches = [f"{method} {s}" for method, options in _SWITCHES.items() for s in ("", *options)]
@@ -211,7 +212,9 @@ def _results() -> dict[str, list[dict[str, Result]]]:
     for scene, (first, *others) in DRIVES.items():
         jobs[scene] = [(first, everywhere + on_the_first.get(scene, []))]
         jobs[scene] += [(drive, everywhere) for drive in others]
-    jobs |= {scene: [(drive, METHODS) for drive in drives] for scene, drives in _REALISTIC.items()}
+    jobs |= {
+        scene: [(drive, OWN_METHODS) for drive in drives] for scene, drives in _REALISTIC.items()
+    }
     with one_for_each_core() as pool:
         futures = {name: [pool.submit(run_all, *job) for job in of] for name, of in jobs.items()}
         return {name: [future.result() for future in of] for name, of in futures.items()}

@@ -13,11 +13,11 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from radar_odometry import Odometry, Status
-from radar_odometry.config import DEFAULT_METHOD, METHODS
+from radar_odometry.config import DEFAULT_METHOD
 from radar_odometry.ros.displays import PATH_POSES
 from tools.benchmark.lap import METRES, Lap
 from tools.benchmark.live_node import live_node
-from tools.benchmark.report import judged, table
+from tools.benchmark.report import OWN_METHODS, judged, table
 from tools.benchmark.workers import one_for_each_core
 
 _LEARNED = ("hero", "under_the_radar")
@@ -28,15 +28,15 @@ _SPARE_SCANS = 1000
 
 def measure(scans: int = 10_000) -> str:
     tenth = scans // 10
-    longest_first = sorted(METHODS, key=lambda m: (m not in _LEARNED, m == DEFAULT_METHOD))
+    longest_first = sorted(OWN_METHODS, key=lambda m: (m not in _LEARNED, m == DEFAULT_METHOD))
     workers = len(os.sched_getaffinity(0))
     with TemporaryDirectory() as folder:
         lap = Lap.simulated(Path(folder))
         with one_for_each_core() as pool:
             jobs = {method: pool.submit(_method, method, lap, tenth) for method in longest_first}
             node_job = pool.submit(_node, lap, tenth)
-            methods, node = [jobs[method].result() for method in METHODS], node_job.result()
-        latencies = [_latency(method, lap) for method in METHODS]
+            methods, node = [jobs[method].result() for method in OWN_METHODS], node_job.result()
+        latencies = [_latency(method, lap) for method in OWN_METHODS]
 
     header = ["Method", "Tracked, %", "First tenth, ms", "Last tenth, ms", "Ratio"]
     header += ["MB after a tenth", "MB at the end", "Growth, MB"]

@@ -3,11 +3,11 @@
 import numpy as np
 
 from radar_odometry import Odometry, Scan, open_sequence
-from radar_odometry.config import BACK_ENDS_FOR, METHODS
+from radar_odometry.config import BACK_ENDS_FOR
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.geometry import xy_yaw
 from radar_odometry.evaluation.metrics import step_errors
-from tools.benchmark.report import OXFORD, judged, real_data, table
+from tools.benchmark.report import OWN_METHODS, OXFORD, judged, real_data, table
 
 _TARGETS = {"scan_to_map": (8, 15, 0.10), "under_the_radar": (12, 25, 0.20)}
 _USUAL_TARGETS = (10, 20, 0.15)
@@ -55,7 +55,7 @@ All data here is **real**, and every run starts cold, with no hint of the speed.
   programs end: 28.0 ± 0.6 m ahead, at -3.2° ± 0.6°.
 - **MulRan** (Kim et al.): {len(standing)} scans at a standstill. The target is under 3 cm.
 
-{table(header, map(method_row, METHODS))}
+{table(header, map(method_row, OWN_METHODS))}
 
 ## Every matching front end with every back end
 

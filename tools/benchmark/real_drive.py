@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from radar_odometry import Estimate, Odometry, Scan, open_sequence
-from radar_odometry.config import DEFAULT_METHOD, METHODS, SETTINGS, Config
+from radar_odometry.config import DEFAULT_METHOD, SETTINGS, Config
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.evaluation.score import score
 from radar_odometry.evaluation.tracking import tracked_percent, wrong_seconds_percent
-from tools.benchmark.report import judged, real_data, table
+from tools.benchmark.report import OWN_METHODS, judged, real_data, table
 from tools.benchmark.workers import one_for_each_core
 
 DRIVE = "drives/radiate-2019-02-12"
@@ -40,7 +40,7 @@ def halved_and_doubled() -> list[str]:
 
 def measure() -> str:
     with one_for_each_core() as pool:
-        methods = [pool.submit(_method_row, method) for method in METHODS]
+        methods = [pool.submit(_method_row, method) for method in OWN_METHODS]
         unrepaired = pool.submit(_unrepaired_rows)
         settings = pool.submit(_setting_rows)
         rows = [job.result() for job in methods]

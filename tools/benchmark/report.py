@@ -4,6 +4,10 @@ import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from radar_odometry.config import METHODS
+
+OWN_METHODS = tuple(method for method in METHODS if not method.endswith("_paper"))
+"""The methods that our targets apply to. The slower `_paper` ones have a page of their own."""
 OXFORD = "oxford/2019-01-10-14-36-48-radar-oxford-10k-partial"
 
 
@@ -16,6 +20,12 @@ def real_data() -> Path:
             "or run the simulated page alone: python -m tools.benchmark drift"
         )
     return folder
+
+
+def peak_megabytes() -> float:
+    """The most memory that this process has held."""
+    status = Path("/proc/self/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) * 1.024e-3
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -12,9 +12,8 @@ import cv2
 import numpy as np
 
 from radar_odometry import Odometry, Scan, open_sequence
-from radar_odometry.config import METHODS
 from radar_odometry.simulation import Drive, DriveConfig
-from tools.benchmark.report import OXFORD, judged, real_data, table
+from tools.benchmark.report import OWN_METHODS, OXFORD, judged, real_data, table
 
 _SCANS = 1000
 _REPEATS = 6
@@ -33,7 +32,7 @@ def measure() -> str:
         for index, scan in enumerate(islice(drive, _SCANS)):
             Path(folder, f"{index:05}").write_bytes(pickle.dumps(scan))
         rendering = _SCANS / (time.perf_counter() - start)
-        for method in METHODS:
+        for method in OWN_METHODS:
             ms, decodes, mean, slowest, megabytes = _alone(method, {}, Path(folder))
             speed = judged(decodes, limits.get(method, np.inf), 2)
             memory = judged(megabytes, 1000 if method in _LEARNED else 500, 0)
