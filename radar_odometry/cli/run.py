@@ -22,7 +22,7 @@ from radar_odometry.cli.terminal import with_progress
 from radar_odometry.config import SETTINGS
 from radar_odometry.errors import InputError
 from radar_odometry.evaluation.clock_offset import check_offset
-from radar_odometry.io.recognition import find_recordings
+from radar_odometry.io.recognition import find_all_recordings
 
 
 def run(
@@ -54,7 +54,7 @@ def run(
     )
     if time_offset is None:
         time_offset = config.hints.source.truth_time_offset or None
-    recordings = list(dict.fromkeys(found for path in inputs for found in find_recordings(path)))
+    recordings = find_all_recordings(inputs)
     names = _distinct_names(recordings)
     label = names[0] if len(names) == 1 else f"{len(names)}-sequences"
     out = out or options.unused_folder(Path("runs") / f"{label}-{config.method}")

@@ -6,7 +6,7 @@ from pathlib import Path
 from radar_odometry.errors import InputError
 from radar_odometry.io.bags.bag import Bag
 from radar_odometry.io.bags.bag_file import is_bag
-from radar_odometry.io.bags.splits import parts_around, recordings_in
+from radar_odometry.io.bags.splits import join_parts, parts_around, recordings_in
 from radar_odometry.io.datasets import mulran
 from radar_odometry.io.datasets.image_folder import Dataset, ImageFolder, bare_folder
 from radar_odometry.io.datasets.known import RECOGNISERS
@@ -48,6 +48,12 @@ def find_recordings(path: Path) -> list[Path]:
     if not found:
         raise InputError(f"{path} holds no radar scans: no images, no dataset and no bag")
     return found
+
+
+def find_all_recordings(paths: list[Path]) -> list[Path]:
+    """The recordings at or below the paths, each once. All parts of a split bag count as one."""
+    found = [recording for path in paths for recording in find_recordings(path)]
+    return list(dict.fromkeys(join_parts(found)))
 
 
 def _search(folder: Path, depth: int) -> list[Path]:

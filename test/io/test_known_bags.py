@@ -12,6 +12,7 @@ import pytest
 import recordings as r
 from bags import FOMO_LINKS, Recorder
 from numpy.testing import assert_allclose
+from released import command
 from scipy.spatial.transform import Rotation
 
 from radar_odometry import InputError, open_sequence
@@ -97,6 +98,17 @@ def test_cfears_form_with_another_radar_asks_for_the_resolution(tmp_path):
     assert_has_the_drives_truth(open_sequence(root, {"sensor": "radiate"}))
 
 
+def test_the_ros1_drivers_bag_of_oxfords_radar_is_not_taken_for_cfears(tmp_path):
+    recorder = Recorder("ros1")
+    scan = r.scans()[0]
+    end_ns = r.ray_stamps_ns(scan)[-1]
+    image = driver_messages.plain_image(recorder.build, scan.power.T, end_ns, "")
+    recorder.add("/Navtech/Polar", end_ns, image)
+    sequence = open_sequence(recorder.save(tmp_path), {"sensor": "oxford"})
+    assert abs(next(iter(sequence)).stamp_ns - scan.stamp_ns) < 2e6
+    assert sequence.frame == "radar" and sequence.mount("base_link") is None
+
+
 def test_real_oxford_scans_in_cfears_form_move_as_their_truth(oxford_sequence, tmp_path):
     files = sorted((oxford_sequence / "radar").glob("*.png"))
     table = np.loadtxt(oxford_sequence / "gt/radar_odometry.csv", delimiter=",", skiprows=1)
@@ -122,11 +134,12 @@ def mulran_recorder(topic, bins=3360):
     return recorder
 
 
-def test_the_truth_in_mulrans_saved_bag_is_moved_from_the_base_to_the_radar(tmp_path):
+@pytest.mark.parametrize("base", ["", "base_link"])
+def test_the_truth_in_mulrans_saved_bag_is_moved_from_the_base_to_the_radar(tmp_path, base):
     stamps_ns, poses = true_poses()
     T_utm_world = se3([353000, 4026000, 19], Rotation.identity())
     bases = T_utm_world @ poses @ np.linalg.inv(T_BASE_MULRAN)
-    recorder = mulran_recorder("/Navtech/Polar").add_poses("/gt", "world", "", stamps_ns, bases)
+    recorder = mulran_recorder("/Navtech/Polar").add_poses("/gt", "world", base, stamps_ns, bases)
     sequence = open_sequence(recorder.save(tmp_path))
     assert has_note(sequence, "MulRan")
     assert sequence.sensor.range_resolution == 0.0595238
@@ -170,6 +183,21 @@ def test_fomos_bag_has_an_upright_radar_that_faces_backwards(tmp_path, frame):
     assert_has_the_drives_scans(sequence)
     assert_has_the_drives_gyro(sequence)
     assert_allclose(sequence.mount("base_link"), T_BASE_FOMO, atol=1e-12)
+
+
+@pytest.mark.parametrize("uncounted_bytes", [0, 11])
+def test_the_png_metadata_that_fomos_sdk_leaves_in_the_image_is_not_power(
+    tmp_path, uncounted_bytes
+):
+    recorder = add_fomo_configuration(Recorder())
+    scan = r.scans()[0]
+    fields = driver_messages.b_scan(recorder.build, scan)
+    image = driver_messages.plain_image(recorder.build, r.with_metadata(scan), 0, "navtech")
+    image.width = image.step = image.width - uncounted_bytes
+    message = recorder.driver("BScan", fields | {"b_scan_img": image})
+    recorder.add("/navtech/b_scan_msg", scan.stamp_ns, message)
+    (read,) = open_sequence(recorder.save(tmp_path))
+    assert np.array_equal(read.power, scan.power)
 
 
 def test_a_converted_frd_bag_is_upright_whatever_the_setting(tmp_path):
@@ -236,6 +264,30 @@ def test_an_unknown_z_down_frame_is_upside_down_and_the_setting_is_named(tmp_pat
     assert_has_the_drives_gyro(sequence, sign=-1)
     assert_has_the_drives_truth(sequence)
     assert "source.z_down=upside_down" in sequence.truth.notes[-1]
+
+
+@pytest.mark.parametrize("meaning", ["frd", "upside_down"])
+def test_converting_keeps_the_meaning_that_was_set(tmp_path, meaning):
+    recorder = Recorder().add_images("/radar/scan")
+    stamps_ns, poses = true_poses()
+    recorder.add_transforms([("base_link", "b_scan_image", TURN_OVER)])
+    recorder.add_gyro("/imu", "base_link", r.gyro())
+    bag = recorder.add_poses("/gt", "map", "base_link", stamps_ns, poses).save(tmp_path)
+    setting = f"source.z_down={meaning}"
+    command("convert", bag, tmp_path / "converted", "--sensor", "oxford", "--set", setting)
+    is_mirrored = meaning == "upside_down"
+    for settings in ({}, {"source.z_down": meaning}):
+        sequence = open_sequence(tmp_path / "converted", settings)
+        assert sequence.mount("base_link")[2, 2] == pytest.approx(-1 if is_mirrored else 1)
+        assert_has_the_drives_truth(sequence, is_mirrored)
+        assert (np.median([rate for _, rate in sequence.gyro()]) < 0) == is_mirrored
+
+
+def test_frd_does_not_mirror_the_truth_of_another_frame_in_a_bag_without_tf(tmp_path):
+    recorder = Recorder().add_poses("/gt", "map", "base_link", *true_poses())
+    recorder.add("/scan", 1, recorder.build.image(1, "radar", np.zeros((40, 50), np.uint8)))
+    settings = {"sensor": "oxford", "source.z_down": "frd"}
+    assert_has_the_drives_truth(open_sequence(recorder.save(tmp_path), settings))
 
 
 def test_the_setting_overrides_what_is_known_of_fomo_and_spares_a_frame_with_z_up():

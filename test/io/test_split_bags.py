@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from radar_odometry import InputError, Sensor, open_sequence
 from radar_odometry.io.frames import se3
-from radar_odometry.io.recognition import find_recordings
+from radar_odometry.io.recognition import find_all_recordings, find_recordings
 
 START_NS = 1_600_000_000 * 10**9
 PERIOD_NS = 250_000_000
@@ -98,6 +98,13 @@ def test_separate_recordings_in_one_folder_stay_separate(tmp_path, first, second
         list(range(2 * len(first))),
         list(range(second_start, second_start + 2 * len(second))),
     ]
+
+
+def test_all_the_parts_named_at_once_are_one_recording_and_some_of_them_are_not(tmp_path):
+    paths = record(tmp_path, ["lap_0.bag", "lap_1.bag", "lap_2.bag"])
+    (other,) = record(tmp_path, ["other.bag"])
+    assert find_all_recordings([*paths, other, tmp_path]) == [tmp_path / "lap_0-2.bag", other]
+    assert find_all_recordings(paths[:2]) == paths[:2]
 
 
 def test_a_killed_recorder_costs_only_its_last_part(tmp_path):

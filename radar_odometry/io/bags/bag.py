@@ -73,12 +73,12 @@ class Bag(Sequence):
         """Look at the first scan and the first true pose."""
         scan = _first_message(self._bag, self._topic)
         truth = _first_message(self._bag, self._truth_topic)
-        sweep = topics.first_sweep(self._bag, self._topic, self.hints)
+        is_image = scan is not None and self._bag.kinds[self._topic] is Kind.IMAGE
         return known.Contents(
             topics=set(self._bag.types),
             scan_topic=self._topic,
             scan_frame=driver.header_frame(scan),
-            bare_shape=sweep.power.shape if sweep and sweep.counts is None else (),
+            image_shape=(scan.height, scan.width) if is_image else (),
             truth_frame=truth.child_frame_id.lstrip("/") if truth else None,
             frames=self._frames,
         )
@@ -138,6 +138,7 @@ class Bag(Sequence):
         T_world_child = np.array([poses[stamp_ns] for stamp_ns in stamps_ns])
         notes = []
         T_child_radar = self._frames.lookup(child, self.frame)
+        is_radars_own = child.lstrip("/") in (self.frame, self._known.frame) and child != ""
         if T_child_radar is None and self._known.truth_is_base:
             T_child_radar = self.mount(BASE_FRAME)
             notes.append(f"{topic} was moved from the base to the radar")
@@ -146,7 +147,8 @@ class Bag(Sequence):
             notes.append(
                 f"no static TF places the radar, so {topic} is taken as the radar's own pose"
             )
-        T_world_radar, side_note = self._seen_from_radar_top(T_world_child @ T_child_radar)
+        T_world_frame = T_world_child @ T_child_radar
+        T_world_radar, side_note = self._seen_from_radar_top(T_world_frame, is_radars_own)
         return Trajectory(
             stamps_ns,
             planar(T_world_radar),
@@ -154,18 +156,20 @@ class Bag(Sequence):
             notes=tuple(filter(None, [*notes, side_note])),
         )
 
-    def _seen_from_radar_top(self, T_world_frame: Floats) -> tuple[Floats, str]:
+    def _seen_from_radar_top(
+        self, T_world_frame: Floats, is_radars_own: bool
+    ) -> tuple[Floats, str]:
         """Turn the world over if its z axis is opposite to the scans', as odometry will see it.
 
         Args:
             T_world_frame: (N, 4, 4), the poses of the radar's TF frame.
+            is_radars_own: Whether the messages name that frame as their child.
 
         Returns:
             The poses, and a note or an empty string.
         """
         meaning = self._frames.z_down
         has_z_down = np.median(T_world_frame[:, 2, 2]) < 0
-        is_placed = self.frame in self._frames or self._known.truth_is_base
         if has_z_down and meaning == "auto":
             return T_world_frame, (
                 f"the radar's z axis points down in {self._truth_topic}, whose path is kept as "
@@ -176,7 +180,7 @@ class Bag(Sequence):
                 f"{self._truth_topic} was mirrored, since the radar hangs upside down"
             )
         # Chained motions of an FRD frame, which no TF places, are in a world with z down too.
-        if not has_z_down and meaning == "frd" and not is_placed:
+        if not has_z_down and meaning == "frd" and is_radars_own and self.frame not in self._frames:
             return FLIP @ T_world_frame, f"{self._truth_topic} was converted from FRD"
         return T_world_frame, ""
 
@@ -229,4 +233,6 @@ def _static_frames(bag: BagParts) -> StaticFrames:
 
 def _first_message(bag: BagParts, topic: str) -> Any:
     """The topic's first whole message; None if it has none."""
-    return next((message for _, _, message in bag.messages(topic) if message), None)
+    with suppress(InputError):  # Reading the topic reports the damage.
+        return next((message for _, _, message in bag.messages(topic) if message), None)
+    return None

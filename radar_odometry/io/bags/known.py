@@ -7,12 +7,13 @@ from scipy.spatial.transform import Rotation
 from radar_odometry.core.arrays import Floats
 from radar_odometry.io.datasets import oxford
 from radar_odometry.io.formats.trajectory_files import T_MULRAN_BASE_RADAR
-from radar_odometry.io.frames import FOMO_FRAME, StaticFrames, se3
+from radar_odometry.io.frames import BASE_FRAME, FOMO_FRAME, StaticFrames, se3
 from radar_odometry.io.input_settings import SourceConfig
 
 _ROS1_DRIVER_TOPIC = "/navtech/polar"
+# CFEAR's converter puts rays in rows. MulRan's player, like the ROS 1 driver, puts them in columns.
 _OXFORD_SHAPE = (400, 3768)
-_MULRAN_SHAPE = (400, 3360)
+_MULRAN_SHAPE = (3360, 400)
 # Oxford's rays lie at encoder counts 13, 27, …, and evenly spaced ones are put at 7, 21, ….
 _OXFORD_ZERO_AZIMUTH = -6 / 5600 * 360
 
@@ -25,8 +26,8 @@ class Contents:
     scan_topic: str
     scan_frame: str
     """The first scan's `frame_id`."""
-    bare_shape: tuple[int, ...]
-    """(rays, bins) of the first scan, if it is an image without metadata."""
+    image_shape: tuple[int, ...]
+    """(height, width) of the first scan, if it is a `sensor_msgs/Image`."""
     truth_frame: str | None
     """The truth's `child_frame_id`; None without a truth."""
     frames: StaticFrames
@@ -87,8 +88,9 @@ def _fomo(bag: Contents) -> KnownBag | None:
 
 def _mulran(bag: Contents) -> KnownBag | None:
     """As RPM-Robotics-Lab/file_player_mulran saves or plays a sequence."""
-    has_shape = bag.bare_shape == _MULRAN_SHAPE
-    is_saved = bag.scan_topic.lower() == _ROS1_DRIVER_TOPIC and bag.truth_frame == ""
+    has_shape = bag.image_shape == _MULRAN_SHAPE
+    truth_is_base = bag.truth_frame in ("", BASE_FRAME)
+    is_saved = bag.scan_topic.lower() == _ROS1_DRIVER_TOPIC and truth_is_base
     # HeRCULES's player names the same frame, for another radar.
     if bag.scan_frame != "radar_polar" or not (has_shape or is_saved):
         return None
@@ -99,14 +101,14 @@ def _mulran(bag: Contents) -> KnownBag | None:
         sensor="mulran" if has_shape else "",
         stamp="last",
         T_base_radar=se3(position, Rotation.from_euler("z", yaw)),
-        truth_is_base=bag.truth_frame == "",
+        truth_is_base=truth_is_base,
         gyro_axis="z",
     )
 
 
 def _cfear_oxford(bag: Contents) -> KnownBag | None:
     """As dan11003/oxford_radar_converter writes them, for CFEAR and TBV."""
-    has_shape = bag.bare_shape == _OXFORD_SHAPE
+    has_shape = bag.image_shape == _OXFORD_SHAPE
     has_truth = bag.truth_frame == "navtech" and "navtech" not in bag.frames
     lost_truth = bag.truth_frame is None and has_shape and not bag.scan_frame
     if bag.scan_topic.lower() != _ROS1_DRIVER_TOPIC or not (has_truth or lost_truth):

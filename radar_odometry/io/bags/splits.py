@@ -66,6 +66,17 @@ def parts_around(path: Path) -> list[Part]:
     return []
 
 
+def join_parts(paths: list[Path]) -> list[Path]:
+    """Replace the files of a split recording by its `whole_path`, if they are all in `paths`."""
+    named = set(paths)
+    wholes: dict[Path, Path] = {}
+    for path in paths:
+        parts = [] if path in wholes else parts_around(path)
+        if all(part.path in named for part in parts):
+            wholes |= {part.path: whole_path(parts) for part in parts}
+    return [wholes.get(path, path) for path in paths]
+
+
 def whole_path(parts: list[Part]) -> Path:
     """The path that stands for all the parts, such as `drive_0-11.bag`. It is not on the disk."""
     first = parts[0]

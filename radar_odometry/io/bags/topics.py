@@ -9,11 +9,10 @@ from radar_odometry.io.input_settings import InputSettings
 from radar_odometry.io.navtech import driver
 from radar_odometry.io.navtech.decoder import Decoder
 from radar_odometry.io.navtech.driver import SCAN_KINDS, Kind
-from radar_odometry.io.navtech.sweep import Sweep
+from radar_odometry.io.navtech.sweep import USUAL_RAYS, Sweep
 
 TRUTH_TOPIC = "/ground_truth"
 GPS_TOPIC = "/ground_truth_position"
-USUAL_RAYS = 400  # as Navtech's radars have
 
 _RADAR_WORDS = ("radar", "navtech", "polar", "b_scan")
 _CAMERA_WORDS = ("cam", "depth", "color", "rgb", "thermal")
@@ -66,7 +65,7 @@ def truth_topic(bag: BagParts) -> str:
     return next((topics[name] for name in names if name in topics), "")
 
 
-def first_sweep(bag: BagParts, topic: str, hints: InputSettings) -> Sweep | None:
+def _first_sweep(bag: BagParts, topic: str, hints: InputSettings) -> Sweep | None:
     """Decode one of the topic's first messages; None if none of them holds a sweep."""
     for _, time_ns, message in islice(bag.messages(topic), _TRIED_MESSAGES):
         with suppress(InputError):
@@ -84,7 +83,7 @@ def _likely_radars(bag: BagParts, candidates: list[str], hints: InputSettings) -
     for topic in named or candidates:
         if bag.kinds[topic] in (Kind.B_SCAN, Kind.RAY):
             rays[topic] = USUAL_RAYS
-        elif sweep := first_sweep(bag, topic, hints):
+        elif sweep := _first_sweep(bag, topic, hints):
             rays[topic] = len(sweep.power)
     usual = [topic for topic in rays if rays[topic] == USUAL_RAYS]
     radars = [topic for topic in rays if not _has_word(topic, _CAMERA_WORDS)]
