@@ -11,7 +11,7 @@ from rich.table import Table
 
 from radar_odometry.cli.terminal import remark
 from radar_odometry.errors import InputError
-from radar_odometry.evaluation.published import published_drift
+from radar_odometry.evaluation.published import OXFORD_MEANS, published_drift
 from radar_odometry.evaluation.score import summary
 from radar_odometry.evaluation.tracking import tracking_summary
 
@@ -52,16 +52,21 @@ def print_run(metrics: Mapping[str, Any], folder: Path) -> None:
             "; ".join(text.format(**metrics) for key, text in _MAP_TEXTS.items() if key in metrics)
         )
     if paper := published_drift(metrics["method"], metrics["sequence"]):
-        print(f"its paper reports {paper[0]:.2f} %, {paper[1]:.2f} °/100 m for the whole sequence")
+        is_mean = metrics["method"] in OXFORD_MEANS
+        scope = "as the mean of its Oxford test drives" if is_mean else "for the whole sequence"
+        print(f"its paper reports {paper[0]:.2f} %, {paper[1]:.2f} °/100 m {scope}")
     print(f"results in {folder}")
 
 
 def print_table(
     results: Mapping[str, Mapping[str, Any] | InputError], method: str, folder: Path
 ) -> None:
-    """One row for each sequence, with the paper's drift beside ours."""
+    """One row for each sequence, and the paper's drift beside that of a `_paper` method."""
     table = Table("sequence", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for heading in (*_COLUMNS, "paper % / °"):
+    for heading in _COLUMNS:
+        table.add_column(heading, justify="right")
+    if any(published_drift(method, name) for name in results):
+        heading = "paper's mean % / °" if method in OXFORD_MEANS else "paper % / °"
         table.add_column(heading, justify="right")
     drifts = []
     for name, result in results.items():
@@ -73,8 +78,10 @@ def print_table(
             remark(f"note: {name}: {note}")
         if "warning" in result:
             remark(f"{name} {result['warning']}")
-        paper = published_drift(method, name)
-        table.add_row(name, *_cells(result), "{:.2f} / {:.2f}".format(*paper) if paper else "")
+        cells = _cells(result)
+        if paper := published_drift(method, name):
+            cells.append("{:.2f} / {:.2f}".format(*paper))
+        table.add_row(name, *cells)
         if "drift_percent" in result:
             drifts.append(result)
     if len(drifts) > 1:

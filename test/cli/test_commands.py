@@ -101,7 +101,7 @@ def test_many_sequences_make_one_table_and_one_failure_spares_the_rest(command, 
     code, output, errors = command("run", "all", *METHOD, "--jobs", 2, "--out", "out")
     rows = {line.split()[0]: line for line in output.splitlines() if line.strip()}
     assert code == 1 and "radar.range_resolution" in errors
-    assert "6.32 / 1.68" in rows["KAIST02"] and "failed" in rows["scans"]
+    assert "KAIST02" in rows and "paper" not in rows["sequence"] and "failed" in rows["scans"]
     poses = read_trajectory(tmp_path / "out" / "drive" / "trajectory.tum").poses
     assert_allclose(xy_yaw(poses), r.reference_poses(), atol=0.01)
 

@@ -115,6 +115,6 @@ def test_the_boreas_devkit_accepts_our_metadata(tmp_path):
 
 
 def test_a_papers_figure_is_found_from_a_folders_name():
-    assert published_drift("hero", "2019-01-10-12-32-52-radar-oxford-10k") == (1.77, 0.62)
-    assert published_drift("orora", "kaist_03") == (2.53, 0.57)
-    assert published_drift("hero", "KAIST03") is None
+    assert published_drift("hero_paper", "2019-01-10-12-32-52-radar-oxford-10k") == (1.77, 0.62)
+    assert published_drift("orora_paper", "kaist_03") == (2.53, 0.57)
+    assert published_drift("hero_paper", "KAIST03") is None
