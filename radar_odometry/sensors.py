@@ -31,6 +31,11 @@ SENSORS = {
     "mulran": Sensor(range_resolution=0.0595238),
     # Four bins of 0.0438 m. With its SDK's 0.173611 m, distances come out 1 % short of the GPS.
     "radiate": Sensor(range_resolution=0.1752),
+    # Oxford's model of radar. Both datasets' SDKs have the same 0.0432 m.
+    "oord": Sensor(range_resolution=0.0438),
+    "fomo": Sensor(range_resolution=0.0438),
+    # Its authors' code takes the 3424 bins to span 150 m.
+    "hercules": Sensor(range_resolution=0.0438),
 }
 
 

@@ -5,8 +5,15 @@ from decimal import Decimal
 from pathlib import Path
 
 from radar_odometry.errors import InputError
+from radar_odometry.io.formats.image_files import read_image
 
-IMAGE_SUFFIXES = (".png",)
+_PNG = (".png",)
+_OTHER_FORMATS = ((".tif", ".tiff"), (".jpg", ".jpeg"))  # the lossless one first
+IMAGE_SUFFIXES = sum(_OTHER_FORMATS, _PNG)
+
+_SAMPLES = 3  # Decoding is slow, so only this many kinds of name, and files of each, are looked at.
+_USUAL_RAYS = range(396, 402)  # Navtech's 400, or nearly so where rays were lost
+_WIDEST_PHOTO = 2.0  # long side over short side; cameras have from 1 to 16:9
 
 
 def children(folder: Path) -> list[Path]:
@@ -29,9 +36,34 @@ def find(folder: Path, *candidates: str) -> Path | None:
     return None
 
 
+def files_with_suffix(folder: Path, suffixes: tuple[str, ...]) -> list[Path]:
+    """The folder's entries that end in one of the lower-case `suffixes`, in any letter case."""
+    return [path for path in children(folder) if path.suffix.lower() in suffixes]
+
+
 def images_in(folder: Path) -> list[Path]:
-    """The folder's PNG files."""
-    return [path for path in children(folder) if path.suffix.lower() in IMAGE_SUFFIXES]
+    """The folder's images that may be scans, all of one format.
+
+    These are its PNG files, unless TIFF or JPEG files look like polar scans and the PNG files do
+    not. So photos, a camera's folder, and JPEG copies of the scans are passed over.
+    """
+    images = files_with_suffix(folder, IMAGE_SUFFIXES)
+    pngs = [path for path in images if path.suffix.lower() in _PNG]
+    for suffixes in _OTHER_FORMATS:
+        others = [path for path in images if path.suffix.lower() in suffixes]
+        scans = _without_photos(others) if len(others) > len(pngs) else []
+        if len(scans) > len(pngs) and not _without_photos(pngs):
+            return scans
+    return pngs
+
+
+def group_by_name(paths: list[Path]) -> list[list[Path]]:
+    """Group the files whose names differ only in their numbers and their letter case."""
+    groups: dict[str, list[Path]] = {}
+    for path in paths:
+        pattern = re.sub(r"[0-9]+([.,][0-9]+)*", "0", path.stem.lower())
+        groups.setdefault(pattern, []).append(path)
+    return list(groups.values())
 
 
 def number_in(path: Path) -> Decimal | None:
@@ -41,6 +73,28 @@ def number_in(path: Path) -> Decimal | None:
     """
     numbers = re.findall(r"[0-9]{9,10}\.[0-9]+|[0-9]+", path.stem)
     return Decimal(max(reversed(numbers), key=len)) if numbers else None
+
+
+def _without_photos(paths: list[Path]) -> list[Path]:
+    """Leave out the files named like ones that are no scans; empty if none looks like a scan."""
+    groups = sorted(group_by_name(paths), key=len, reverse=True)[:_SAMPLES]
+    photos = [
+        group
+        for group in groups
+        if not any(map(_looks_polar, group[:: len(group) // _SAMPLES + 1]))
+    ]
+    left_out = {path for group in photos for path in group}
+    return [path for path in paths if path not in left_out] if len(photos) < len(groups) else []
+
+
+def _looks_polar(path: Path) -> bool:
+    """Whether the image is grey, and shaped like a polar scan and unlike a camera's picture."""
+    try:
+        short, long = sorted(read_image(path).shape[:2])
+    except InputError:
+        return False
+    has_usual_rays = short in _USUAL_RAYS or long in _USUAL_RAYS
+    return (has_usual_rays and short != long) or long > _WIDEST_PHOTO * short
 
 
 def _child(folder: Path, name: str) -> Path | None:

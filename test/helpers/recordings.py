@@ -1,5 +1,6 @@
 """One short simulated drive, written as each dataset stores it, without the package's writers."""
 
+import json
 import struct
 from functools import cache
 
@@ -16,6 +17,7 @@ METHOD = "mc_ransac"
 COUNTS = 13 + 14 * np.arange(400)
 # An image without metadata has its rays at counts 7, 21, …, and the simulator's are at 13, 27, ….
 BARE_AZIMUTH = {"source.zero_azimuth": -6 / 5600 * 360}
+MAP_ORIGIN = np.array([255000.0, 5242000.0])
 
 
 @cache
@@ -122,6 +124,75 @@ def write_radiate(parent):
         seconds, rest = divmod(scan.stamp_ns, 10**9)
         index += f"Frame: {number:06d} Time: {seconds}.{rest:09d}\n"
     save(root / "Navtech_Polar.txt", index)
+    return root
+
+
+def true_track(lever_arm, sensor="oxford"):
+    """Stamps (N,) and positions (N, 2) at 10 Hz, of a point `lever_arm` m ahead of the radar."""
+    truth = drive(sensor).truth
+    stamps_ns = np.arange(truth.stamps_ns[0] - 10**9, truth.stamps_ns[-1] + 10**9, 10**8)
+    return stamps_ns, (truth.at(stamps_ns) @ se2(lever_arm, 0, 0))[:, :2, 2] + MAP_ORIGIN
+
+
+def xsens_table(up=1):
+    """As MulRan and HeRCULES have it: a quaternion, Euler angles, rates, forces and a field."""
+    rows = (f"{t},0,0,0,1,1,2,3,0.4,0.5,{up * w},0.1,0.2,{up * 9.8},7,8,9\n" for t, w in gyro())
+    return "".join(rows)
+
+
+def write_oord(parent):
+    """With a packet counter that wraps, in place of the encoder's counts."""
+    root = parent / "2021-11-25-12-01-20"
+    for number, scan in enumerate(scans()):
+        image = with_metadata(scan)
+        packets = (65000 + 400 * number + np.arange(400)).astype("<u2")
+        image[:, 8:10] = packets[:, None].view(np.uint8)
+        save(root / "Navtech_CTS350-X_Radar" / f"{ray_stamps_ns(scan)[0] // 1000}.png", image)
+    rows = (
+        f"{t // 1000},{y:.4f},{x:.4f}\n" for t, (x, y) in zip(*true_track(-0.7634), strict=True)
+    )
+    save(root / "MicrostrainMIP/gps.csv", "timestamp,utm_northing,utm_easting\n" + "".join(rows))
+    return root
+
+
+def fomo_link(parent, child, position, orientation):
+    return {
+        "to": child,
+        "from": parent,
+        "position": dict(zip("xyz", position, strict=True)),
+        "orientation": dict(zip("xyzw", orientation, strict=True)),
+    }
+
+
+def write_fomo(parent):
+    """The radar is 0.9 m behind the base and faces backwards, and the IMU lies on its side."""
+    root = parent / "red_2023-11-14-22-13"
+    for scan in scans():
+        image = with_metadata(scan)
+        image[:, 8:10] = ((COUNTS + 2800) % 5600).astype("<u2")[:, None].view(np.uint8)
+        image[:, 10] = 0
+        save(root / "navtech" / f"{ray_stamps_ns(scan)[0] // 1000}.png", image)
+    links = [
+        fomo_link("base_link", "robosense", (0, 0, 0), (0, 0, 1, 0)),
+        fomo_link("robosense", "navtech", (0.9, 0, 0.1), (1, 0, 0, 0)),
+        fomo_link("robosense", "vectornav", (0.8, 0, -0.4), (0.5**0.5, 0, 0, 0.5**0.5)),
+    ]
+    save(root / "calib/transforms.json", json.dumps(links, indent=2))
+    track = zip(*true_track(0.9), strict=True)
+    rows = (f"{t // 10**9}.{t % 10**9:09d} {x:.4f} {y:.4f} 640 0 0 0 1\n" for t, (x, y) in track)
+    save(root / "gt.txt", "".join(rows))
+    rows = (f"{t // 1000},0.4,{rate},0.5,0.1,9.8,0.2\n" for t, rate in gyro())
+    save(root / "vectornav.csv", "t,ax,ay,az,lx,ly,lz\n" + "".join(rows))
+    return root
+
+
+def write_hercules(parent):
+    root, rows = parent / "01", []
+    for scan, (x, y, yaw) in zip(scans(), xy_yaw(drive().truth.poses), strict=True):
+        save(root / "Radar/Navtech" / f"{ray_stamps_ns(scan)[-1]}.png", scan.power.T)
+        rows.append(f"{scan.stamp_ns} {x} {y} -1 0 0 {np.sin(yaw / 2)} {np.cos(yaw / 2)}\n")
+    save(root / "PR_GT/Navtech_gt.txt", "".join(rows))
+    save(root / "sensor_data/xsens_imu.csv", xsens_table())
     return root
 
 

@@ -66,11 +66,10 @@ def test_bad_scans_are_skipped_counted_and_named(folder, capfd):
     (folder / "scan_4.png").write_bytes(b"")
     shutil.copy(folder / "scan_5.png", folder / "scan_6.png")
     r.save(folder / "scan_7.png", cv2.applyColorMap(noise(7), cv2.COLORMAP_JET))
-    r.save(folder / "scan_8.png", noise(8).astype(np.uint16) * 3)
     sequence = open_sequence(folder, RESOLUTION)
 
-    assert (seeds_read(sequence), sequence.skipped) == ([1, 5, 9, 10, 11, 12], 6)
-    causes = {2: "truncated", 3: "corrupt", 4: "not a PNG", 6: "duplicate", 7: "colour", 8: "16"}
+    assert (seeds_read(sequence), sequence.skipped) == ([1, 5, 8, 9, 10, 11, 12], 5)
+    causes = {2: "truncated", 3: "corrupt", 4: "not a PNG", 6: "duplicate", 7: "colour"}
     for (number, cause), text in zip(causes.items(), sequence.skip_causes, strict=True):
         assert text.startswith(f"scan_{number}.png") and cause in text
     assert capfd.readouterr().err == ""
@@ -203,3 +202,28 @@ def test_a_gyro_file_is_used_once_its_axis_is_known(tmp_path):
         assert given[-2][0] < r.ray_stamps_ns(scan)[-1] <= given[-1][0]
     assert given == r.gyro()[: len(given)]
     assert list(open_sequence(root, {"source.gyro_axis": "z", "source.gyro": "none"}).gyro()) == []
+
+
+def photo(seed, shape=(48, 64)):
+    return cv2.applyColorMap(noise(seed, shape), cv2.COLORMAP_JET)
+
+
+@pytest.mark.parametrize("suffix", [".jpg", ".JPEG", ".tif", ".tiff"])
+def test_scans_may_be_jpeg_or_tiff_files_among_photos_and_plots(tmp_path, suffix):
+    for number in range(3):
+        r.save(tmp_path / "scans" / f"scan_{number}{suffix}", noise(number))
+    for number in range(5):
+        r.save(tmp_path / "scans" / f"IMG_{number}.jpg", photo(number))
+        r.save(tmp_path / "colour_camera" / f"{number}.jpg", photo(number, (40, 400)))
+        r.save(tmp_path / "grey_camera" / f"{number}{suffix}", noise(number, (48, 64)))
+    r.save(tmp_path / "scans" / "plot.png", photo(0))
+    sequence = open_sequence(tmp_path, RESOLUTION)
+    powers = np.array([scan.power for scan in sequence], float)
+    assert np.abs(powers - [noise(number) for number in range(3)]).mean() < 3
+    assert any(note.startswith("6 images") for note in sequence.notes)
+
+
+def test_jpeg_copies_do_not_replace_or_double_png_scans(folder):
+    for number in range(1, 20):
+        r.save(folder / f"scan_{number}.jpg", noise(number))
+    assert seeds_read(open_sequence(folder, RESOLUTION)) == list(range(1, 13))

@@ -14,6 +14,7 @@ from radar_odometry.core.settings import Value, settings_of
 from radar_odometry.core.text import read_lines
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
+from radar_odometry.io.datasets.gyro_log import GyroLog, ImuLayout
 from radar_odometry.io.datasets.image_folder import Dataset
 from radar_odometry.io.formats.table import nanoseconds, open_table
 from radar_odometry.io.frames import FLIP, se3, spatial
@@ -28,6 +29,8 @@ _ROAD_TRIP_NS = 1_704_067_200 * 10**9  # 2024-01-01: between the two datasets' r
 _TRUTH = "applanix/radar_poses.csv"
 # The Applanix unit's x points right and its y forward.
 _T_BASE_APPLANIX = se3([0, 0, 0], Rotation.from_euler("z", -np.pi / 2))
+# The documents give this file's z as up, and its authors' lidar odometry as down. Gravity decides.
+_RAW_IMU = ImuLayout(rates=(3, 2, 1), accelerations=(6, 5, 4))
 _CALIBRATIONS = {"radar_offset": "range_offset", "radar_doppler_beta": "doppler_beta"}
 
 
@@ -51,6 +54,7 @@ def recognise(root: Path) -> Dataset | None:
         sensor if stamp_ns > 10**18 else "",  # Names that are not times do not tell the radar.
         truth=find(root, _TRUTH),
         mount=lambda: read_mount(root),
+        gyro=_find_gyro(root),
         calibration=_read_calibration(find(root, "calib/misc_calibrations.yaml")),
     )
 
@@ -95,6 +99,26 @@ def write_submission_metadata(path: Path, kind: str, method: str, used_gyro: boo
     personal = ("author", "email", "papertitle", "paperurl", "venue", "year")
     empty = dict.fromkeys((*personal, "runtimeseconds", "computer"), "")
     write_atomically(path, yaml.safe_dump(metadata | empty, sort_keys=False).encode())
+
+
+def _find_gyro(root: Path) -> GyroLog | None:
+    """Road Trip's own IMU, or else the Applanix unit's raw one.
+
+    `applanix/imu.csv` is never used, because it is derived from the truth.
+    """
+    if dmu := find(root, "imu/dmu_imu.csv", "imu/dmu_imu_infilled.csv"):
+        return GyroLog(dmu, lambda: _up_in_dmu(root))
+    return _RAW_IMU.level_gyro(find(root, "applanix/imu_raw.csv"))
+
+
+def _up_in_dmu(root: Path) -> Floats | None:
+    """The radar's z axis (3,) in the frame of Road Trip's IMU; None without its calibration."""
+    path = find(root, "calib/T_applanix_dmu.txt")
+    if path is None:
+        return None
+    T_dmu_base = np.linalg.inv(_T_BASE_APPLANIX @ _read_transform(path))
+    T_base_radar = read_mount(root)
+    return (T_dmu_base if T_base_radar is None else T_dmu_base @ T_base_radar)[:3, 2]
 
 
 def _read_transform(path: Path) -> Floats:

@@ -1,16 +1,24 @@
 """The gyro that comes with a dataset: its file, how to read it, and how it is mounted."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from radar_odometry.core.arrays import Floats
+from radar_odometry.errors import InputError
+from radar_odometry.io.formats.table import TIME_COLUMN, Table, nanoseconds, open_table
 from radar_odometry.io.formats.yaw_rates import Reading, read_gyro_csv
 
 # An axis this near the horizontal, about 1°, adds less to the yaw rate than a gyro's scale error.
 _LEVEL = 0.02
+_GRAVITIES = (9.81, 1.0)  # in m/s² and in g
+_GRAVITY_ROWS = 200  # a second or two, over which vibration averages out
+_RATE_NAME = "w|ang(ular)?_?(vel(ocity)?|rate)|gyro?(scope)?"
+_ACCELERATION_NAME = "(linear_?)?(a|acc|accel(eration|erometer)?)"
 
 
 @dataclass(frozen=True)
@@ -21,12 +29,65 @@ class GyroLog:
     up: Callable[[], Floats | None] = lambda: None
     """Finds the radar's z axis (3,) in the gyro's frame; None if the mounting is unknown."""
     read: Callable[[Path, str], Iterator[Reading]] = read_gyro_csv
-    """Reads the rates about one axis, which is named as in `source.gyro_axis`."""
+    """Reads the rates about one of the gyro's axes: "x", "y" or "z"."""
 
     def rates_about(self, up: Floats) -> Iterator[Reading]:
         """The rates about a unit vector (3,) in the gyro's frame, with the stamps as recorded."""
         axes = np.flatnonzero(np.abs(up) > _LEVEL)
         weights = up[axes].tolist()
-        for readings in zip(*(self.read(self.path, "xyz"[axis]) for axis in axes), strict=True):
+        for readings in zip(*(self.read(self.path, "xyz"[axis]) for axis in axes), strict=False):
             rate = sum(weight * rate for weight, (_, rate) in zip(weights, readings, strict=True))
             yield readings[0][0], rate
+
+
+@dataclass(frozen=True)
+class ImuLayout:
+    """The columns of x, y and z in a dataset's IMU table, for a header that does not name them."""
+
+    rates: tuple[int, ...] = ()
+    accelerations: tuple[int, ...] = ()
+
+    def read(self, path: Path, axis: str) -> Iterator[Reading]:
+        """The rates about the axis "x", "y" or "z"."""
+        table = open_table(path)
+        columns = _find_columns(table, _RATE_NAME, self.rates)
+        if not columns:
+            raise InputError(f"{path} has no columns of angular rates that are known")
+        time = (table.columns(TIME_COLUMN) or [0])[0]
+        for row in table.rows:
+            yield nanoseconds(row.exact(time)), row.number(columns["xyz".index(axis)])
+
+    def up_from_gravity(self, path: Path) -> Floats | None:
+        """The axis (3,) that points up, by the accelerometer; None if that shows no gravity."""
+        table = open_table(path)
+        columns = _find_columns(table, _ACCELERATION_NAME, self.accelerations)
+        if not columns:
+            return None
+        rows = islice(table.rows, _GRAVITY_ROWS)
+        force = np.mean([[row.number(column) for column in columns] for row in rows], axis=0)
+        axis = np.abs(force).argmax()
+        if not np.isclose(abs(force[axis]), _GRAVITIES, rtol=0.2).any():
+            return None
+        return np.eye(3)[axis] * np.sign(force[axis])
+
+    def level_gyro(self, path: Path | None) -> GyroLog | None:
+        """The gyro of an IMU that is mounted level. Its z points up unless gravity says not."""
+        if path is None:
+            return None
+
+        def up() -> Floats:
+            found = self.up_from_gravity(path)
+            return np.array([0.0, 0.0, 1.0]) if found is None else found
+
+        return GyroLog(path, up, self.read)
+
+
+def _find_columns(table: Table, name: str, usual: tuple[int, ...]) -> tuple[int, ...]:
+    """The columns of x, y and z that match the pattern `name`, or else `usual`; empty if absent."""
+    named = {}
+    for column, heading in enumerate(table.names):
+        if re.fullmatch(f"({name})[._]?[xyz]", heading):
+            named[heading[-1]] = column
+    if len(named) == 3:
+        return tuple(named[axis] for axis in "xyz")
+    return usual if max(usual, default=0) < table.width else ()

@@ -1,10 +1,8 @@
 """A folder of polar images. Each dataset's reader only says what its files mean."""
 
-import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from statistics import median_low, mode
 from typing import Any
 
 import numpy as np
@@ -14,25 +12,25 @@ from radar_odometry.core.text import read_text
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
 from radar_odometry.io.datasets.gyro_log import GyroLog
+from radar_odometry.io.datasets.scan_names import Stamps, read_stamps
 from radar_odometry.io.formats import sensor_info, yaw_rates
 from radar_odometry.io.formats.image_files import read_image
-from radar_odometry.io.formats.table import nanoseconds
 from radar_odometry.io.formats.trajectory_files import read_trajectory
 from radar_odometry.io.formats.yaw_rates import Reading
 from radar_odometry.io.frames import BASE_FRAME
 from radar_odometry.io.input_settings import InputSettings
 from radar_odometry.io.navtech import lost_rays, rotation_rate
+from radar_odometry.io.navtech.chirp_detector import ChirpDetector
 from radar_odometry.io.navtech.polar_image import sweep_from_image
+from radar_odometry.io.navtech.power_scale import PowerScale
 from radar_odometry.io.navtech.sweep import Sweep, scan_from
-from radar_odometry.io.paths import find, images_in, number_in
+from radar_odometry.io.paths import IMAGE_SUFFIXES, files_with_suffix, find, images_in, number_in
 from radar_odometry.io.sequence import Sequence
 from radar_odometry.scan import Scan
 from radar_odometry.sensors import SENSORS, Sensor
 
 _STRAY_NAME_NS = 60 * 10**9  # far longer than a stall of the recorder
-# A number in this range is a Unix time, from 1973 in seconds to the limit of 64-bit nanoseconds.
-# A smaller one counts frames.
-_UNIX_TIMES = (10**8, 2**63)
+_FIRST_DATE_NS = 10**17  # 1973; an earlier time counts from the start of a recording
 
 
 @dataclass(frozen=True)
@@ -56,11 +54,13 @@ class Dataset:
     """The stamp for each number in a file's name, if the names are not times."""
     calibration: dict[str, Any] = field(default_factory=dict)
     """The fields in which this sequence's radar differs from the preset."""
+    zero_azimuth: float = 0.0
+    """As the setting `source.zero_azimuth`, which replaces it unless that is zero."""
 
 
 def bare_folder(root: Path, images: Path) -> Dataset:
-    """Images from any radar, with the truth in a TUM file beside them if there is any."""
-    return Dataset("polar images", root, images, truth=find(root, "truth.tum"))
+    """Images from any radar, of which nothing more is known."""
+    return Dataset("polar images", root, images)
 
 
 class ImageFolder(Sequence):
@@ -68,6 +68,9 @@ class ImageFolder(Sequence):
 
     def __init__(self, dataset: Dataset, hints: InputSettings) -> None:
         single = dataset.images.is_file()
+        turned = bool(dataset.zero_azimuth) and not hints.source.zero_azimuth
+        if turned:
+            hints = replace(hints, source=replace(hints.source, zero_azimuth=dataset.zero_azimuth))
         super().__init__(dataset.images.stem if single else dataset.root.name, dataset.kind, hints)
         self._dataset = dataset
         stated = None
@@ -76,7 +79,7 @@ class ImageFolder(Sequence):
             stated = replace(SENSORS[dataset.sensor], **dataset.calibration)
             source = f"the dataset (preset {dataset.sensor})"
         self._gyro_axis = hints.source.gyro_axis
-        if info_path := find(dataset.root, sensor_info.FILE_NAME):
+        if info_path := self._find_beside_scans(sensor_info.FILE_NAME):
             info = sensor_info.parse_sensor_info(read_text(info_path), str(info_path))
             stated = info.sensor
             source = info_path.name
@@ -87,12 +90,17 @@ class ImageFolder(Sequence):
         except InputError as error:
             raise InputError(f"{dataset.images}: {error}") from error
         self.notes.append(hints.sensor_note(source))
+        if turned:
+            self.notes.append(
+                f"azimuth zero is {dataset.zero_azimuth:.1f}° from ahead in this dataset; the "
+                "scans are turned so that x points forward (source.zero_azimuth)"
+            )
 
-        self.files = self._stamp_files([dataset.images] if single else images_in(dataset.images))
+        files, self._delay_ns = self._list_scans()
+        self.files = files
         """The stamp and the path of each scan, in order."""
         self._measured_sensor = self._measure_period()
-        gyro_file = find(dataset.root, yaw_rates.FILE_NAME)
-        self._gyro_log = dataset.gyro or (GyroLog(gyro_file) if gyro_file else None)
+        self._scale = PowerScale(hints.source)
 
     def __len__(self) -> int:
         return len(self.files)
@@ -104,7 +112,12 @@ class ImageFolder(Sequence):
     def _read_sweep(self, index: int) -> Sweep:
         stamp_ns, path = self.files[index]
         layout = self.hints.source
-        sweep = sweep_from_image(read_image(path), stamp_ns, self._dataset.stamp_marks, layout.rays)
+        image = read_image(path)
+        sweep = sweep_from_image(
+            image, stamp_ns, self._dataset.stamp_marks, layout.rays, self._scale
+        )
+        for note in sweep.notes:
+            self.note(note)
         if sweep.ray_stamps is None:
             marks = sweep.stamp_marks if layout.stamp == "auto" else layout.stamp
             self.note(
@@ -141,6 +154,7 @@ class ImageFolder(Sequence):
     def _read(self) -> Iterator[tuple[str, Scan | InputError]]:
         previous = np.empty((0, 0), np.uint8)
         lost = lost_rays.LostRays()
+        chirps = ChirpDetector(self.hints.source.chirps)
         for index, (_, path) in enumerate(self.files):
             try:
                 self._check_name(index)
@@ -148,12 +162,14 @@ class ImageFolder(Sequence):
                 # Noise never repeats, so only a blank or saturated scan can equal the last one.
                 if np.array_equal(sweep.power, previous) and np.ptp(sweep.power) > 0:
                     raise InputError("it is a duplicate of the scan before it")
-                scan = self._scan_from(lost.restore(sweep))
+                scan = chirps.label(self._scan_from(lost.restore(sweep)))
             except InputError as error:
                 yield path.name, error
                 continue
             if lost.count:
                 self.note(lost_rays.NOTE)
+            for note in chirps.notes:
+                self.note(note)
             previous = sweep.power
             yield path.name, scan
 
@@ -166,63 +182,65 @@ class ImageFolder(Sequence):
             raise InputError("the time in its name is over a minute after every other scan's")
 
     def _truth(self) -> Trajectory | None:
-        return self._dataset.read_truth(self._dataset.truth) if self._dataset.truth else None
+        if self._dataset.truth:
+            truth = self._dataset.read_truth(self._dataset.truth)
+        elif path := self._find_beside_scans("truth.tum"):
+            truth = read_trajectory(path)
+        else:
+            return None
+        if truth.stamps_ns[0] < _FIRST_DATE_NS:  # It counts from the start, as the names do.
+            return replace(truth, stamps_ns=truth.stamps_ns + self._delay_ns)
+        return truth
 
     def _own_gyro(self) -> Iterator[Reading]:
         if chosen := self.hints.source.gyro:
             raise InputError(
                 f"source.gyro must be a .csv file or none for a folder, not '{chosen}'"
             )
-        if (log := self._gyro_log) is None:
-            return iter(())
-        up = log.up() if self._gyro_axis == "auto" else yaw_rates.axis_vector(self._gyro_axis)
-        if up is None:
-            self.note(f"{log.path.name} is unused until source.gyro_axis is set")
-            return iter(())
-        return log.rates_about(up)
+        path = self._find_beside_scans(yaw_rates.FILE_NAME)
+        log = self._dataset.gyro or (GyroLog(path) if path else None)
+        return self._read_gyro_log(log) if log else iter(())
 
-    def _stamp_files(self, paths: list[Path]) -> list[tuple[int, Path]]:
-        """Pick the scans from the images, and return their stamps and paths in order.
+    def _read_gyro_log(self, log: GyroLog) -> Iterator[Reading]:
+        """Read the folder's gyro. Unless the user asked for it, a fault does not stop the scans."""
+        try:
+            up = log.up() if self._gyro_axis == "auto" else yaw_rates.axis_vector(self._gyro_axis)
+            if up is None:
+                self.note(f"{log.path.name} is unused until source.gyro_axis is set")
+            else:
+                yield from log.rates_about(up)
+        except InputError as error:
+            if self.hints.source.gyro_axis != "auto":
+                raise
+            self.note(f"the gyro is unused from its first fault on: {error}")
 
-        Stamps come from the dataset's index, or else from Unix times in the names, or else from
-        running numbers.
+    def _list_scans(self) -> tuple[list[tuple[int, Path]], int]:
+        """Pick the scans from the images.
+
+        Returns:
+            Their stamps and paths in order, and the nanoseconds added to the times in their names.
         """
-        numbered = [(number, path) for path in paths if (number := number_in(path)) is not None]
-        timed = [(n, path) for n, path in numbered if _UNIX_TIMES[0] < n < _UNIX_TIMES[1]]
-        counted = _keep_usual_names([(int(n), path) for n, path in numbered if n < _UNIX_TIMES[0]])
+        images = self._dataset.images
+        paths = [images] if images.is_file() else images_in(images)
         if index := self._dataset.index:
-            files = [(index[int(n)], path) for n, path in numbered if int(n) in index]
-        elif timed and len(timed) >= len(counted):
-            files = [(nanoseconds(number), path) for number, path in timed]
+            numbers = {path: int(n) for path in paths if (n := number_in(path)) is not None}
+            stamps = Stamps({path: index[n] for path, n in numbers.items() if n in index})
+            order = numbers  # whatever the clock did
         else:
-            files = self._stamp_evenly(counted or list(enumerate(paths)))
-        if not files:
-            raise InputError(f"{self._dataset.images} holds no scans, which are PNG files")
-        if strays := sorted(set(paths) - {path for _, path in files}):
+            stamps = read_stamps(paths, self.sensor.sweep_period) if paths else Stamps({})
+            order = stamps.by_file
+        if not stamps.by_file:
+            raise InputError(f"{images} holds no scans, which are PNG, TIFF or JPEG files")
+        if stamps.note:
+            self.notes.append(stamps.note)
+        everything = paths if images.is_file() else files_with_suffix(images, IMAGE_SUFFIXES)
+        if strays := sorted(set(everything) - set(stamps.by_file)):
             self.notes.append(
                 f"{len(strays)} images named unlike the scans are ignored, such as {strays[0].name}"
             )
-        if index:  # The frame numbers give the order, whatever the clock did.
-            return sorted(files, key=lambda file: (number_in(file[1]) or 0, len(file[1].name)))
-        return sorted(files, key=lambda file: (file[0], len(file[1].name)))
+        scans = sorted(stamps.by_file, key=lambda path: (order[path], len(path.name)))
+        return [(stamps.by_file[path], path) for path in scans], stamps.delay_ns
 
-    def _stamp_evenly(self, numbered: list[tuple[int, Path]]) -> list[tuple[int, Path]]:
-        """Stamp numbered files one sweep period apart. A missing number leaves a gap.
-
-        Time starts at one second, because a stamp of zero means that there is none.
-        """
-        numbers = sorted({number for number, _ in numbered})
-        step = median_low(np.diff(numbers).tolist() or [1])
-        period = self.sensor.sweep_period
-        self.notes.append(
-            f"the file names hold no times: unless the rays do, scans are {period:g} s apart "
-            "(radar.sweep_period)"
-        )
-        return [(10**9 + round((n - numbers[0]) / step * period * 1e9), p) for n, p in numbered]
-
-
-def _keep_usual_names(numbered: list[tuple[int, Path]]) -> list[tuple[int, Path]]:
-    """The files named like most others, so that `plot1.png` is not taken for the first scan."""
-    patterns = [re.sub(r"[0-9]+", "0", path.stem.lower()) for _, path in numbered]
-    usual = mode(patterns or [""])
-    return [file for file, pattern in zip(numbered, patterns, strict=True) if pattern == usual]
+    def _find_beside_scans(self, name: str) -> Path | None:
+        """A file that the user added, in the sequence's folder or else among the scans."""
+        return find(self._dataset.root, name) or find(self._dataset.images, name)

@@ -1,5 +1,13 @@
 """The datasets that are recognised by their files. Each is one module with a `recognise`."""
 
-from radar_odometry.io.datasets import boreas, mulran, oxford, radiate
+from radar_odometry.io.datasets import boreas, fomo, hercules, mulran, oord, oxford, radiate
 
-RECOGNISERS = (radiate.recognise, mulran.recognise, oxford.recognise, boreas.recognise)
+RECOGNISERS = (
+    radiate.recognise,
+    mulran.recognise,
+    oxford.recognise,
+    boreas.recognise,
+    oord.recognise,
+    fomo.recognise,
+    hercules.recognise,
+)

@@ -4,12 +4,15 @@ from pathlib import Path
 
 from scipy.spatial.transform import Rotation
 
+from radar_odometry.io.datasets.gyro_log import ImuLayout
 from radar_odometry.io.datasets.image_folder import Dataset
 from radar_odometry.io.formats.trajectory_files import T_MULRAN_BASE_RADAR
 from radar_odometry.io.frames import se3
 from radar_odometry.io.paths import find
 
 KIND = "MulRan"
+XSENS = ImuLayout(rates=(8, 9, 10), accelerations=(11, 12, 13))
+"""`xsens_imu.csv`, in which a quaternion and Euler angles come between the time and the rates."""
 
 # The Oxford form comes first, because it has each ray's time and angle.
 _IMAGES = (
@@ -29,4 +32,7 @@ def recognise(root: Path) -> Dataset | None:
     images = find(root, *_IMAGES, *(("radar/polar", "polar") if truth or is_named else ()))
     if not images:
         return None
-    return Dataset(KIND, root, images, "mulran", "last", truth, mount=lambda: _T_BASE_RADAR)
+    gyro = XSENS.level_gyro(find(root, "sensor_data/xsens_imu.csv", "xsens_imu.csv"))
+    return Dataset(
+        KIND, root, images, "mulran", "last", truth, mount=lambda: _T_BASE_RADAR, gyro=gyro
+    )

@@ -48,19 +48,20 @@ def write_sequence(
         gyro: Yaw rates to save as `imu/dmu_imu.csv`, if any.
     """
     (root / "radar").mkdir(parents=True)
+    readings = [] if gyro is None else list(gyro)
     names: list[int] = []
     with (root / _INDEX).open("w") as index:
         for scan in scans:
             if not names:
-                info = sensor_info.SensorInfo(scan.sensor, "auto" if gyro is None else "z")
+                info = sensor_info.SensorInfo(scan.sensor, "z" if readings else "auto")
                 (root / sensor_info.FILE_NAME).write_text(info.to_json() + "\n")
             image = oxford_image(scan, time_unit_ns=1000)
             names.append(int.from_bytes(image[0, :8].tobytes(), "little"))
             write_png(root / "radar" / f"{names[-1]}.png", image)
             index.write(f"{names[-1]} 1\n")
     _write_truth(root / _TRUTH, truth, names)
-    if gyro is not None:
-        yaw_rates.write_gyro_csv(root / yaw_rates.FILE_NAME, gyro)
+    if readings:
+        yaw_rates.write_gyro_csv(root / yaw_rates.FILE_NAME, readings)
 
 
 def _write_truth(path: Path, truth: Trajectory, names: list[int]) -> None:
