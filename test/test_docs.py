@@ -231,8 +231,8 @@ def run_shortened(arguments, drive):
     for name in [*given.get("inputs", ()), *map(given.get, ("path", "route", "estimate"))]:
         if name:
             provide(name, drive)
-    if "truth" in given:
-        provide(given["truth"], drive, given["time_offset"] or 0.0)
+    if given.get("truth"):
+        provide(given["truth"], drive, given.get("time_offset") or 0.0)
     run(arguments)
 
 
