@@ -50,6 +50,8 @@ class GyroStatus:
     """Why they are unused, and the setting that mends it. Empty if all is well, or none came."""
     is_fault: bool = False
     """Whether something is wrong. A back end that takes no gyro is not a fault."""
+    is_used: bool = False
+    """Whether the gyro had a share in the last scan's heading."""
 
 
 @dataclass(frozen=True, eq=False)

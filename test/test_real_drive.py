@@ -48,6 +48,7 @@ def restamped(scans, delays=0.0):
 )
 def test_run_follows_the_whole_drive(method, real_drive, tmp_path):
     command = [sys.executable, "-m", "radar_odometry.cli", "run", real_drive, "--method", method]
+    command += ["--set", "source.gyro=none"]  # The targets are for the radar alone.
     subprocess.run([*command, "--out", tmp_path], check=True, capture_output=True)
     metrics = json.loads((tmp_path / "metrics.json").read_text())
     assert (metrics["scans"], metrics["skipped"]) == (714, 0)

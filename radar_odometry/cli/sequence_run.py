@@ -9,6 +9,7 @@ from radar_odometry.cli.boreas_submission import write_submissions
 from radar_odometry.cli.mapping_run import MapOptions, MappingRun
 from radar_odometry.cli.terminal import with_progress
 from radar_odometry.config import Config
+from radar_odometry.core.health import gyro_notes
 from radar_odometry.evaluation.run_folder import RunFolder
 from radar_odometry.io.recognition import open_recording
 from radar_odometry.odometry import Odometry
@@ -36,7 +37,7 @@ def run_sequence(
     """
     sequence = open_recording(recording, config.hints)
     odometry = Odometry(config)
-    had_gyro = False
+    gyro_statuses = []
     mapping = MappingRun(config, maps) if maps else None
     inputs = sequence.with_gyro()
     # An input without one usable scan fails here, before it has left a folder behind.
@@ -48,12 +49,15 @@ def run_sequence(
     for scan, readings in inputs:
         for reading in readings:
             odometry.add_gyro(*reading)
-            had_gyro = True
         start = time.perf_counter()
         estimate = odometry.process(scan)
         run.add(scan, estimate, time.perf_counter() - start)
+        gyro_statuses.append(odometry.gyro_status)
         if mapping:
             mapping.add(scan, estimate)
+    for note in gyro_notes(gyro_statuses):
+        sequence.note(note)
+    used_gyro = any(status.is_used for status in gyro_statuses)
     mapped = mapping.finish(folder) if mapping else None
-    write_submissions(out, sequence, run.trajectory, mapping, config.method, had_gyro)
+    write_submissions(out, sequence, run.trajectory, mapping, config.method, used_gyro)
     return run.finish(sequence, mapped, time_offset_s)

@@ -1,9 +1,9 @@
 """Says in words how well odometry has tracked, for a run's summary and for `/diagnostics`."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
-from radar_odometry.estimate import Flag
+from radar_odometry.estimate import Flag, GyroStatus
 
 # Every method tracks over 99 % of a real drive, so this much coasting has a cause worth naming.
 _BAD_SHARE = 0.05
@@ -42,3 +42,17 @@ def stamp_notes(flags: Iterable[frozenset[Flag]]) -> list[str]:
         for flag, text in STAMP_FAULTS.items()
         if counts[flag]
     ]
+
+
+def gyro_notes(statuses: Sequence[GyroStatus]) -> list[str]:
+    """A line on why the gyro went unused, given its status after each scan; none if it did not.
+
+    The last cause is given, since the check knows more with every bend.
+    """
+    noted = [status for status in statuses if status.note]
+    if not noted:
+        return []
+    used = sum(status.is_used for status in statuses)
+    share = f" (it was used for {used} of {len(statuses)} scans)" if used else ""
+    when = "" if statuses[-1].note else "for part of the run, "
+    return [f"{when}{noted[-1].note}{share}"]

@@ -3,9 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import chain, pairwise
 from pathlib import Path
 
 from radar_odometry.core.arrays import Floats
+from radar_odometry.core.gyro.coverage import other_clock_fault
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
 from radar_odometry.io.formats import yaw_rates
@@ -18,6 +20,7 @@ from radar_odometry.sensors import Sensor
 _MAX_REMARKS = 20  # about a screenful; a damaged recording could give one for every scan
 # Older readings are dropped, so that a gyro log that starts long before the radar is not buffered.
 _LONGEST_GYRO_LEAD_NS = 10 * 10**9
+_END_OF_TIME_NS = 2**63
 
 
 class Sequence(ABC):
@@ -29,6 +32,8 @@ class Sequence(ABC):
 
     sensor: Sensor
     """The radar's settings at the start."""
+    _delay_ns = 0
+    """What the reader adds to times that count from the recording's start."""
 
     def __init__(self, name: str, kind: str, hints: InputSettings) -> None:
         self.name = name
@@ -68,17 +73,32 @@ class Sequence(ABC):
             Each scan, and the readings not yet given, up to the first one after its sweep. A
             reading is a stamp in nanoseconds and a yaw rate in rad/s, counter-clockwise.
         """
-        readings = self.gyro()
-        latest_ns = 0
-        for scan in self:
+        readings = self._rising(self.gyro())
+        first_ns = None
+        latest_ns = -_END_OF_TIME_NS
+        for index, scan in enumerate(self):
             batch = []
             end_ns = scan.stamp_ns + round(scan.times.max() * 1e9)
             while latest_ns < end_ns and (reading := next(readings, None)):
-                if reading[0] > latest_ns:
-                    latest_ns = reading[0]
-                    if scan.stamp_ns - latest_ns < _LONGEST_GYRO_LEAD_NS:
-                        batch.append(reading)
+                latest_ns = reading[0]
+                first_ns = latest_ns if first_ns is None else first_ns
+                if scan.stamp_ns - latest_ns < _LONGEST_GYRO_LEAD_NS:
+                    batch.append(reading)
+            if index == 0 and first_ns is not None and not batch:
+                # The log has ended before the first scan, so odometry will never hear of it.
+                seconds = (first_ns - scan.stamp_ns) * 1e-9
+                self.note(other_clock_fault(seconds, self.hints.source.gyro_time_offset))
             yield scan, batch
+
+    def _rising(self, readings: Iterator[Reading]) -> Iterator[Reading]:
+        """Leave out repeated and stray stamps. One far ahead would hold up all that follow it."""
+        latest_ns = -_END_OF_TIME_NS
+        for reading, (next_ns, _) in pairwise(chain(readings, [(_END_OF_TIME_NS, 0.0)])):
+            if reading[0] < latest_ns or latest_ns < next_ns < reading[0]:
+                self.note("the gyro's readings are skipped where their stamps are out of order")
+            elif reading[0] > latest_ns:
+                latest_ns = reading[0]
+                yield reading
 
     def gyro(self) -> Iterator[Reading]:
         """The yaw rates that the settings select, in the order recorded; there may be none.
@@ -86,16 +106,19 @@ class Sequence(ABC):
         They are in rad/s and on the radar's clock, as far as the settings say how to get there.
         """
         source = self.hints.source
-        return (yaw_rates.apply_settings(reading, source) for reading in self._recorded_gyro())
+        return (
+            yaw_rates.apply_settings((stamp_ns + self._delay_ns, rate), source)
+            for stamp_ns, rate in self._recorded_gyro()
+        )
 
     def _recorded_gyro(self) -> Iterator[Reading]:
         chosen = self.hints.source.gyro
         axis = self.hints.source.gyro_axis
-        if not chosen.lower().endswith((".csv", ".txt")):
+        if not chosen.lower().endswith((".csv", ".tsv", ".txt")):
             return iter(()) if chosen.lower() == "none" else self._own_gyro()
         if axis == "auto":
             raise InputError(f"set source.gyro_axis to the axis of {chosen} that points up")
-        return yaw_rates.read_gyro_csv(Path(chosen), axis)
+        return yaw_rates.read_gyro_csv(Path(chosen), axis, self.hints.source.gyro_unit, self.note)
 
     @cached_property
     def truth(self) -> Trajectory | None:

@@ -1,5 +1,6 @@
 """The node's health on `/diagnostics`, and in its log whenever a new problem appears."""
 
+import re
 import time
 from collections import Counter, deque
 from collections.abc import Mapping, Sequence
@@ -116,10 +117,12 @@ class Diagnostics:
         return [losses[name][1] for name, (_, at) in self._losses.items() if now - at < _WINDOW]
 
     def _log_new(self, problems: list[str]) -> None:
-        for problem in problems:
-            if problem not in self._logged:
+        """Log each problem as it appears. One whose figures alone have changed is not new."""
+        by_kind = {re.sub(r"-?[\d.]+", "", problem): problem for problem in problems}
+        for kind, problem in by_kind.items():
+            if kind not in self._logged:
                 self._node.get_logger().warning(problem)
-        self._logged = set(problems)
+        self._logged = set(by_kind)
 
 
 def diagnostic_message(

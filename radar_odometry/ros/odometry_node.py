@@ -128,9 +128,14 @@ class OdometryNode(BaseNode):
     def _report(self) -> None:
         self._step()
         scans = self._input
+        gyro = self._odometry.gyro_status
+        gyro_use = "used" if gyro.is_used else "unused"
         self._diagnostics.publish(
             errors=[scans.fault(), self._mount_fault],
-            warnings=[self._gyro.fault(), self._second_parent_warning()],
+            warnings=[
+                self._gyro.fault() or (gyro.note if gyro.is_fault else ""),
+                self._second_parent_warning(),
+            ],
             losses={
                 "dropped": (scans.dropped, "scans come faster than they can be used"),
                 "out_of_order": (self._restarts.rejected, "a stamp was repeated or out of order"),
@@ -141,6 +146,7 @@ class OdometryNode(BaseNode):
                 "resets": self._resets,
                 "lost_rays": scans.lost_rays,
                 "gyro": self._gyro.readings,
+                "gyro_status": self._gyro.fault() or gyro.note or gyro_use,
                 "subscribers": self._odom.get_subscription_count(),
                 "frame": scans.frame,
             },

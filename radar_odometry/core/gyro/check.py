@@ -52,7 +52,8 @@ class GyroCheck:
                 f"the gyro is unused: back_end {back_end} takes none; local_map and "
                 "sliding_window do, and source.gyro=none turns it off"
             )
-        return GyroStatus(self._coverage.fault, is_fault=bool(self._coverage.fault))
+        fault = self._coverage.fault
+        return GyroStatus(fault, is_fault=bool(fault), is_used=bool(self._gyro.correction))
 
     def forget_steps(self) -> None:
         """Forget the radar's turns, whose stamps mean nothing once the clock has stepped."""
@@ -161,7 +162,7 @@ _STUCK = (
 )
 _UNRELATED = (
     "its turns are not the radar's; check its clock (source.gyro_time_offset), source.gyro_axis "
-    "and source.gyro_unit, and whether it stuck on the way"
+    "and source.gyro_unit, the order of its file's columns, and whether it stuck on the way"
 )
 
 

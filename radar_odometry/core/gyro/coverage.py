@@ -32,6 +32,8 @@ class GyroCoverage:
         self._causes: deque[str] = deque(maxlen=_JUDGED_STEPS)
         self._counts: deque[int] = deque(maxlen=_MAX_MISSED + 1)
         """Of the readings, at the last few steps."""
+        self._lead = 0.0
+        """Seconds by which the newest reading was ahead of the scans, when it came."""
 
     @property
     def fault(self) -> str:
@@ -41,6 +43,9 @@ class GyroCoverage:
 
     def add_step(self, start_ns: int, end_ns: int) -> None:
         """Look whether the readings that have come by now cover the step between two scans."""
+        newest_ns = self._readings.newest_ns
+        if newest_ns is not None and self._readings.count not in self._counts:
+            self._lead = (newest_ns - end_ns) * 1e-9
         self._counts.append(self._readings.count)
         self._causes.append(self._cause(start_ns, end_ns))
 
@@ -56,7 +61,7 @@ class GyroCoverage:
         if lead < 0 and len(set(self._counts)) == 1:
             return "the gyro is unused: its readings have stopped"
         if lead < -_OTHER_CLOCK or start_ns < oldest_ns:
-            return other_clock_fault(lead, self._time_offset)
+            return other_clock_fault(self._lead, self._time_offset)
         if lead < 0:
             return (
                 f"the gyro is unused: when a scan comes, the readings end {-lead:.2f} s before "

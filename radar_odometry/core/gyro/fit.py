@@ -13,8 +13,9 @@ MIN_STEPS = 8
 _OUTLIER_SHARE = 0.02  # of the steps; twice what any method mismatches on a real drive
 _MAX_ITERATIONS = 8  # one or two suffice within `_DELAY_STEP` of the answer
 _DELAY_STEP = 0.25  # seconds; a vehicle's yaw rate takes longer than this to change
-_SEARCHED_DELAYS = np.arange(-30.0, 30.1, _DELAY_STEP)
+_SEARCHED_DELAYS = np.arange(-40.0, 40.1, _DELAY_STEP)  # TAI is 37 s ahead of UTC
 _SEARCHED_STEPS = 120  # at most, spread over all; it bounds the search's cost
+_MIN_SEARCHED_STEPS = 40  # ten seconds; a shorter stretch looks like too many others
 _WELL_EXPLAINED = 0.95  # of the variance; no other delay is searched for then
 
 
@@ -69,19 +70,24 @@ def fit_gyro(radar: RadarTurns, readings: GyroReadings, turning_rate: float) -> 
     unexplained = 1 - near.explained if near else 1.0
     if unexplained < 1 - _WELL_EXPLAINED or radar.rates.std() < turning_rate:
         return near
-    far = _refine(radar, readings, _search_delay(radar, readings))
+    delay = _search_delay(radar, readings)
+    far = None if delay is None else _refine(radar, readings, delay)
     # Any bend is much like any other, so a far delay must explain nearly everything.
     if far and 1 - far.explained < min(unexplained / 2, 2 * (1 - _WELL_EXPLAINED)):
         return far
     return near
 
 
-def _search_delay(radar: RadarTurns, readings: GyroReadings) -> float:
-    """The delay at which the two rates are least likely to correlate by chance."""
-    radar = radar[:: 1 + len(radar.rates) // _SEARCHED_STEPS]
+def _search_delay(radar: RadarTurns, readings: GyroReadings) -> float | None:
+    """The delay at which the rates correlate least by chance; None if they overlap too little."""
+    stride = 1 + len(radar.rates) // _SEARCHED_STEPS
+    radar = radar[::stride]
     gyro_rates = radar.gyro_rates(readings, _SEARCHED_DELAYS[:, None])
     is_covered = np.isfinite(gyro_rates)
     counts = is_covered.sum(axis=1)
+    spare_steps = counts * stride - _MIN_SEARCHED_STEPS
+    if spare_steps.max() <= 0:
+        return None
 
     def centred(rates: Floats) -> Floats:
         covered = np.where(is_covered, rates, 0.0)
@@ -92,7 +98,7 @@ def _search_delay(radar: RadarTurns, readings: GyroReadings) -> float:
     y = centred(radar.rates)
     norms = (x**2).sum(axis=1) * (y**2).sum(axis=1)
     explained = (x * y).sum(axis=1) ** 2 / np.maximum(norms, np.finfo(float).tiny)
-    log_likelihoods = -(counts - MIN_STEPS).clip(0) * np.log1p(-explained.clip(max=0.999))
+    log_likelihoods = -spare_steps * np.log1p(-explained.clip(max=0.999))
     return float(_SEARCHED_DELAYS[np.argmax(log_likelihoods)])
 
 

@@ -1,14 +1,14 @@
 """A gyro's readings, from a CSV file or from `sensor_msgs/Imu`, as yaw rates of the radar."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from radar_odometry.core.arrays import Floats
-from radar_odometry.errors import InputError
+from radar_odometry.io.formats.gyro_columns import find_rate_column
 from radar_odometry.io.formats.table import TIME_COLUMN, nanoseconds, open_table
 from radar_odometry.io.frames import StaticFrames
 from radar_odometry.io.input_settings import SourceConfig
@@ -18,6 +18,10 @@ Reading: TypeAlias = tuple[int, float]
 """A stamp in nanoseconds, and rad/s counter-clockwise about the radar's z axis."""
 
 FILE_NAME = "imu/dmu_imu.csv"
+
+# A message's own stamp comes before the time at which it was recorded, in an export of a topic.
+_STAMP_COLUMN = f"field.header.stamp|header.stamp.sec|header.stamp.secs|secs|sec|{TIME_COLUMN}"
+_NANOSECONDS_COLUMN = "header.stamp.nanosec|header.stamp.nsecs|nanosec|nsecs|nsec"
 
 
 def axis_vector(axis: str) -> Floats:
@@ -32,19 +36,35 @@ def apply_settings(reading: Reading, source: SourceConfig) -> Reading:
     return stamp_ns, math.radians(rate) if source.gyro_unit == "deg/s" else rate
 
 
-def read_gyro_csv(path: Path, axis: str) -> Iterator[Reading]:
-    """Read yaw rates from a table of time, wx, wy and wz in rad/s. `axis` points up."""
+def read_gyro_csv(
+    path: Path, axis: str, unit: str = "auto", note: Callable[[str], None] = lambda _: None
+) -> Iterator[Reading]:
+    """Read yaw rates from a table of times and rates.
+
+    Args:
+        path: The file.
+        axis: The gyro's axis that points up, as in `source.gyro_axis`.
+        unit: The setting `source.gyro_unit`. If it is "auto", rates that the header gives in
+            degrees are converted. Otherwise that is left to `apply_settings`.
+        note: Takes a sentence for the user about what was assumed.
+    """
     table = open_table(path)
-    if table.width < 4:
-        raise InputError(f"{path} must have the columns time, wx, wy, wz, and has {table.width}")
-    rates = table.columns("wx|angvel_x", "wy|angvel_y", "wz|angvel_z") or [1, 2, 3]
-    time = table.columns(TIME_COLUMN) or [0]
-    column = rates["xyz".index(axis[-1])]
-    sign = float(axis_vector(axis).sum())
+    column = find_rate_column(table, axis[-1], note)
+    factor = float(axis_vector(axis).sum())
+    if column.is_in_degrees and unit == "auto":
+        factor = math.radians(factor)
+    time = (table.columns(_STAMP_COLUMN) or [0])[0]
+    fraction = table.columns(_NANOSECONDS_COLUMN)
     for row in table.rows:
-        if "e" in row.cells[time[0]].lower() and len(row.exact(time[0]).as_tuple().digits) < 13:
+        if row.is_missing(column.index):
+            note(f"rows of {path.name} that have no rate are skipped")
+            continue
+        if "e" in row.cells[time].lower() and len(row.exact(time).as_tuple().digits) < 13:
             raise row.error("its time has been rounded, as spreadsheets do; export all digits")
-        yield nanoseconds(row.exact(time[0])), sign * row.number(column)
+        stamp_ns = nanoseconds(row.exact(time))
+        if fraction and fraction[0] != time:
+            stamp_ns += int(row.exact(fraction[0]))
+        yield stamp_ns, factor * row.number(column.index)
 
 
 def write_gyro_csv(path: Path, readings: Iterable[Reading]) -> None:
