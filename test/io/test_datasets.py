@@ -1,5 +1,6 @@
 """Each dataset's truth, mount and gyro, read with no settings."""
 
+import json
 import shutil
 
 import numpy as np
@@ -129,14 +130,45 @@ def test_the_xsens_of_mulran_and_hercules_is_their_gyro(tmp_path, images, up):
     assert_true_gyro(open_sequence(tmp_path))
 
 
-def test_an_imu_file_without_rates_is_named_and_does_not_stop_the_scans(tmp_path):
-    root = one_scan(tmp_path, "sensor_data/radar/polar")
-    r.save(root / "sensor_data/xsens_imu.csv", f"{STAMP_US}000,0,0,0,1,1,2,3\n")
-    sequence = open_sequence(root)
+@pytest.mark.parametrize("text", ["", "time,wx,wy,wz\n", "\0\1\2", f"{STAMP_US}000,0,1\n", None])
+@pytest.mark.parametrize(
+    ("images", "imu", "axis"),
+    [
+        ("sensor_data/radar/polar", "sensor_data/xsens_imu.csv", "auto"),
+        ("radar", "imu/dmu_imu.csv", "z"),
+    ],
+)
+def test_an_unreadable_gyro_is_named_and_does_not_stop_the_scans(tmp_path, images, imu, axis, text):
+    path = one_scan(tmp_path, images) / imu
+    if text is None:
+        path.mkdir(parents=True)
+    else:
+        r.save(path, text)
+    sequence = open_sequence(tmp_path, {"sensor": "mulran", "source.gyro_axis": axis})
     assert [readings for _, readings in sequence.with_gyro()] == [[]]
-    assert any("xsens_imu.csv has no columns of angular rates" in n for n in sequence.notes)
-    with pytest.raises(InputError, match="angular rates"):
-        list(open_sequence(root, {"source.gyro_axis": "z"}).gyro())
+    assert any(n.startswith("the gyro is unused: ") and path.name in n for n in sequence.notes)
+
+
+def test_a_gyros_log_that_was_cut_off_is_used_up_to_the_cut(tmp_path):
+    table = r.xsens_table().splitlines(keepends=True)
+    root = one_scan(tmp_path, "sensor_data/radar/polar")
+    r.save(root / "sensor_data/xsens_imu.csv", "".join(table[:5]) + table[5][:30])
+    sequence = open_sequence(root)
+    assert list(sequence.gyro()) == r.gyro()[:5] and "line 6" in sequence.notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("header", "unit"), [("t,ax,ay,az", 1), ("t,wx [deg/s],wy [deg/s],wz [deg/s]", np.pi / 180)]
+)
+def test_a_row_without_one_rate_does_not_shift_a_tilted_gyros_axes(tmp_path, header, unit):
+    roll = Rotation.from_rotvec([np.arctan2(0.6, 0.8), 0, 0]).as_quat()
+    link = r.fomo_link("base_link", "vectornav", (0, 0, 0), roll)
+    r.save(one_scan(tmp_path, "navtech") / "calib/transforms.json", json.dumps([link]))
+    rows = [f"{STAMP_US + k},9,{0.6 * k},{'nan' if k == 2 else 0.8 * k}" for k in range(5)]
+    r.save(tmp_path / "vectornav.csv", "\n".join([header, *rows]))
+    stamps_ns, rates = zip(*open_sequence(tmp_path).gyro(), strict=True)
+    assert stamps_ns == tuple(1000 * (STAMP_US + k) for k in (0, 1, 3, 4))
+    assert_allclose(rates, unit * np.array([0, 1, 3, 4]))
 
 
 @pytest.mark.parametrize(
@@ -193,6 +225,21 @@ def test_radiates_imu_has_z_down_and_each_record_counts_once(tmp_path, separator
     r.save(tmp_path / "GPS_IMU_Twist.txt", index)
     expected = [(1574859771_750_000_000, -0.25), (1574859771_800_000_000, 0.5)]
     assert list(open_sequence(tmp_path).gyro()) == expected
+
+
+def test_an_empty_radiate_record_costs_only_its_own_fix_and_rate(tmp_path):
+    r.save(tmp_path / "Navtech_Polar/000001.png", NOISE)
+    r.save(tmp_path / "Navtech_Polar.txt", "Frame: 000001 Time: 1574859771.7\n")
+    for number in range(4):
+        record = f"55.900{number},-3.3,120.5\n0.1,0,0\n0,0,0,1\n0.4,0.5,0.6\n"
+        r.save(tmp_path / f"GPS_IMU_Twist/{number}.txt", "" if number == 2 else record)
+    index = "".join(f"Frame: {number} Time: {1574859771 + number}.5\n" for number in range(4))
+    r.save(tmp_path / "GPS_IMU_Twist.txt", index)
+    sequence = open_sequence(tmp_path)
+    assert_allclose(sequence.truth.poses[:, 1, 2], [0, 11.13, 33.4], atol=0.01)
+    assert "2.txt" in sequence.truth.notes[0]
+    assert [rate for _, rate in sequence.gyro()] == [-0.6] * 3
+    assert any("no angular rates" in note for note in sequence.notes)
 
 
 @pytest.mark.slow

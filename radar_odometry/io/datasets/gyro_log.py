@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
@@ -20,6 +22,9 @@ _GRAVITY_ROWS = 200  # a second or two, over which vibration averages out
 _RATE_NAME = "w|ang(ular)?_?(vel(ocity)?|rate)|gyro?(scope)?"
 _ACCELERATION_NAME = "(linear_?)?(a|acc|accel(eration|erometer)?)"
 
+Note: TypeAlias = Callable[[str], None]
+"""Takes a sentence for the user about what was assumed."""
+
 
 @dataclass(frozen=True)
 class GyroLog:
@@ -28,14 +33,18 @@ class GyroLog:
     path: Path
     up: Callable[[], Floats | None] = lambda: None
     """Finds the radar's z axis (3,) in the gyro's frame; None if the mounting is unknown."""
-    read: Callable[[Path, str], Iterator[Reading]] = read_gyro_csv
-    """Reads the rates about one of the gyro's axes: "x", "y" or "z"."""
+    read: Callable[[Path, str, str, Note], Iterator[Reading]] = read_gyro_csv
+    """Reads the rates about the gyro's "x", "y" or "z", with the arguments of `read_gyro_csv`."""
 
-    def rates_about(self, up: Floats) -> Iterator[Reading]:
-        """The rates about a unit vector (3,) in the gyro's frame, with the stamps as recorded."""
+    def rates_about(self, up: Floats, unit: str, note: Note) -> Iterator[Reading]:
+        """The rates about a unit vector (3,) in the gyro's frame, with the stamps as recorded.
+
+        `unit` is the setting `source.gyro_unit`.
+        """
         axes = np.flatnonzero(np.abs(up) > _LEVEL)
         weights = up[axes].tolist()
-        for readings in zip(*(self.read(self.path, "xyz"[axis]) for axis in axes), strict=False):
+        streams = [self.read(self.path, "xyz"[axis], unit, note) for axis in axes]
+        for readings in _zip_by_stamp(streams):
             rate = sum(weight * rate for weight, (_, rate) in zip(weights, readings, strict=True))
             yield readings[0][0], rate
 
@@ -47,15 +56,21 @@ class ImuLayout:
     rates: tuple[int, ...] = ()
     accelerations: tuple[int, ...] = ()
 
-    def read(self, path: Path, axis: str) -> Iterator[Reading]:
-        """The rates about the axis "x", "y" or "z"."""
+    def read(self, path: Path, axis: str, unit: str, note: Note) -> Iterator[Reading]:
+        """The rates about the axis "x", "y" or "z". The arguments are as in `read_gyro_csv`."""
         table = open_table(path)
-        columns = _find_columns(table, _RATE_NAME, self.rates)
-        if not columns:
-            raise InputError(f"{path} has no columns of angular rates that are known")
+        if _find_columns(table, _RATE_NAME, ()):
+            yield from read_gyro_csv(path, axis, unit, note)
+            return
+        if not self.rates or max(self.rates) >= table.width:
+            raise InputError(f"{path} has no columns of angular rates; name them wx, wy and wz")
+        column = self.rates["xyz".index(axis)]
         time = (table.columns(TIME_COLUMN) or [0])[0]
         for row in table.rows:
-            yield nanoseconds(row.exact(time)), row.number(columns["xyz".index(axis)])
+            if row.is_missing(column):
+                note(f"rows of {path.name} that have no rate are skipped")
+            else:
+                yield nanoseconds(row.exact(time)), row.number(column)
 
     def up_from_gravity(self, path: Path) -> Floats | None:
         """The axis (3,) that points up, by the accelerometer; None if that shows no gravity."""
@@ -63,8 +78,14 @@ class ImuLayout:
         columns = _find_columns(table, _ACCELERATION_NAME, self.accelerations)
         if not columns:
             return None
-        rows = islice(table.rows, _GRAVITY_ROWS)
-        force = np.mean([[row.number(column) for column in columns] for row in rows], axis=0)
+        forces = []
+        with suppress(InputError):  # The rows before a damaged one will do.
+            for row in islice(table.rows, _GRAVITY_ROWS):
+                if not any(map(row.is_missing, columns)):
+                    forces.append([row.number(column) for column in columns])
+        if not forces:
+            return None
+        force = np.median(forces, axis=0)
         axis = np.abs(force).argmax()
         if not np.isclose(abs(force[axis]), _GRAVITIES, rtol=0.2).any():
             return None
@@ -80,6 +101,17 @@ class ImuLayout:
             return np.array([0.0, 0.0, 1.0]) if found is None else found
 
         return GyroLog(path, up, self.read)
+
+
+def _zip_by_stamp(streams: list[Iterator[Reading]]) -> Iterator[list[Reading]]:
+    """One reading from each stream, for each stamp that all have. A row may lack one axis."""
+    with suppress(StopIteration):
+        while True:
+            readings = [next(stream) for stream in streams]
+            while min(readings)[0] < max(readings)[0]:
+                earliest = readings.index(min(readings))
+                readings[earliest] = next(streams[earliest])
+            yield readings
 
 
 def _find_columns(table: Table, name: str, usual: tuple[int, ...]) -> tuple[int, ...]:

@@ -202,17 +202,21 @@ class ImageFolder(Sequence):
         return self._read_gyro_log(log) if log else iter(())
 
     def _read_gyro_log(self, log: GyroLog) -> Iterator[Reading]:
-        """Read the folder's gyro. Unless the user asked for it, a fault does not stop the scans."""
+        """Read the folder's gyro. A fault in it does not stop the scans."""
+        has_read = False
         try:
             up = log.up() if self._gyro_axis == "auto" else yaw_rates.axis_vector(self._gyro_axis)
             if up is None:
                 self.note(f"{log.path.name} is unused until source.gyro_axis is set")
-            else:
-                yield from log.rates_about(up)
+                return
+            for reading in log.rates_about(up, self.hints.source.gyro_unit, self.note):
+                if not has_read and self._dataset.gyro:
+                    self.note(f"yaw rates from {log.path.name}; source.gyro=none leaves them out")
+                has_read = True
+                yield reading
         except InputError as error:
-            if self.hints.source.gyro_axis != "auto":
-                raise
-            self.note(f"the gyro is unused from its first fault on: {error}")
+            extent = " from its first fault on" if has_read else ""
+            self.note(f"the gyro is unused{extent}: {error}")
 
     def _list_scans(self) -> tuple[list[tuple[int, Path]], int]:
         """Pick the scans from the images.

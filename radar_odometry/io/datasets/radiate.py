@@ -11,7 +11,7 @@ import numpy as np
 from radar_odometry.core.text import read_lines
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
-from radar_odometry.io.datasets.gyro_log import GyroLog
+from radar_odometry.io.datasets.gyro_log import GyroLog, Note
 from radar_odometry.io.datasets.image_folder import Dataset
 from radar_odometry.io.formats.table import nanoseconds, open_table
 from radar_odometry.io.formats.tracks import east_north, poses_along
@@ -89,29 +89,44 @@ def _list_records(folder: Path) -> list[tuple[int, Path]]:
 
 
 def _read_gps_track(folder: Path) -> Trajectory:
-    """The positions of the GPS antenna: the first line of each record."""
-    records = _list_records(folder)
-    fixes = []
-    for _, path in records:
-        table = open_table(path)
-        # A damaged first line would pass for a header, and the covariance below it for a fix.
-        if table.names or table.width != 3:
-            raise InputError(f"{path} must start with a line of latitude, longitude, altitude")
-        row = next(table.rows)
-        fixes.append((row.number(0), row.number(1)))
-    stamps_ns = np.array([stamp_ns for stamp_ns, _ in records])
-    positions = east_north(np.array(fixes), folder)
-    return Trajectory(stamps_ns, poses_along(positions), has_headings=False)
+    """The positions of the GPS antenna. A few records without a fix are left out."""
+    fixes = {}
+    errors = []
+    for stamp_ns, path in _list_records(folder):
+        try:
+            fixes[stamp_ns] = _read_fix(path)
+        except InputError as error:
+            errors.append(error)
+    if len(errors) >= len(fixes):
+        raise errors[0]
+    notes = (f"{len(errors)} GPS records are left out: {errors[0]}",) if errors else ()
+    poses = poses_along(east_north(np.array(list(fixes.values())), folder))
+    return Trajectory(np.array(list(fixes)), poses, has_headings=False, notes=notes)
 
 
-def _read_rates(folder: Path, axis: str) -> Iterator[Reading]:
-    """The IMU's rates about one axis: the line after the quaternion in each record that has it."""
+def _read_fix(path: Path) -> tuple[float, float]:
+    """The latitude and longitude in a record's first line."""
+    table = open_table(path)
+    # A damaged first line would pass for a header, and the covariance below it for a fix.
+    if table.names or table.width != 3:
+        raise InputError(f"{path} must start with a line of latitude, longitude, altitude")
+    row = next(table.rows)
+    return row.number(0), row.number(1)
+
+
+def _read_rates(folder: Path, axis: str, unit: str, note: Note) -> Iterator[Reading]:
+    """The IMU's rates about one axis: the line after the quaternion in each record.
+
+    The records name no unit, so `unit` changes nothing here.
+    """
     for stamp_ns, path in _list_records(folder):
         lines = [numbers for line in read_lines(path) if (numbers := _numbers_in(line))]
         for quaternion, rates in pairwise(lines):
             if len(quaternion) == 4 and len(rates) == 3:
                 yield stamp_ns, rates["xyz".index(axis)]
                 break
+        else:
+            note(f"records of {folder.name} that have no angular rates are skipped")
 
 
 def _numbers_in(line: str) -> list[float]:
