@@ -211,7 +211,7 @@ class ImageFolder(Sequence):
                 return
             for reading in log.rates_about(up, self.hints.source.gyro_unit, self.note):
                 if not has_read and self._dataset.gyro:
-                    self.note(f"yaw rates from {log.path.name}; source.gyro=none leaves them out")
+                    self.note(log.describe(up))
                 has_read = True
                 yield reading
         except InputError as error:
@@ -239,9 +239,8 @@ class ImageFolder(Sequence):
             self.notes.append(stamps.note)
         everything = paths if images.is_file() else files_with_suffix(images, IMAGE_SUFFIXES)
         if strays := sorted(set(everything) - set(stamps.by_file)):
-            self.notes.append(
-                f"{len(strays)} images named unlike the scans are ignored, such as {strays[0].name}"
-            )
+            kind = "that the index does not list" if index else "named unlike the scans"
+            self.notes.append(f"{len(strays)} images {kind} are ignored, such as {strays[0].name}")
         scans = sorted(stamps.by_file, key=lambda path: (order[path], len(path.name)))
         return [(stamps.by_file[path], path) for path in scans], stamps.delay_ns
 
