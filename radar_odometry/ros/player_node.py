@@ -1,5 +1,6 @@
 """`player_node`: plays a dataset, a bag or the demo drive as a radar would send it."""
 
+import math
 import time
 from collections.abc import Callable
 from itertools import chain
@@ -14,7 +15,8 @@ from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
 
 from radar_odometry.errors import InputError
-from radar_odometry.io.input_settings import InputSettings
+from radar_odometry.io.formats.yaw_rates import Reading
+from radar_odometry.io.input_settings import InputSettings, SourceConfig
 from radar_odometry.io.navtech.driver import header_stamp
 from radar_odometry.io.recognition import open_recording
 from radar_odometry.io.sequence import Sequence
@@ -78,7 +80,8 @@ class PlayerNode(BaseNode):
             end_ns = scan.stamp_ns + round(scan.times.max() * 1e9)
             for reading in readings:
                 self._run_clock(spin, min(reading[0], end_ns))
-                self._imu.publish(build.imu(reading, sequence.frame))
+                recorded = _as_recorded(reading, sequence.hints.source)
+                self._imu.publish(build.imu(recorded, sequence.frame))
             self._run_clock(spin, end_ns)
             self._clock_publisher.publish(Clock(clock=build.time(end_ns)))
             if scan.sensor != sensor:
@@ -173,6 +176,13 @@ def _open_input(name: str, hints: InputSettings) -> Sequence:
     from radar_odometry.ros.demo_drive import DemoDrive  # The simulator is slow to import.
 
     return DemoDrive(hints)
+
+
+def _as_recorded(reading: Reading, source: SourceConfig) -> Reading:
+    """Undo `source.gyro_unit` and `source.gyro_time_offset`, which the odometry node applies."""
+    stamp_ns, rate = reading
+    stamp_ns += round(source.gyro_time_offset * 1e9)
+    return stamp_ns, math.degrees(rate) if source.gyro_unit == "deg/s" else rate
 
 
 def _wait_for_delivery(spin: Spin, *publishers: Publisher) -> None:

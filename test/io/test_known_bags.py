@@ -109,6 +109,7 @@ def test_the_ros1_drivers_bag_of_oxfords_radar_is_not_taken_for_cfears(tmp_path)
     assert sequence.frame == "radar" and sequence.mount("base_link") is None
 
 
+@pytest.mark.slow
 def test_real_oxford_scans_in_cfears_form_move_as_their_truth(oxford_sequence, tmp_path):
     files = sorted((oxford_sequence / "radar").glob("*.png"))
     table = np.loadtxt(oxford_sequence / "gt/radar_odometry.csv", delimiter=",", skiprows=1)
