@@ -28,8 +28,6 @@ from radar_odometry.training.scheme import (
 )
 
 _ROTATION_WEIGHT = 10.0  # metres a radian: the weight in Under the Radar's eq. 1
-# With this factor a perfect score means a sigma of 5 cm, so that good matches do not saturate it.
-_PRECISION_GAIN = 8.0
 
 
 class Supervised:
@@ -88,12 +86,13 @@ class Supervised:
         pose_error = torch.linalg.vector_norm(translation) + _ROTATION_WEIGHT * yaw.abs()
         squared_errors = (target - source).square().sum(1)
         match_error = torch.log1p(squared_errors / INLIER_DISTANCE**2).mean()
-        precisions = _PRECISION_GAIN * weights
-        score_error = student_cost(precisions * squared_errors.detach()) / 2 - precisions.log()
-        loss = pose_error + train.match_loss * match_error + train.score_loss * score_error.mean()
+        # The negative log-likelihood of each error, if its weight is its precision.
+        surprises = student_cost(weights * squared_errors.detach()) / 2 - weights.log()
+        score = pose_error + train.score_loss * surprises.mean()
+        loss = score + train.match_loss * match_error
         if train.descriptor_loss:
             loss = loss + train.descriptor_loss * descriptor_loss(earlier, later, truth)
-        return Outcome(loss, float(pose_error.detach()), inlier_share(target - source))
+        return Outcome(loss, float(score.detach()), inlier_share(target - source))
 
 
 def _true_motion(truth: Trajectory, earlier: Scan, later: Scan) -> PairMotion:

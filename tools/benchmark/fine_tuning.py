@@ -1,0 +1,106 @@
+"""What `hero` gains by learning, without poses, from the first half of the real drive."""
+
+import subprocess
+import sys
+import time
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from radar_odometry import Odometry, Scan, open_sequence
+from radar_odometry.core.geometry import between, path_lengths
+from radar_odometry.core.trajectory import Trajectory
+from radar_odometry.evaluation.metrics import step_errors
+from radar_odometry.evaluation.score import score
+from tools.benchmark.real_drive import DRIVE
+from tools.benchmark.report import OXFORD, judged, real_data, table
+
+_INDEX = "Navtech_Polar.txt"
+_IMAGES = "Navtech_Polar"
+_GAP = 30  # scans between the two parts, so that they show different streets
+_STRETCH = 50  # scans: about 100 m
+
+
+def measure() -> str:
+    sequence = open_sequence(real_data() / DRIVE)
+    scans = list(sequence)
+    count = len(scans) // 2
+    unseen = scans[count + _GAP :]
+    reference, _ = _run(Odometry.from_method("scan_to_map"), unseen)
+    oxford = open_sequence(real_data() / OXFORD)
+
+    def row(name: str, weights: str) -> list[str]:
+        odometry = Odometry.from_method("hero", {"learned.weights": weights})
+        trajectory, inliers = _run(odometry, unseen)
+        metres, degrees = step_errors(trajectory.poses, reference.poses)
+        elsewhere, _ = _run(odometry, list(oxford))
+        oxford_metres, _ = step_errors(elsewhere.poses, oxford.truth.at(elsewhere.stamps_ns))
+        return [
+            name,
+            f"{score(trajectory, sequence.truth).figures['ate_m']:.2f}",
+            f"{_drift_percent(trajectory, reference):.2f}",
+            f"{100 * metres.mean():.1f} / {degrees.mean():.3f}",
+            f"{inliers:.0f}",
+            f"{100 * oxford_metres.mean():.1f}",
+        ]
+
+    with TemporaryDirectory() as folder:
+        weights, minutes = _fine_tune(Path(folder), count)
+        rows = [row("Shipped", "hero"), row("Fine-tuned", str(weights))]
+    header = ["Weights", "ATE, m", "Drift, %", "Step, cm / °", "Inliers a scan", "Oxford step, cm"]
+    length = path_lengths(reference.poses[:, :2, 2])[-1]
+    return f"""
+All data here is **real**. This command was given the first {count} scans of
+[the RADIATE drive](real_drive.md), without their GPS and IMU:
+
+```bash
+radar-odometry train FIRST_HALF --init hero --out tuned
+```
+
+It took {judged(minutes, 30, 1)} minutes. `hero` then ran on the drive's last {len(unseen)} scans,
+which cover {length:.0f} m of other streets. **The command's default settings were chosen on this
+split**, from a few trials.
+
+{table(header, rows)}
+
+ATE is against the GPS, which is good to about 2 m, so it cannot rank the two. The drift over
+{_STRETCH} scans and the error of a step are against `scan_to_map`. That is no truth, but it shares
+nothing with the network, and it drifts about half as much as `hero` on realistic simulated drives.
+The last column is from [another radar's scans](real.md), and shows what the network forgets.
+"""
+
+
+def _fine_tune(folder: Path, count: int) -> tuple[Path, float]:
+    """Train on a recording of the drive's first `count` scans. Return the weights and minutes."""
+    drive = (real_data() / DRIVE).absolute()
+    part = folder / "first_half"
+    (part / _IMAGES).mkdir(parents=True)
+    for image in sorted((drive / _IMAGES).iterdir())[:count]:
+        (part / _IMAGES / image.name).symlink_to(image)
+    lines = (drive / _INDEX).read_text().splitlines(keepends=True)
+    (part / _INDEX).write_text("".join(lines[:count]))
+    command = [sys.executable, "-m", "radar_odometry.cli", "train", part, "--init", "hero"]
+    start = time.perf_counter()
+    subprocess.run([*command, "--out", folder / "tuned"], check=True, stdout=sys.stderr)
+    return folder / "tuned" / "weights.safetensors", (time.perf_counter() - start) / 60
+
+
+def _run(odometry: Odometry, scans: list[Scan]) -> tuple[Trajectory, float]:
+    """The trajectory from a cold start, and the mean number of inliers."""
+    odometry.reset()
+    estimates = [odometry.process(scan) for scan in scans]
+    stamps_ns = np.array([estimate.stamp_ns for estimate in estimates])
+    poses = np.array([estimate.T_odom_radar for estimate in estimates])
+    inliers = np.mean([estimate.keypoints.inliers.sum() for estimate in estimates])
+    return Trajectory(stamps_ns, poses), float(inliers)
+
+
+def _drift_percent(trajectory: Trajectory, reference: Trajectory) -> float:
+    """The error at the end of every stretch, over the stretches' lengths."""
+    ours, theirs = (
+        between(each.poses[:-_STRETCH], each.poses[_STRETCH:]) for each in (trajectory, reference)
+    )
+    errors = np.linalg.norm(between(theirs, ours)[:, :2, 2], axis=1)
+    along = path_lengths(reference.poses[:, :2, 2])
+    return float(100 * errors.sum() / (along[_STRETCH:] - along[:-_STRETCH]).sum())
