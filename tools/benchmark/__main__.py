@@ -9,6 +9,7 @@ PAGES = {
     "real_drive": "A whole real drive",
     "real": "Short real recordings",
     "drift": "Drift",
+    "papers": "The papers as published",
     "speed": "Speed and memory",
     "long_run": "Long runs",
     "mapping": "Mapping and localisation",
@@ -22,11 +23,14 @@ def main(names: list[str]) -> None:
     FOLDER.mkdir(exist_ok=True)
     for name in names:
         print(f"measuring: {name}", file=sys.stderr, flush=True)
-        body = import_module(f"tools.benchmark.{name}").measure().strip()
-        source = f"`python -m tools.benchmark {name}` wrote this page on {_machine()}."
-        page = f"# {PAGES[name]}\n\n{source}\n\n{body}\n"
-        (FOLDER / f"{name}.md").write_text(page)
-        print(page, flush=True)
+        write_page(name, import_module(f"tools.benchmark.{name}").measure())
+
+
+def write_page(name: str, body: str) -> None:
+    source = f"`python -m tools.benchmark {name}` wrote this page on {_machine()}."
+    page = f"# {PAGES[name]}\n\n{source}\n\n{body.strip()}\n"
+    (FOLDER / f"{name}.md").write_text(page)
+    print(page, flush=True)
 
 
 def _machine() -> str:
