@@ -10,11 +10,12 @@ import pytest
 from drives import step_errors, track
 
 from radar_odometry import open_sequence
-from radar_odometry.config import DEFAULT_METHOD, METHODS
+from radar_odometry.config import DEFAULT_METHOD
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.evaluation.score import score
 from radar_odometry.evaluation.tracking import wrong_seconds_percent
 from tools.benchmark.real_drive import ATE_TARGETS, halved_and_doubled
+from tools.benchmark.report import OWN_METHODS
 
 GPS_OFFSET = 1.8  # seconds; a stretch is too short to show it
 BEND = slice(60, 140)  # 20 s: open fields, braking, and a right turn of 90°
@@ -44,7 +45,7 @@ def restamped(scans, delays=0.0):
 
 @pytest.mark.parametrize(
     "method",
-    [pytest.param(m, marks=() if m == DEFAULT_METHOD else pytest.mark.slow) for m in METHODS],
+    [pytest.param(m, marks=() if m == DEFAULT_METHOD else pytest.mark.slow) for m in OWN_METHODS],
 )
 def test_run_follows_the_whole_drive(method, real_drive, tmp_path):
     command = [sys.executable, "-m", "radar_odometry.cli", "run", real_drive, "--method", method]
@@ -58,7 +59,7 @@ def test_run_follows_the_whole_drive(method, real_drive, tmp_path):
     assert "warning" not in metrics
 
 
-@pytest.mark.parametrize("method", [method for method in METHODS if method != DEFAULT_METHOD])
+@pytest.mark.parametrize("method", [method for method in OWN_METHODS if method != DEFAULT_METHOD])
 def test_a_stretch_with_a_bend_is_followed(method, drive):
     scans, truth = drive
     estimates = track(method, scans[BEND])
@@ -78,7 +79,7 @@ def test_no_setting_of_the_default_method_is_critical(setting, drive):
     assert wrong_seconds_percent(trajectory_of(estimates), statuses, truth) <= 1
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", OWN_METHODS)
 @pytest.mark.parametrize(("here", "there", "speed"), [(493, 161, 10.3), (640, 470, 17.7)])
 def test_a_jump_to_another_street_is_noticed_at_once(method, here, there, speed, drive):
     """`speed` is the GPS's, a second after the jump."""
