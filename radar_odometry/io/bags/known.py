@@ -126,5 +126,5 @@ def _cfear_oxford(bag: Contents) -> KnownBag | None:
         bag_form,
         sensor="oxford",
         zero_azimuth=_OXFORD_ZERO_AZIMUTH,
-        T_base_radar=oxford._T_BASE_RADAR,
+        T_base_radar=oxford.T_BASE_RADAR,
     )

@@ -24,7 +24,7 @@ _TRUTH_HEADER = (
     "source_radar_timestamp,destination_radar_timestamp\n"
 )
 # The dataset's base is its stereo camera.
-_T_BASE_RADAR = FLIP @ se3([-0.71813, 0.12, -0.54479], Rotation.from_euler("y", 0.05)) @ FLIP
+T_BASE_RADAR = FLIP @ se3([-0.71813, 0.12, -0.54479], Rotation.from_euler("y", 0.05)) @ FLIP
 
 
 def recognise(root: Path) -> Dataset | None:
@@ -33,7 +33,7 @@ def recognise(root: Path) -> Dataset | None:
     if not images or not (find(root, _INDEX, _TRUTH) or "radar-oxford-10k" in root.name.lower()):
         return None
     truth = find(root, _TRUTH, "gps/gps.csv")
-    return Dataset("Oxford", root, images, "oxford", "first", truth, mount=lambda: _T_BASE_RADAR)
+    return Dataset("Oxford", root, images, "oxford", "first", truth, mount=lambda: T_BASE_RADAR)
 
 
 def write_sequence(
