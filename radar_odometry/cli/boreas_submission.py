@@ -34,7 +34,7 @@ def write_submissions(
     folder = out / "boreas_localization_submission"
     if mapping and _write_localization(folder, sequence, trajectory, mapping, frames_ns):
         metadata = folder / "metadata.yaml"
-        boreas_localization.write_submission_metadata(metadata, sequence.kind, method, had_gyro)
+        boreas.write_submission_metadata(metadata, sequence.kind, method, had_gyro, "localization")
 
 
 def _write_localization(

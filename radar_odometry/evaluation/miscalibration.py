@@ -14,6 +14,7 @@ LARGEST_SCORED_ANGLE = 20.0
 
 _NOTED_ANGLE = 1.0  # degrees, which alone are a drift of 1.7 %
 _NOTED_SCALE = 0.02  # above the 1.4 % between the two bin sizes that are quoted for Oxford
+_LARGEST_SCALE = 10.0  # more than any two of Navtech's bin sizes differ by
 _CHORD_M = 20.0  # ten times a GPS's error
 _MIN_CHORDS = 4
 
@@ -32,7 +33,14 @@ def check_frames(estimate: Trajectory, truth: Trajectory) -> None:
 
 
 def calibration_notes(estimate: Trajectory, truth: Trajectory) -> list[str]:
-    """A note each if the estimate is off by one factor, or by one angle."""
+    """Notes if the estimate is of quite another size, or is off by one factor or one angle."""
+    span, true_span = (_span(trajectory) for trajectory in (estimate, truth))
+    if max(span, true_span) > max(_LARGEST_SCALE * min(span, true_span), _CHORD_M):
+        return [
+            f"the estimate spans {span:.3g} m and the truth {true_span:.3g} m, so one is misread "
+            "or the odometry failed; head a file's columns time,x,y for metres, or "
+            "time,latitude,longitude for decimal degrees"
+        ]
     notes = []
     scale = _steady_scale(estimate, truth)
     if abs(scale - 1) > _NOTED_SCALE:
@@ -70,7 +78,6 @@ def travel_angle(estimate: Trajectory, truth: Trajectory) -> float:
 
 def _steady_scale(estimate: Trajectory, truth: Trajectory) -> float:
     """The estimate's distances over the truth's; 1 unless that is about the same all along."""
-    # The longer path is cut into chords, since the other may be in kilometres.
     paths = [trajectory.poses[:, :2, 2] for trajectory in (estimate, truth)]
     indices = waypoints(max(paths, key=_radius), _CHORD_M)
     ours, theirs = (np.linalg.norm(np.diff(path[indices], axis=0), axis=1) for path in paths)
@@ -105,6 +112,11 @@ def _turns_oppose(ours: Floats, theirs: Floats) -> bool:
 def _steps(trajectory: Trajectory) -> Floats:
     """(N - 1, 3): x, y and yaw of each step, in the frame of its first pose."""
     return log(between(trajectory.poses[:-1], trajectory.poses[1:]))
+
+
+def _span(trajectory: Trajectory) -> float:
+    """Metres across the box around the path."""
+    return float(np.linalg.norm(np.ptp(trajectory.poses[:, :2, 2], axis=0)))
 
 
 def _radius(positions: Floats) -> float:

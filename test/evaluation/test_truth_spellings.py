@@ -12,6 +12,7 @@ from radar_odometry import InputError
 from radar_odometry.cli.main import main
 from radar_odometry.core.geometry import se2, wrap, xy_yaw
 from radar_odometry.core.trajectory import Trajectory
+from radar_odometry.evaluation.clock_offset import find_clock_offset
 from radar_odometry.evaluation.score import score
 from radar_odometry.io.formats.trajectory_files import read_trajectory, write_tum
 from radar_odometry.io.truth_checks import check_truth
@@ -44,6 +45,10 @@ COS = np.cos(YAW / 2)
 COMPASS = (90 - np.degrees(YAW)) % 360
 R_BODY_CAMERA = np.array([[0, 0, 1], [-1, 0, 0], [0, -1, 0]])
 IN_CAMERA = R_BODY_CAMERA.T @ Rotation.from_euler("z", YAW[:, None]).as_matrix() @ R_BODY_CAMERA
+IN_OPENGL = IN_CAMERA * np.outer([1, -1, -1], [1, -1, -1])
+# The axes east, north and up, and the Earth-centred position, at 45° north and 7° east.
+ENU = Rotation.from_euler("ZX", [90 + 7, 90 - 45], degrees=True)
+ECEF = ENU.apply(np.c_[X, Y, ZERO]) + np.array([4_483_918, 550_556, 4_487_348])
 TILTED = Rotation.from_euler("ZYX", np.c_[YAW, 0.05 * np.sin(SECONDS), 0.03 * np.cos(SECONDS)])
 
 
@@ -76,6 +81,10 @@ POSES = {
     "w first, z down": (table("", X, Y, ZERO, ZERO, COS, SIN, ZERO), "qw qx qy qz"),
     "inverse rotations": (table("", X, Y, ZERO, ZERO, ZERO, -SIN, COS), "clockwise"),
     "camera": (table("", -Y, ZERO, X, Rotation.from_matrix(IN_CAMERA).as_quat()), "camera"),
+    "OpenGL": (table("", -Y, ZERO, -X, Rotation.from_matrix(IN_OPENGL).as_quat()), "y up"),
+    "ECEF": (table("", ECEF, (ENU * TILTED).as_quat()), "ECEF"),
+    "ECEF, local rotations": (table("", ECEF, TILTED.as_quat()), "ECEF"),
+    "kilometres": (table("t,x,y,yaw", X / 1e3, Y / 1e3, YAW), "kilometres"),
     "centimetres": (table("t,x,y,yaw", 100 * X, 100 * Y, YAW), "centimetres"),
     "millimetres": (table("", 1e3 * X, 1e3 * Y, ZERO, ZERO, ZERO, SIN, COS), "millimetres"),
     "feet": (table("t,x [ft],y [ft],yaw", X / 0.3048, Y / 0.3048, YAW), "in ft"),
@@ -114,9 +123,14 @@ TRACKS = {
     "dates": (table("time,lat,lon", LAT, LON, times=DATES), ""),
     "status": (table("t,lat,lon,status", LAT + 1e-4 * NO_FIX, LON, -1 * NO_FIX), "marked"),
     "identity": (table("", X, Y, ZERO, ZERO, ZERO, ZERO, ZERO + 1), "never change"),
+    "an empty yaw column": (table("t,x,y,yaw", X, Y, np.nan * YAW), ""),
     "zero quaternions": (table("", X, Y, ZERO, ZERO, ZERO, ZERO, ZERO), "never change"),
     "yaw in hundredths": (table("t,x,y,yaw", X, Y, 100 * COMPASS), "only its positions"),
     "UTM zeros": (table("t,x,y", X + 6e5, Y + 5e6, rows=slice(3), cells="0,0"), "line 2"),
+    "ECEF": (table("t,ecef_x,ecef_y,ecef_z", ECEF, rows=slice(3), cells="0,0,0"), "ECEF"),
+    "camera": (table("", -Y, ZERO, X), "camera"),
+    "an angle for z": (table("", X, Y, 10 * COMPASS), ""),
+    "UTM as long as the Earth's radius": (table("t,x,y,z", X + 5e5, Y + 6.35e6, ZERO + 90), ""),
     "a glitch": (table("t,lat,lon", LAT, LON, rows=slice(70, 71), cells="45.01,7"), "line 72"),
 }
 
@@ -233,6 +247,22 @@ def test_a_constant_scale_or_angle_points_to_calibrate(estimate, words):
     assert len(notes) == 1 and words in notes[0]
 
 
+@pytest.mark.parametrize(
+    "text",
+    [table("", ZERO + 400, LAT, LON), table("t,lat,lon", np.radians(LAT), np.radians(LON))],
+    ids=["height first", "radians"],
+)
+def test_a_truth_of_quite_another_size_is_not_scored_in_silence(tmp_path, text):
+    notes = " ".join(score(ESTIMATE, read(tmp_path, text)).notes)
+    assert "one is misread" in notes and "range_resolution" not in notes
+
+
+def test_a_wild_time_is_named_by_its_line(tmp_path):
+    times = np.where(np.arange(COUNT) == 60, 3e12, TIMES)
+    with pytest.raises(InputError, match="line 62: its time"):
+        read(tmp_path, table("t,x,y", X, Y, times=times))
+
+
 def command(capsys, *arguments):
     with pytest.raises(SystemExit) as end:
         main([str(argument) for argument in arguments])
@@ -265,7 +295,7 @@ def test_eval_reads_kitti_files_in_a_cameras_frame_and_says_so(tmp_path, capsys)
 
 
 def test_a_shift_that_gains_next_to_nothing_is_not_applied():
-    estimate = drive(course=YAW + 2e-3 * SECONDS)
-    figures = score(estimate, replace(TRUTH, has_headings=False)).figures
-    assert figures["time_offset_s"] == 0
-    assert figures["ate_m"] == pytest.approx(score(estimate, TRUTH).figures["ate_m"])
+    wander = 2 * np.exp(0.9j * SECONDS)
+    gps = Trajectory(STAMPS_NS, se2(X + wander.real, Y + wander.imag, 0.0), has_headings=False)
+    assert 0 < abs(find_clock_offset(ESTIMATE, gps).seconds) < 0.25
+    assert score(ESTIMATE, gps).figures == score(ESTIMATE, gps, time_offset_s=0.0).figures

@@ -29,7 +29,6 @@ _ROAD_TRIP_NS = 1_704_067_200 * 10**9  # 2024-01-01: between the two datasets' r
 _TRUTH = "applanix/radar_poses.csv"
 # The Applanix unit's x points right and its y forward.
 _T_BASE_APPLANIX = se3([0, 0, 0], Rotation.from_euler("z", -np.pi / 2))
-# The documents give this file's z as up, and its authors' lidar odometry as down. Gravity decides.
 _RAW_IMU = ImuLayout(rates=(3, 2, 1), accelerations=(6, 5, 4))
 _CALIBRATIONS = {"radar_offset": "range_offset", "radar_doppler_beta": "doppler_beta"}
 
@@ -87,15 +86,20 @@ def write_submission(path: Path, trajectory: Trajectory, frames_ns: Ints) -> Non
     write_atomically(path, "".join(rows).encode())
 
 
-def write_submission_metadata(path: Path, kind: str, method: str, used_gyro: bool) -> None:
+def write_submission_metadata(
+    path: Path, kind: str, method: str, used_gyro: bool, benchmark: str = "odometry"
+) -> None:
     """The submission's `metadata.yaml`. Its author fills in the empty fields."""
+    sensors = ["radar", "IMU"] if used_gyro else ["radar"]
     metadata = {
-        "benchmark": "odometry",
+        "benchmark": benchmark,
         "dataset": "boreasrt" if kind == ROAD_TRIP_KIND else "boreas",
         "methodname": method,
         "2d": True,
-        "sensors": ["radar", "IMU"] if used_gyro else ["radar"],
+        "sensors": sensors,
     }
+    if benchmark == "localization":
+        metadata |= {"ref_sensor": ["radar"], "test_sensor": list(sensors)}
     personal = ("author", "email", "papertitle", "paperurl", "venue", "year")
     empty = dict.fromkeys((*personal, "runtimeseconds", "computer"), "")
     write_atomically(path, yaml.safe_dump(metadata | empty, sort_keys=False).encode())
@@ -108,7 +112,8 @@ def _find_gyro(root: Path) -> GyroLog | None:
     """
     if dmu := find(root, "imu/dmu_imu.csv", "imu/dmu_imu_infilled.csv"):
         return GyroLog(dmu, lambda: _up_in_dmu(root))
-    return _RAW_IMU.level_gyro(find(root, "applanix/imu_raw.csv"))
+    # The documents give its z as up, but its authors' own odometry code takes it as down.
+    return _RAW_IMU.level_gyro(find(root, "applanix/imu_raw.csv"), usual_up="-z")
 
 
 def _up_in_dmu(root: Path) -> Floats | None:

@@ -1,17 +1,14 @@
 """The submission files of the Boreas localisation benchmark."""
 
-import os
 from pathlib import Path
 
 import numpy as np
-import yaml
 from scipy.spatial import KDTree
 
 from radar_odometry.core.arrays import Ints
 from radar_odometry.core.atomic import write_atomically
 from radar_odometry.core.geometry import between
 from radar_odometry.core.trajectory import Trajectory
-from radar_odometry.io.datasets import boreas
 from radar_odometry.io.frames import FLIP, spatial
 
 
@@ -38,15 +35,3 @@ def write_submission(
         T = FLIP @ spatial(T_keyframe_radar) @ FLIP
         rows.append(f"{frame_us} {keyframe_us} {' '.join(f'{v:.12f}' for v in T[:3].flat)}\n")
     write_atomically(path, "".join(rows).encode())
-
-
-def write_submission_metadata(path: Path, kind: str, method: str, used_gyro: bool) -> None:
-    """The odometry benchmark's `metadata.yaml`, with the fields that localisation adds."""
-    scratch = path.with_name(f".{os.getpid()}.yaml")  # Parallel jobs share the folder.
-    boreas.write_submission_metadata(scratch, kind, method, used_gyro)
-    metadata = yaml.safe_load(scratch.read_text())
-    scratch.unlink()
-    metadata["benchmark"] = "localization"
-    metadata["ref_sensor"] = ["radar"]
-    metadata["test_sensor"] = list(metadata["sensors"])
-    write_atomically(path, yaml.safe_dump(metadata, sort_keys=False).encode())

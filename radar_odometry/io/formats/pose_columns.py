@@ -22,7 +22,7 @@ _UNITS = {
 # `field.pose.pose.position.x`.
 _QUALIFIERS = re.compile(
     r"field|pose|transform|translation|position|pos|p|gps|gnss|ins|rtk|gt|true|truth|ref|utm|enu"
-    r"|local|map|world|wgs84|decimal|angle"
+    r"|local|map|world|ecef|wgs84|decimal|angle"
 )
 _NAMES = {
     "header_stamp": r"headerstamp",

@@ -9,8 +9,9 @@ from radar_odometry.core.arrays import Bools, Floats
 from radar_odometry.core.geometry import se2, yaw_of
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
-from radar_odometry.io.formats.samples import Samples
-from radar_odometry.io.formats.tracks import east_north, poses_along
+from radar_odometry.io.formats.orientations import CAMERA, ECEF, with_frame_note
+from radar_odometry.io.formats.samples import Samples, read_numbers
+from radar_odometry.io.formats.tracks import east_north, poses_along, rotation_from_ecef
 from radar_odometry.io.truth_checks.headings import (
     Travel,
     make_counter_clockwise,
@@ -63,6 +64,44 @@ def from_degrees(samples: Samples, heading: HeadingColumn | None = None) -> Traj
     samples = samples.without(~_is_on_earth(degrees) | ~degrees.any(axis=1), "have no fix")
     values = np.c_[east_north(samples.values[:, :2], path), samples.values[:, 2:]]
     return replace(from_metres(replace(samples, values=values), heading), from_gps=True)
+
+
+def from_x_and_y(
+    samples: Samples,
+    longitude_first: bool,
+    heading: HeadingColumn | None = None,
+    z_column: int | None = None,
+) -> Trajectory:
+    """A trajectory from two columns of metres, unless their speed shows them to be degrees.
+
+    Args:
+        samples: The two columns, and perhaps a heading.
+        longitude_first: The likelier order, should they be degrees.
+        heading: What the header says about the heading, if there is one.
+        z_column: The index in the rows of what may be the third coordinate.
+    """
+    metres = from_metres(samples, heading)
+    if degrees := unnamed_degrees(samples, longitude_first, heading):
+        return replace(degrees[0], other_readings=(*degrees[1:], metres))
+    if z_column is not None and heading is None:
+        with suppress(InputError):  # A height that is missing somewhere is not needed.
+            positions = np.c_[samples.values, read_numbers(samples.rows, [z_column])]
+            return _from_space(samples, positions) or metres
+    return metres
+
+
+def _from_space(samples: Samples, positions: Floats) -> Trajectory | None:
+    """The track of positions (N, 3) whose z may not be their height; None if it is."""
+    R_enu_ecef = rotation_from_ecef(positions)
+    if R_enu_ecef is not None:
+        level = replace(samples, values=positions @ R_enu_ecef[:2].T)
+        return from_metres(with_frame_note(level, ECEF))
+    x, y, z = positions.T
+    if np.ptp(z) <= np.ptp(y):
+        return None
+    # The third column may also be a speed or an angle, so the estimate has to confirm this.
+    in_camera = from_metres(with_frame_note(replace(samples, values=np.c_[z, -x]), CAMERA))
+    return replace(from_metres(samples), other_readings=(in_camera,))
 
 
 def unnamed_degrees(

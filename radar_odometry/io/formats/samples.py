@@ -73,7 +73,7 @@ def read_samples(
         notes.append(_note_left_out(incomplete, rows, "lack a value"))
 
     times = [_time_of(row, time) for row in complete]
-    unit, scale = time_unit(max(times, key=abs))
+    unit, scale = _common_time_unit(times, complete, time[0])
     stamps_ns, kept = np.unique([int(value * scale) for value in times], return_index=True)
     if 2 * len(kept) <= len(complete):
         raise complete[-1].error(
@@ -92,6 +92,19 @@ def read_samples(
 def read_numbers(rows: list[Row], columns: list[int]) -> Floats:
     """(N, K): the numbers in these columns, all of which must be there."""
     return np.array([[row.number(column) for column in columns] for row in rows])
+
+
+def _common_time_unit(times: list[Decimal], rows: list[Row], column: int) -> tuple[str, int]:
+    """The `time_unit` of the largest time. One wild time must not set it for all the others."""
+    order = sorted(range(len(times)), key=lambda index: abs(times[index]))
+    largest = abs(times[order[-1]])
+    usual = abs(times[order[len(order) * 9 // 10]])
+    if largest > 5 * usual and time_unit(largest) != time_unit(usual):
+        row = rows[order[-1]]
+        raise row.error(
+            f"its time, {row.cells[column]}, is far from the others; correct it or delete it"
+        )
+    return time_unit(largest)
 
 
 def _is_huge_fill(row: Row, columns: list[int]) -> bool:

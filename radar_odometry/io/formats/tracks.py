@@ -13,6 +13,8 @@ _EQUATORIAL_RADIUS = 6378137.0  # metres
 _ECCENTRICITY_SQUARED = 6.69437999014e-3
 # Metres of path to either side that give a heading: enough to span a halt, less than a bend.
 _HEADING_BASELINE = 2.0
+_SURFACE_RADII = (6.35e6, 6.39e6)  # metres from the Earth's centre, from the poles to the peaks
+_HIGHEST_GROUND = 1e4  # metres. A UTM northing can be as long as the radius, but has no such z.
 
 
 def east_north(degrees: Floats, source: Path) -> Floats:
@@ -45,6 +47,18 @@ def _first_real_fix(degrees: Floats) -> int:
         return 0
     is_near = (np.abs(degrees - distinct[len(distinct) // 2]) < 1).all(axis=1)
     return int(np.argmax(is_near))
+
+
+def rotation_from_ecef(positions: Floats) -> Floats | None:
+    """`R_enu_ecef` at the positions (N, 3), or None unless they are Earth-centred metres."""
+    x, y, z = middle = np.median(np.unique(positions, axis=0), axis=0)
+    is_on_surface = _SURFACE_RADII[0] < np.linalg.norm(middle) < _SURFACE_RADII[1]
+    if not is_on_surface or abs(z) < _HIGHEST_GROUND:
+        return None
+    up = np.array([x, y, z / (1 - _ECCENTRICITY_SQUARED)])
+    east = np.array([-y, x, 0.0])
+    axes = np.array([east, np.cross(up, east), up])
+    return axes / np.linalg.norm(axes, axis=1, keepdims=True)
 
 
 def poses_along(positions: Floats) -> Floats:

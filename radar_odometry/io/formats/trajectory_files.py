@@ -17,7 +17,7 @@ from radar_odometry.io.formats.pose_columns import METRES, with_standard_names
 from radar_odometry.io.formats.position_logs import (
     HeadingColumn,
     from_degrees,
-    from_metres,
+    from_x_and_y,
     unnamed_degrees,
 )
 from radar_odometry.io.formats.samples import Samples, read_numbers, read_samples
@@ -82,10 +82,11 @@ def _read_by_header(table: Table, rows: list[Row]) -> _Reading | None:
         if not height:
             samples = replace(samples, values=np.insert(samples.values, 2, 0.0, axis=1))
         return from_quaternions(samples), samples
-    if columns := table.columns("x", "y", "yaw"):
+    columns = table.columns("x", "y", "yaw")
+    if columns and not all(row.is_missing(columns[2]) for row in rows):
         samples = _read_named(table, rows, columns)
         heading = HeadingColumn(table.units[columns[2]], is_yaw=True)
-        return _from_unnamed_positions(samples, True, heading), samples
+        return from_x_and_y(samples, longitude_first=True, heading=heading), samples
     for names in (("east", "north"), ("x", "y"), ("latitude", "longitude")):
         if columns := table.columns(*names):
             return _read_position_log(table, rows, columns)
@@ -102,7 +103,10 @@ def _read_position_log(table: Table, rows: list[Row], columns: list[int]) -> _Re
             columns = columns + angle
     samples = _drop_flagged_rows(table, _read_named(table, rows, columns))
     if table.names[columns[0]] != "latitude":
-        return _from_unnamed_positions(samples, True, heading), samples
+        is_in_metres = table.units[columns[0]] in ("", "m")
+        z_column = table.names.index("z") if "z" in table.names and is_in_metres else None
+        track = from_x_and_y(samples, longitude_first=True, heading=heading, z_column=z_column)
+        return track, samples
     if table.units[columns[0]] == "rad":
         values = np.c_[np.degrees(samples.values[:, :2]), samples.values[:, 2:]]
         samples = replace(samples, values=values)
@@ -135,15 +139,6 @@ def _drop_flagged_rows(table: Table, samples: Samples) -> Samples:
     return samples
 
 
-def _from_unnamed_positions(
-    samples: Samples, longitude_first: bool, heading: HeadingColumn | None = None
-) -> Trajectory:
-    """Read two columns as metres, unless their speed shows them to be degrees."""
-    metres = from_metres(samples, heading)
-    degrees = unnamed_degrees(samples, longitude_first, heading)
-    return replace(degrees[0], other_readings=(*degrees[1:], metres)) if degrees else metres
-
-
 def _read_by_shape(table: Table, rows: list[Row]) -> _Reading:
     """Read a table by its width: time x y [z], TUM, 3 × 4 matrices, or a GPS's log."""
     if table.width in (12, 13):
@@ -159,7 +154,8 @@ def _read_by_shape(table: Table, rows: list[Row]) -> _Reading:
             return from_quaternions(samples), samples
     if table.width >= 3:
         samples = read_samples(rows, [0], [1, 2])
-        trajectory = _from_unnamed_positions(samples, longitude_first=False)
+        z_column = 3 if table.width == 4 else None
+        trajectory = from_x_and_y(samples, longitude_first=False, z_column=z_column)
         # A wider table is a GPS's log, such as MulRan's gps.csv, or is not understood.
         if table.width <= 4 or trajectory.from_gps:
             return trajectory, samples
@@ -188,8 +184,7 @@ def _read_matrices(table: Table, rows: list[Row], columns: list[int]) -> _Readin
         return replace(trajectory, has_times=False), samples
     name = table.path.name
     unit = time_unit(first)[0]
-    is_camera_frame = trajectory.notes != samples.notes
-    if is_camera_frame:
+    if trajectory.notes != samples.notes:  # Its z was not the height, as it is in both datasets.
         return trajectory, samples
     if unit == "microseconds" and np.allclose(matrices[0], np.eye(4)[:3], atol=1e-6):
         last_rows = np.tile(np.eye(4)[3], (len(matrices), 1, 1))

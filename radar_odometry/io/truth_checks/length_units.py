@@ -13,7 +13,7 @@ MAX_SPEED = 100.0
 
 _MIN_SPEED = 0.2  # m/s; less than a slow robot's
 _MIN_POSES = 20  # five seconds of a radar's; a few wrong poses could set the speed of fewer
-_UNITS = {"centimetres": 0.01, "millimetres": 0.001}
+_UNITS = {"centimetres": 0.01, "millimetres": 0.001, "kilometres": 1000.0}
 
 
 def cruising_speed(trajectory: Trajectory) -> float:
@@ -26,7 +26,7 @@ def cruising_speed(trajectory: Trajectory) -> float:
 
 
 def to_metres(trajectory: Trajectory, source: Source) -> Trajectory:
-    """Read the positions in the largest unit that gives a possible speed.
+    """Read positions that are too fast for metres in the largest unit that is slow enough.
 
     Speed alone cannot tell a car in centimetres from a robot in millimetres, so each other unit
     that gives a possible speed is kept in `other_readings`.
