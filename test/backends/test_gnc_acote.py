@@ -107,3 +107,33 @@ def test_a_cold_start_at_speed_is_undistorted_by_its_own_result():
         exact_matches(twist), 0.25, np.zeros(3), GncAcoteConfig(refine=False)
     )
     assert np.allclose(motion.twist, twist, atol=0.05)
+
+
+def test_as_published_it_solves_once_with_the_predicted_forward_speed():
+    config = GncAcoteConfig(refine=False, passes=1, sideways_speed=False)
+    p = np.random.default_rng(0).uniform(-60, 60, (50, 2))
+    q = transform(se2(5.0, 0.3, 0.05), p)
+
+    def measured(xy):
+        rays = xy / np.hypot(*xy.T)[:, None]
+        return Points(xy - 0.049 * 20 * rays[:, :1] * rays, np.zeros(50), np.full(50, 0.049))
+
+    matches = Matches(measured(q), measured(p), np.tile(np.eye(2), (50, 1, 1)))
+
+    def error(predicted):
+        twist = gnc_acote.estimate_motion(matches, 0.25, np.array(predicted), config).twist
+        return np.abs(xy_yaw(exp(twist / 4)) - [5.0, 0.3, 0.05]).max()
+
+    assert error([20.0, 7.0, 0.0]) < 1e-6
+    assert error([0.0, 0.0, 0.0]) > 1e-3
+
+
+def test_the_tight_bound_removes_small_outliers_from_the_rotation():
+    p = np.random.default_rng(0).uniform(-20, 20, (40, 2))
+    q = p.copy()
+    q[:8] = transform(se2(0, 0, 0.01), p[:8])
+    loose, tight = (
+        gnc_acote.gnc_rotation(q, p, GncAcoteConfig(shuffle=False, tight_bound=bound))
+        for bound in (0.0, 0.1)
+    )
+    assert abs(tight) < abs(loose) / 3

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from radar_odometry import Odometry, Status
 from radar_odometry.backends.orientation_graph.back_end import OrientationGraph
 from radar_odometry.backends.orientation_graph.config import OrientationGraphConfig
-from radar_odometry.backends.orientation_graph.keyframe_window import KeyframeWindow
+from radar_odometry.backends.orientation_graph.keyframe_window import KeyframeWindow, step_of
 from radar_odometry.backends.orientation_graph.keyframes import keyframes_among, optimized_headings
 from radar_odometry.core.geometry import between, exp, se2, xy_yaw, yaw_of
 from radar_odometry.core.gyro import GyroBuffer
@@ -114,16 +114,69 @@ def test_each_ablation_stage_matches_only_the_pairs_it_needs(settings, pairs):
     assert window.T_odom_newest == pytest.approx(STEP @ STEP @ STEP, abs=1e-6)
 
 
-def test_the_refinement_reaches_later_poses_without_a_jump():
-    blunder = np.radians(0.5)
-    match = matcher(error=lambda i, j: blunder * ((i, j) == (2, 3)))
-    back_end = OrientationGraph(match, OrientationGraphConfig(), MotionConfig())
-    poses = []
-    for index in range(20):
-        state = np.eye(3), Numbered.twist, np.eye(3), 0.25, GyroBuffer()
+def follow(match, scans, **settings):
+    """The published poses, and the closed windows' poses by the number of their scan."""
+    back_end = OrientationGraph(match, OrientationGraphConfig(**settings), MotionConfig())
+    poses, closed = [], []
+    for index in range(scans):
+        state = np.linalg.matrix_power(STEP, index), Numbered.twist, np.eye(3), 0.25, GyroBuffer()
         fit = back_end.track(Numbered(index), Prediction(index * 250_000_000, *state))
         poses.append(fit.T_odom_radar if fit else np.eye(3))
-    errors = yaw_of(np.array(poses)) - 0.02 * np.arange(20)
+        closed += fit.window_poses.items() if fit else []
+    return np.array(poses), {stamp_ns // 250_000_000: pose for stamp_ns, pose in closed}
+
+
+@pytest.mark.parametrize("incremental", [True, False])
+def test_closed_windows_give_every_scan_a_pose_that_is_free_of_a_blunder(incremental):
+    match = matcher(
+        error=lambda *pair: 0.01 * (pair == (2, 3)),
+        scale=lambda *pair: 0.01 if pair in {(0, 4), (0, 6)} else 1e-3,
+    )
+    _, closed = follow(match, 15, incremental=incremental, revise=True)
+    assert list(closed) == list(range(1, 12))
+    for index, pose in closed.items():
+        assert yaw_of(pose) == pytest.approx(0.02 * index, abs=2e-5)
+
+
+def test_a_window_that_a_change_of_place_cuts_short_is_closed_too():
+    true_match = matcher()
+
+    def match(earlier, later, guess):
+        found = true_match(earlier, later, guess)
+        is_across = earlier.index < 5 <= later.index
+        return replace(found, translation_at=lambda _: None) if is_across else found
+
+    assert list(follow(match, 8, incremental=False, revise=True)[1]) == [1, 2, 3]
+    assert follow(match, 8, incremental=False)[1] == {}
+
+
+def test_as_published_a_correction_comes_whole_when_the_window_closes():
+    match = matcher(error=lambda *pair: 0.01 * (pair == (2, 3)))
+    poses, _ = follow(match, 9, incremental=False, smooth=False)
+    errors = yaw_of(poses) - 0.02 * np.arange(9)
+    assert errors == pytest.approx([0, 0, 0, 0.01, 0.01, 0.01, 0.01, 0, 0], abs=2e-5)
+
+
+def test_from_the_references_rotations_the_graph_keeps_a_blunder_among_them():
+    turns = {(i, j): turn_of(0.1 * (j - i)) for j in range(5) for i in range(j)}
+    turns[0, 3] = turn_of(0.32)
+    assert optimized_headings(5, turns, 0.01)[3] == pytest.approx(0.3, abs=1e-4)
+    assert optimized_headings(5, turns, 0.01, median_start=False)[3] == pytest.approx(
+        0.32, abs=1e-4
+    )
+
+
+def test_as_published_a_step_runs_along_its_last_heading():
+    config = OrientationGraphConfig(longitudinal_only=True, arcs=False)
+    step = step_of(np.array([3.0, 0.5]), 0.2, config)
+    forward = 3.0 * np.cos(0.2) + 0.5 * np.sin(0.2)
+    assert step == pytest.approx(se2(0, 0, 0.2) @ se2(forward, 0, 0))
+
+
+def test_the_refinement_reaches_later_poses_without_a_jump():
+    blunder = np.radians(0.5)
+    poses, _ = follow(matcher(error=lambda i, j: blunder * ((i, j) == (2, 3))), 20)
+    errors = yaw_of(poses) - 0.02 * np.arange(20)
     assert errors[3] == pytest.approx(blunder)
     assert np.abs(np.diff(errors[3:])).max() <= np.radians(0.1001)
     assert abs(errors[-1]) < 0.02 * blunder

@@ -4,8 +4,10 @@ import pytest
 from drives import steady, step_errors, track
 from scipy.ndimage import gaussian_filter1d
 
+from radar_odometry import Scan, Sensor
+from radar_odometry.frontends.cen_orb.config import CenOrbConfig
 from radar_odometry.frontends.cen_orb.detectors import beam_centres, cen2018, cen2019
-from radar_odometry.frontends.cen_orb.front_end import voxel_means
+from radar_odometry.frontends.cen_orb.front_end import CenOrb, voxel_means
 from radar_odometry.frontends.cen_orb.hamming import ratio_test_pairs
 from radar_odometry.simulation import Drive, DriveConfig
 
@@ -98,3 +100,42 @@ def test_the_few_targets_of_empty_country_outvote_the_traffic():
     drive = Drive(DriveConfig("rural", length=700, seed=540))
     estimates = track("mc_ransac", map(drive.scan, range(18, 40)))
     assert step_errors(estimates, drive.truth.poses[18:40])[0].max() < 0.5
+
+
+def scan_of(power):
+    turn = np.arange(len(power)) / len(power)
+    rays = (2 * np.pi * turn, np.zeros(len(power)), np.ones(len(power)))
+    return Scan(0, power.astype(np.uint8), *rays, Sensor(range_resolution=0.1))
+
+
+def keypoints(power, **settings):
+    config = CenOrbConfig(**{"max_range": 60.0, "resolution": 0.5, **settings})
+    return CenOrb(config).describe(scan_of(power), np.zeros(3))
+
+
+def test_a_raised_floor_is_detected_as_targets_unless_it_is_subtracted():
+    power = np.full((40, 600), 10)
+    power[:, 25:175] += 30
+    power[::2, 398:403] = 120
+    for subtract_floor, near in ((True, 0), (False, 40)):
+        found = keypoints(power, subtract_floor=subtract_floor, beam_centres=False, threshold=1.2)
+        ranges = np.hypot(*found.points.xy.T)
+        assert (np.abs(ranges - 10) < 5).sum() == near
+        assert (np.abs(ranges - 40) < 0.2).sum() == 20
+
+
+def test_without_beam_centres_every_ray_that_sees_a_target_gives_a_keypoint():
+    power = np.full((60, 600), 10)
+    for ray, level in enumerate((80, 120, 80)):
+        power[ray::5, 398:403] = level
+    assert len(keypoints(power).points) == 12
+    assert len(keypoints(power, beam_centres=False).points) == 36
+
+
+def test_near_the_images_edge_every_keypoint_that_is_kept_has_its_descriptor():
+    power = np.full((400, 600), 10)
+    for ray in range(400):
+        power[ray, 250 + ray % 37 * 5 :][:3] = 120
+    found = keypoints(power, beam_centres=False, image_size=170, voxel_size=0.01)
+    assert 100 < len(found.points) == len(found.descriptors) < 400
+    assert np.abs(found.points.xy).max() == pytest.approx(31.75, abs=0.1)

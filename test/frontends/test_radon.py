@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import fft, ndimage
 
-from radar_odometry import Scan, Sensor, open_sequence
+from radar_odometry import InputError, Scan, Sensor, open_sequence
 from radar_odometry.core.geometry import se2
 from radar_odometry.core.motion import Guess
 from radar_odometry.frontends.radon.config import RadonConfig
@@ -15,7 +15,9 @@ from radar_odometry.frontends.radon.correlation import ImageCorrelator, SliceCor
 from radar_odometry.frontends.radon.echoes import Echoes
 from radar_odometry.frontends.radon.front_end import Radon
 from radar_odometry.frontends.radon.robust import biweight, mad_inliers
-from radar_odometry.frontends.radon.slices import ANGLES, RadonSlices
+from radar_odometry.frontends.radon.sampling import rotate_image, sampled_image
+from radar_odometry.frontends.radon.slices import ANGLES, LineSums, RadonSlices
+from radar_odometry.preprocessing.cartesian import Grid
 
 STILL = np.zeros(3)
 NO_IDEA = Guess(np.eye(3), STILL, 3.0, 0.3)
@@ -165,3 +167,40 @@ def test_the_biweight_finds_a_gaussian_among_outliers():
     values[:200] = 1e3
     assert biweight(values) == pytest.approx((5.0, 2.0), abs=0.06)
     assert biweight(np.full(5, 3.0)) == (3.0, 0.0)
+
+
+@pytest.mark.parametrize("size", [127, 128])
+def test_line_sums_equal_equation_5(size):
+    # Smooth all round, so that no power lies at the circle, where the two sums end differently.
+    dots = np.random.default_rng(0).random((size, size)) ** 20
+    image = ndimage.gaussian_filter(dots, 1.5, mode="wrap")
+    found = LineSums(size, 30, 77).harmonics(np.abs(fft.rfft2(image)))[::7]
+    expected = fft.rfft(line_sums(image, size, range(0, 30, 7)))[:, :77]
+    assert np.linalg.norm((found - expected)[:, 1:]) < 0.02 * np.linalg.norm(expected[:, 1:])
+
+
+def test_the_papers_filter_keeps_whole_powers_and_ties_and_ignores_the_floor():
+    power = np.full((32, 1000), 25)
+    power[3, [100, 200, 300, 400, 500]] = [50, 90, 60, 70, 60]
+    power[7, [10, 100]] = [200, 26]  # the first is the vehicle itself
+    echoes = Echoes.strongest_raw(scan_of(power), k=3, threshold=25, reach=100.0)
+    assert echoes.rays.tolist() == [3, 3, 3, 3, 7]
+    assert echoes.ranges == pytest.approx([20.05, 30.05, 40.05, 50.05, 10.05])
+    assert echoes.weights == pytest.approx([9.0, 6.0, 7.0, 6.0, 2.6])
+
+
+def test_a_sampled_echo_lies_where_it_was_at_mid_sweep_and_turns_about_the_radar():
+    power = np.zeros((400, 1000))
+    power[50, 290:310] = 100  # 45° to the right, 3/32 of a second early
+    echoes = Echoes.strongest_raw(scan_of(power), k=30, threshold=20, reach=50.0)
+    image = sampled_image(echoes, np.array([20.0, 0.0, 0.0]), Grid(255, 0.3))
+    along = (30.0 + 20 * 0.049 * 0.5**0.5) * 0.5**0.5
+    x, y = along - 20 * 3 / 32, -along
+    for picture, expected in ((image, [x, y]), (rotate_image(image, np.pi / 2), [-y, x])):
+        xy = (np.array(ndimage.center_of_mass(picture)) - 127) * 0.3
+        assert xy == pytest.approx(expected, abs=0.08)
+
+
+def test_slices_beyond_the_spectrum_are_refused():
+    with pytest.raises(InputError, match="at most 256"):
+        RadonConfig(slices=257)
