@@ -137,6 +137,7 @@ def test_a_simulated_road_trip_gets_the_chirps_of_its_byte(scene):
         ("oxford/2019-01-10-14-36-48-radar-oxford-10k-partial", "oxford"),
         ("oxford/single-scans", "oxford"),
         ("mulran/KAIST03", "mulran"),
+        ("mulran/single-scans", "mulran"),
         ("radiate/fog_6_0", "radiate"),
         pytest.param("drives/radiate-2019-02-12", "radiate", marks=pytest.mark.slow),
     ],

@@ -113,7 +113,15 @@ def image_message(recorder, stamp_ns, values, encoding):
 
 @pytest.mark.parametrize("order", "<>")
 @pytest.mark.parametrize(
-    ("encoding", "kind"), [("mono16", "u2"), ("16UC1", "u2"), ("32FC1", "f4"), ("64FC1", "f8")]
+    ("encoding", "kind"),
+    [
+        ("mono16", "u2"),
+        ("16UC1", "u2"),
+        ("16SC1", "i2"),
+        ("32SC1", "i4"),
+        ("32FC1", "f4"),
+        ("64FC1", "f8"),
+    ],
 )
 def test_an_image_message_is_read_in_its_type_and_byte_order(encoding, kind, order):
     values = (counts() * 3).astype(order + kind)
