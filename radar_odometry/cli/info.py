@@ -12,6 +12,7 @@ import typer
 from radar_odometry.cli.options import ConfigOption, SensorOption, SetOption, config_from
 from radar_odometry.core.settings import settings_of
 from radar_odometry.errors import InputError
+from radar_odometry.io.frames import BASE_FRAME
 from radar_odometry.io.recognition import find_recordings, open_recording
 from radar_odometry.io.sequence import Sequence
 from radar_odometry.sensors import Sensor
@@ -52,12 +53,26 @@ def _facts(sequence: Sequence) -> Iterator[tuple[str, str]]:
     yield "sweep", f"{np.ptp(scan.times):.3f} s, {'counter-' * bool(azimuth_step > 0)}clockwise"
     yield "chirps", "all up" if (scan.chirps > 0).all() else "alternating"
     yield "frame", sequence.frame
+    yield "mount", _describe_mount(sequence)
     for name, value in asdict(scan.sensor).items():
         yield f"radar.{name}", f"{value:g} {settings_of(Sensor)[name].unit}".strip()
     yield "truth", _describe_truth(sequence)
     yield "gyro", "yes" if readings else "none"
     for note in sequence.remarks():
         yield "note", note
+
+
+def _describe_mount(sequence: Sequence) -> str:
+    try:
+        T_base_radar = sequence.mount(BASE_FRAME)
+    except InputError as error:
+        return f"unusable: {error}"
+    if T_base_radar is None:
+        return "none"
+    x, y, z = T_base_radar[:3, 3]
+    yaw = np.degrees(np.arctan2(T_base_radar[1, 0], T_base_radar[0, 0]))
+    side = ", z down" if T_base_radar[2, 2] < 0 else ""
+    return f"x {x:z.2f} m, y {y:z.2f} m, z {z:z.2f} m, yaw {yaw:z.1f}°{side} in {BASE_FRAME}"
 
 
 def _describe_truth(sequence: Sequence) -> str:

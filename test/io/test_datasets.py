@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 from radar_odometry import InputError, open_sequence
+from radar_odometry.cli.info import info
 from radar_odometry.core.geometry import se2, wrap
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.io.bags.bag_writer import write_bag
@@ -84,12 +85,19 @@ def test_fomo_converts_to_a_bag_whose_mount_fits_its_turned_scans(roots, tmp_pat
     assert_allclose(wrap(next(iter(bag)).azimuths - r.scans()[0].azimuths), 0, atol=1e-6)
 
 
+def test_info_gives_the_mount_and_names_the_gyro(roots, capsys):
+    info(roots["FoMo"])
+    output = capsys.readouterr().out
+    assert "x -0.90 m, y 0.00 m, z 0.10 m, yaw 0.0° in base_link" in output
+    assert "yaw rates from vectornav.csv, with y up" in output
+
+
 def test_turning_fomo_by_hand_does_not_turn_it_twice(roots):
     scan = next(iter(open_sequence(roots["FoMo"], {"source.zero_azimuth": 180})))
     assert_allclose(wrap(scan.azimuths - r.scans()[0].azimuths), 0, atol=1e-9)
 
 
-@pytest.mark.parametrize("text", ["{}1", '[{"to": "navtech"}]', "[3]"])
+@pytest.mark.parametrize("text", ["{}1", "{}", '[{"to": "navtech"}]', "[3]"])
 def test_a_damaged_fomo_calibration_is_named(tmp_path, text):
     r.save(one_scan(tmp_path, "navtech") / "calib/transforms.json", text)
     with pytest.raises(InputError, match=r"transforms\.json must be a JSON list"):
@@ -172,15 +180,18 @@ def test_a_row_without_one_rate_does_not_shift_a_tilted_gyros_axes(tmp_path, hea
 
 
 @pytest.mark.parametrize(
-    "header", ["", "GPSTime,angvel_z,angvel_y,angvel_x,accelz,accely,accelx\n"]
+    ("header", "force"),
+    [("", -9.8), ("", 0), ("GPSTime,angvel_z,angvel_y,angvel_x,accelz,accely,accelx\n", -9.8)],
 )
-def test_boreas_uses_its_raw_imu_and_never_the_one_from_its_truth(tmp_path, header):
+def test_boreas_uses_its_raw_imu_and_never_the_one_from_its_truth(tmp_path, header, force):
     root = one_scan(tmp_path / "boreas-2021-01-01-10-00", "radar")
-    rows = [f"{t // 10**9}.{t % 10**9:09d},{-w},0.4,0.5,-9.8,0.1,0.2\n" for t, w in r.gyro()]
+    rows = [f"{t // 10**9}.{t % 10**9:09d},{-w},0.4,0.5,{force},0.1,0.2\n" for t, w in r.gyro()]
     derived = r.save(root / "applanix/imu.csv", header + "".join(rows))
     assert list(open_sequence(root).gyro()) == []
     shutil.copy(derived, root / "applanix/imu_raw.csv")
-    assert_true_gyro(open_sequence(root))
+    sequence = open_sequence(root)
+    assert_true_gyro(sequence)
+    assert sequence.notes[-1].startswith("yaw rates from imu_raw.csv, with -z up")
 
 
 @pytest.mark.parametrize("name", ["dmu_imu.csv", "dmu_imu_infilled.csv"])

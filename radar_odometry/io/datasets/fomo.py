@@ -70,13 +70,20 @@ def _read_frames(path: Path | None) -> StaticFrames:
     """Read a list of the poses of frames `to` in frames `from`. Without a file there are none."""
     frames = StaticFrames()
     text = read_text(path).lower() if path else "[]"
+    expected = f"{path} must be a JSON list of transforms"
     try:
-        for link in json.loads(text, object_hook=lambda fields: SimpleNamespace(**fields)):
+        links = list(json.loads(text, object_hook=lambda fields: SimpleNamespace(**fields)))
+    except TypeError as error:
+        raise InputError(expected) from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{expected}: {error}") from error
+    for number, link in enumerate(links, start=1):
+        try:
             T_parent_child = transform_from(link.position, link.orientation)
             frames.add(getattr(link, "from"), link.to, T_parent_child)
-    except (InputError, ValueError, TypeError, AttributeError, RecursionError) as error:
-        raise InputError(
-            f"{path} must be a JSON list of transforms, each with from, to, position and "
-            f"orientation: {error}"
-        ) from error
+        except (InputError, ValueError, TypeError, AttributeError) as error:
+            raise InputError(
+                f"{expected}; its entry {number} needs the frames from and to, and numbers for "
+                "position (x, y, z) and orientation (x, y, z, w)"
+            ) from error
     return frames

@@ -13,7 +13,7 @@ import numpy as np
 from radar_odometry.core.arrays import Floats
 from radar_odometry.errors import InputError
 from radar_odometry.io.formats.table import TIME_COLUMN, Table, nanoseconds, open_table
-from radar_odometry.io.formats.yaw_rates import Reading, read_gyro_csv
+from radar_odometry.io.formats.yaw_rates import Reading, axis_vector, read_gyro_csv
 
 # An axis this near the horizontal, about 1°, adds less to the yaw rate than a gyro's scale error.
 _LEVEL = 0.02
@@ -35,6 +35,12 @@ class GyroLog:
     """Finds the radar's z axis (3,) in the gyro's frame; None if the mounting is unknown."""
     read: Callable[[Path, str, str, Note], Iterator[Reading]] = read_gyro_csv
     """Reads the rates about the gyro's "x", "y" or "z", with the arguments of `read_gyro_csv`."""
+
+    def describe(self, up: Floats) -> str:
+        """Tell the user that this gyro is read, given the radar's z axis (3,) in its frame."""
+        axis = np.abs(up).argmax()
+        name = ("-" if up[axis] < 0 else "") + "xyz"[axis]
+        return f"yaw rates from {self.path.name}, with {name} up; source.gyro=none leaves them out"
 
     def rates_about(self, up: Floats, unit: str, note: Note) -> Iterator[Reading]:
         """The rates about a unit vector (3,) in the gyro's frame, with the stamps as recorded.
@@ -91,14 +97,14 @@ class ImuLayout:
             return None
         return np.eye(3)[axis] * np.sign(force[axis])
 
-    def level_gyro(self, path: Path | None) -> GyroLog | None:
-        """The gyro of an IMU that is mounted level. Its z points up unless gravity says not."""
+    def level_gyro(self, path: Path | None, usual_up: str = "z") -> GyroLog | None:
+        """The gyro of an IMU that is mounted level, with `usual_up` up unless gravity says not."""
         if path is None:
             return None
 
         def up() -> Floats:
             found = self.up_from_gravity(path)
-            return np.array([0.0, 0.0, 1.0]) if found is None else found
+            return axis_vector(usual_up) if found is None else found
 
         return GyroLog(path, up, self.read)
 

@@ -18,4 +18,5 @@ def recognise(root: Path) -> Dataset | None:
     if not images or not (is_named or find(root, *_TRUTH, _IMU, *_OTHER_FILES)):
         return None
     gyro = XSENS.level_gyro(find(root, _IMU))
+    # Its authors' code has column 0 ahead and the columns clockwise. The stamp's ray is MulRan's.
     return Dataset("HeRCULES", root, images, "hercules", "last", find(root, *_TRUTH), gyro=gyro)
