@@ -17,7 +17,7 @@ GRID_SECONDS = 0.1
 _LONGEST_PAUSE_NS = 120 * 10**9  # a log that pauses for longer may have changed its clock
 _LEAST_OVERLAP_SECONDS = 4.0
 _LEAST_OVERLAP_SHARE = 0.5  # of the largest overlap, so that most of the drive has its say
-_AS_GOOD = 2.0  # times the least misfit
+_AS_GOOD = 0.8  # times the best offset's evidence
 _MISFIT_FLOOR = 0.003  # added so that noise cannot rank two near-zeros
 
 
@@ -56,20 +56,21 @@ def best_match(ours: Signal, theirs: list[Signal], stated_offset: float) -> Matc
     """Correlate the radar's signal with each run of another sensor's, at every offset.
 
     Of offsets that fit as well as each other, the one nearest to `stated_offset` is taken. Returns
-    None if the signals overlap too little at any offset.
+    None if the signals overlap too little, or do not correlate, at every offset.
     """
     if not theirs or not len(ours.values):
         return None
     results = [_correlate(ours, run) for run in theirs]
     offsets, gains, misfits, overlaps = (np.concatenate(c) for c in zip(*results, strict=True))
     least = max(_LEAST_OVERLAP_SECONDS, _LEAST_OVERLAP_SHARE * overlaps.max())
-    misfits = np.where(overlaps >= least, misfits, np.inf)
-    if np.isinf(misfits.min()):
+    # A log-likelihood ratio. One bend is much like another, but matching them explains less.
+    evidence = np.where(overlaps >= least, -overlaps * np.log(misfits + _MISFIT_FLOOR), 0.0)
+    if evidence.max() <= 0:
         return None
-    fits_well = misfits <= _AS_GOOD * misfits.min() + _MISFIT_FLOOR
+    fits_well = evidence >= _AS_GOOD * evidence.max()
     valleys, count = label(fits_well)
     nearest = np.argmin(np.where(fits_well, np.abs(offsets - stated_offset), np.inf))
-    best = np.argmin(np.where(valleys == valleys[nearest], misfits, np.inf))
+    best = np.argmax(np.where(valleys == valleys[nearest], evidence, 0.0))
     return Match(float(offsets[best]), complex(gains[best]), float(misfits[best]), count == 1)
 
 

@@ -9,8 +9,7 @@ from scipy.optimize import least_squares, minimize
 
 from radar_odometry.core.arrays import Floats
 
-SIGMAS = 2.0
-"""Standard deviations in an uncertainty, which then holds the true value 19 times in 20."""
+_SIGMAS = 2.0  # an uncertainty holds the true value 19 times in 20
 _WANDER_SECONDS = 30.0  # for which a GPS's error, or a sideways slip, lasts
 _OUTLIER_MEDIANS = 8.0  # times the median residual, which is over five sigmas
 _VARIANCE_RANGE = (-12.0, 5.0)  # natural logarithm of a variance over the mean squared residual
@@ -91,7 +90,7 @@ def fit_windows(
     sigmas = prior_sigmas * np.sqrt(np.diag(np.linalg.inv(best.jac.T @ best.jac)))
     values = start + best.x * prior_sigmas
     parameters = [
-        Measured(float(v), SIGMAS * float(s)) for v, s in zip(values, sigmas, strict=True)
+        Measured(float(v), _SIGMAS * float(s)) for v, s in zip(values, sigmas, strict=True)
     ]
     return Solution(parameters, float(np.median(np.linalg.norm(in_sigmas(best.x), axis=1))))
 

@@ -54,9 +54,9 @@ class GyroAxes:
             try:
                 logs[axis] = self._read(self._recording.changed({GYRO_AXIS: axis}))
             except InputError as error:
-                if recording.config.source.gyro:  # The user asked for this very gyro.
-                    raise
-                self.faults.append(str(error))
+                self.faults.append(str(error))  # It may be a gyro with one axis.
+        if not logs and recording.config.source.gyro:  # The user asked for this very gyro.
+            raise InputError(self.faults[0])
         if any(logs.values()):
             try:
                 logs[_STATED] = self._read(self._recording)

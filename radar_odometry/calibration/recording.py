@@ -87,6 +87,15 @@ class Recording:
         """The radar's settings, as a run would have them."""
         return self.first_scans[0].sensor
 
+    @property
+    def needs_gyro_axis(self) -> bool:
+        """Whether the settings name a gyro that cannot be read without `source.gyro_axis`."""
+        try:
+            next(self.open().gyro(), None)
+        except InputError:
+            return bool(self.config.source.gyro)
+        return False
+
     @cached_property
     def mount(self) -> Floats | None:
         """`T_base_radar` (4, 4), if TF or the dataset gives it."""

@@ -76,8 +76,8 @@ def _fit(track: Track, truth: Trajectory, stated_offset: float) -> TruthFit | No
     direct, mirrored = _match_both_ways(track, truth, stated_offset)
     match = _better_match(direct, mirrored)
     is_mirrored = None
-    if match and direct and mirrored:
-        worse = max(direct.misfit, mirrored.misfit)
+    if match:
+        worse = max(direct.misfit, mirrored.misfit) if direct and mirrored else 1.0
         if worse > _MIRROR_MARGIN * (match.misfit + _MISFIT_FLOOR):
             is_mirrored = match is mirrored
     offset = match.offset if match else stated_offset

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from radar_odometry.calibration.calibrate import calibrate as calibrate_recording
-from radar_odometry.calibration.findings import RESOLUTION
+from radar_odometry.calibration.findings import GYRO_AXIS, RESOLUTION
 from radar_odometry.calibration.output import parameter_file, report
 from radar_odometry.calibration.recording import Recording
 from radar_odometry.cli import options
@@ -46,6 +46,8 @@ def calibrate(
     shown = {finding.key for finding in calibration.findings if finding.value is not None}
     if not shown:
         raise InputError(f"{path} shows none of the settings, so {out} was not written")
+    if GYRO_AXIS not in shown and recording.needs_gyro_axis:
+        del given["source.gyro"]  # A run would refuse that gyro.
     _check_new(out)
     write_atomically(out, parameter_file(calibration, given).encode())
     print(f"\nWrote {out}. Give it to a command as --config, or to a launch file as config:=")
