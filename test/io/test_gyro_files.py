@@ -33,6 +33,7 @@ def read(tmp_path, header, row, **options):
         ("sec,nanosec,wx,wy,wz", f"1600000000,250000000,{RATES}"),
         ("time,yaw,yaw_rate", "T,2.0,0.5"),
         ("time,wz", "T,0.5"),
+        ("time,wz,wy,wx", "#DIV/0!,1,2,3\nT,0.5,0,0"),
         ("time,wx [deg/s],wy [deg/s],wz [deg/s]", f"T,{DEGREES}"),
         ("Time (s),Gyroscope X (°/s),Gyroscope Y (°/s),Gyroscope Z (°/s)", f"T,{DEGREES}"),
         ("time,gyro_x_dps,gyro_y_dps,gyro_z_dps", f"T,{DEGREES}"),

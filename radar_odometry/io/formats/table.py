@@ -155,7 +155,8 @@ def _is_incomplete_row(line: str, separator: str, width: int) -> bool:
     values = [cell for cell in cells if not _MISSING.fullmatch(cell)]
     if len(cells) < width or line.startswith("# "):
         return False
-    if separator == " ":  # Any title has words between spaces, and may start with a number.
+    # Any title has words between spaces, and may start with a number. `#DIV/0!` starts no comment.
+    if separator == " " or line.startswith("#"):
         return len(cells) == width and all(_NUMBER.fullmatch(value) for value in values)
     return not values or (values[0] == cells[0] and bool(_NUMBER.match(cells[0])))
 

@@ -56,8 +56,8 @@ def read_gyro_csv(
     time = (table.columns(_STAMP_COLUMN) or [0])[0]
     fraction = table.columns(_NANOSECONDS_COLUMN)
     for row in table.rows:
-        if row.is_missing(column.index):
-            note(f"rows of {path.name} that have no rate are skipped")
+        if row.is_missing(time) or row.is_missing(column.index):
+            note(f"rows of {path.name} that lack their time or their rate are skipped")
             continue
         if "e" in row.cells[time].lower() and len(row.exact(time).as_tuple().digits) < 13:
             raise row.error("its time has been rounded, as spreadsheets do; export all digits")
