@@ -209,6 +209,7 @@ def test_a_converted_frd_bag_is_upright_whatever_the_setting(tmp_path):
         assert all(rate > 0.1 for _, rate in list(sequence.gyro())[10:-10])
 
 
+@pytest.mark.slow
 def test_fomos_real_message_and_calibration_give_an_upright_backward_radar(real_data, tmp_path):
     recorder = add_fomo_configuration(Recorder())
     raw = (real_data / "fomo/b_scan_msg.cdr").read_bytes()
@@ -267,6 +268,7 @@ def test_an_unknown_z_down_frame_is_upside_down_and_the_setting_is_named(tmp_pat
     assert "source.z_down=upside_down" in sequence.truth.notes[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("meaning", ["frd", "upside_down"])
 def test_converting_keeps_the_meaning_that_was_set(tmp_path, meaning):
     recorder = Recorder().add_images("/radar/scan")

@@ -49,7 +49,7 @@ def has_note(sequence, words):
     ("name", "count", "storage"),
     [
         ("lap_{0}.mcap", 11, None),
-        ("lap_{0}.db3", 2, "humble"),
+        pytest.param("lap_{0}.db3", 2, "humble", marks=pytest.mark.slow),
         ("{0}_lap_2_2020_09_13-12_26_4{0}.mcap", 2, None),
         ("lap_2020-09-13-12-26-4{0}_{0}.bag", 3, None),
         ("lap2_{0}_filtered_v2.bag", 2, None),
