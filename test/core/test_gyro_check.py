@@ -12,14 +12,16 @@ from radar_odometry.estimate import GyroStatus
 
 START = 1000.0
 TIMES = np.arange(-45, 110, 0.02)
-AMPLITUDES = np.array([0.15, 0.1, 0.06])  # rad/s
-FREQUENCIES = np.array([0.23, 0.61, 1.07])  # rad/s
-RATES = np.sin(np.outer(TIMES, FREQUENCIES)) @ AMPLITUDES
+# Enough waves that no stretch of the drive repeats. Both are in rad/s.
+FREQUENCIES = np.geomspace(0.15, 1.3, 12)
+AMPLITUDES = np.full(12, 0.05)
+PHASES = np.arange(12) ** 2
+RATES = np.sin(np.outer(TIMES, FREQUENCIES) + PHASES) @ AMPLITUDES
 RADAR_SIGMA = 1e-3  # radians a step
 
 
 def heading(time):
-    return -np.cos(time * FREQUENCIES) @ (AMPLITUDES / FREQUENCIES)
+    return -np.cos(time * FREQUENCIES + PHASES) @ (AMPLITUDES / FREQUENCIES)
 
 
 def ns(time):
