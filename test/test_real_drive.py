@@ -1,6 +1,7 @@
 """Every method on a whole real drive, against its GPS."""
 
 import json
+import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -14,7 +15,7 @@ from radar_odometry.config import DEFAULT_METHOD
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.evaluation.score import score
 from radar_odometry.evaluation.tracking import wrong_seconds_percent
-from tools.benchmark.real_drive import ATE_TARGETS, halved_and_doubled
+from tools.benchmark.real_drive import ATE_TARGETS, IMU_OFFSET, halved_and_doubled
 from tools.benchmark.report import OWN_METHODS
 
 GPS_OFFSET = 1.8  # seconds; a stretch is too short to show it
@@ -57,6 +58,18 @@ def test_run_follows_the_whole_drive(method, real_drive, tmp_path):
     assert 1.5 < metrics["time_offset_s"] < 2.2
     assert metrics["tracked_percent"] >= 97 and metrics["wrong_seconds_percent"] <= 1
     assert "warning" not in metrics
+
+
+@pytest.mark.slow
+def test_the_imus_clock_is_named_and_does_no_harm(real_drive, drive, tmp_path):
+    command = [sys.executable, "-m", "radar_odometry.cli", "run", real_drive, "--out", tmp_path]
+    subprocess.run(command, check=True, capture_output=True)
+    metrics = json.loads((tmp_path / "metrics.json").read_text())
+    advised = re.search(r"set source.gyro_time_offset to (\S+)", "\n".join(metrics["notes"]))
+    assert float(advised[1]) == pytest.approx(IMU_OFFSET, abs=0.02)
+    scans, truth = drive
+    alone = score(trajectory_of(track(DEFAULT_METHOD, scans)), truth).figures["ate_m"]
+    assert metrics["ate_m"] < alone + 0.02
 
 
 @pytest.mark.parametrize("method", [method for method in OWN_METHODS if method != DEFAULT_METHOD])

@@ -22,6 +22,9 @@ ATE_TARGETS = {
     "mc_ransac": 5.0,
     "r3o": 6.0,
 }
+IMU_OFFSET = 1.8
+"""Seconds by which the IMU's stamps are later than the radar's, as the gyro's check finds."""
+_WITH_IMU = (DEFAULT_METHOD, "hero", "orora")
 _TUNABLE = ("peaks.", "local_map.", "motion.linear", "motion.angular", "motion.max")
 _JUMPS = 20
 _SCANS_BEFORE, _SCANS_AFTER = 6, 13  # the scans after a jump cover 3 s
@@ -43,6 +46,7 @@ def measure() -> str:
         methods = [pool.submit(_method_row, method) for method in OWN_METHODS]
         unrepaired = pool.submit(_unrepaired_rows)
         settings = pool.submit(_setting_rows)
+        with_imu = [pool.submit(_imu_row, method) for method in _WITH_IMU]
         rows = [job.result() for job in methods]
     header = ["Method", "ATE, m", "Target, m", "GPS offset, s", "Tracked, %", "Wrong seconds, %"]
     header += ["Jumps noticed at once", "Longest to track again, s"]
@@ -57,6 +61,14 @@ ATE is against the drive's GPS, which is itself good to about 2 m, so smaller fi
 columns, the scans jump {_JUMPS} times from one random place of the drive to another.
 
 {table(header, rows)}
+
+## With the drive's IMU
+
+ATE in metres. The IMU gives 20 readings a second, with gaps, on the GPS's clock. As recorded, it
+is set aside by [the check](../gyro.md#the-check). The last column has
+`source.gyro_time_offset={IMU_OFFSET}`, which the check finds on this drive. `orora` takes no gyro.
+
+{table(["Method", "No gyro", "As recorded", "With the offset"], (job.result() for job in with_imu))}
 
 ## Without putting lost rays back
 
@@ -125,6 +137,20 @@ def _jumps(scans: list[Scan], positions: np.ndarray) -> Iterator[list[Scan]]:
     for here, there in pairs[lengths > _SHORTEST_JUMP][:_JUMPS]:
         spliced = scans[here : here + _SCANS_BEFORE] + scans[there : there + _SCANS_AFTER]
         yield [replace(scan, stamp_ns=10**9 + i * 250_000_000) for i, scan in enumerate(spliced)]
+
+
+def _imu_row(method: str) -> list[str]:
+    row = [f"`{method}`"]
+    for settings in ({"source.gyro": "none"}, {}, {"source.gyro_time_offset": IMU_OFFSET}):
+        sequence = open_sequence(real_data() / DRIVE, settings)
+        odometry = Odometry.from_method(method, settings)
+        estimates = []
+        for scan, readings in sequence.with_gyro():
+            for reading in readings:
+                odometry.add_gyro(*reading)
+            estimates.append(odometry.process(scan))
+        row.append(f"{_figures(estimates, sequence.truth)[0]:.2f}")
+    return row
 
 
 def _unrepaired_rows() -> list[list[str]]:
