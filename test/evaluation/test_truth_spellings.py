@@ -76,6 +76,7 @@ POSES = {
     "compass as yaw": (table("t,x,y,yaw", X, Y, np.radians(COMPASS)), "clockwise from north"),
     "compass": (table("t,Easting,Northing,Heading (°)", X, Y, COMPASS), "clockwise from north"),
     "INS": (table("t,lat,lon,heading_deg", LAT, LON, COMPASS), "clockwise from north"),
+    "degrees as x and y": (table("t,x,y,yaw", LON, LAT, YAW), "longitude and latitude"),
     "w first": (table("", X, Y, ZERO, COS, ZERO, ZERO, SIN), "qw qx qy qz"),
     "w first, tilted": (table("", X, Y, ZERO, np.roll(TILTED.as_quat(), 1, 1)), "qw qx qy qz"),
     "w first, z down": (table("", X, Y, ZERO, ZERO, COS, SIN, ZERO), "qw qx qy qz"),
@@ -198,6 +199,14 @@ def test_unusual_motion_is_not_repaired(tmp_path, name):
         assert truth.has_headings and not truth.notes
         assert_allclose(truth.poses, motion.poses, atol=1e-5)
         assert score(motion, truth, time_offset_s=0.0).figures["rpe_m"] < 1e-5
+
+
+def test_the_jitter_of_a_standing_vehicle_is_not_taken_for_degrees(tmp_path):
+    x, y = np.random.default_rng(0).normal([20, 30], 1e-4, (COUNT, 2)).T
+    for text in (table("t,x,y", x, y), table("t,x,y,yaw", x, y, 1 + 1e-6 * SECONDS)):
+        truth = read(tmp_path, text)
+        assert not truth.notes
+        assert score(drive(ZERO, yaw=ZERO), truth).figures["ate_m"] < 1e-3
 
 
 def test_a_constant_heading_counts_if_the_estimate_does_not_turn_either():

@@ -21,6 +21,7 @@ from radar_odometry.io.truth_checks.length_units import MAX_SPEED, cruising_spee
 from radar_odometry.io.truth_checks.strays import drop_strays
 
 _FULL_TURN = 2 * np.pi + 0.01  # radians, with room for rounding
+_LEAST_STEPS = 20  # across a path; jitter spans about five of its own steps
 _LEAST_STRETCH = 1.1  # of a path by swapped degrees; drift and a GPS's noise stay well below
 
 
@@ -68,7 +69,7 @@ def from_degrees(samples: Samples, heading: HeadingColumn | None = None) -> Traj
 
 def from_x_and_y(
     samples: Samples,
-    longitude_first: bool,
+    is_named: bool,
     heading: HeadingColumn | None = None,
     z_column: int | None = None,
 ) -> Trajectory:
@@ -76,18 +77,28 @@ def from_x_and_y(
 
     Args:
         samples: The two columns, and perhaps a heading.
-        longitude_first: The likelier order, should they be degrees.
+        is_named: Whether a header calls them x and y, or east and north.
         heading: What the header says about the heading, if there is one.
         z_column: The index in the rows of what may be the third coordinate.
     """
     metres = from_metres(samples, heading)
-    if degrees := unnamed_degrees(samples, longitude_first, heading):
+    if degrees := unnamed_degrees(samples, longitude_first=is_named, heading=heading):
+        # The tenths of a millimetre by which a standing vehicle creeps also pass for degrees.
+        if is_named and (heading or not _travels(samples.values[:, :2])):
+            return replace(metres, other_readings=tuple(degrees))
         return replace(degrees[0], other_readings=(*degrees[1:], metres))
     if z_column is not None and heading is None:
         with suppress(InputError):  # A height that is missing somewhere is not needed.
             positions = np.c_[samples.values, read_numbers(samples.rows, [z_column])]
             return _from_space(samples, positions) or metres
     return metres
+
+
+def _travels(positions: Floats) -> bool:
+    """Whether positions (N, 2), not all alike, get much farther than one step, in any unit."""
+    steps = np.linalg.norm(np.diff(positions, axis=0), axis=1)
+    extent = np.linalg.norm(np.ptp(positions, axis=0))
+    return bool(extent > _LEAST_STEPS * np.median(steps[steps > 0]))
 
 
 def _from_space(samples: Samples, positions: Floats) -> Trajectory | None:

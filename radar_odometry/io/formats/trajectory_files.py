@@ -86,7 +86,7 @@ def _read_by_header(table: Table, rows: list[Row]) -> _Reading | None:
     if columns and not all(row.is_missing(columns[2]) for row in rows):
         samples = _read_named(table, rows, columns)
         heading = HeadingColumn(table.units[columns[2]], is_yaw=True)
-        return from_x_and_y(samples, longitude_first=True, heading=heading), samples
+        return from_x_and_y(samples, is_named=True, heading=heading), samples
     for names in (("east", "north"), ("x", "y"), ("latitude", "longitude")):
         if columns := table.columns(*names):
             return _read_position_log(table, rows, columns)
@@ -105,7 +105,7 @@ def _read_position_log(table: Table, rows: list[Row], columns: list[int]) -> _Re
     if table.names[columns[0]] != "latitude":
         is_in_metres = table.units[columns[0]] in ("", "m")
         z_column = table.names.index("z") if "z" in table.names and is_in_metres else None
-        track = from_x_and_y(samples, longitude_first=True, heading=heading, z_column=z_column)
+        track = from_x_and_y(samples, is_named=True, heading=heading, z_column=z_column)
         return track, samples
     if table.units[columns[0]] == "rad":
         values = np.c_[np.degrees(samples.values[:, :2]), samples.values[:, 2:]]
@@ -155,7 +155,7 @@ def _read_by_shape(table: Table, rows: list[Row]) -> _Reading:
     if table.width >= 3:
         samples = read_samples(rows, [0], [1, 2])
         z_column = 3 if table.width == 4 else None
-        trajectory = from_x_and_y(samples, longitude_first=False, z_column=z_column)
+        trajectory = from_x_and_y(samples, is_named=False, z_column=z_column)
         # A wider table is a GPS's log, such as MulRan's gps.csv, or is not understood.
         if table.width <= 4 or trajectory.from_gps:
             return trajectory, samples
