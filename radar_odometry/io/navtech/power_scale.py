@@ -75,7 +75,7 @@ class PowerScale:
     def _choose(self, image: np.ndarray) -> _Conversion:
         """Find the conversion from the settings, and from the image where they leave it open."""
         rays = image if len(image) <= image.shape[1] else image.T
-        sample = rays[:, :: max(1, image.size // _MAX_SAMPLES)].astype(np.float64)
+        sample: Floats = rays[:, :: max(1, image.size // _MAX_SAMPLES)].astype(np.float64)
         values = sample[np.isfinite(sample)]
         is_given = self._unit != "auto" or self._scale > 0
         is_linear = self._unit in _LINEAR_UNITS
