@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from radar_odometry.calibration.direction import find_zero_azimuth
+from radar_odometry.calibration.direction import find_zero_azimuth, with_truth_warning
 from radar_odometry.calibration.findings import (
     CHIRPS,
     CLOCKWISE,
@@ -88,7 +88,7 @@ def calibrate(recording: Recording, truth: Trajectory | None) -> Calibration:
         seen = seen.repeat(changes)
         fit = _fit(seen, truth)
 
-    direction = find_zero_azimuth(seen.recording, seen.track)
+    direction = with_truth_warning(find_zero_azimuth(seen.recording, seen.track), truth)
     of_gyro = gyro_findings(recording, gyro, gyro.find_up(seen.track))
     findings = [period, resolution, min_range, chirps, direction, sense, *of_gyro, truth_offset]
     return Calibration(findings, seen.track, has_scale)
@@ -149,13 +149,15 @@ def _truth_findings(
     """The verdicts on the range resolution and on the truth's clock."""
     if fit:
         return find_resolution(recording, seen.recording, fit), find_truth_offset(recording, fit)
-    reason = "there is no truth; record a GPS in a drive of 500 m with turns, and give --truth"
+    reason = "there is no truth; record a GPS in a drive of 1 km with turns, and give --truth"
     if truth is not None:
         reason = (
             "the truth does not follow the radar's path at any offset; give one of the same drive, "
             "which should have turns and last 30 s or more"
         )
-    return Finding(RESOLUTION, None, reason), Finding(TRUTH_OFFSET, None, reason)
+    is_doubted = recording.states_resolution and not _is_at_stated_scale(recording, seen)
+    doubt = "odometry fails with the stated value and works with another, but " * is_doubted
+    return Finding(RESOLUTION, None, doubt + reason), Finding(TRUTH_OFFSET, None, reason)
 
 
 def _is_at_stated_scale(recording: Recording, seen: Survey) -> bool:
@@ -175,6 +177,9 @@ def _changes_to_track_with(seen: Survey, *findings: Finding) -> dict[str, Value]
     sensor = seen.recording.sensor
     source = seen.recording.config.source
     scale = float(found.get(RESOLUTION, sensor.range_resolution)) / sensor.range_resolution
+    if abs(scale - 1) > _SMALL_FACTOR:
+        # The echoes and the chirps were judged in the wrong metres.
+        return {key: value for key, value in found.items() if key not in (MIN_RANGE, CHIRPS)}
     is_labelled = seen.chirps.is_labelled or source.chirps == "alternating"
     has_new_chirps = found.get(CHIRPS) == "alternating" and not is_labelled
     matters = (
@@ -183,7 +188,4 @@ def _changes_to_track_with(seen: Survey, *findings: Finding) -> dict[str, Value]
         or found.get(CLOCKWISE, source.clockwise) != source.clockwise
         or found.get(Z_DOWN, source.z_down) != source.z_down
     )
-    if abs(scale - 1) > _SMALL_FACTOR:
-        # Both were judged in the wrong metres.
-        return {key: value for key, value in found.items() if key not in (MIN_RANGE, CHIRPS)}
     return found if matters else {}

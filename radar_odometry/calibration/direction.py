@@ -9,7 +9,8 @@ from radar_odometry.calibration.fitting import Measured, fit_windows
 from radar_odometry.calibration.recording import Recording
 from radar_odometry.calibration.track import Track
 from radar_odometry.core.arrays import Floats
-from radar_odometry.core.geometry import wrap
+from radar_odometry.core.geometry import between, log, wrap
+from radar_odometry.core.trajectory import Trajectory
 
 _LEAST_WINDOWS = 3
 _LEVER_SIGMA = 3.0  # metres; from the rear axle to a radar on a car or a lorry
@@ -47,6 +48,18 @@ def find_zero_azimuth(recording: Recording, track: Track) -> Finding:
     if mount is None:
         return finding
     return replace(finding, reason=f"{finding.reason}; the input's own mount is allowed for")
+
+
+def with_truth_warning(finding: Finding, truth: Trajectory | None) -> Finding:
+    """Add a warning if the truth's headings are not ahead, and so will not fit turned scans."""
+    if finding.value is None or truth is None or not truth.has_headings:
+        return finding
+    steps = log(between(truth.poses[:-1], truth.poses[1:]))[:, :2] @ [1, 1j]
+    angle = float(np.degrees(np.angle(steps.sum())))
+    if abs(angle) <= _USEFUL:
+        return finding
+    warning = f"the truth moves at {angle:.1f} deg to its own heading, which will spoil its scores"
+    return replace(finding, reason=f"{finding.reason}; {warning}")
 
 
 def fit_direction(track: Track) -> Measured | None:

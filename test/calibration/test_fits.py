@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.integrate import cumulative_trapezoid
 
-from radar_odometry.calibration.direction import fit_direction
-from radar_odometry.calibration.findings import RESOLUTION, judge_number
+from radar_odometry.calibration.direction import fit_direction, with_truth_warning
+from radar_odometry.calibration.findings import RESOLUTION, ZERO_AZIMUTH, Finding, judge_number
 from radar_odometry.calibration.fitting import Measured
 from radar_odometry.calibration.gyro_fit import GyroLog, match_turns, refine_match
 from radar_odometry.calibration.track import Track
@@ -64,6 +64,14 @@ def test_one_steady_bend_cannot_tell_the_angle_from_the_lever_arm():
     direction = fit_direction(track_of(STRAIGHT + 0.3, STEADY, lever=2.0))
     assert holds(direction, 0.0)
     assert np.degrees(direction.uncertainty) > 3
+
+
+@pytest.mark.parametrize("mount", [0.0, 10.0])
+def test_a_truth_in_the_frame_of_a_turned_radar_is_warned_of(mount):
+    track = track_of(WINDING, VARYING, mount=np.radians(mount))
+    truth = Trajectory(track.stamps_ns, track.poses)
+    reason = with_truth_warning(Finding(ZERO_AZIMUTH, mount, "measured"), truth).reason
+    assert ("-10.0 deg" in reason) if mount else (reason == "measured")
 
 
 def test_a_standstill_has_no_direction():
