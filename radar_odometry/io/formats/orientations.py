@@ -23,7 +23,7 @@ _R_BODY_CAMERA = {
 
 def from_quaternions(samples: Samples) -> Trajectory:
     """Planar poses from samples of x, y, z and a quaternion, with w last or else first."""
-    is_unset = ~samples.values[:, 3:].any(axis=1)  # as in a message that nobody filled in
+    is_unset = np.abs(samples.values[:, 3:]).sum(axis=1) == 0  # as in a message left unfilled
     if is_unset.all():
         identities = np.tile(np.eye(3), (len(is_unset), 1, 1))
         return from_rotations(samples, samples.values[:, :3], identities)

@@ -143,7 +143,8 @@ def unnamed_degrees(
 
 
 def _is_on_earth(degrees: Floats) -> Bools:
-    return (np.abs(degrees) <= [90, 360]).all(axis=1)
+    latitude, longitude = np.abs(degrees).T
+    return (latitude <= 90) & (longitude <= 360)
 
 
 def _is_in_degrees(angles: Floats, unit: str, travel: Travel) -> bool:

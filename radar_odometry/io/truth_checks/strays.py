@@ -24,7 +24,7 @@ def check_extent(trajectory: Trajectory, source: Source) -> None:
     positions = trajectory.poses[:, :2, 2]
     middle = np.quantile(positions, 0.5, axis=0, method="nearest")
     for index in np.flatnonzero(np.abs(positions - middle).max(axis=1) > _LARGEST_EXTENT):
-        raise _stray_error(trajectory, index, source)
+        raise _stray_error(trajectory, int(index), source)
 
 
 def drop_strays(trajectory: Trajectory, source: Source) -> Trajectory:
