@@ -116,14 +116,14 @@ def _find_period(seen: Survey, gyro: GyroAxes, truth: Trajectory | None) -> Find
 
     def gyro_offset(track: Track, rough: float) -> Measured | None:
         up = gyro.find_up(track, rough)
-        return up and up.match.offset
+        return up.match.offset if up else None
 
     clocks: list[tuple[Matcher, OffsetFit]] = [(gyro.match, gyro_offset)] if gyro else []
     if truth is not None:
 
         def truth_offset(track: Track, rough: float) -> Measured | None:
             fit = fit_truth(track, truth, rough)
-            return fit and fit.offset
+            return fit.offset if fit else None
 
         clocks.append((lambda track: match_truth(track, truth, 0.0), truth_offset))
     return find_period_by_clock(seen, clocks)

@@ -97,9 +97,9 @@ class GyroAxes:
             log = self._logs[_STATED]
             is_tilted = not np.array_equal(np.abs(log.rates), np.abs(self._logs[name].rates))
             refined = refine_match(track, log, stated)
-            return refined and UpAxis(name, sign, refined, True, is_tilted)
+            return UpAxis(name, sign, refined, True, is_tilted) if refined else None
         refined = refine_match(track, self._logs[name], best)
-        return refined and UpAxis(name, sign, refined, False, False)
+        return UpAxis(name, sign, refined, False, False) if refined else None
 
     def _matches(self, track: Track, offset: float) -> dict[str, Match]:
         return {

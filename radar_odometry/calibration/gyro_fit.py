@@ -118,9 +118,10 @@ def refine_match(track: Track, log: GyroLog, match: Match) -> GyroMatch | None:
     others = []
     for group in range(_JACKKNIFE_GROUPS):
         kept = pairs[(pairs % _JACKKNIFE_GROUPS != group).all(axis=1)]
-        others.append(_fit_robustly(stamps_ns[kept], headings[kept], readings, best[1]))
-    if None in others:
-        return None
+        other = _fit_robustly(stamps_ns[kept], headings[kept], readings, best[1])
+        if other is None:
+            return None
+        others.append(other)
     gain_doubt, delay_doubt = _STUDENT * np.sqrt((_JACKKNIFE_GROUPS - 1) * np.var(others, axis=0))
     gain = Measured(best[0], float(gain_doubt)).widened(_GAIN_BIAS * abs(best[0]))
     offset = Measured(match.offset + best[1], float(delay_doubt)).widened(_OFFSET_BIAS)
@@ -150,12 +151,13 @@ def _fit_robustly(
         fit = fit_gyro(radar, readings, turning_rate=np.inf)
         if fit is None:
             return None
+        gain = float(1 / fit.gain)
         delay += fit.delay
         differences = rates - fit.gain * radar.gyro_rates(readings, fit.delay)
         errors = np.abs(differences - np.nanmedian(differences)) * seconds
         scale = max(float(np.nanmedian(errors)), _LEAST_NOISE)
         trust = 1 / (1 + (np.nan_to_num(errors) / scale) ** 2)
-    return float(1 / fit.gain), delay
+    return gain, delay
 
 
 def _sliding_windows(duration: float) -> Floats:

@@ -33,7 +33,7 @@ class OwnEchoes:
         self._distance = 0.0
         self._images: list[Bytes] = []
         self._floors: list[Floats] = []
-        self._ranges = np.empty(0)
+        self._ranges: Floats = np.empty(0)
 
     def add(self, scan: Scan, speed: float) -> None:
         """Take in the next scan, and the radar's speed in it, which is zero at rest."""
