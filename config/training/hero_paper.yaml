@@ -3,6 +3,8 @@
   ros__parameters:
     format_version: 1
     method: hero_paper
+    motion:
+      deskew: false
     train:
       steps: 100000
       learning_rate: 1.0e-5

@@ -62,7 +62,7 @@ class TrainConfig(Section):
     )
     ransac: bool = setting(True, "HERO: the E-step takes RANSAC's inliers only, unlike the paper's")
     degrees_of_freedom: float = setting(
-        3.0, "HERO: of the Student's t likelihood; 1e6 is the paper's Gaussian", "", (1.0, 1e6)
+        3.0, "Of the errors' Student's t likelihood; 1e6 is HERO's Gaussian", "", (1.0, 1e6)
     )
     mahalanobis_gate: float = setting(
         100.0, "HERO: matches beyond this squared distance teach nothing", "", (1.0, 1e12)

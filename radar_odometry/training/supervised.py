@@ -87,7 +87,8 @@ class Supervised:
         squared_errors = (target - source).square().sum(1)
         match_error = torch.log1p(squared_errors / INLIER_DISTANCE**2).mean()
         # The negative log-likelihood of each error, if its weight is its precision.
-        surprises = student_cost(weights * squared_errors.detach()) / 2 - weights.log()
+        mahalanobis = weights * squared_errors.detach()
+        surprises = student_cost(mahalanobis, train.degrees_of_freedom) / 2 - weights.log()
         score = pose_error + train.score_loss * surprises.mean()
         loss = score + train.match_loss * match_error
         if train.descriptor_loss:

@@ -6,9 +6,10 @@ Start at `front_end.py`, which calls the other modules in this order:
     view.py            draws the scan as a Cartesian image, and masks its empty cells
     network.py         turns the image into detector logits, weights and descriptors
     features.py        takes one keypoint from each cell, and matches and weighs the keypoints
-    descriptors.py     compares descriptors; window_search.py does the same faster on a CPU
+    descriptors.py     compares descriptors; window_search.py and dense_search.py do so on a CPU
 
-`weights.py` reads and writes the network's file. Only `config.py` can be imported without torch.
+`layers.py` has the network's parts. `weights.py` reads and writes its file, and `authors.py` reads
+the checkpoints of HERO's authors. Only `config.py` can be imported without torch.
 docs/methods/learned.md cites the papers, whose sections and equations the docstrings name.
 """
 

@@ -116,7 +116,7 @@ def read_tensors(path: Path, kind: str) -> tuple[dict[str, Tensor], dict[str, st
         ) from error
     if metadata.get("format") != f"radar_odometry {kind}":
         raise InputError(f"{path} is not a radar_odometry {kind} file; make one with 'train'")
-    if metadata.get("format_version") not in map(str, range(1, FORMAT_VERSION + 1)):
+    if metadata.get("format_version") not in [str(v + 1) for v in range(FORMAT_VERSION)]:
         raise InputError(
             f"{path} has {kind} format {metadata.get('format_version')}, and this release reads "
             f"formats up to {FORMAT_VERSION}; upgrade radar_odometry"
