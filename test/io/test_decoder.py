@@ -97,6 +97,16 @@ def test_the_period_is_measured_through_jitter_and_a_lost_scan(period):
     assert any("turns once in" in note for note in decoder.notes) == (period != 0.25)
 
 
+@pytest.mark.parametrize("period", [0.125, 0.5])
+def test_a_bags_first_scan_has_the_measured_period_too(period, tmp_path):
+    recorder = Recorder()
+    for stamp_ns in START_NS + round(period * 1e9) * np.arange(6):
+        image = driver_messages.plain_image(BUILD, np.zeros((400, 50), np.uint8), int(stamp_ns))
+        recorder.add("/radar/b_scan_image", int(stamp_ns), image)
+    scans = open_sequence(recorder.save(tmp_path), {"sensor": "oxford"})
+    assert_allclose([np.ptp(scan.times) for scan in scans], 6 * [period], rtol=0.01)
+
+
 @pytest.mark.parametrize(("rate", "period"), [(4000, 0.25), (0, 0.5)])
 def test_the_stamps_give_the_period_only_if_the_driver_does_not(rate, period):
     decoder = configured(InputSettings(), expected_rotation_rate=rate)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +18,10 @@ from radar_odometry.io.formats import yaw_rates
 from radar_odometry.io.formats.yaw_rates import Reading
 from radar_odometry.io.frames import BASE_FRAME, FLIP, StaticFrames, planar, transform_from
 from radar_odometry.io.input_settings import InputSettings
-from radar_odometry.io.navtech import driver, lost_rays, rotation_rate
+from radar_odometry.io.navtech import driver, rotation_rate
 from radar_odometry.io.navtech.decoder import Decoder
 from radar_odometry.io.navtech.driver import Kind
+from radar_odometry.io.navtech.sweep import Sweep
 from radar_odometry.io.sequence import Sequence
 from radar_odometry.scan import Scan
 
@@ -93,6 +95,20 @@ class Bag(Sequence):
 
     def _read(self) -> Iterator[tuple[str, Scan | InputError]]:
         decoder = self._new_decoder()
+        sweeps = self._sweeps(decoder)
+        first = list(islice(sweeps, 1))
+        if any(isinstance(sweep, Sweep) and sweep.ray_stamps is None for _, sweep in first):
+            # Reading ahead gives even the first scan the period that the stamps show.
+            first += islice(sweeps, rotation_rate.MIN_INTERVALS)
+        for label, sweep in chain(first, sweeps):
+            try:
+                yield label, sweep if isinstance(sweep, InputError) else decoder.scan(sweep)
+            except InputError as error:
+                yield label, error
+            for note in decoder.notes:
+                self.note(note)
+
+    def _sweeps(self, decoder: Decoder) -> Iterator[tuple[str, Sweep | InputError]]:
         label = self._topic
         try:
             for topic, time_ns, message in self._bag.messages(self._topic, self._info_topic):
@@ -104,22 +120,13 @@ class Bag(Sequence):
                     if topic == self._info_topic:
                         decoder.describe(kind, message)
                     elif sweep := decoder.sweep(kind, message, time_ns):
-                        yield label, decoder.scan(sweep)
-                        self._note_repairs(decoder)
+                        yield label, sweep
                 except InputError as error:
                     yield label, error
             if sweep := decoder.last_sweep():
-                yield label, decoder.scan(sweep)
+                yield label, sweep
         except InputError as error:
             yield f"all after {label}", error
-
-    def _note_repairs(self, decoder: Decoder) -> None:
-        for note in decoder.notes:
-            self.note(note)
-        if decoder.lost_rays.count:
-            self.note(lost_rays.NOTE)
-        if decoder.measured_period:
-            self.note(rotation_rate.note(decoder.measured_period))
 
     def _truth(self) -> Trajectory | None:
         topic = self._truth_topic

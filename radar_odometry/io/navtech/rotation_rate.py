@@ -10,7 +10,7 @@ import numpy as np
 from radar_odometry.core.settings import settings_of
 from radar_odometry.sensors import Sensor
 
-_MIN_INTERVALS = 3  # the fewest whose median ignores an outlier
+MIN_INTERVALS = 3  # the fewest whose median ignores an outlier
 # The spread that the intervals may have between their quartiles, as a share of their median. It
 # grows with their number, since jitter then averages out. Lost scans spread them more.
 _SPREAD_PER_INTERVAL = 0.015
@@ -26,7 +26,7 @@ def measured_period(intervals: Sequence[float], assumed: float) -> float | None:
         The median interval; `assumed` if that nearly agrees with it; or None if the intervals are
         too few or too unsteady.
     """
-    if len(intervals) < _MIN_INTERVALS:
+    if len(intervals) < MIN_INTERVALS:
         return None
     low, median, high = np.percentile(intervals, [25, 50, 75])
     shortest, longest = settings_of(Sensor)["sweep_period"].limits or (0.0, np.inf)
