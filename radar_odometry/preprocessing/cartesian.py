@@ -73,7 +73,12 @@ def _polar_coordinates(grid: Grid, radar: tuple[float, ...]) -> tuple[Floats, In
     line = ((grid.size - 1) / 2 - np.arange(grid.size)) * grid.resolution
     x = (line - radar[0]).astype(np.float32)
     y = (line - radar[1]).astype(np.float32)
-    return np.sqrt(x[:, None] ** 2 + y**2), _bearing_steps(x, y)
+    ranges = np.sqrt(x[:, None] ** 2 + y**2)
+    if any(radar):
+        return ranges, _bearing_steps(x, y)
+    # A view that is centred on the radar is computed once, so its bearings can be exact.
+    steps = np.rint(np.arctan2(y, x[:, None]) * (_BEARING_STEPS / (2 * np.pi))).astype(np.intp)
+    return ranges, steps & (_BEARING_STEPS - 1)
 
 
 @compiled
