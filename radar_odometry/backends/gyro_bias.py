@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 from radar_odometry.core.motion import LONGEST_GAP, MotionConfig, Prediction
 
-# Both sensors' errors grow in a bend, and must not be learned as bias. So a turn counts as unsure
-# by this share of itself.
-_BEND_ERROR = 0.01
+_BEND_ERROR = 0.01  # of a step's turn; both sensors' errors grow in a bend
+# Those errors keep their sign through a bend, as a bias does. So for learning the bias a turn
+# counts as unsure by this share of itself, which leaves the learning to the straights.
+_BEND_ERROR_FOR_BIAS = 0.3
 _MAX_DISAGREEMENT = 6.0  # sigmas: far beyond noise, so that only a faulty gyro is ignored
 # Disagreements add up, and fade by this factor a step. So a gyro that fails on the way is ignored
 # once it is steadily one sigma off, long before `GyroCheck` can say what is wrong with it.
@@ -93,8 +94,9 @@ class GyroBias:
         self._disagreement = _FADING * self._disagreement + sigmas
         agrees = max(abs(sigmas), abs(self._disagreement)) <= _MAX_DISAGREEMENT
         if agrees:
-            gain = self._variance * turn.interval / turn.innovation_variance
+            variance = turn.innovation_variance + (_BEND_ERROR_FOR_BIAS * turn.angle) ** 2
+            gain = self._variance * turn.interval / variance
             self.bias += gain * turn.innovation
-            self._variance -= gain**2 * turn.innovation_variance
+            self._variance -= gain**2 * variance
         self._variance += self._config.gyro_bias_walk**2 * turn.interval
         return agrees

@@ -22,7 +22,7 @@ ATE_TARGETS = {
     "mc_ransac": 5.0,
     "r3o": 6.0,
 }
-IMU_OFFSET = 1.8
+IMU_OFFSET = 1.67
 """Seconds by which the IMU's stamps are later than the radar's, as the gyro's check finds."""
 _WITH_IMU = (DEFAULT_METHOD, "hero", "orora")
 _TUNABLE = ("peaks.", "local_map.", "motion.linear", "motion.angular", "motion.max")
