@@ -24,8 +24,8 @@ class Mapper:
         map_path: A saved map to localise in, which is only read. Without it, a new map starts.
 
     Raises:
-        InputError: If a setting is unknown or invalid, or if the map is missing, corrupt or made
-            with another `mapping.embedding`.
+        InputError: If a setting is unknown or invalid, or if the map is missing, corrupt, made
+            with another embedding, or without the keypoints that `mapping.closures` asks for.
     """
 
     def __init__(

@@ -22,12 +22,13 @@ REGISTRATION_FLOOR = RelativePose(covariance=np.diag([0.04, 0.04, np.radians(0.0
 
 It is about one range bin of the Oxford radar, and the angle that such a bin spans at 40 m.
 """
+MAX_INITIAL_GUESSES = 3
+"""How many poses a search gives for each keyframe. Each costs one registration."""
 
 _CELL_SIZE = 0.7  # metres; about the spacing of a 400-ray radar's rays at 45 m
 # A point's sigmas, in metres and in radians across its ray.
 _POINT_NOISE = np.array([0.08, np.radians(0.2)])  # two range bins, and a quarter of a ray
 _SEARCH_NOISE = np.array([0.5, 0.01])  # wider, since the search's poses are only that good
-_MAX_INITIAL_GUESSES = 3  # for each keyframe; each costs one registration
 _NEIGHBOURS = 2  # keyframes on either side, which fill in what one scan misses
 _SUBMAP_WEIGHT = 4.0  # in scans; fixed, so that scores do not depend on the number of neighbours
 # Of (x, y, yaw, vx, vy, yaw rate): far wider than the initial guess's error, so the points decide.
@@ -84,7 +85,7 @@ class Aligner:
         sparse = as_cloud(points).thinned
         grid = self._grid.fine
         fits = np.array([grid.agreement(sparse, _at_rest(T), _SEARCH_NOISE) for T in poses])
-        return poses[np.argsort(-fits @ sparse.weights, kind="stable")[:_MAX_INITIAL_GUESSES]]
+        return poses[np.argsort(-fits @ sparse.weights, kind="stable")[:MAX_INITIAL_GUESSES]]
 
     def register(self, points: Floats, keyframe: int, initial_guess: Floats, end: int) -> Alignment:
         """Register a scan to the submap, starting from `initial_guess`, a `T_keyframe_radar`.

@@ -7,7 +7,7 @@ from radar_odometry.core.settings import Section, setting
 
 @dataclass(frozen=True)
 class MappingConfig(Section):
-    """Keyframes, and how their places are recognised."""
+    """Keyframes, how their places are recognised, and how loops are closed."""
 
     keyframe_distance: float = setting(5.0, "Distance between keyframes", "m", (1.0, 15.0))
     embedding: str = setting(
@@ -16,6 +16,16 @@ class MappingConfig(Section):
         "image or over the keypoints",
         choices=("polar", "dense", "keypoints"),
     )
+    pooling: str = setting(
+        "rings",
+        "How descriptors are pooled: in range rings, or by the paper's maximum",
+        choices=("rings", "max"),
+    )
     min_similarity: float = setting(
-        0.0, "Least cosine between the places of a loop; 0: the embedding's own", "", (0.0, 1.0)
+        0.0, "Least cosine between the places of a loop; 0: none", "", (0.0, 1.0)
+    )
+    closures: str = setting(
+        "registration",
+        "What gives the pose of a loop closure or in a saved map: the peaks, or learned keypoints",
+        choices=("registration", "keypoints"),
     )

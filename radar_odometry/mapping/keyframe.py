@@ -11,6 +11,9 @@ from radar_odometry.frontends.peaks.front_end import Peaks, PeaksConfig
 from radar_odometry.preprocessing.distortion import undistorted
 from radar_odometry.scan import Scan
 
+DESCRIPTOR_LENGTH = 248
+"""The channels of a learned descriptor."""
+
 # Not the user's settings: a saved map must suit every later run. Weak peaks stay, since it is they
 # that tell similar streets apart.
 _PEAKS = Peaks(PeaksConfig(relative_threshold=0.2))
@@ -40,6 +43,16 @@ def as_cloud(points: Floats, gain: float = 1.0) -> Cloud:
 
 
 @dataclass(frozen=True, eq=False)
+class LearnedKeypoints:
+    """A keyframe's best keypoints, which are matched into later scans."""
+
+    points: Floats
+    """(M, 3), float32: x and y as for `deskewed_peaks`, and a score from 0 to 1."""
+    descriptors: Floats
+    """(M, 248), float16, of unit length."""
+
+
+@dataclass(frozen=True, eq=False)
 class Keyframe:
     """What is kept of one scan, to recognise its place and to register other scans to it."""
 
@@ -48,6 +61,7 @@ class Keyframe:
     """(N, 3), as from `deskewed_peaks`."""
     embedding: Floats
     """A unit vector, for place recognition."""
+    keypoints: LearnedKeypoints | None = None
 
 
 @dataclass(eq=False)
@@ -61,6 +75,8 @@ class Map:
     """(K, 3, 3): each `T_map_keyframe`."""
     closures: list[tuple[int, int]] = field(default_factory=list)
     """The earlier and the later keyframe of each loop."""
+    keypoint_weights: str = ""
+    """The name of the weights that gave the keyframes' keypoints; empty if they have none."""
 
     def __len__(self) -> int:
         return len(self.keyframes)

@@ -1,6 +1,7 @@
 """Finds a scan's pose in the map, for loop closure and localisation, and verifies it."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +14,9 @@ from radar_odometry.mapping.alignment import (
     Alignment,
     distances,
 )
+from radar_odometry.mapping.describer import Query
 from radar_odometry.mapping.keyframe import Keyframe, Map
+from radar_odometry.mapping.keypoint_fit import search_poses, solve_pose
 from radar_odometry.mapping.places import PlaceIndex
 from radar_odometry.mapping.pose_graph import PoseGraph
 from radar_odometry.mapping.poses import KeyframePose, RelativePose
@@ -36,6 +39,8 @@ _MIN_LEAD_GLOBAL = 0.12
 
 # Differences of (x, y, yaw) below which two results are one: over a grid cell, and under a lane.
 _SAME_POSE = np.array([1.0, 1.0, 0.03])
+# How far registration may move a pose from keypoints, and still confirm it.
+_CONFIRMED_POSE = _SAME_POSE / 2
 # Each place costs a search and a few registrations, which is what limits these two.
 _PLACES_TRIED = 3
 _PLACES_TO_CONFIRM = 10
@@ -47,8 +52,11 @@ _RETRIEVED_GLOBAL = 80
 class Locator:
     """Locates scans in a map. A wrong pose does more harm than none, so doubt gives None.
 
+    Where both the query and a keyframe have learned keypoints, these find and solve the pose, and
+    the peaks only verify it. Otherwise the peaks do both.
+
     The methods share these arguments:
-        query: The scan to locate, described as a keyframe is.
+        query: The scan to locate.
         guess: Where odometry puts the radar.
         end: Only keyframes below this index are considered.
     """
@@ -62,12 +70,12 @@ class Locator:
         self._aligner = Aligner(map_)
         self._min_similarity = min_similarity
 
-    def locate_globally(self, query: Keyframe, end: int) -> KeyframePose | None:
+    def locate_globally(self, query: Query, end: int) -> KeyframePose | None:
         """Locate a scan without a guess, by trying the places whose embeddings are most alike.
 
         Among identical streets one of a few may win by luck, so a winner must then beat many more.
         """
-        retrieved = self._places.nearest(query.embedding, _RETRIEVED_GLOBAL, end)
+        retrieved = self._places.nearest(query.keyframe.embedding, _RETRIEVED_GLOBAL, end)
         similar = [keyframe for keyframe, _ in retrieved]
 
         def best_of(count: int) -> KeyframePose | None:
@@ -78,23 +86,24 @@ class Locator:
             return None
         return best_of(_PLACES_TO_CONFIRM)
 
-    def locate_near(self, query: Keyframe, guess: KeyframePose, end: int) -> KeyframePose | None:
+    def locate_near(self, query: Query, guess: KeyframePose, end: int) -> KeyframePose | None:
         """Try the keyframe nearest to `guess`, then similar ones within its uncertainty."""
         nearest = int(distances(self._map.poses[:end], self.T_map_radar(guess)).argmin())
         if pose := self._track(query, guess, nearest, end):
             return pose
-        retrieved = self._places.nearest(query.embedding, _RETRIEVED_NEAR, end)
+        retrieved = self._places.nearest(query.keyframe.embedding, _RETRIEVED_NEAR, end)
         similar = [keyframe for keyframe, cosine in retrieved if cosine >= self._min_similarity]
         candidates = self._distinct_places([nearest, *similar], _PLACES_TRIED)
         return self._search(query, guess, candidates, end)
 
-    def refine(self, query: Keyframe, guess: KeyframePose, end: int) -> KeyframePose | None:
+    def refine(self, keyframe: Keyframe, guess: KeyframePose, end: int) -> KeyframePose | None:
         """Register a scan to the keyframe of `guess`, unless odometry is more certain already."""
         if (
             guess.relative.translation_sigma < REGISTRATION_FLOOR.translation_sigma
             and guess.relative.yaw_sigma < REGISTRATION_FLOOR.yaw_sigma
         ):
             return None
+        query = Query(keyframe)
         pose = self._track(query, guess, guess.keyframe, end)
         return pose or self._search(query, guess, [guess.keyframe], end)
 
@@ -102,15 +111,17 @@ class Locator:
         """(3, 3): the pose in the map's frame."""
         return self._map.poses[pose.keyframe] @ pose.relative.T
 
-    def is_same_pose(self, one: KeyframePose, other: KeyframePose) -> bool:
+    def is_same_pose(
+        self, one: KeyframePose, other: KeyframePose, tolerance: Floats = _SAME_POSE
+    ) -> bool:
         """Whether two poses, perhaps relative to different keyframes, agree in the map's frame."""
         difference = xy_yaw(between(self.T_map_radar(one), self.T_map_radar(other)))
-        return bool((np.abs(difference) < _SAME_POSE).all())
+        return bool((np.abs(difference) < tolerance).all())
 
     def _track(
-        self, query: Keyframe, guess: KeyframePose, keyframe: int, end: int
+        self, query: Query, guess: KeyframePose, keyframe: int, end: int
     ) -> KeyframePose | None:
-        """Register to a keyframe without a search, if the guess is certain enough for that."""
+        """Align with a keyframe without a search, if the guess is certain enough for that."""
         prior = self._prior(keyframe, guess)
         is_certain = (
             prior.translation_sigma < _TRACKING_TRANSLATION_SIGMA
@@ -118,13 +129,13 @@ class Locator:
         )
         if not is_certain or prior.distance > SEARCH_RADIUS:
             return None
-        result = self._aligner.register(query.points, keyframe, prior.T, end)
-        if _is_good(result, _MIN_SCORE_TRACKING) and self._is_within_gate(result.pose, guess):
-            return result.pose
-        return None
+        result = self._align(query, keyframe, prior.T, end)
+        if result is None or not _is_good(result, _MIN_SCORE_TRACKING):
+            return None
+        return result.pose if self._is_within_gate(result.pose, guess) else None
 
     def _search(
-        self, query: Keyframe, guess: KeyframePose, keyframes: list[int], end: int
+        self, query: Query, guess: KeyframePose, keyframes: list[int], end: int
     ) -> KeyframePose | None:
         """Search around those of the keyframes that the radar may be near, at three sigmas."""
         priors = {}
@@ -137,7 +148,7 @@ class Locator:
 
     def _align_best(
         self,
-        query: Keyframe,
+        query: Query,
         priors: Mapping[int, RelativePose | None],
         end: int,
         min_score: float,
@@ -148,17 +159,46 @@ class Locator:
         On a real radar, a street of similar houses scores as high as a true revisit, so no
         threshold tells them apart. But such a street also scores high one house farther on.
         """
-        results = [
-            self._aligner.register(query.points, keyframe, initial_guess, end)
-            for keyframe, prior in priors.items()
-            for initial_guess in self._aligner.search(query.points, keyframe, prior, end)
-        ]
+        results = self._align_all(query, priors, end)
         best = max(results, key=lambda result: result.score, default=None)
         if best is None or not _is_good(best, min_score):
             return None
+        if query.learned:
+            # A keypoint has one match, so keypoints may show only one of a street's repeats.
+            results += self._align_all(Query(query.keyframe), priors, end)
         others = (other for other in results if not self.is_same_pose(other.pose, best.pose))
         is_ambiguous = any(other.score + min_lead > best.score for other in others)
         return None if is_ambiguous else best.pose
+
+    def _align_all(
+        self, query: Query, priors: Mapping[int, RelativePose | None], end: int
+    ) -> list[Alignment]:
+        """Search around each keyframe in `priors`, and align the scan from every pose found."""
+        results = []
+        for keyframe, prior in priors.items():
+            keypoints = self._map.keyframes[keyframe].keypoints
+            if keypoints and query.learned:
+                guesses = search_poses(keypoints, query.learned, prior)
+            else:
+                guesses = list(self._aligner.search(query.keyframe.points, keyframe, prior, end))
+            results += [self._align(query, keyframe, guess, end) for guess in guesses]
+        return [result for result in results if result]
+
+    def _align(
+        self, query: Query, keyframe: int, initial_guess: Floats, end: int
+    ) -> Alignment | None:
+        """Align a scan from a `T_keyframe_radar`; None unless the peaks confirm the keypoints."""
+        points = query.keyframe.points
+        keypoints = self._map.keyframes[keyframe].keypoints
+        if not (keypoints and query.learned):
+            return self._aligner.register(points, keyframe, initial_guess, end)
+        relative = solve_pose(keypoints, query.learned, initial_guess)
+        if relative is None:
+            return None
+        pose = KeyframePose(keyframe, relative)
+        registered = self._aligner.register(points, keyframe, relative.T, end)
+        is_confirmed = self.is_same_pose(pose, registered.pose, _CONFIRMED_POSE)
+        return replace(registered, pose=pose) if is_confirmed else None
 
     def _distinct_places(self, keyframes: list[int], count: int) -> list[int]:
         """The first `count` keyframes that are over half a search radius from each other."""

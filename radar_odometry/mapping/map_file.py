@@ -13,11 +13,16 @@ from safetensors.numpy import save
 from radar_odometry.core.atomic import write_atomically
 from radar_odometry.core.geometry import se2, xy_yaw
 from radar_odometry.errors import InputError
-from radar_odometry.mapping.keyframe import Keyframe, Map
+from radar_odometry.mapping.keyframe import DESCRIPTOR_LENGTH, Keyframe, LearnedKeypoints, Map
 
 FORMAT = "radar_odometry map"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 adds learned keypoints. A map without any is written as 1, as it always was."""
 _ARRAY_NAMES = {"stamps_ns", "poses", "embeddings", "point_counts", "points", "closures"}
+_KEYPOINT_ARRAY_NAMES = {"keypoint_counts", "keypoints", "descriptors"}
+_NO_KEYPOINTS = LearnedKeypoints(
+    np.empty((0, 3), np.float32), np.empty((0, DESCRIPTOR_LENGTH), np.float16)
+)
 
 Arrays = Mapping[str, NDArray[Any]]
 
@@ -35,9 +40,16 @@ def write_map(path: Path, map_: Map) -> None:
         "points": np.concatenate([keyframe.points for keyframe in keyframes]),
         "closures": np.array(map_.closures, np.int64).reshape(-1, 2),
     }
+    header = {"format": FORMAT, "format_version": "1", "embedding": map_.embedding}
+    if map_.keypoint_weights:
+        learned = [keyframe.keypoints or _NO_KEYPOINTS for keyframe in keyframes]
+        arrays["keypoint_counts"] = np.array([len(each.points) for each in learned], np.int64)
+        arrays["keypoints"] = np.concatenate([each.points for each in learned])
+        arrays["descriptors"] = np.concatenate([each.descriptors for each in learned])
+        header |= {"format_version": str(FORMAT_VERSION), "keypoint_weights": map_.keypoint_weights}
     arrays = {name: np.ascontiguousarray(values) for name, values in arrays.items()}
-    header = {"format": FORMAT, "format_version": str(FORMAT_VERSION), "embedding": map_.embedding}
-    write_atomically(path, save(arrays, header | {"sha256": checksum(arrays, map_.embedding)}))
+    header["sha256"] = checksum(arrays, map_.embedding + map_.keypoint_weights)
+    write_atomically(path, save(arrays, header))
 
 
 def read_map(path: Path) -> Map:
@@ -54,43 +66,55 @@ def read_map(path: Path) -> Map:
     except (SafetensorError, TypeError) as error:
         raise InputError(f"{path} is corrupt, or not a map ({error}); restore a copy") from error
     embedding = header.get("embedding", "")
-    if header.get("sha256") != checksum(arrays, embedding):
+    keypoint_weights = header.get("keypoint_weights", "")
+    if header.get("sha256") != checksum(arrays, embedding + keypoint_weights):
         raise InputError(f"{path} is corrupt: its checksum is wrong; restore a copy")
-    if not _is_consistent(arrays):
+    if not _is_consistent(arrays, bool(keypoint_weights)):
         raise InputError(f"{path} is corrupt: its arrays do not fit together; restore a copy")
-    clouds = np.split(arrays["points"], np.cumsum(arrays["point_counts"])[:-1])
-    keyframes = map(Keyframe, arrays["stamps_ns"].tolist(), clouds, arrays["embeddings"])
+    clouds = _split(arrays["points"], arrays["point_counts"])
+    learned = _read_keypoints(arrays) if keypoint_weights else [None] * len(clouds)
+    keyframes = map(Keyframe, arrays["stamps_ns"].tolist(), clouds, arrays["embeddings"], learned)
     closures = [(earlier, later) for earlier, later in arrays["closures"].tolist()]
-    return Map(embedding, list(keyframes), se2(*arrays["poses"].T), closures)
+    return Map(embedding, list(keyframes), se2(*arrays["poses"].T), closures, keypoint_weights)
 
 
-def checksum(arrays: Arrays, embedding: str) -> str:
-    """SHA-256 of the embedding's name, then of each array's bytes in the order of their names."""
-    digest = hashlib.sha256(embedding.encode())
+def checksum(arrays: Arrays, text: str) -> str:
+    """SHA-256 of `text`, then of each array's bytes in the order of their names."""
+    digest = hashlib.sha256(text.encode())
     for name in sorted(arrays):
         digest.update(arrays[name].tobytes())
     return digest.hexdigest()
 
 
+def _split(rows: NDArray[Any], counts: NDArray[Any]) -> list[NDArray[Any]]:
+    return np.split(rows, np.cumsum(counts)[:-1])
+
+
+def _read_keypoints(arrays: Arrays) -> list[LearnedKeypoints | None]:
+    points = _split(arrays["keypoints"], arrays["keypoint_counts"])
+    descriptors = _split(arrays["descriptors"], arrays["keypoint_counts"])
+    learned = map(LearnedKeypoints, points, descriptors)
+    return [each if len(each.points) else None for each in learned]
+
+
 def _check_header(path: Path, header: Mapping[str, str]) -> None:
     if header.get("format") != FORMAT:
         raise InputError(f"{path} is not a {FORMAT}; make one with 'run --mapping'")
-    if header.get("format_version") != str(FORMAT_VERSION):
+    if header.get("format_version") not in ("1", str(FORMAT_VERSION)):
         raise InputError(
-            f"{path} has map format {header.get('format_version')}, and this release reads format "
-            f"{FORMAT_VERSION}; upgrade radar_odometry"
+            f"{path} has map format {header.get('format_version')}, and this release reads "
+            f"formats up to {FORMAT_VERSION}; upgrade radar_odometry"
         )
 
 
-def _is_consistent(arrays: Arrays) -> bool:
+def _is_consistent(arrays: Arrays, has_keypoints: bool) -> bool:
     """Whether the arrays have the names, types, shapes and index ranges of a map."""
-    if set(arrays) != _ARRAY_NAMES or not all(
-        np.isfinite(array).all() for array in arrays.values()
-    ):
+    names = _ARRAY_NAMES | _KEYPOINT_ARRAY_NAMES if has_keypoints else _ARRAY_NAMES
+    if set(arrays) != names or not all(np.isfinite(array).all() for array in arrays.values()):
         return False
     counts = arrays["point_counts"]
     closures = arrays["closures"]
-    layout = {
+    layout: dict[str, tuple[type, tuple[int, ...]]] = {
         "stamps_ns": (np.int64, (counts.size,)),
         "poses": (np.float64, (counts.size, 3)),
         "embeddings": (np.float32, (counts.size, *arrays["embeddings"].shape[-1:])),
@@ -98,6 +122,13 @@ def _is_consistent(arrays: Arrays) -> bool:
         "points": (np.float32, (counts.sum(), 3)),
         "closures": (np.int64, (closures.size // 2, 2)),
     }
+    if has_keypoints:
+        keypoint_counts = arrays["keypoint_counts"]
+        if (keypoint_counts < 0).any():
+            return False
+        layout["keypoint_counts"] = (np.int64, (counts.size,))
+        layout["keypoints"] = (np.float32, (keypoint_counts.sum(), 3))
+        layout["descriptors"] = (np.float16, (keypoint_counts.sum(), DESCRIPTOR_LENGTH))
     if any((arrays[name].dtype, arrays[name].shape) != wanted for name, wanted in layout.items()):
         return False
     are_keyframes = ((closures >= 0) & (closures < counts.size)).all()

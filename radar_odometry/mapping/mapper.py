@@ -11,10 +11,9 @@ from radar_odometry.config import Config
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.geometry import inverse, se2, xy_yaw
 from radar_odometry.core.trajectory import Trajectory
-from radar_odometry.errors import InputError
 from radar_odometry.estimate import Estimate
-from radar_odometry.mapping.embeddings import new_embedder
-from radar_odometry.mapping.keyframe import Keyframe, Map, deskewed_peaks
+from radar_odometry.mapping.describer import Describer, Query
+from radar_odometry.mapping.keyframe import Keyframe, Map
 from radar_odometry.mapping.locator import Locator
 from radar_odometry.mapping.places import PlaceIndex
 from radar_odometry.mapping.pose_graph import PoseGraph
@@ -54,14 +53,11 @@ class KeyframeMapper:
 
     def __init__(self, config: Config, saved: Map | None = None) -> None:
         self._config = config
-        self._embedder = new_embedder(config)
-        saved = saved or Map(self._embedder.name)
-        if saved.embedding != self._embedder.name:
-            raise InputError(
-                f"the map's places are '{saved.embedding}' and this run's would be "
-                f"'{self._embedder.name}'; set mapping.embedding as it was for the map"
-            )
-        self.map = Map(saved.embedding, [*saved.keyframes], saved.poses, [*saved.closures])
+        self._describer = Describer(config, saved)
+        saved = saved or Map(
+            self._describer.embedding, keypoint_weights=self._describer.keypoint_weights
+        )
+        self.map = replace(saved, keyframes=[*saved.keyframes], closures=[*saved.closures])
         self.loops: list[tuple[KeyframePose, int]] = []
         """This run's loop closures: each measured pose, and the keyframe whose pose it is."""
         self._saved_count = len(saved)
@@ -147,7 +143,7 @@ class KeyframeMapper:
             return
         if not self.map:
             self._start_graph(pending.odometry.T_odom_radar[None])
-            self._store_keyframe(query)
+            self._store_keyframe(query.keyframe)
         elif pose is None:
             self._relocalize(query, len(self.map))
         elif is_localized and (fix := self._locator.locate_near(query, pose, self._saved_count)):
@@ -156,20 +152,16 @@ class KeyframeMapper:
             # Odometry may have slipped by more than its covariance allows.
             self._relocalize(query, self._saved_count)
         else:
-            self._add_keyframe(query, pose)
+            self._add_keyframe(query.keyframe, pose)
             self._close_loop(query)
 
-    def _describe(self, pending: PendingScan, step_after: Step | None) -> Keyframe | None:
-        """The scan's peaks and embedding; None if it is lost, empty or cannot be deskewed."""
+    def _describe(self, pending: PendingScan, step_after: Step | None) -> Query | None:
+        """The scan as a query; None if it is lost, empty or cannot be deskewed."""
         scan = pending.scan
         twist = pending.twist(step_after)
         if scan is None or twist is None:
             return None
-        points = deskewed_peaks(scan, twist)
-        if points is None:
-            return None
-        embedding = self._embedder.embed(scan, twist, points)
-        return Keyframe(pending.odometry.stamp_ns, points, embedding)
+        return self._describer.describe(pending.odometry.stamp_ns, scan, twist)
 
     def _advance_pose(self, step: Step | None) -> None:
         """Move the radar on by odometry's step. If that is unknown, so is the pose from here on."""
@@ -184,7 +176,7 @@ class KeyframeMapper:
             self._unconfirmed_pose = self._unconfirmed_pose.after(step.motion)
         self._motion_since_fix = self._motion_since_fix @ step.motion.T
 
-    def _relocalize(self, query: Keyframe, end: int) -> None:
+    def _relocalize(self, query: Query, end: int) -> None:
         """Search the keyframes below `end`. A pose is accepted once two scans in a row agree."""
         found = self._locator.locate_globally(query, end)
         self._search_count += 1
@@ -203,7 +195,7 @@ class KeyframeMapper:
             self._graph.add_registration(registered, index)
         self._store_keyframe(keyframe)
 
-    def _close_loop(self, newest: Keyframe) -> None:
+    def _close_loop(self, newest: Query) -> None:
         """Look for the newest keyframe in the saved map, or else in this run's older keyframes."""
         index = len(self.map) - 1
         guess = KeyframePose(index)
@@ -236,7 +228,8 @@ class KeyframeMapper:
 
     def _start_graph(self, fixed_poses: Floats) -> None:
         self._graph = PoseGraph(fixed_poses)
-        self._locator = Locator(self.map, self._graph, self._places, self._embedder.min_similarity)
+        min_similarity = self._config.mapping.min_similarity
+        self._locator = Locator(self.map, self._graph, self._places, min_similarity)
 
 
 def warm_up(config: Config) -> None:

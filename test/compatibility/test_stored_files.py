@@ -15,10 +15,14 @@ from released import (
     read_parameters,
     read_positions,
 )
+from requirements import require
 from safetensors.numpy import load_file
 from scipy.spatial import KDTree
 
 from radar_odometry import open_sequence
+from radar_odometry.config import Config
+from radar_odometry.mapping.describer import Describer
+from radar_odometry.mapping.map_file import read_map
 
 
 @pytest.fixture(scope="module")
@@ -86,6 +90,33 @@ def test_a_map_whose_places_the_network_describes_localises(stored, tmp_path):
     saved = ["--map", stored / "dense.safetensors", "--set", "mapping.embedding=dense"]
     command("run", stored / "drive", *saved, "--out", tmp_path)
     assert read_json(tmp_path / "metrics.json")["localized"] > 0
+
+
+@pytest.mark.parametrize("weights", ["hero", "hero_v1", "mine.safetensors"])
+def test_a_scan_gets_the_pooled_embedding_that_the_map_has_for_it(stored, tmp_path, weights):
+    require("torch")
+    from radar_odometry.frontends.learned.weights import SHIPPED
+
+    saved = read_map(stored / "dense.safetensors")
+    settings = {"mapping.embedding": "dense", "learned.weights": weights}
+    if weights == "mine.safetensors":
+        path = shutil.copy(SHIPPED / "hero_v1.safetensors", tmp_path / weights)
+        settings["learned.weights"] = str(path)
+        saved = dataclasses.replace(saved, embedding="dense, by the weights mine.safetensors")
+    describer = Describer(Config.load(settings), saved)
+    keyframe = saved.keyframes[0]
+    (scan,) = (s for s in open_sequence(stored / "drive") if s.stamp_ns == keyframe.stamp_ns)
+    query = describer.describe(scan.stamp_ns, scan, np.zeros(3))
+    assert query.keyframe.embedding @ keyframe.embedding > 0.9998
+
+
+@pytest.mark.slow
+def test_such_a_map_is_extended_with_the_released_config_and_keeps_its_name(stored, tmp_path):
+    old = ["--config", stored / "run" / "config.yaml", "--map", stored / "dense.safetensors"]
+    dense = ["--set", "mapping.embedding=dense"]
+    command("run", stored / "drive", *old, *dense, "--mapping", "--out", tmp_path)
+    assert read_json(tmp_path / "metrics.json")["localized"] > 0
+    assert read_map(tmp_path / "map.safetensors").embedding == "dense, by the weights hero"
 
 
 def test_a_map_that_is_saved_again_has_lost_nothing(stored, new_run):

@@ -47,7 +47,7 @@ DAMAGE = {
     "a changed byte": (lambda p: p.write_bytes(p.read_bytes()[:-1] + b"\x7b"), "checksum"),
     "a pickle": (lambda p: p.write_bytes(pickle.dumps({"poses": []})), "not a map"),
     "weights": (lambda p: rewrite(p, {"format": "radar_odometry weights"}), "not a radar_odometry"),
-    "newer": (lambda p: rewrite(p, {"format_version": "2"}), "map format 2.*upgrade"),
+    "newer": (lambda p: rewrite(p, {"format_version": "3"}), "map format 3.*upgrade"),
     "too few poses": (lambda p: rewrite(p, poses=np.zeros((2, 3))), "do not fit"),
     "a stray closure": (lambda p: rewrite(p, closures=np.array([[0, 999]])), "do not fit"),
     "missing": (lambda p: p.unlink(), "no map file"),

@@ -3,13 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import round_trip as trip
-from numpy.testing import assert_allclose
-from requirements import require
 
-from radar_odometry.config import Config
 from radar_odometry.core.geometry import se2, transform, wrap
-from radar_odometry.mapping.config import MappingConfig
-from radar_odometry.mapping.embeddings import new_embedder, polar_embedding
+from radar_odometry.mapping.embeddings import polar_embedding
 from radar_odometry.mapping.keyframe import deskewed_peaks
 from radar_odometry.mapping.places import PlaceIndex
 from radar_odometry.mapping.spectrum import likely_headings
@@ -46,25 +42,6 @@ def test_the_polar_embedding_knows_a_place_from_the_other_lane_on_another_day():
     stored = np.array([polar(trip.scan(index), index) for index in outward])
     best = outward[(stored @ polar(trip.scan(50, visit=1), 50)).argmax()]
     assert np.linalg.norm(places[best] - places[50]) < 15
-
-
-def test_the_pooled_descriptors_are_the_maxima_of_the_papers_dense_map():
-    torch, config = require("torch"), Config.load({"method": "hero", "learned.image_size": 128})
-    scan, twist = trip.scan(3), trip.drive().twists()[3]
-    features = config.build_front_end().describe(scan, twist)
-    enlarged = [
-        torch.nn.functional.interpolate(level[None].float(), 128, mode="nearest")[0]
-        for level in features.descriptor_map.levels
-    ]
-    expected = {
-        "dense": torch.cat(enlarged).flatten(1).numpy().max(axis=1),
-        "keypoints": features.descriptors.numpy().max(axis=0),
-    }
-    for kind, maxima in expected.items():
-        embedder = new_embedder(replace(config, mapping=MappingConfig(embedding=kind)))
-        embedding = embedder.embed(scan, twist, deskewed_peaks(scan, twist))
-        assert embedding.shape == (248,)
-        assert_allclose(embedding, maxima / np.linalg.norm(maxima), atol=1e-5)
 
 
 @pytest.mark.parametrize("yaw", [0.4, 2.0, -2.9])

@@ -13,6 +13,7 @@ PAGES = {
     "speed": "Speed and memory",
     "long_run": "Long runs",
     "mapping": "Mapping and localisation",
+    "mapping_learned": "Place recognition, and closures from keypoints",
     "calibration": "Calibration",
 }
 FOLDER = Path(__file__).parents[2] / "docs" / "benchmarks"

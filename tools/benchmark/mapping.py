@@ -26,7 +26,6 @@ DRIVES = {
     "no revisit": (DriveConfig("suburb", length=3000.0, seed=5), _CHEAP),
 }
 LONG_DRIVE, LONG_METHOD = DriveConfig("suburb", length=10_000.0, seed=6, loops=True), "orora"
-PLACES = DriveConfig("town", length=3000.0, seed=2, loops=True)
 
 
 def measure(share: float = 1.0) -> str:
@@ -37,7 +36,6 @@ def measure(share: float = 1.0) -> str:
     with one_for_each_core() as pool:
         long = pool.submit(drives.load, cut(LONG_DRIVE), LONG_METHOD)
         jobs = {name: pool.submit(drives.mapped, cut(c), m) for name, (c, m) in DRIVES.items()}
-        places = pool.submit(_places, cut(PLACES))
         real = {m: pool.submit(drives.real, Path(data), m) for m in _CHEAP} if data else {}
         results = {
             (f"{name}, {cut(DRIVES[name][0]).length / 1e3:g} km", method): result
@@ -47,16 +45,15 @@ def measure(share: float = 1.0) -> str:
         long_name = f"suburb, {cut(LONG_DRIVE).length / 1e3:g} km"
         results[long_name, LONG_METHOD], figures = long.result()
         sections = [
-            _loops(results),
-            _localisation(results),
-            _real({method: job.result() for method, job in real.items()}),
-            places.result(),
+            loops_section(results),
+            localisation_section(results),
+            real_section({method: job.result() for method, job in real.items()}),
             _load(long_name, figures),
         ]
     return "\n".join(sections)
 
 
-def _section(title: str, method: str, header: str, rows: Iterable[Sequence[Any]]) -> str:
+def section(title: str, method: str, header: str, rows: Iterable[Sequence[Any]]) -> str:
     return f"## {title}\n\n{method}\n\n{table(header.split(' | '), rows)}\n"
 
 
@@ -68,8 +65,8 @@ def _worst(metres: Any, degrees: Any) -> str:
     return f"{metres.max():.2f} m, {degrees.max():.2f}°" if len(metres) else ""
 
 
-def _loops(results: Mapping[tuple[str, str], Mapped]) -> str:
-    return _section(
+def loops_section(results: Mapping[tuple[str, str], Mapped]) -> str:
+    return section(
         "Loop closures (simulated)",
         "A 25 m stretch counts if it passes within 10 m of the path of 100 m or more before. "
         "A closure is false if it is 1 m or 2° off. Traffic differs on each pass.",
@@ -104,8 +101,8 @@ def _found(starts: Sequence[Found]) -> list[Any]:
     return [count, max(needed, default=""), lost, mean, _worst(metres, degrees)]
 
 
-def _localisation(results: Mapping[tuple[str, str], Mapped]) -> str:
-    return _section(
+def localisation_section(results: Mapping[tuple[str, str], Mapped]) -> str:
+    return section(
         "Localisation in a saved map (simulated)",
         f"A second drive, with other speeds, traffic and parked cars, starts cold at evenly spaced "
         f"places, for {drives.SCANS_PER_START} scans each. Errors are relative to the nearest "
@@ -115,11 +112,11 @@ def _localisation(results: Mapping[tuple[str, str], Mapped]) -> str:
     )
 
 
-def _real(results: Mapping[str, tuple[list[Found], list[MapState]]]) -> str:
+def real_section(results: Mapping[str, tuple[list[Found], list[MapState]]]) -> str:
     title = "Localisation on real scans"
     if not results:
         return f"## {title}\n\nNot measured: `RADAR_ODOMETRY_TEST_DATA` names no real data.\n"
-    return _section(
+    return section(
         title,
         "The map holds the first four of eight real Oxford scans. The last four start cold, turned "
         "in steps of 23°; errors include those of the dataset's truth. Then real RADIATE scans, "
@@ -132,35 +129,12 @@ def _real(results: Mapping[str, tuple[list[Found], list[MapState]]]) -> str:
     )
 
 
-def _places(config: DriveConfig) -> str:
-    from tools.benchmark.mapping_places import COUNTS, Retrieval  # Only this job needs torch.
-
-    retrieval, rows = Retrieval.on(config), []
-    for opposed in (False, True):
-        for kind in retrieval.cosines:
-            queries, recalls = retrieval.recall(kind, opposed)
-            cells = [f"{recall:.0%}" for recall in recalls] or [""] * len(COUNTS)
-            passes = ""
-            if kind != "polar" and not opposed:
-                passes = "{1} right of {0}".format(*retrieval.above_threshold(kind))
-            rows.append((f"`{kind}`", "opposite" if opposed else "any", queries, *cells, passes))
-    return _section(
-        "Place recognition (simulated)",
-        f"Scans of a second {config.length / 1e3:g} km drive through a town are looked up among "
-        "those of a first, which are 5 m apart. Recall at N is the share with one of their N most "
-        "similar within 5 m. Above the threshold, a best match within 15 m is right.",
-        f"Embedding | Direction | Queries | {' | '.join(f'N = {n}' for n in COUNTS)} | "
-        "Above the threshold",
-        rows,
-    )
-
-
 def _load(name: str, figures: Mapping[str, float]) -> str:
     cells = (
         "{keyframes:.0f}|{mean_ms:.1f} ms|{late_mean_ms:.1f} ms|{delay_ms:.0f} ms|"
         "{peak_mb:.0f} MB|{file_mb:.0f} MB"
     )
-    return _section(
+    return section(
         "Pace and memory (simulated)",
         f"The mapper on one core, fed by `{LONG_METHOD}`. The delay is that of a queue of scans at "
         "4 Hz. Memory is the peak of a process that also simulates, runs the odometry, and saves "

@@ -29,7 +29,9 @@ class Run:
     """One method's odometry, feeding a mapper."""
 
     def __init__(self, method: str, saved: Map | None = None) -> None:
-        config = Config.load({"method": method})
+        """`method` is a method's name, which settings such as `mapping.pooling=max` may follow."""
+        name, *settings = method.split()
+        config = Config.load({"method": name, **dict(each.split("=") for each in settings)})
         self.odometry, self.mapper = Odometry(config), KeyframeMapper(config, saved)
         self.poses: list[Floats] = []
         self.states: list[MapState] = []
@@ -96,14 +98,14 @@ class Mapped:
         return cls(scores.loop_score(run.mapper, truth), before, after, [])
 
 
-def mapped(config: DriveConfig, methods: Sequence[str]) -> dict[str, Mapped]:
+def mapped(config: DriveConfig, methods: Sequence[str], starts: int = STARTS) -> dict[str, Mapped]:
     """Map a drive. If it has loops, a second visit then starts at places along it."""
     drive = Drive(config)
     runs = ran(methods, drive)
     results, maps = [Mapped.of(run, drive.truth) for run in runs], [run.mapper.map for run in runs]
     if config.loops:
         again = Drive(replace(config, visit=1))
-        for first in np.linspace(0, len(again) - SCANS_PER_START, STARTS + 2)[1:-1].astype(int):
+        for first in np.linspace(0, len(again) - SCANS_PER_START, starts + 2)[1:-1].astype(int):
             scans = map(again.scan, range(first, first + SCANS_PER_START))
             for run, saved, result in zip(ran(methods, scans, maps), maps, results, strict=True):
                 result.starts.append(Found.of(run, again.truth, saved, drive.truth))

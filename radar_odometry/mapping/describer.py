@@ -1,0 +1,123 @@
+"""Turns a scan into a keyframe, in the same way as the saved map's keyframes were made."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from radar_odometry.config import Config
+from radar_odometry.core.arrays import Floats
+from radar_odometry.errors import InputError
+from radar_odometry.frontends.learned import require_torch
+from radar_odometry.frontends.learned.config import LearnedConfig
+from radar_odometry.mapping.embeddings import polar_embedding
+from radar_odometry.mapping.keyframe import Keyframe, Map, deskewed_peaks
+from radar_odometry.scan import Scan
+
+if TYPE_CHECKING:
+    from radar_odometry.mapping.network import LearnedScan, MapNetwork
+
+# The first release's weights, by the names that they had then.
+_V1_WEIGHTS = {"hero": "hero_v1", "under_the_radar": "under_the_radar_v1"}
+
+
+@dataclass(frozen=True, eq=False)
+class Query:
+    """A scan to locate."""
+
+    keyframe: Keyframe
+    """What a map would keep of it."""
+    learned: "LearnedScan | None" = None
+    """Its dense descriptors, if keypoints are to give its pose."""
+
+
+class Describer:
+    """Describes scans as the settings say, and refuses a saved map that they do not suit."""
+
+    def __init__(self, config: Config, saved: Map | None = None) -> None:
+        self._kind = config.mapping.embedding
+        self._pooling = config.mapping.pooling
+        self._uses_keypoints = config.mapping.closures == "keypoints"
+        if saved and self._uses_keypoints and not saved.keypoint_weights:
+            raise InputError(
+                "the map holds no learned keypoints; set mapping.closures=registration, or make "
+                "the map again with mapping.closures=keypoints"
+            )
+
+        self.embedding = self._kind
+        """The embeddings' name. Two can be compared only if they have the same."""
+        self._network: MapNetwork | None = None
+        if saved and (v1_settings := _v1_network_settings(config, saved)):
+            self._network = _load_network(v1_settings)
+            self._pooling = "max_v1"
+            self.embedding = saved.embedding
+        elif self._kind != "polar" or self._uses_keypoints:
+            self._network = _load_network(network_settings(config))
+            if self._kind != "polar":
+                self.embedding = f"{self._kind}, {self._pooling}, {self._network.name}"
+        self.keypoint_weights = self._network.name if self._network and self._uses_keypoints else ""
+        """The name of the weights that give the keyframes' keypoints; empty if they get none."""
+        if saved:
+            self._check(saved)
+
+    def describe(self, stamp_ns: int, scan: Scan, twist: Floats) -> Query | None:
+        """Describe a scan, given the radar's (vx, vy, yaw rate); None if it has too few peaks."""
+        points = deskewed_peaks(scan, twist)
+        if points is None:
+            return None
+        learned = self._network.describe(scan, twist) if self._network else None
+        if self._kind == "polar":
+            embedding = polar_embedding(scan, points)
+        else:
+            from radar_odometry.mapping.pooling import pooled_embedding  # Loads torch.
+
+            embedding = pooled_embedding(learned, self._kind, self._pooling)
+        if learned and self._uses_keypoints:
+            return Query(Keyframe(stamp_ns, points, embedding, learned.keypoints()), learned)
+        return Query(Keyframe(stamp_ns, points, embedding))
+
+    def _check(self, saved: Map) -> None:
+        if saved.embedding != self.embedding:
+            raise InputError(
+                f"the map's places are '{saved.embedding}' and this run's would be "
+                f"'{self.embedding}'; set mapping.embedding, mapping.pooling and learned.weights "
+                "as they were for the map"
+            )
+        if self._uses_keypoints and saved.keypoint_weights != self.keypoint_weights:
+            raise InputError(
+                f"the map's keypoints are from the {saved.keypoint_weights} and this run's would "
+                f"be from the {self.keypoint_weights}; set learned.weights as it was for the map, "
+                "or set mapping.closures=registration"
+            )
+
+
+def network_settings(config: Config) -> LearnedConfig:
+    """The settings of mapping's network: the run's own, unless its weights are the default.
+
+    Those, `hero`, were not trained to match across a turn, so `under_the_radar` takes their place.
+    """
+    own = config.learned
+    if own.weights != "hero":
+        return own
+    preset = Config.load({"method": "under_the_radar"}).learned
+    return replace(preset, device=own.device, threads=own.threads, bfloat16=own.bfloat16)
+
+
+def _v1_network_settings(config: Config, saved: Map) -> LearnedConfig | None:
+    """The network's settings, if the first release pooled the map's embeddings as `config` says.
+
+    That release named weights by their file alone.
+    """
+    kind, _, name = saved.embedding.partition(", by the weights ")
+    own = config.learned
+    if kind != config.mapping.embedding or not name:
+        return None
+    if name in _V1_WEIGHTS and own.weights in (name, _V1_WEIGHTS[name]):
+        return replace(own, weights=_V1_WEIGHTS[name])
+    return own if Path(own.weights).name == name else None
+
+
+def _load_network(config: LearnedConfig) -> "MapNetwork":
+    require_torch()
+    from radar_odometry.mapping.network import MapNetwork  # Loads torch.
+
+    return MapNetwork(config)
