@@ -8,4 +8,4 @@
     learned:
       weights: under_the_radar
       weighting: score
-      temperature: 250.0
+      window_levels: 3

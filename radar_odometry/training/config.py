@@ -79,6 +79,12 @@ class TrainConfig(Section):
         "",
         (0.0, 100.0),
     )
+    outlier_loss: float = setting(
+        0.0,
+        "Under the Radar: weight of the scores' outliers in a dense match; the paper has 0",
+        "",
+        (0.0, 100.0),
+    )
     max_gap: int = setting(2, "Under the Radar: most sweeps between a pair's scans", "", (1, 20))
     validate_every: int = setting(250, "Steps between validations and checkpoints", "", (1, 10**8))
     validation_windows: int = setting(32, "Windows in one validation", "", (1, 10**5))

@@ -10,7 +10,8 @@ from radar_odometry.config import Config
 from radar_odometry.core.geometry import between, inverse, log, transform
 from radar_odometry.core.matches import MIN_INLIERS
 from radar_odometry.core.trajectory import Trajectory
-from radar_odometry.frontends.learned.features import Features
+from radar_odometry.frontends.learned.config import LearnedConfig
+from radar_odometry.frontends.learned.features import Features, match_densely, weigh_matches
 from radar_odometry.preprocessing.distortion import undistorted
 from radar_odometry.scan import Scan
 from radar_odometry.training.config import TrainConfig
@@ -22,12 +23,14 @@ from radar_odometry.training.scheme import (
     Window,
     attach_gradients,
     descriptor_loss,
+    expected_pixels,
     inlier_share,
     match_with_jitter,
     student_cost,
 )
 
 _ROTATION_WEIGHT = 10.0  # metres a radian: the weight in Under the Radar's eq. 1
+_ERROR_SCALE = 0.5  # metres: about a good match's error
 
 
 class Supervised:
@@ -60,9 +63,8 @@ class Supervised:
         train = self._train
         earlier, later = features
         truth = window.truth
-        soft = match_with_jitter(
-            earlier, later, truth, train.search_window, self._config.learned, rng
-        )
+        learned = self._config.learned
+        soft = match_with_jitter(earlier, later, truth, train.search_window, learned, rng)
         matches = soft.in_metres(earlier.view, later.view)
         if len(matches) < MIN_INLIERS:
             return None
@@ -93,7 +95,30 @@ class Supervised:
         loss = score + train.match_loss * match_error
         if train.descriptor_loss:
             loss = loss + train.descriptor_loss * descriptor_loss(earlier, later, truth)
+        if train.outlier_loss:
+            outliers = train.outlier_loss * _outlier_loss(earlier, later, truth, learned)
+            loss = loss + outliers
+            score = score + outliers
         return Outcome(loss, float(score.detach()), inlier_share(target - source))
+
+
+def _outlier_loss(
+    earlier: Features, later: Features, truth: PairMotion, config: LearnedConfig
+) -> Tensor:
+    """The weighted mean error of the papers' dense matches, less the entropy of their weights.
+
+    Without RANSAC one wrong match can move the fit by metres. The paper's loss teaches that too,
+    but errors cancel in a fit, so it is noisy. This one has its minimum where a keypoint's weight
+    falls by e for each `_ERROR_SCALE` of its expected error. Only the scores get gradients.
+    """
+    with torch.no_grad():
+        found = match_densely(earlier, later, config).earlier
+    misses = found.new_tensor(expected_pixels(earlier, later, truth)) - found
+    errors = config.resolution * torch.linalg.vector_norm(misses, dim=1)
+    is_in_view = errors.isfinite()
+    weights = weigh_matches(earlier, later, found, config)[is_in_view, 0, 0]
+    shares = weights / weights.sum()
+    return shares @ (errors[is_in_view] + _ERROR_SCALE * shares.log())
 
 
 def _true_motion(truth: Trajectory, earlier: Scan, later: Scan) -> PairMotion:

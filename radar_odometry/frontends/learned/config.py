@@ -51,6 +51,9 @@ class LearnedConfig(Section):
     dense_match: bool = setting(False, "Take each softmax over the whole image, not over a window")
     window: int = setting(12, "Side of the square that a match is sought in", "pixels", (8, 256))
     wide_window: int = setting(24, "That side when the prediction is unsure", "pixels", (8, 256))
+    window_levels: int = setting(
+        5, "The encoder's levels, from the finest, that a search in a window compares", "", (1, 5)
+    )
     drop_vague: bool = setting(True, "Drop a match with a flat softmax or a sigma over a metre")
     cancel_bias: bool = setting(True, "Move each keypoint to where it matches in its own scan")
     device: str = setting("auto", "auto takes CUDA if it is there", choices=("auto", "cpu", "cuda"))

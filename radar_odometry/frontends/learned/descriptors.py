@@ -47,7 +47,8 @@ class DescriptorMap:
         """Find each query as the softmax-weighted mean of the pixels in its window (HERO eq. 10).
 
         Args:
-            queries: (K, 248), unit descriptors from another scan.
+            queries: (K, 248), descriptors from another scan. If this map lacks the coarser levels,
+                their channels are left out.
             centres: (K, 2), pixels. A window that would cross the image's edge is moved inside.
             window: The side of each window, in pixels.
             temperature: The factor on the cosine similarities; a higher one sharpens the softmax.
@@ -57,7 +58,8 @@ class DescriptorMap:
         """
         window = min(window, self.size)
         corners = (centres - (window - 1) / 2).round().long().clamp(0, self.size - window)
-        parts = queries.split([len(level) for level in self.levels], dim=1)
+        channels = [len(level) for level in self.levels]
+        parts = functional.normalize(queries[:, : sum(channels)], dim=1).split(channels, dim=1)
         needs_torch = torch.is_grad_enabled() or not queries.is_cpu
         search = self._search_with_torch if needs_torch else self._search_with_numba
         means, variances = search(parts, corners, window, temperature)

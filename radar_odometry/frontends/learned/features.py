@@ -35,6 +35,12 @@ class Features:
 
     view: View
     descriptor_map: DescriptorMap
+    window_map: DescriptorMap
+    """Its finest levels, for the search in a window.
+
+    The coarse levels tell places apart. But they also see shadows, which move with the radar, and
+    so they pull a match along a wall towards no motion.
+    """
     weight_map: Tensor
     """(3, n, n), the weight decoder's output, which covers the whole view."""
     pixels: Tensor
@@ -61,7 +67,10 @@ class Features:
             outputs = sample_bilinear(maps.weights, pixels, view.grid.size)
             pixels = _filter_by_log_determinant(pixels, outputs, config)
         descriptor_map = DescriptorMap(maps.levels)
-        return cls(view, descriptor_map, maps.weights, pixels, descriptor_map.at(pixels))
+        window_map = DescriptorMap(maps.levels[: config.window_levels])
+        return cls(
+            view, descriptor_map, window_map, maps.weights, pixels, descriptor_map.at(pixels)
+        )
 
     def weights_at(self, pixels: Tensor) -> Tensor:
         """Sample the weight decoder's outputs (K, 3) at pixels (K, 2)."""
@@ -124,7 +133,7 @@ def cancel_matching_bias(features: Features, config: LearnedConfig) -> Features:
     Even between identical scans, a softmax's mean lies a little off the keypoint, on average to
     one side, so a radar at rest would seem to creep. This gives both ends of a match that offset.
     """
-    pixels, _ = features.descriptor_map.soft_matches(
+    pixels, _ = features.window_map.soft_matches(
         features.descriptors, features.pixels, config.window, config.temperature
     )
     return replace(features, pixels=pixels)
@@ -157,7 +166,7 @@ def match_densely(earlier: Features, later: Features, config: LearnedConfig) -> 
     found, relative_variance = earlier.descriptor_map.dense_matches(
         later.descriptors, config.temperature
     )
-    information = _weigh(earlier, later, found, config)
+    information = weigh_matches(earlier, later, found, config)
     return SoftMatches(found, later.pixels, information, relative_variance)
 
 
@@ -175,14 +184,16 @@ def match_in_windows(
     """
     in_view = ((centres >= 0) & (centres < earlier.view.grid.size)).all(dim=1)
     later = replace(later, pixels=later.pixels[in_view], descriptors=later.descriptors[in_view])
-    found, relative_variance = earlier.descriptor_map.soft_matches(
+    found, relative_variance = earlier.window_map.soft_matches(
         later.descriptors, centres[in_view], window, config.temperature
     )
-    information = _weigh(earlier, later, found, config)
+    information = weigh_matches(earlier, later, found, config)
     return SoftMatches(found, later.pixels, information, relative_variance)
 
 
-def _weigh(earlier: Features, later: Features, found: Tensor, config: LearnedConfig) -> Tensor:
+def weigh_matches(
+    earlier: Features, later: Features, found: Tensor, config: LearnedConfig
+) -> Tensor:
     """Compute the information (K, 2, 2) of the later keypoints, matched at the pixels `found`."""
     # Every weighting is expressed as HERO's (d1, d2, d3). Unused outputs are multiplied by zero
     # rather than replaced, so that training still has a gradient for them.
