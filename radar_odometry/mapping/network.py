@@ -111,7 +111,9 @@ class LearnedScan:
             radii = queries.new_full((len(queries),), np.inf)
             centres = descriptor_map.coarse_matches(queries, centres, radii)
         in_view = ((centres >= 0) & (centres < descriptor_map.size)).all(dim=1).cpu().numpy()
-        found, _ = descriptor_map.soft_matches(queries, centres, config.window, config.temperature)
+        found, _ = features.window_map.soft_matches(
+            queries, centres, config.window, config.temperature
+        )
         cosines = to_numpy((queries * descriptor_map.at(found)).sum(dim=1))
         weights = keypoints.points[:, 2] * self.scores_at(found, features) * (cosines + 1) / 2
         return xy[in_view], self._deskewed(features, found)[in_view], weights[in_view]
