@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
-# Makes the shipped weights from nothing, in FOLDER (default: runs/weights). Run it again to resume.
-# It needs `source .venv/setup.bash`, and about 3 GB of disk.
+# Makes the shipped weights in FOLDER (default: runs/weights). Run it again to resume.
+# It needs `source .venv/setup.bash`, about 8 GB of disk, and about two hours of one core.
+# It starts from the first release's weights, whose recipe is this file at commit a100685.
 set -euo pipefail
 folder=${1:-runs/weights}
 
@@ -10,26 +11,50 @@ folder=${1:-runs/weights}
   mv "$folder/drives.partial" "$folder/drives"
 }
 
-train() {
-  local name=$1
-  shift
+# stage NAME METHOD START SETTING...: START is an earlier stage, or shipped weights.
+stage() {
+  local name=$1 method=$2 start=$3
+  shift 3
+  [ -d "$folder/$start" ] && start=$folder/$start/weights.safetensors
   radar-odometry train "$folder/drives/train" --validation "$folder/drives/validation" \
-    --out "$folder/$name" --set learned.image_size=448 "$@"
+    --out "$folder/$name" --method "$method" --init "$start" --set train.keep=last "${@/#/--set=}"
 }
 
-# The papers' network and likelihood, on small crops.
-train start --set sliding_window.size=3 --set train.detector_stride=1 --set train.weight_stride=1 \
-  --set train.degrees_of_freedom=1e6 --set train.mahalanobis_gate=16 --set train.rotation=0.26 \
-  --set train.search_window=20
+stage hero hero hero_v1 train.seed=2 train.steps=4500 train.learning_rate=7e-4 \
+  train.architecture=light learned.image_size=448 sliding_window.size=3
 
-train hero --init "$folder/start/weights.safetensors" --set sliding_window.size=3 \
-  --set train.seed=1 --set train.steps=3600 --set train.learning_rate=7e-4 \
-  --set train.crop_size=224 --set train.validate_every=1200 --set train.validation_windows=100
+# First any heading, then precision, then both.
+stage headings under_the_radar under_the_radar_v1 train.seed=2 train.steps=12000 \
+  train.learning_rate=1.5e-3 train.architecture=light learned.image_size=448 \
+  learned.window_levels=5 train.crop_size=192 train.any_angle_share=0.7 train.max_gap=4 \
+  train.descriptor_loss=1 train.score_loss=1 train.match_loss=1
+stage precision under_the_radar headings train.seed=4 train.steps=3200 train.learning_rate=6e-4 \
+  learned.image_size=448 learned.window_levels=5 train.any_angle_share=0.3 \
+  train.descriptor_loss=0.4 train.score_loss=1 train.match_loss=4
+stage under_the_radar under_the_radar precision train.seed=7 train.steps=3200 \
+  train.learning_rate=5e-4 learned.window_levels=5 train.crop_size=256 train.descriptor_loss=0.3 \
+  train.score_loss=0.3
 
-train under_the_radar --method under_the_radar --init "$folder/hero/weights.safetensors" \
-  --set train.steps=1600 --set train.learning_rate=3e-4 --set train.crop_size=256 \
-  --set train.match_loss=3 --set train.any_angle_share=0.05 --set train.validate_every=800 \
-  --set train.validation_windows=100
+# The papers' input. The encoder learns it under the light decoders, which is three times as fast.
+raw=(learned.image_size=576 learned.subtract_floor=false train.learning_rate=7e-4 train.steps=1800)
+stage hero_raw hero hero train.seed=3 "${raw[@]}" learned.resolution=0.2628 \
+  sliding_window.size=3 train.crop_size=224 train.descriptor_loss=0.5
+stage scores_raw under_the_radar precision train.seed=5 "${raw[@]}" learned.window_levels=5 \
+  train.crop_size=192 train.any_angle_share=0.1 train.max_gap=1 train.descriptor_loss=1 \
+  train.score_loss=1 train.match_loss=3
+
+# The papers' decoders, with our faster training in place of theirs.
+fast=(train.architecture=unet train.schedule=cosine train.batch_size=1 train.learning_rate=5e-4
+  train.search_window=16 train.rotation=0.15 motion.deskew=true motion.doppler=true)
+stage hero_paper hero_paper hero_raw train.seed=9 train.steps=900 "${fast[@]}" \
+  learned.cell_size=16 learned.min_valid_share=0.02 sliding_window.size=3 train.crop_size=192 \
+  train.descriptor_loss=0.5 train.ransac=true train.degrees_of_freedom=3 train.mahalanobis_gate=100
+stage dense under_the_radar_paper scores_raw train.seed=6 train.steps=700 "${fast[@]}" \
+  train.crop_size=256 train.search_window=256 train.any_angle_share=0.1 train.descriptor_loss=1 \
+  train.score_loss=1 train.match_loss=1 train.degrees_of_freedom=60
+stage under_the_radar_paper under_the_radar_paper dense train.seed=8 train.steps=900 "${fast[@]}" \
+  train.crop_size=320 train.any_angle_share=0 train.rotation=0.08 train.descriptor_loss=1 \
+  train.match_loss=2 train.outlier_loss=1
 
 echo "If the benchmark finds them better, copy $folder/METHOD/weights.safetensors"
 echo "to radar_odometry/weights/METHOD.safetensors."

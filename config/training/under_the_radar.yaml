@@ -7,9 +7,9 @@
     train:
       steps: 3000
       learning_rate: 4.0e-4
-      crop_size: 192
-      descriptor_loss: 1.0
-      score_loss: 1.0
-      max_gap: 4
-      any_angle_share: 0.7
+      crop_size: 224
+      descriptor_loss: 0.5
+      score_loss: 0.5
+      match_loss: 1.5
+      any_angle_share: 0.5
       validation_windows: 60

@@ -50,7 +50,7 @@ def train(
     require_torch()
     from radar_odometry.training.checkpoint import WEIGHTS, Validation
     from radar_odometry.training.defaults import train_config
-    from radar_odometry.training.loop import Trainer
+    from radar_odometry.training.loop import Trainer, kept_validation
     from radar_odometry.training.recordings import read_recordings, split
 
     options = train_config(config.method, train_values, out)
@@ -82,8 +82,8 @@ def train(
 
         history = trainer.run(recordings, held_out, out, report)
     if is_rank_zero:
-        best = min(history, key=lambda result: result.score)
-        print(f"kept step {best.step}; use it with --set learned.weights={out / WEIGHTS}")
+        kept = kept_validation(history, options)
+        print(f"kept step {kept.step}; use it with --set learned.weights={out / WEIGHTS}")
 
 
 def _read_settings(

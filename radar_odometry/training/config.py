@@ -86,6 +86,11 @@ class TrainConfig(Section):
         (0.0, 100.0),
     )
     max_gap: int = setting(2, "Under the Radar: most sweeps between a pair's scans", "", (1, 20))
+    keep: str = setting(
+        "best",
+        "The weights to write: the best by validation, or the last",
+        choices=("best", "last"),
+    )
     validate_every: int = setting(250, "Steps between validations and checkpoints", "", (1, 10**8))
     validation_windows: int = setting(32, "Windows in one validation", "", (1, 10**5))
 

@@ -112,7 +112,7 @@ class Trainer:
                     continue
                 if step % train.validate_every == 0 or step == train.steps:
                     history.append(self.validate(held_out, step))
-                    if history[-1].score <= min(result.score for result in history):
+                    if kept_validation(history, train).step == step:
                         self._save_weights(folder, step)
                     save_checkpoint(folder, self.network, optimizer, history, settings)
                 report(step, history[-1])
@@ -182,6 +182,13 @@ class Trainer:
         outcome = self.scheme.evaluate(window, features, rng)
         zero = 0 * (maps.detector.mean() + maps.weights.mean())
         return outcome, zero
+
+
+def kept_validation(history: Sequence[Validation], train: TrainConfig) -> Validation:
+    """The validation whose weights the run's folder holds. Of equal scores, the later wins."""
+    if train.keep == "last":
+        return history[-1]
+    return min(reversed(history), key=lambda result: result.score)
 
 
 def _default_architecture(config: Config, initial: KeypointNetwork | None) -> str:

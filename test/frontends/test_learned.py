@@ -10,7 +10,7 @@ from safetensors.torch import save_file
 from torch.nn import functional
 
 from radar_odometry import InputError
-from radar_odometry.frontends.learned import weights
+from radar_odometry.frontends.learned import front_end, weights
 from radar_odometry.frontends.learned.config import LearnedConfig
 from radar_odometry.frontends.learned.descriptors import DescriptorMap
 from radar_odometry.frontends.learned.features import information_matrices, spatial_softmax
@@ -68,6 +68,17 @@ def test_the_fast_matcher_equals_a_dense_one_over_its_window(maps, window, gradi
     assert torch.allclose(variances, fast.soft_matches(*search)[1], atol=1e-4)
 
 
+@pytest.mark.parametrize("gradients", [True, False])
+def test_the_papers_dense_match_equals_a_plain_one(maps, gradients):
+    fast, dense = maps
+    queries = fast.at(torch.rand(20, 2, generator=torch.Generator().manual_seed(1)) * (SIZE - 1))
+    with torch.set_grad_enabled(gradients):
+        found, variances = fast.dense_matches(queries, 20.0)
+    assert torch.allclose(found, dense_matches(dense, queries, 20.0), atol=1e-3)
+    whole = fast.soft_matches(queries, torch.zeros(20, 2), SIZE, 20.0)
+    assert torch.allclose(variances, whole[1], atol=1e-4)
+
+
 def test_coarse_to_fine_finds_what_a_dense_search_finds(maps):
     fast, dense = maps
     queries = fast.at(
@@ -121,16 +132,23 @@ def test_the_log_determinant_filter_keeps_the_sure_keypoints():
     assert np.linalg.det(sure.covariances).max() < np.linalg.det(every.covariances).max()
 
 
-def test_float32_tracks_as_bfloat16_does():
-    scans = steady(BEND, 8)[0][:3]
-    twists = [track("hero", scans, f"learned.bfloat16={on}")[-1].twist for on in (True, False)]
-    assert np.allclose(*twists, atol=0.15)
+def test_bfloat16_rounds_differently_and_tracks_as_float32_does(monkeypatch):
+    # Torch emulates bfloat16 on a CPU without it, which is slow but gives the same rounding.
+    monkeypatch.setattr(front_end, "has_fast_bfloat16", lambda device: True)
+    scans = steady(BEND, 8)[0][:2]
+    rounded, exact = (
+        track("hero", scans, "learned.image_size=256", f"learned.bfloat16={on}")[-1]
+        for on in (True, False)
+    )
+    assert rounded.status == "tracking"
+    assert 1e-6 < np.abs(rounded.twist - exact.twist).max() < 0.15
 
 
+@pytest.mark.parametrize("suffix", ["", "_paper", "_v1"])
 @pytest.mark.parametrize(("name", "seen_poses"), [("hero", "False"), ("under_the_radar", "True")])
-def test_the_shipped_weights_are_small_and_say_whether_they_saw_poses(name, seen_poses):
-    assert (weights.SHIPPED / f"{name}.safetensors").stat().st_size < 5e6
-    assert weights.read_network(name)[1]["seen_poses"] == seen_poses
+def test_the_shipped_weights_are_small_and_say_whether_they_saw_poses(name, seen_poses, suffix):
+    assert (weights.SHIPPED / f"{name}{suffix}.safetensors").stat().st_size < 5e6
+    assert weights.read_network(name + suffix)[1]["seen_poses"] == seen_poses
 
 
 class Bomb:
@@ -161,7 +179,7 @@ def test_unusable_weights_are_refused_by_name(fault, message, tmp_path, monkeypa
         **{"resolution": {"resolution": 0.5}, "head": {"weighting": "score"}}.get(fault, {})
     )
     with monkeypatch.context() as patch:
-        patch.setattr(weights, "FORMAT_VERSION", 2 if fault == "newer" else 1)
+        patch.setattr(weights, "FORMAT_VERSION", weights.FORMAT_VERSION + (fault == "newer"))
         good = weights.weights_bytes(KeypointNetwork(), config, {})
     content = {
         "truncated": good[:-100],

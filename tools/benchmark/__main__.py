@@ -10,6 +10,7 @@ PAGES = {
     "real": "Short real recordings",
     "drift": "Drift",
     "papers": "The papers as published",
+    "fine_tuning": "Learning from your own radar",
     "speed": "Speed and memory",
     "long_run": "Long runs",
     "mapping": "Mapping and localisation",

@@ -30,8 +30,60 @@ class Paper:
 
 _NO_GRAPH: dict[str, Value] = {"orientation_graph.graph": False}
 _NO_KEYFRAMES = _NO_GRAPH | {"orientation_graph.keyframes": False}
+_NETWORK = ("learned.weights", "learned.subtract_floor", "learned.image_size", "learned.cell_size")
+_LEARNED_DEPARTURES = (
+    Departure("The steady view", ("learned.steady_view",)),
+    Departure("Guided search", ("learned.dense_match", "motion.guided_search"), is_slow=True),
+    Departure(
+        "Vague and biased matches",
+        ("learned.drop_vague", "learned.cancel_bias", "learned.bfloat16"),
+    ),
+)
 
 PAPERS = {
+    "hero": Paper(
+        "The paper reports 1.99 % and 0.65°/100 m on the real Oxford drives, after training on 24\n"
+        "of them. The weights here have [far less training](../training.md#the-shipped-weights).",
+        (
+            Departure("The network and its image", (*_NETWORK, "learned.resolution"), is_slow=True),
+            *_LEARNED_DEPARTURES,
+            Departure(
+                "The mask and the filter",
+                ("learned.min_valid_share", "learned.min_log_determinant", "learned.min_keypoints"),
+            ),
+            Departure("Doppler shift and traffic", ("motion.doppler", "motion.traffic_rule")),
+            Departure("The window's links", ("sliding_window.links",)),
+            Departure(
+                "The prior and the cost",
+                (
+                    "motion.linear_acceleration",
+                    "motion.angular_acceleration",
+                    "sliding_window.sideways_share",
+                    "sliding_window.robust_width",
+                    "sliding_window.correlation",
+                ),
+            ),
+        ),
+    ),
+    "under_the_radar": Paper(
+        "The paper reports 2.06 % and 0.67°/100 m on the real Oxford drives, after training on 25\n"
+        "of them. The weights here have [far less training](../training.md#the-shipped-weights).",
+        (
+            Departure("The network and its image", _NETWORK, is_slow=True),
+            *_LEARNED_DEPARTURES,
+            Departure("The mask", ("learned.min_valid_share",)),
+            Departure("Fine levels", ("learned.window_levels",)),
+            Departure(
+                "Undoing the motion's effects",
+                ("motion.deskew", "motion.doppler", "motion.acceleration"),
+            ),
+            Departure(
+                "RANSAC, traffic and standstills",
+                ("weighted_svd.ransac", "motion.traffic_rule", "motion.hold_reference"),
+            ),
+        ),
+        {"Equal weights in place of the scores": {"learned.weighting": "uniform"}},
+    ),
     "orora": Paper(
         "The paper reports 3.0 % on the real MulRan drives. The method's page compares\n"
         "`orora_paper` with [the authors' program](../methods/orora.md#the-authors-program).",

@@ -52,6 +52,9 @@ def estimate_motion(
         consensus = mc_ransac.estimate_motion(matches, interval, twist, sampling)
         twist = consensus.twist
         kept = consensus.inliers
+        # An inlier's error is bounded whatever its weight said, and neighbours share their errors.
+        # So a few very sure matches must not outweigh all the others.
+        weights = 1 / (1 / weights + sampling.inlier_distance**2)
         if kept.sum() < 2:
             return consensus
     sides = matches.earlier, matches.later
