@@ -20,7 +20,13 @@ from radar_odometry.core.geometry import se2
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.io.frames import se3
 from radar_odometry.simulation import DriveConfig
-from tools.benchmark.faulty_drives import Faults, faulty_drive, record, write_scans
+from tools.benchmark.faulty_drives import (
+    Faults,
+    faulty_drive,
+    record,
+    true_zero_azimuth,
+    write_scans,
+)
 
 CONFIG = DriveConfig(sensor="radiate", seed=3, traffic=0.0)
 BIN_SIZE = 0.1752
@@ -255,7 +261,8 @@ def test_a_bags_transforms_are_allowed_for(calibrate, scans, tmp_path, roll):
     recorder.add_gyro("/imu", "imu", readings, up=tilt.inv().apply([0, 0, 1]))
     given = [f"radar.range_resolution={BIN_SIZE}", "source.frame=radar", "source.stamp=middle"]
     values, _ = calibrate(recorder.save(tmp_path), *given)
-    assert values["source.zero_azimuth"] == pytest.approx(5.0, abs=0.4)
+    whole = true_zero_azimuth(Faults(mount_degrees=25, has_ray_times=False))
+    assert values["source.zero_azimuth"] == pytest.approx(whole - 20, abs=0.4)
     assert values["source.gyro_axis"] == "auto"
     assert values.get("source.z_down") == ("frd" if roll else None)
     assert values.get("source.clockwise", True)

@@ -68,8 +68,12 @@ def estimate_motion(
             kept = close if close.sum() >= 2 else kept
         T_earlier_later = rigid_fit(q[kept], p[kept], weights[kept])
         twist = log(T_earlier_later) / interval
-    distances = squared_distances(q - transform(T_earlier_later, p), matches.information)
-    motion = Motion.from_fit(matches, interval, twist, distances < INLIER_GATE)
+    errors = q - transform(T_earlier_later, p)
+    inliers = squared_distances(errors, matches.information) < INLIER_GATE
+    if config.ransac:
+        # A match of low weight passes that gate by chance, which is no evidence for the motion.
+        inliers &= np.hypot(*errors.T) < 2 * sampling.inlier_distance
+    motion = Motion.from_fit(matches, interval, twist, inliers)
     return replace(motion, covariance=_COVARIANCE_FACTOR * motion.covariance)
 
 

@@ -16,6 +16,7 @@ TIME_COLUMN = "timestamp|time|t|stamp|gpstime|timestamp_ns|time_s"
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,4})?")
 # What programs and spreadsheets, in any language, put where they have no number.
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|[A-Z/0]+!)([,;\t |]|$)")  # starts no comment
 _MISSING = re.compile(
     r"|[-+]?(nan(\(\w*\))?|inf(inity)?|1[.,]#\w+)|#.*|err(or)?(:\d+)?|<?n[/.]?a\.?>?|nat|null|nil"
     r"|none|no[ _-]?(fix|data)|invalid|missing|undefined|[-\N{EN DASH}\N{EM DASH}?*.]+",
@@ -205,7 +206,7 @@ def _parse_rows(
     spacers = set(range(used[-1])) - set(used)
     decimal_marks: set[str] = set()
     for number, line in lines:
-        if line.startswith("#"):
+        if line.startswith("#") and not _SPREADSHEET_ERROR.match(line):
             continue
         cells = _split_cells(line, separator)
         if (
