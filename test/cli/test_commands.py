@@ -157,6 +157,7 @@ def test_a_converted_bag_runs_without_settings_to_the_same_poses(command, tmp_pa
     assert direct.read_text() == replayed.read_text()
 
 
+@pytest.mark.slow
 def test_sequences_of_one_name_get_a_folder_each(command, drive, tmp_path):
     for name in ("a/drive", "b/drive", "c/drive-2"):
         shutil.copytree(drive, tmp_path / "all" / name)
@@ -192,6 +193,7 @@ def error_on_a_full_disk(arguments, room):
     return result.stderr.splitlines()[-1]
 
 
+@pytest.mark.slow
 def test_a_disk_that_fills_at_the_end_keeps_the_poses_and_no_half_file(drive, tmp_path):
     error = error_on_a_full_disk([*COMMAND, "run", drive, *METHOD, "--out", tmp_path], 20_000)
     assert error == f"error: cannot write {tmp_path / 'trajectory.png'}: File too large"

@@ -33,7 +33,6 @@ def read(tmp_path, header, row, **options):
         ("sec,nanosec,wx,wy,wz", f"1600000000,250000000,{RATES}"),
         ("time,yaw,yaw_rate", "T,2.0,0.5"),
         ("time,wz", "T,0.5"),
-        ("time,wz,wy,wx", "#DIV/0!,1,2,3\nT,0.5,0,0"),
         ("time,wx [deg/s],wy [deg/s],wz [deg/s]", f"T,{DEGREES}"),
         ("Time (s),Gyroscope X (°/s),Gyroscope Y (°/s),Gyroscope Z (°/s)", f"T,{DEGREES}"),
         ("time,gyro_x_dps,gyro_y_dps,gyro_z_dps", f"T,{DEGREES}"),
@@ -43,6 +42,12 @@ def read(tmp_path, header, row, **options):
 )
 def test_the_rate_and_its_unit_are_found_from_the_header(tmp_path, header, row):
     assert read(tmp_path, header, row) == ([(STAMP_NS, pytest.approx(0.5))], [])
+
+
+def test_a_spreadsheets_error_below_the_header_costs_its_row_and_not_the_header(tmp_path):
+    readings, (note,) = read(tmp_path, "time,wz,wy,wx", "#DIV/0!,1,2,3\nT,0.5,0,0")
+    assert readings == [(STAMP_NS, 0.5)]
+    assert "skipped" in note
 
 
 @pytest.mark.parametrize(

@@ -104,6 +104,7 @@ def test_it_maps_across_a_reset_fills_the_rviz_displays_and_saves(probe, tmp_pat
     assert process.stop() == 0 and len(read_map(file)) >= keyframes
 
 
+@pytest.mark.slow
 def test_a_base_under_an_upside_down_radar_is_localised_in_a_saved_map(probe, tmp_path):
     file, T_base_radar = tmp_path / "street.map", se2(1.5, -0.4, 0.6)
     write_map(file, trip.mapped().map)

@@ -171,6 +171,7 @@ def test_a_bad_parameter_ends_the_node_with_one_line(probe, name, parameters, ca
     assert len(node.output.splitlines()) == 1 and cause in node.output
 
 
+@pytest.mark.slow
 def test_ctrl_c_ends_a_player_cleanly_in_mid_drive(probe):
     scans = probe.listen("radar/scan", RVIZ_TYPES["Image"])
     player = probe.start("player_node", {"input": "demo"})

@@ -130,6 +130,7 @@ def test_what_cannot_be_trained_is_refused(arguments, message, without_truth, tm
     assert message in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_two_processes_under_torchrun_learn_from_each_others_samples(without_truth, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]

@@ -108,9 +108,9 @@ def _read_fix(path: Path) -> tuple[float, float]:
     """The latitude and longitude in a record's first line."""
     table = open_table(path)
     # A damaged first line would pass for a header, and the covariance below it for a fix.
-    if table.names or table.width != 3:
-        raise InputError(f"{path} must start with a line of latitude, longitude, altitude")
     row = next(table.rows)
+    if table.names or table.width != 3 or row.is_missing(0):
+        raise InputError(f"{path} must start with a line of latitude, longitude, altitude")
     return row.number(0), row.number(1)
 
 
