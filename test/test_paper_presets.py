@@ -19,7 +19,7 @@ from tools.benchmark.paper_departures import PAPERS
 
 STILL = np.zeros(3)
 BEND = (18.0, 0.2, 0.2)
-hand_made = pytest.mark.parametrize("method", ["orora_paper", "r3o_paper"])
+not_learned = pytest.mark.parametrize("method", ["orora_paper", "r3o_paper"])
 
 
 @pytest.fixture(scope="module")
@@ -29,7 +29,9 @@ def oxford(oxford_sequence):
     return scans, sequence.truth.at(np.array([scan.stamp_ns for scan in scans]))
 
 
-@hand_made
+@pytest.mark.parametrize(
+    "method", ["orora_paper", "r3o_paper", pytest.param("hero_paper", marks=pytest.mark.slow)]
+)
 def test_the_real_oxford_scans_are_followed_from_a_cold_start(method, oxford):
     scans, truth = oxford
     estimates = track(method, scans)
@@ -87,7 +89,7 @@ def test_a_run_of_r3o_paper_writes_the_closed_windows(oxford, oxford_sequence, t
 
 
 @pytest.mark.slow
-@hand_made
+@not_learned
 @pytest.mark.parametrize("level", [0, 255, None], ids=["blank", "saturated", "noise"])
 def test_useless_scans_coast_until_tracking_resumes(method, level):
     scans = list(steady(BEND, 8)[0][:6])
@@ -99,7 +101,7 @@ def test_useless_scans_coast_until_tracking_resumes(method, level):
     assert estimates[-1].twist[0] == pytest.approx(BEND[0], abs=1.0)
 
 
-@hand_made
+@not_learned
 def test_scans_too_small_to_show_anything_coast(method):
     power, rays = np.full((16, 32), 9, np.uint8), np.linspace(0, 1, 16)
     scans = [Scan(i * 10**8, power, 6 * rays, rays / 10, np.ones(16), Sensor()) for i in range(2)]

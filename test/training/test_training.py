@@ -1,3 +1,4 @@
+import json
 import os
 import shutil
 import socket
@@ -115,6 +116,25 @@ def test_fine_tuning_without_truth_gives_weights_that_track(without_truth, tmp_p
     assert [odometry.process(scan) for scan in list(open_sequence(without_truth))[:2]][
         1
     ].status == "tracking"
+
+
+@pytest.mark.parametrize(
+    "method", [pytest.param("hero_paper", marks=pytest.mark.slow), "under_the_radar_paper"]
+)
+def test_the_papers_training_files_run_and_change_the_weights(method, oxford_sequence, tmp_path):
+    """On whole images as published, but of a tenth of the pixels."""
+    sizes = ["learned.image_size", "train.crop_size", "train.search_window"]
+    settings = [f"{key}=192" for key in sizes] + ["train.steps=1", "train.validation_windows=1"]
+    arguments = [oxford_sequence, "--method", method, "--init", method, "--out", tmp_path]
+    with pytest.raises(SystemExit) as stop:
+        main(["train", *map(str, arguments), *(f"--set={setting}" for setting in settings)])
+    assert stop.value.code == 0
+    tensors, metadata = read_tensors(tmp_path / "checkpoint.safetensors", "checkpoint")
+    assert json.loads(metadata["settings"])["train.learning_rate"] == 1e-5
+    first = read_network(method)[0].state_dict()["encoder.0.0.weight"]
+    # Adam's first step is its rate.
+    step = (tensors["network/encoder.0.0.weight"] - first).abs().max()
+    assert step == pytest.approx(1e-5, rel=0.05)
 
 
 @pytest.mark.parametrize(

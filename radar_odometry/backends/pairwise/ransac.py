@@ -11,12 +11,14 @@ from radar_odometry.core.geometry import log, rotation, se2, transform
 from radar_odometry.core.matches import Matches, Points
 from radar_odometry.core.settings import Section, setting
 
+MOST_SAMPLES = 10000
+
 
 @dataclass(frozen=True)
 class RansacConfig(Section):
     """Sampling, for every back end that uses RANSAC."""
 
-    samples: int = setting(100, "Pairs of matches to try", "", (1, 10000))
+    samples: int = setting(100, "Pairs of matches to try", "", (1, MOST_SAMPLES))
     inlier_distance: float = setting(0.35, "Largest mismatch of an inlier", "m", (0.01, 10.0))
 
 

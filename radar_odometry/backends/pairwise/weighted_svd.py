@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from radar_odometry.backends.pairwise import mc_ransac
+from radar_odometry.backends.pairwise import mc_ransac, ransac
 from radar_odometry.backends.pairwise.back_end import pairwise_back_end
 from radar_odometry.backends.pairwise.match_fit import INLIER_GATE, Motion, squared_distances
-from radar_odometry.backends.pairwise.ransac import RansacConfig
+from radar_odometry.backends.pairwise.ransac import MOST_SAMPLES, RansacConfig
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.geometry import exp, log, rigid_fit, transform
 from radar_odometry.core.matches import Matches
@@ -49,7 +49,7 @@ def estimate_motion(
     weights = np.sqrt(np.linalg.det(matches.information))
     kept = np.ones(len(matches), dtype=bool)
     if config.ransac:
-        consensus = mc_ransac.estimate_motion(matches, interval, twist, sampling)
+        consensus = _find_consensus(matches, interval, twist, sampling)
         twist = consensus.twist
         kept = consensus.inliers
         # An inlier's error is bounded whatever its weight said, and neighbours share their errors.
@@ -75,6 +75,22 @@ def estimate_motion(
         inliers &= np.hypot(*errors.T) < 2 * sampling.inlier_distance
     motion = Motion.from_fit(matches, interval, twist, inliers)
     return replace(motion, covariance=_COVARIANCE_FACTOR * motion.covariance)
+
+
+def _find_consensus(
+    matches: Matches, interval: float, twist: Floats, sampling: RansacConfig
+) -> Motion:
+    """Run motion-compensated RANSAC from the predicted twist, or else from any heading.
+
+    Its model is linear in the turn, so it misses one that is over about 30° from the prediction.
+    Rigid RANSAC finds that, given enough samples for the fewer right matches at such an angle.
+    """
+    near = mc_ransac.estimate_motion(matches, interval, twist, sampling)
+    if near.inliers.sum() >= matches.min_inliers:
+        return near
+    widely = replace(sampling, samples=min(10 * sampling.samples, MOST_SAMPLES))
+    rigid = ransac.estimate_motion(matches, interval, twist, widely)
+    return mc_ransac.estimate_motion(matches, interval, rigid.twist, sampling)
 
 
 PART = pairwise_back_end(
