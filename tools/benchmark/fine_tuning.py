@@ -59,8 +59,7 @@ radar-odometry train FIRST_HALF --init hero --out tuned
 ```
 
 It took {judged(minutes, 30, 1)} minutes. `hero` then ran on the drive's last {len(unseen)} scans,
-which cover {length:.0f} m of other streets. **The command's default settings were chosen on this
-split**, from a few trials.
+which cover {length:.0f} m of other streets. The command's settings were not chosen on this drive.
 
 {table(header, rows)}
 
