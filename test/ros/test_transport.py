@@ -145,7 +145,8 @@ def test_in_a_flood_the_newest_scan_wins_and_the_rest_are_counted(probe):
     probe.describe()
     publisher, before, scans = probe.publisher(TOPIC), counters(probe), r.scans()
     stamps_ns = scans[0].stamp_ns + 250_000_000 * np.arange(24)
-    flood = images(replace(scans[k % 6], stamp_ns=stamps_ns[k]) for k in range(24))
+    # At a standstill the stamps are believed, whichever scans the node happens to answer.
+    flood = images(replace(scans[0], stamp_ns=stamp_ns) for stamp_ns in stamps_ns)
     node = probe.processes[0].process
     node.send_signal(signal.SIGSTOP)  # However fast the machine, the scans pile up.
     try:
