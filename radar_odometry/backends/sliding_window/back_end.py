@@ -75,6 +75,10 @@ class SlidingWindow(Generic[Description]):
         is_chain = self._config.links == "chain"
         reference = -1 if is_chain else 0
         step = self._add_link(reference, description, prediction)
+        while step is None and not is_chain and len(self._states) > 1:
+            # The first scan may only be too far back, so the window slides on.
+            self._keep_newest(len(self._states) - 1)
+            step = self._add_link(reference, description, prediction)
         if step is None:
             return None
         matches, motion = step
