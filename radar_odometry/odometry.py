@@ -18,6 +18,7 @@ from radar_odometry.core.propagation import coast, estimate_from_fit, initial_es
 from radar_odometry.core.twist_covariance import TwistCovarianceEstimator
 from radar_odometry.errors import OutOfOrderError
 from radar_odometry.estimate import Estimate, Flag, GyroStatus
+from radar_odometry.preprocessing.distortion import without_disabled_effects
 from radar_odometry.preprocessing.pattern import pattern_scans
 from radar_odometry.scan import Scan
 from radar_odometry.timing.sweep_clock import SweepClock, SweepTime
@@ -99,7 +100,7 @@ class Odometry:
         start = self._last_fitted or initial_estimate(time.steady_ns, motion)
         prediction = predict(start, time.steady_ns, motion, self._gyro)
 
-        scan = self._without_disabled_effects(scan)
+        scan = without_disabled_effects(scan, motion)
         description = self._front_end.describe(scan, prediction.twist, prediction.T_odom_radar)
         fit = None if description is None else self._track(description, prediction)
 
@@ -180,11 +181,3 @@ class Odometry:
             self._back_end = self.config.build_back_end(self._front_end)
         self._last_described_ns = prediction.stamp_ns
         return self._back_end.track(description, prediction)
-
-    def _without_disabled_effects(self, scan: Scan) -> Scan:
-        """The scan with no ray times or no Doppler constant, if those corrections are off."""
-        if not self.config.motion.deskew:
-            scan = replace(scan, times=np.zeros_like(scan.times))
-        if not self.config.motion.doppler:
-            scan = replace(scan, sensor=replace(scan.sensor, doppler_beta=0.0))
-        return scan

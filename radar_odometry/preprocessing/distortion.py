@@ -11,7 +11,17 @@ import numpy as np
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.geometry import exp, perpendicular, rotation, transform
 from radar_odometry.core.matches import Points
+from radar_odometry.core.motion import MotionConfig
 from radar_odometry.scan import Scan
+
+
+def without_disabled_effects(scan: Scan, motion: MotionConfig) -> Scan:
+    """The scan with no ray times or no Doppler constant, if those corrections are off."""
+    if not motion.deskew:
+        scan = replace(scan, times=np.zeros_like(scan.times))
+    if not motion.doppler:
+        scan = replace(scan, sensor=replace(scan.sensor, doppler_beta=0.0))
+    return scan
 
 
 def doppler_corrected(points: Points, twist: Floats) -> Floats:

@@ -1,15 +1,13 @@
 """From the paths that a user gives to the recordings for training and for validation."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import IO
 
 from radar_odometry.config import Config
-from radar_odometry.core.motion import MotionConfig
 from radar_odometry.errors import InputError
 from radar_odometry.io.recognition import find_recordings, open_recording
-from radar_odometry.scan import Scan
+from radar_odometry.preprocessing.distortion import without_disabled_effects
 from radar_odometry.training.sampling import Recording
 from radar_odometry.training.spool import Spool
 
@@ -28,7 +26,7 @@ def read_recordings(paths: Sequence[Path], config: Config, spool: IO[bytes]) -> 
     recordings = []
     for path in (found for given in paths for found in find_recordings(given)):
         sequence = open_recording(path, config.hints)
-        scans = (_without_disabled_effects(scan, config.motion) for scan in sequence)
+        scans = (without_disabled_effects(scan, config.motion) for scan in sequence)
         if not needs_truth(config):
             recordings.append(Recording(Spool(scans, spool, reach)))
             continue
@@ -41,13 +39,6 @@ def read_recordings(paths: Sequence[Path], config: Config, spool: IO[bytes]) -> 
         covered = (scan for scan in scans if first <= scan.stamp_ns <= last)
         recordings.append(Recording(Spool(covered, spool, reach), truth))
     return recordings
-
-
-def _without_disabled_effects(scan: Scan, motion: MotionConfig) -> Scan:
-    """The scan as odometry takes it, if deskewing or the Doppler correction is off."""
-    times = scan.times * motion.deskew
-    sensor = replace(scan.sensor, doppler_beta=scan.sensor.doppler_beta * motion.doppler)
-    return replace(scan, times=times, sensor=sensor)
 
 
 def split(recordings: Sequence[Recording], window: int) -> tuple[list[Recording], list[Recording]]:
