@@ -21,7 +21,7 @@ setup(
     maintainer=MANIFEST.findtext("maintainer"),
     maintainer_email=MANIFEST.find("maintainer").get("email"),
     license=MANIFEST.findtext("license"),
-    python_requires=">=3.11",
+    python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
     package_data={
         NAME: ["py.typed", "presets/*.yaml", "presets/training/*.yaml", "weights/*.safetensors"]
@@ -37,7 +37,7 @@ setup(
         shared("rviz", "*.rviz"),
     ],
     install_requires=[
-        "gtsam>=4.3,<5",
+        "gtsam>=4.2,<5",
         "matplotlib>=3.8",
         "numba>=0.60",
         "numpy>=1.26",
@@ -49,6 +49,7 @@ setup(
         "scipy>=1.11",
         "torch>=2.4,<3",
         "typer>=0.16",
+        "typing-extensions>=4",
     ],
     extras_require={"test": ["evo", "hypothesis", "mypy", "pytest", "ruff", "types-PyYAML"]},
     entry_points={

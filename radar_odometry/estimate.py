@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from enum import StrEnum
 
 import numpy as np
 
 from radar_odometry.core.arrays import Bools, Floats
+from radar_odometry.core.enums import StrEnum
 
 
 class Status(StrEnum):

@@ -4,9 +4,9 @@ from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Self
 
 import numpy as np
+from typing_extensions import Self
 
 from radar_odometry.config import DEFAULT_METHOD, Config
 from radar_odometry.core.arrays import Floats

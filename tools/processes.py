@@ -7,7 +7,8 @@ import sys
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Self
+
+from typing_extensions import Self
 
 
 def use_private_domain() -> None:

@@ -8,9 +8,10 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
-from typing import Self, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
+from typing_extensions import Self
 
 from radar_odometry.calibration.findings import PERIOD, RESOLUTION, ZERO_AZIMUTH
 from radar_odometry.config import Config

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 from scipy.interpolate import CubicSpline
+from typing_extensions import Self
 
 from radar_odometry.core.arrays import Bools, Floats, Ints
 from radar_odometry.core.geometry import between, log, xy_yaw

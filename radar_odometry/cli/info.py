@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict
-from datetime import UTC, datetime
+from datetime import datetime, timezone
 from pathlib import Path
 from typing import Annotated
 
@@ -45,7 +45,7 @@ def _facts(sequence: Sequence) -> Iterator[tuple[str, str]]:
     """The name and the value of each line to print."""
     scan, readings = next(sequence.with_gyro())
     rays, bins = scan.power.shape
-    start = datetime.fromtimestamp(scan.stamp_ns / 1e9, UTC)
+    start = datetime.fromtimestamp(scan.stamp_ns / 1e9, timezone.utc)
     azimuth_step = np.median(np.diff(np.unwrap(scan.azimuths)))
     yield "recognised as", sequence.kind
     yield "scans", f"{len(sequence)}, from {start:%Y-%m-%d %H:%M:%S} UTC"

@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import yaml
+from typing_extensions import Self
 
 from radar_odometry.config.file_settings import read_for_command_line
 from radar_odometry.config.parameter_file import FORMAT_VERSION

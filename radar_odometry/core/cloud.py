@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
 
 import numpy as np
+from typing_extensions import Self
 
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.matches import Points

@@ -1,9 +1,9 @@
 """The values through which keypoint front ends and their back ends meet."""
 
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
+from typing_extensions import Self
 
 from radar_odometry.core.arrays import Bools, Floats, Ints
 from radar_odometry.scan import Scan

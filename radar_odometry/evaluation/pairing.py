@@ -1,7 +1,7 @@
 """Pairs an estimate with the truth, and refuses a pair whose score would mean nothing."""
 
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import datetime, timezone
 
 import numpy as np
 
@@ -84,4 +84,5 @@ def _span(trajectory: Trajectory) -> str:
     first, last = (stamp_ns / 1e9 for stamp_ns in trajectory.stamps_ns[[0, -1]].tolist())
     if first < 1e8:
         return f"from {first:.1f} s to {last:.1f} s"
-    return f"for {last - first:.1f} s from {datetime.fromtimestamp(first, UTC):%Y-%m-%d %H:%M:%S}"
+    start = datetime.fromtimestamp(first, timezone.utc)
+    return f"for {last - first:.1f} s from {start:%Y-%m-%d %H:%M:%S}"

@@ -2,13 +2,13 @@
 
 from array import array
 from dataclasses import replace
-from enum import StrEnum
 from math import ceil
 
 import numpy as np
 
 from radar_odometry.config import Config
 from radar_odometry.core.arrays import Floats
+from radar_odometry.core.enums import StrEnum
 from radar_odometry.core.geometry import inverse, se2, xy_yaw
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.estimate import Estimate

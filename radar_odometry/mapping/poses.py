@@ -1,9 +1,9 @@
 """Planar poses with covariances: between two frames, relative to a keyframe, and from odometry."""
 
 from dataclasses import dataclass, field
-from typing import Self
 
 import numpy as np
+from typing_extensions import Self
 
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.geometry import (

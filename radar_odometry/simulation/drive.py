@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
+from typing_extensions import Self
 
 from radar_odometry.core.arrays import Floats, Ints
 from radar_odometry.core.geometry import se2, xy_yaw

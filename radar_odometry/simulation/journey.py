@@ -1,11 +1,11 @@
 """The radar's continuous motion along a road."""
 
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
+from typing_extensions import Self
 
 from radar_odometry.core.arrays import Floats
 from radar_odometry.simulation.road import LANE, SPACING, Places, Road

@@ -4,9 +4,9 @@ They are fitted to the statistics of real scans, except for `boreas` and `boreas
 """
 
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
+from typing_extensions import Self
 
 
 @dataclass(frozen=True)

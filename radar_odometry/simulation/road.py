@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import gaussian_filter1d
 from scipy.spatial import KDTree
+from typing_extensions import Self
 
 from radar_odometry.core.arrays import Floats
 from radar_odometry.simulation.scenes import Scene

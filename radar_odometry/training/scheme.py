@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol, Self
+from typing import Protocol
 
 import numpy as np
 import torch
 from torch import Tensor
+from typing_extensions import Self
 
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.geometry import exp, transform

@@ -8,11 +8,12 @@ import hashlib
 import inspect
 import json
 import lzma
+import os
 import re
 import shutil
 import sys
 import tempfile
-from contextlib import chdir, suppress
+from contextlib import suppress
 from pathlib import Path
 from unittest.mock import patch
 
@@ -252,7 +253,8 @@ def write_json(path, document):
 def main(target):
     print(f"recording the code in {SOURCE}")
     target.mkdir()
-    with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
+    with tempfile.TemporaryDirectory() as scratch:
+        os.chdir(scratch)
         write_drives()
         expected = write_bag() | write_run() | write_training()
         for name in ("drive", "bag", "run", "training"):
@@ -264,6 +266,7 @@ def main(target):
         shutil.copytree(SOURCE / "config", target / "presets")
         write_json(target / "expected.json", expected)
         write_json(target / "interface.json", interface(len(expected["stamps_ns"])))
+        os.chdir(target)
     for path in [*target.rglob("*.safetensors"), *target.rglob("*.mcap")]:
         path.with_name(f"{path.name}.xz").write_bytes(lzma.compress(path.read_bytes()))
         path.unlink()

@@ -1,12 +1,12 @@
 """Another package adds a front end and a back end through entry points: examples/extension."""
 
+import importlib
 import json
 import os
 import re
 import shutil
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -40,7 +40,8 @@ def add_distribution(site, name, entry_points):
 def site(tmp_path_factory):
     """A folder in which the example is as if installed."""
     folder = tmp_path_factory.mktemp("site")
-    declared = tomllib.loads((EXAMPLE / "pyproject.toml").read_text())
+    toml = importlib.import_module("tomllib" if sys.version_info >= (3, 11) else "tomli")
+    declared = toml.loads((EXAMPLE / "pyproject.toml").read_text())
     add_distribution(folder, declared["project"]["name"], declared["project"]["entry-points"])
     for module in declared["tool"]["setuptools"]["py-modules"]:
         shutil.copy(EXAMPLE / f"{module}.py", folder)

@@ -1,6 +1,6 @@
 """However the scans' names spell their times, the order and the intervals are the same."""
 
-from datetime import UTC, datetime, timedelta, timezone
+from datetime import datetime, timedelta, timezone
 from pathlib import Path
 
 import numpy as np
@@ -19,8 +19,8 @@ def drive_us(start_us, count, jitter_us):
     return np.delete(start_us + 250_000 * np.arange(count) + jitters_us, 3).tolist()
 
 
-def date(us, zone=UTC):
-    return (datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=us)).astimezone(zone)
+def date(us, zone=timezone.utc):
+    return (datetime(1970, 1, 1, tzinfo=timezone.utc) + timedelta(microseconds=us)).astimezone(zone)
 
 
 DATED = {

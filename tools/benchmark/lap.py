@@ -4,9 +4,9 @@ import pickle
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Self
 
 import numpy as np
+from typing_extensions import Self
 
 from radar_odometry import Scan
 from radar_odometry.core.geometry import se2

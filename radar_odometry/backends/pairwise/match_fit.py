@@ -1,9 +1,9 @@
 """Least squares on the matches of two scans, under one constant twist."""
 
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
+from typing_extensions import Self
 
 from radar_odometry.core.arrays import Bools, Floats
 from radar_odometry.core.jit import compiled

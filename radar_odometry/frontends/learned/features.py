@@ -5,11 +5,11 @@ fractional (column, row) of the full image.
 """
 
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
 import torch
 from torch import Tensor
+from typing_extensions import Self
 
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.geometry import transform

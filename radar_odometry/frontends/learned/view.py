@@ -1,10 +1,10 @@
 """The network's input: a scan seen from above, in units that do not depend on the radar."""
 
 from dataclasses import dataclass
-from typing import Self
 
 import cv2
 import numpy as np
+from typing_extensions import Self
 
 from radar_odometry.core.arrays import Bools, Floats
 from radar_odometry.core.geometry import ORIGIN, inverse, transform

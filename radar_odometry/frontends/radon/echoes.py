@@ -1,9 +1,9 @@
 """The k-strongest filter, and the Cartesian image of what it keeps (R³O IV-B)."""
 
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
+from typing_extensions import Self
 
 from radar_odometry.core.arrays import Bytes, Complexes, Floats, Ints
 from radar_odometry.core.geometry import exp

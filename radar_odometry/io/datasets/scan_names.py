@@ -8,7 +8,7 @@ intervals of a turning radar.
 import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime, timezone
 from itertools import pairwise
 from pathlib import Path
 from statistics import median_low
@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from radar_odometry.io.formats.dates import parse_date
 from radar_odometry.io.formats.table import nanoseconds
 from radar_odometry.io.paths import group_by_name, number_in
 
@@ -182,8 +183,8 @@ def _plain_seconds(match: re.Match[str]) -> int:
 
 def _seconds_of_date(match: re.Match[str]) -> int:
     text = "{}-{:0>2}-{:0>2}T{:0>2}:{:0>2}:{:0>2}".format(*match.groups()[:6])
-    date = datetime.fromisoformat(text + (match["zone"] or ""))
-    return round(date.replace(tzinfo=date.tzinfo or UTC).timestamp())
+    date = parse_date(text + (match["zone"] or ""))
+    return round(date.replace(tzinfo=date.tzinfo or timezone.utc).timestamp())
 
 
 def _seconds_of_day(match: re.Match[str]) -> int:

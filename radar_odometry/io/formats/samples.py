@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta, timezone
 from decimal import Decimal
 
 import numpy as np
@@ -10,10 +10,11 @@ import numpy as np
 from radar_odometry.core.arrays import Bools, Floats, Ints
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
+from radar_odometry.io.formats.dates import parse_date
 from radar_odometry.io.formats.table import Row, time_unit
 from radar_odometry.io.truth_checks.source import Source
 
-_EPOCH = datetime.fromtimestamp(0, UTC)
+_EPOCH = datetime.fromtimestamp(0, timezone.utc)
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +123,7 @@ def _time_of(row: Row, time: list[int]) -> Decimal:
     date = _date_in(row.cells[time[0]])
     if date is None:
         return row.exact(time[0])
-    since_epoch = date.replace(tzinfo=date.tzinfo or UTC) - _EPOCH
+    since_epoch = date.replace(tzinfo=date.tzinfo or timezone.utc) - _EPOCH
     return Decimal(since_epoch // timedelta(microseconds=1)) / 10**6
 
 
@@ -130,7 +131,7 @@ def _date_in(cell: str) -> datetime | None:
     """The date and time in a cell, if it has one with the year first."""
     with suppress(ValueError):
         if ":" in cell:
-            return datetime.fromisoformat(cell.replace("/", "-"))
+            return parse_date(cell.replace("/", "-"))
     return None
 
 
