@@ -8,7 +8,7 @@ from radar_odometry.backends.pairwise import mc_ransac, ransac
 from radar_odometry.backends.pairwise.back_end import pairwise_back_end
 from radar_odometry.backends.pairwise.match_fit import INLIER_GATE, Motion, squared_distances
 from radar_odometry.backends.pairwise.ransac import MOST_SAMPLES, RansacConfig
-from radar_odometry.core.arrays import Floats
+from radar_odometry.core.arrays import Bools, Floats
 from radar_odometry.core.geometry import exp, log, rigid_fit, transform
 from radar_odometry.core.matches import Matches
 from radar_odometry.core.settings import Section, setting
@@ -47,32 +47,53 @@ def estimate_motion(
         sampling: RANSAC's settings.
     """
     weights = np.sqrt(np.linalg.det(matches.information))
-    kept = np.ones(len(matches), dtype=bool)
     if config.ransac:
-        consensus = _find_consensus(matches, interval, twist, sampling)
-        twist = consensus.twist
-        kept = consensus.inliers
-        # An inlier's error is bounded whatever its weight said, and neighbours share their errors.
-        # So a few very sure matches must not outweigh all the others.
-        weights = 1 / (1 / weights + sampling.inlier_distance**2)
-        if kept.sum() < 2:
-            return consensus
+        return _fit_consensus(matches, weights, interval, twist, sampling)
+    return _fit_all(matches, weights, interval, twist)
+
+
+def _fit_all(matches: Matches, weights: Floats, interval: float, twist: Floats) -> Motion:
+    """Fit every match, as the paper does (algorithm 2)."""
     sides = matches.earlier, matches.later
     is_distorted = any(side.times.any() or side.betas.any() for side in sides)
-    for _ in range(_PASSES if config.ransac or is_distorted else 1):
+    for _ in range(_PASSES if is_distorted else 1):
         q = undistorted(matches.earlier, twist)
         p = undistorted(matches.later, twist)
-        if config.ransac:
-            errors = q - transform(exp(interval * twist), p)
-            close = np.hypot(*errors.T) < sampling.inlier_distance
-            kept = close if close.sum() >= 2 else kept
+        T_earlier_later = rigid_fit(q, p, weights)
+        twist = log(T_earlier_later) / interval
+    errors = q - transform(T_earlier_later, p)
+    inliers = squared_distances(errors, matches.information) < INLIER_GATE
+    return _motion_from_fit(matches, interval, twist, inliers)
+
+
+def _fit_consensus(
+    matches: Matches, weights: Floats, interval: float, twist: Floats, sampling: RansacConfig
+) -> Motion:
+    """Fit RANSAC's inliers, and choose them anew as the fit improves."""
+    consensus = _find_consensus(matches, interval, twist, sampling)
+    twist = consensus.twist
+    kept = consensus.inliers
+    if kept.sum() < 2:
+        return consensus
+    # An inlier's error is bounded whatever its weight said, and neighbours share their errors.
+    # So a few very sure matches must not outweigh all the others.
+    weights = 1 / (1 / weights + sampling.inlier_distance**2)
+    for _ in range(_PASSES):
+        q = undistorted(matches.earlier, twist)
+        p = undistorted(matches.later, twist)
+        errors = q - transform(exp(interval * twist), p)
+        close = np.hypot(*errors.T) < sampling.inlier_distance
+        kept = close if close.sum() >= 2 else kept
         T_earlier_later = rigid_fit(q[kept], p[kept], weights[kept])
         twist = log(T_earlier_later) / interval
     errors = q - transform(T_earlier_later, p)
     inliers = squared_distances(errors, matches.information) < INLIER_GATE
-    if config.ransac:
-        # A match of low weight passes that gate by chance, which is no evidence for the motion.
-        inliers &= np.hypot(*errors.T) < 2 * sampling.inlier_distance
+    # A match of low weight passes that gate by chance, which is no evidence for the motion.
+    inliers &= np.hypot(*errors.T) < 2 * sampling.inlier_distance
+    return _motion_from_fit(matches, interval, twist, inliers)
+
+
+def _motion_from_fit(matches: Matches, interval: float, twist: Floats, inliers: Bools) -> Motion:
     motion = Motion.from_fit(matches, interval, twist, inliers)
     return replace(motion, covariance=_COVARIANCE_FACTOR * motion.covariance)
 
