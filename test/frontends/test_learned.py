@@ -11,7 +11,7 @@ from safetensors.torch import save_file
 from torch.nn import functional
 
 from radar_odometry import InputError, open_sequence
-from radar_odometry.core.geometry import xy_yaw
+from radar_odometry.core.geometry import wrap, xy_yaw
 from radar_odometry.frontends.learned import front_end, weights
 from radar_odometry.frontends.learned.config import LearnedConfig
 from radar_odometry.frontends.learned.descriptors import DescriptorMap
@@ -134,16 +134,17 @@ def test_the_log_determinant_filter_keeps_the_sure_keypoints():
     assert np.linalg.det(sure.covariances).max() < np.linalg.det(every.covariances).max()
 
 
-@pytest.mark.parametrize("degrees", [30, -45, 90])
+@pytest.mark.parametrize("degrees", [-45, 90, 135, 180])
 def test_under_the_radar_matches_a_real_scan_across_a_turn(oxford_sequence, degrees):
     earlier, later = islice(open_sequence(oxford_sequence), 2)
     turned = replace(later, azimuths=later.azimuths - np.radians(degrees))
-    settings = "motion.guided_search=false", "motion.deskew=false"
+    # The radar did not really turn, so its sweep is not distorted as such a turn's would be.
+    settings = "motion.guided_search=false", "motion.deskew=false", "motion.doppler=false"
     estimate = track("under_the_radar", [earlier, turned], *settings)[-1]
     x, y, yaw = xy_yaw(estimate.T_odom_radar)
     assert estimate.status == "tracking"
     assert np.hypot(x, y) == pytest.approx(2.4, abs=0.3)
-    assert np.degrees(yaw) == pytest.approx(degrees + 0.7, abs=0.5)
+    assert np.degrees(wrap(yaw - np.radians(degrees))) == pytest.approx(0.7, abs=0.5)
 
 
 def test_bfloat16_rounds_differently_and_tracks_as_float32_does(monkeypatch):

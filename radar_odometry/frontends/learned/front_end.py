@@ -1,10 +1,12 @@
 """Front end `learned`: finds keypoints in a scan, and matches them into an earlier scan."""
 
+from functools import partial
+
 import numpy as np
 import torch
 
 from radar_odometry.core.arrays import Floats
-from radar_odometry.core.geometry import ORIGIN, between, se2
+from radar_odometry.core.geometry import ORIGIN, between, se2, wrap, yaw_of
 from radar_odometry.core.matches import Matches
 from radar_odometry.core.motion import Guess
 from radar_odometry.frontends.learned.config import COARSEST_STRIDE, LearnedConfig
@@ -27,6 +29,7 @@ from radar_odometry.scan import Scan
 _MIN_VALID_CELLS = 10  # a cell gives one match at most, and no back end accepts so few
 _MAX_RELATIVE_VARIANCE = 0.4  # between a single sharp peak (0) and a flat softmax (1)
 _MIN_DETERMINANT = 1.0  # m⁻⁴; with a sigma above a metre, anything in the window is an inlier
+_QUARTER_TURN = np.pi / 2
 
 
 class Learned:
@@ -56,7 +59,10 @@ class Learned:
             The features, or None if the scan is almost empty.
         """
         T_radar_view = self._view_pose(T_odom_radar) if self._config.steady_view else ORIGIN
-        view = View.from_scan(with_up_chirps(scan, twist), self._config, T_radar_view)
+        return self._describe_from(with_up_chirps(scan, twist), T_radar_view)
+
+    def _describe_from(self, scan: Scan, T_radar_view: Floats) -> Features | None:
+        view = View.from_scan(scan, self._config, T_radar_view)
         if view.valid_cells.sum() < _MIN_VALID_CELLS:
             return None
         image = torch.from_numpy(view.image).to(self._device, self._dtype)
@@ -72,6 +78,7 @@ class Learned:
         if self._config.dense_match:
             soft = match_densely(earlier, later, self._config)
         else:
+            later = self._turned_to_match(earlier, later, guess)
             soft = match_near_guess(earlier, later, guess, self._config)
         matches = soft.in_metres(earlier.view, later.view)
         if not self._config.drop_vague:
@@ -80,6 +87,31 @@ class Learned:
         is_peaked = soft.relative_variance < _MAX_RELATIVE_VARIANCE
         is_informative = soft.information.det() > _MIN_DETERMINANT
         return matches[(is_peaked & is_informative).cpu().numpy()]
+
+    def _turned_to_match(self, earlier: Features, later: Features, guess: Guess) -> Features:
+        """Describe the later scan again, if its image may be turned far from the earlier one's.
+
+        Descriptors match at any heading, but three times as often when the images face the same
+        way. Of the quarter turns that the guess allows, the one that looks most alike is taken.
+        """
+        T_earlier_view = guess.T_earlier_later @ later.view.T_radar_view
+        expected = float(yaw_of(between(T_earlier_view, earlier.view.T_radar_view)))
+        turns = [
+            quarters * _QUARTER_TURN
+            for quarters in (0, 1, -1, 2)
+            if abs(wrap(quarters * _QUARTER_TURN - expected))
+            <= _QUARTER_TURN / 2 + 3 * guess.yaw_sigma
+        ]
+        if turns == [0]:
+            return later
+        view = later.view
+        candidates = [
+            self._describe_from(view.scan, view.T_radar_view @ se2(0.0, 0.0, turn))
+            if turn
+            else later
+            for turn in turns
+        ]
+        return max(filter(None, candidates), key=partial(_likeness, earlier), default=later)
 
     def _view_pose(self, T_odom_radar: Floats) -> Floats:
         """Choose `T_radar_view`, so that a landmark gets the same descriptor in every scan.
@@ -92,3 +124,8 @@ class Learned:
         cell_length = COARSEST_STRIDE * self._config.resolution
         x, y = cell_length * np.round(T_odom_radar[:2, 2] / cell_length)
         return between(T_odom_radar, se2(x, y, 0.0))
+
+
+def _likeness(earlier: Features, later: Features) -> float:
+    """The mean over the later keypoints of their highest cosine with any earlier place."""
+    return float(earlier.descriptor_map.coarse_similarities(later.descriptors).amax((1, 2)).mean())
