@@ -33,6 +33,7 @@ class PoseGraph:
             factors.add(gtsam.PriorFactorPose2(key, pose, _FIXED_NOISE))
             values.insert(key, pose)
         self._isam.update(factors, values)
+        self._marginals: gtsam.Marginals | None = None
         self.poses = fixed_poses
         """(K, 3, 3): each `T_map_keyframe`."""
 
@@ -43,6 +44,7 @@ class PoseGraph:
         values = gtsam.Values()
         values.insert(key, _pose2(T_map_keyframe))
         self._isam.update(_between_factor(odometry, key, robust=False), values)
+        self._marginals = None
         self.poses = np.concatenate([self.poses, T_map_keyframe[None]])
 
     def add_registration(self, measured: KeyframePose, keyframe: int) -> None:
@@ -52,6 +54,7 @@ class PoseGraph:
         for _ in range(_MAX_ITERATIONS):
             if not self._isam.update().getVariablesRelinearized():
                 break
+        self._marginals = None
         self.poses = se2(*gtsam.utilities.extractPose2(self._isam.calculateEstimate()).T)
 
     def relative_pose(self, a: int, b: int) -> RelativePose:
@@ -59,7 +62,11 @@ class PoseGraph:
         if a == b:
             return RelativePose()
         T_a_b = between(self.poses[a], self.poses[b])
-        joint = self._isam.jointMarginalCovariance([a, b])
+        # iSAM2 gives joint marginals from GTSAM 4.3 on only, and more slowly.
+        if self._marginals is None:
+            factors = self._isam.getFactorsUnsafe()
+            self._marginals = gtsam.Marginals(factors, self._isam.getLinearizationPoint())
+        joint = self._marginals.jointMarginalCovariance(gtsam.KeyVector([a, b]))
         covariance = np.block([[joint.at(row, column) for column in (a, b)] for row in (a, b)])
         jacobian = np.hstack([-adjoint(inverse(T_a_b)), np.eye(3)])
         return RelativePose(T_a_b, jacobian @ covariance @ jacobian.T)

@@ -13,6 +13,7 @@ from radar_odometry.backends.sliding_window.graph import (
     solve_window,
 )
 from radar_odometry.backends.sliding_window.match_factor import measurement_factor
+from radar_odometry.backends.sliding_window.motion_factor import motion_factor
 from radar_odometry.core.geometry import se2, xy_yaw
 from radar_odometry.core.gyro import GyroBuffer
 from radar_odometry.core.motion import MotionConfig, Prediction
@@ -98,3 +99,44 @@ def test_each_variant_tracks_a_bend(setting):
     scans, truth = steady((18.0, 0.2, 0.2), 8)
     estimates = track("orora", scans, "back_end=sliding_window", f"sliding_window.{setting}")
     assert step_errors(estimates, truth)[0].mean() < 0.08
+
+
+DENSITY = np.array([4.0, 0.1, 0.01])
+# Straight, on both sides of the switch from series to closed form, and in sharp turns.
+YAWS = [0.0, 1e-7, 0.009, -0.011, 0.3, -2.5]
+
+
+def step_with(yaw, change):
+    """Two states with this turn between them, which the prior does not fit."""
+    first = gtsam.Pose2(5, -2, 1)
+    poses = [first, first.compose(gtsam.Pose2(4.0, 0.7, yaw))]
+    twists = [TWIST, np.array([17.0, -1.0, 0.9])]
+    values = gtsam.Values()
+    for i, (pose, twist) in enumerate(change.reshape(2, 2, 3)):
+        values.insert(X(i), poses[i].retract(pose))
+        values.insert(V(i), twists[i] + twist)
+    return values
+
+
+@pytest.mark.parametrize("yaw", YAWS)
+def test_the_priors_jacobians_match_numerical_derivatives(yaw):
+    factor = motion_factor(0, 1, 0.25, DENSITY)
+    found = factor.linearize(step_with(yaw, np.zeros(12))).jacobian()[0]
+    expected = numerical_jacobian(lambda d: factor.whitenedError(step_with(yaw, d)), np.zeros(12))
+    assert np.allclose(found, expected, rtol=1e-5, atol=1e-4)
+
+
+@pytest.mark.skipif(not hasattr(gtsam, "WnoaMotionFactorPose2"), reason="needs gtsam 4.3")
+@pytest.mark.parametrize("yaw", YAWS)
+def test_the_prior_has_the_errors_of_gtsams_own(yaw):
+    ends = gtsam.StateData(X(0), V(0), 1.0), gtsam.StateData(X(1), V(1), 1.25)
+    values = step_with(yaw, np.zeros(12))
+    expected = gtsam.WnoaMotionFactorPose2(*ends, DENSITY).whitenedError(values)
+    assert np.allclose(
+        motion_factor(0, 1, 0.25, DENSITY).whitenedError(values), expected, atol=1e-4
+    )
+
+
+def test_a_constant_twist_costs_nothing():
+    factor = motion_factor(0, 1, 0.25, DENSITY)
+    assert factor.error(values_at(np.zeros(12))) == pytest.approx(0, abs=1e-12)

@@ -13,6 +13,7 @@ from gtsam.symbol_shorthand import V, X
 
 from radar_odometry.backends.sliding_window.config import SlidingWindowConfig
 from radar_odometry.backends.sliding_window.match_factor import measurement_factor
+from radar_odometry.backends.sliding_window.motion_factor import motion_factor
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.geometry import adjoint, between, transform, xy_yaw
 from radar_odometry.core.matches import Matches
@@ -111,11 +112,9 @@ def _build_graph(
     graph.add(gtsam.PriorFactorPose2(X(0), gtsam.Pose2(), _LOCKED))
 
     density = motion.acceleration_density * [1.0, config.sideways_share, 1.0]
-    times = [(state.stamp_ns - states[0].stamp_ns) * 1e-9 for state in states]
     for i, j in pairwise(range(len(states))):
-        start = gtsam.StateData(X(i), V(i), times[i])
-        end = gtsam.StateData(X(j), V(j), times[j])
-        graph.add(gtsam.WnoaMotionFactorPose2(start, end, density))
+        interval = (states[j].stamp_ns - states[i].stamp_ns) * 1e-9
+        graph.add(motion_factor(i, j, interval, density))
 
     # One pair of scans cannot tell how the twist changed between them. A weak prior on the first
     # twist keeps the system solvable.
