@@ -1,9 +1,9 @@
 """Back end `orientation_graph`: a pose for each scan at once, refined by R³O's keyframe window."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from radar_odometry.backends.orientation_graph.config import OrientationGraphConfig
 from radar_odometry.backends.orientation_graph.keyframe_window import (
@@ -48,7 +48,7 @@ class _Step:
     covariance: Floats
     rotation: YawEstimate
 
-    @property
+    @cached_property
     def twist(self) -> Floats:
         """The mean over the interval."""
         return log(self.T_earlier_later) / self.interval
@@ -176,7 +176,8 @@ def _step_covariance(
     """(3, 3), in the later frame. Sideways motion that was dropped counts as error."""
     dropped = translation.xy - T_earlier_later[:2, 2]
     to_later = T_earlier_later[:2, :2].T
-    return block_diag(
-        to_later @ (translation.covariance + np.outer(dropped, dropped)) @ to_later.T,
-        (_YAW_SIGMA_PER_SCALE * rotation.scale) ** 2,
-    )
+    in_earlier = translation.covariance + np.outer(dropped, dropped)
+    covariance = np.zeros((3, 3))
+    covariance[:2, :2] = to_later @ in_earlier @ to_later.T
+    covariance[2, 2] = (_YAW_SIGMA_PER_SCALE * rotation.scale) ** 2
+    return covariance

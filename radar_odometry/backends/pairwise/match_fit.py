@@ -1,5 +1,6 @@
 """Least squares on the matches of two scans, under one constant twist."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ from typing_extensions import Self
 
 from radar_odometry.core.arrays import Bools, Floats
 from radar_odometry.core.jit import compiled
-from radar_odometry.core.matches import Matches
+from radar_odometry.core.matches import Matches, Points
 
 INLIER_GATE = 9.21
 """The squared Mahalanobis distance within which 99 % of true planar matches fall."""
@@ -61,43 +62,67 @@ def mismatches(matches: Matches, interval: float, twist: Floats) -> tuple[Floats
         derivatives by the twist (N, 2, 3). The derivatives treat each arc as its chord, which is
         exact to second order in the turn.
     """
-    earlier, later = (
-        np.column_stack([side.xy, side.times, side.betas]).astype(np.float64, order="C")
-        for side in (matches.earlier, matches.later)
+    errors = np.empty((len(matches), 2))
+    jacobians = np.empty((len(matches), 2, 3))
+    _fill_mismatches(
+        _as_rows(matches.earlier),
+        _as_rows(matches.later),
+        float(interval),
+        complex(twist[0], twist[1]),
+        float(twist[2]),
+        errors,
+        jacobians,
     )
-    return _mismatches(earlier, later, float(interval), complex(*twist[:2]), float(twist[2]))
+    return errors, jacobians
+
+
+def _as_rows(points: Points) -> Floats:
+    """(N, 4): each point's x, y, time and beta."""
+    rows = np.empty((len(points), 4))
+    rows[:, :2] = points.xy
+    rows[:, 2] = points.times
+    rows[:, 3] = points.betas
+    return rows
 
 
 @compiled
-def _mismatches(
-    earlier: Floats, later: Floats, interval: float, velocity: complex, yaw_rate: float
-) -> tuple[Floats, Floats]:
-    """`mismatches`, for rows of (x, y, time, beta). Vectors are complex numbers, x + iy."""
-    results = np.empty((len(later), 2, 4))
+def _fill_mismatches(
+    earlier: Floats,
+    later: Floats,
+    interval: float,
+    velocity: complex,
+    yaw_rate: float,
+    errors: Floats,
+    jacobians: Floats,
+) -> None:
+    """`mismatches`, for points `_as_rows`. Vectors are complex numbers, x + iy."""
     for n in range(len(later)):
         gap = interval + later[n, 2] - earlier[n, 2]
         # `exp` of the twist over -gap is a rotation by twice `half_turn`, then `shift`.
-        half_turn = np.exp(-0.5j * gap * yaw_rate)
-        shift = -gap * np.sinc(gap * yaw_rate / (2 * np.pi)) * half_turn * velocity
+        angle = -0.5 * gap * yaw_rate
+        half_turn = complex(math.cos(angle), math.sin(angle))
+        chord = half_turn.imag / angle if angle else 1.0
+        shift = -gap * chord * half_turn * velocity
         source, source_by_vx, source_by_vy = _undo_doppler(earlier[n], velocity)
         target, target_by_vx, target_by_vy = _undo_doppler(later[n], velocity)
         turn = half_turn * half_turn
         carried = turn * source + shift
+        errors[n, 0] = (carried - target).real
+        errors[n, 1] = (carried - target).imag
         # The velocity acts through both Doppler corrections, and through the distance travelled.
         by_vx = turn * source_by_vx - target_by_vx - gap * half_turn
         by_vy = turn * source_by_vy - target_by_vy - 1j * gap * half_turn
-        by_yaw_rate = -1j * gap * (carried - shift / 2)
-        for k, vector in enumerate((carried - target, by_vx, by_vy, by_yaw_rate)):
-            results[n, 0, k] = vector.real
-            results[n, 1, k] = vector.imag
-    return results[:, :, 0].copy(), results[:, :, 1:].copy()
+        by_yaw_rate = -1j * gap * (carried - 0.5 * shift)
+        for k, vector in enumerate((by_vx, by_vy, by_yaw_rate)):
+            jacobians[n, 0, k] = vector.real
+            jacobians[n, 1, k] = vector.imag
 
 
 @compiled
 def _undo_doppler(row: Floats, velocity: complex) -> tuple[complex, complex, complex]:
     """One point as `doppler_corrected` gives it, and its derivatives by vx and by vy."""
     point = complex(row[0], row[1])
-    ray = point / max(abs(point), 1e-9)
+    ray = point * (1 / (math.sqrt(row[0] * row[0] + row[1] * row[1]) + 1e-12))
     by_vx = row[3] * ray.real * ray
     by_vy = row[3] * ray.imag * ray
     return point + by_vx * velocity.real + by_vy * velocity.imag, by_vx, by_vy
