@@ -3,6 +3,7 @@
 import struct
 import zlib
 from pathlib import Path
+from typing import Any
 
 import cv2
 import numpy as np
@@ -27,6 +28,10 @@ _TIFF_BITS = 258
 _TIFF_CHANNELS = 277
 _TIFF_TILE_WIDTH = 322
 _TIFF_TILE_HEIGHT = 323
+
+# OpenCV 4.11, the last for numpy 1, has `setLogLevel` at the top level, and no names for levels.
+_LOGGING: Any = getattr(cv2.utils, "logging", cv2)
+_SILENT = 0
 
 
 def read_image(path: Path) -> np.ndarray:
@@ -55,13 +60,13 @@ def decode_image(data: bytes) -> np.ndarray:
     except (struct.error, OverflowError) as error:
         raise InputError("it is truncated") from error
     # OpenCV would print its own errors, and a warning for each TIFF tag that it does not know.
-    log_level = cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)
+    log_level = _LOGGING.setLogLevel(_SILENT)
     try:
         image = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_UNCHANGED)
     except cv2.error:
         image = None
     finally:
-        cv2.utils.logging.setLogLevel(log_level)
+        _LOGGING.setLogLevel(log_level)
     if image is None:
         raise InputError("its pixels are corrupt")
     return grey(np.asarray(image))
