@@ -65,7 +65,7 @@ class Scan:
         The last ray is repeated before the first, and the first after the last, so that any
         bearing lies between two of them.
         """
-        rows = np.pad(self.ray_order, 1, mode="wrap")
+        rows = self.ray_order.take(np.arange(-1, len(self.azimuths) + 1), mode="wrap")
         azimuths = self.azimuths[rows] % (2 * np.pi)
         azimuths[[0, -1]] += -2 * np.pi, 2 * np.pi
         return rows, azimuths
