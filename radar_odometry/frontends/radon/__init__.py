@@ -4,6 +4,7 @@ Start at `front_end.py`, which calls the other modules in this order:
 
     echoes.py        keeps each ray's strongest bins, and draws them as a Cartesian image
     sampling.py      or samples them, as the paper does
+    fourier.py       transforms the image
     slices.py        takes Radon slices of the image's magnitude spectrum
     correlation.py   finds the rotation between slices, and the translation between images
     robust.py        averages the slices' rotations

@@ -114,7 +114,7 @@ class Echoes:
             self.weights,
             2 * np.pi / len(scan.azimuths),
             size,
-        )
+        ).reshape(size, size)
 
 
 @compiled
@@ -175,9 +175,10 @@ def _draw_pieces(
 
     Drawn as dots, far echoes would show the pattern of the rays, which moves with the radar and so
     biases the motion towards zero. Positions are complex pixels, row + i column. `origins` and
-    `directions` have an entry for each ray, and `spacing` is the angle between rays.
+    `directions` have an entry for each ray, and `spacing` is the angle between rays. The image is
+    returned row by row, in one dimension.
     """
-    image = np.zeros((size, size), np.float32)
+    image = np.zeros(size * size, np.float32)
     for i in range(len(rays)):
         direction = directions[rays[i]]
         width = ranges[i] * spacing
@@ -191,10 +192,14 @@ def _draw_pieces(
             if 0 <= position.real < size - 1 and 0 <= position.imag < size - 1:
                 row = int(position.real)
                 column = int(position.imag)
-                down = position.real - row
-                right = position.imag - column
-                image[row, column] += weight * (1 - down) * (1 - right)
-                image[row, column + 1] += weight * (1 - down) * right
-                image[row + 1, column] += weight * down * (1 - right)
-                image[row + 1, column + 1] += weight * down * right
+                lower = np.float32(weight * (position.real - row))
+                upper = np.float32(weight) - lower
+                right = np.float32(position.imag - column)
+                # Unsigned, so that numba does not check for negative indices.
+                pixel = np.uint32(row * size + column)
+                below = np.uint32(pixel + size)
+                image[pixel] += upper - upper * right
+                image[pixel + np.uint32(1)] += upper * right
+                image[below] += lower - lower * right
+                image[below + np.uint32(1)] += lower * right
     return image

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy import fft
 
 from radar_odometry.core.arrays import Complexes, Floats
 from radar_odometry.core.geometry import ORIGIN, yaw_of
@@ -13,6 +12,7 @@ from radar_odometry.core.motion import Guess
 from radar_odometry.frontends.radon.config import RadonConfig
 from radar_odometry.frontends.radon.correlation import ImageCorrelator, SliceCorrelator
 from radar_odometry.frontends.radon.echoes import Echoes
+from radar_odometry.frontends.radon.fourier import half_spectrum
 from radar_odometry.frontends.radon.robust import biweight, mad_inliers
 from radar_odometry.frontends.radon.sampling import rotate_image, sampled_image
 from radar_odometry.frontends.radon.slices import ANGLES, LineSums, RadonSlices
@@ -20,7 +20,6 @@ from radar_odometry.preprocessing.cartesian import Grid
 from radar_odometry.scan import Scan
 
 _MIN_ECHOES = 20  # far fewer than any real scene gives, so that only blank scans are refused
-_MIN_PROMINENCE = 12.0  # sigmas of the correlation; noise and unrelated places reach about 7
 _MIN_SCALE = np.radians(0.005)  # about one step of the upsampled correlation
 _ANGLE_STEP = np.pi / ANGLES
 _SEARCH_MARGIN = 3.0  # samples added to a search radius, so that it holds a whole peak
@@ -80,7 +79,7 @@ class Radon:
             # A magnitude has twice the detail of the spectrum that it is taken of. Without padding
             # it aliases into a pattern that stays with the pixel grid and draws every turn to zero.
             for_rotation = self._draw(echoes, twist, Grid(size // 2, 2 * self._grid.resolution))
-        magnitude = np.abs(fft.fft(fft.rfft(for_rotation, size), size, axis=0))
+        magnitude = np.abs(half_spectrum(for_rotation, size, size // 2 + 1))
         slices = self._radon.harmonics(magnitude)
         return Spectra(self, echoes, twist, image, slices, self._image_correlator.band(image))
 
@@ -116,7 +115,7 @@ class Radon:
             guess.T_earlier_later[:2, 2] / resolution,
             3 * guess.translation_sigma / resolution + _SEARCH_MARGIN,
         )
-        if peak.prominence < _MIN_PROMINENCE:
+        if peak is None:
             return None
         covariance = (_PEAK_SIGMA_FACTOR * resolution) ** 2 * peak.covariance
         return TranslationEstimate(resolution * peak.shift, covariance)

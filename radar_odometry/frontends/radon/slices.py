@@ -5,6 +5,7 @@ import numpy as np
 from scipy import fft
 
 from radar_odometry.core.arrays import Complexes, Floats
+from radar_odometry.frontends.radon.fourier import row_spectra
 
 ANGLES = 512
 """Samples in half a turn, after which a real image's magnitude spectrum repeats."""
@@ -71,7 +72,7 @@ class RadonSlices:
         """
         centred = fft.fftshift(magnitude, axes=0)
         circles = cv2.remap(centred, self._columns, self._rows, cv2.INTER_LINEAR)
-        series = np.ascontiguousarray(fft.rfft(circles)[:, : self._harmonics].T)
+        series = np.ascontiguousarray(row_spectra(circles, self._harmonics).T)
         # The table is real, so it acts on the real and imaginary parts as two columns.
         parts = self._table @ series.view(np.float32).reshape(*series.shape, 2)
         return np.ascontiguousarray(parts.view(np.complex64)[..., 0].T)
