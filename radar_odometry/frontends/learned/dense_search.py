@@ -53,12 +53,12 @@ def _add_upsampled(coarse: Floats, cells: Ints, fractions: Floats, total: Floats
     rows = np.empty((len(coarse), size), np.float32)
     for y in range(len(coarse)):
         for x in range(size):
-            i = np.uint64(cells[x])  # Unsigned, so that numba does not check for a negative index.
+            i = cells[x]
             left = coarse[y, i]
             rows[y, x] = left + fractions[x] * (coarse[y, i + np.uint64(1)] - left)
     for y in range(size):
         above = rows[cells[y]]
-        below = rows[cells[y] + 1]
+        below = rows[cells[y] + np.uint64(1)]
         fraction = fractions[y]
         row = total[y]
         for x in range(size):

@@ -150,11 +150,12 @@ def match_near_guess(
     xy = later.view.to_metres(to_numpy(later.pixels))
     predicted = earlier.view.to_pixels(transform(guess.T_earlier_later, xy))
     centres = later.pixels.new_tensor(predicted)
-    radii = later.pixels.new_tensor(guess.search_radii(xy) / config.resolution)
+    radii = guess.search_radii(xy) / config.resolution
     # The radii grow with range. The nearest third of the keypoints is enough to correct the guess.
-    radius = float(radii.quantile(1 / 3)) if len(radii) else 0.0
+    radius = np.interp((len(xy) - 1) / 3, np.arange(len(xy)), np.sort(radii)) if len(xy) else 0.0
     if radius > config.wide_window / 2:
-        centres = earlier.descriptor_map.coarse_matches(later.descriptors, centres, radii)
+        reach = centres.new_tensor(radii)
+        centres = earlier.descriptor_map.coarse_matches(later.descriptors, centres, reach)
         return match_in_windows(earlier, later, centres, config.window, config)
     window = config.wide_window if radius > config.window / 4 else config.window
     matches = match_in_windows(earlier, later, centres, window, config)

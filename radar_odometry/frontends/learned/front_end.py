@@ -84,9 +84,9 @@ class Learned:
         if not self._config.drop_vague:
             return matches
         # The mean of a flat softmax is its window's centre, and would only confirm the guess.
-        is_peaked = soft.relative_variance < _MAX_RELATIVE_VARIANCE
-        is_informative = soft.information.det() > _MIN_DETERMINANT
-        return matches[(is_peaked & is_informative).cpu().numpy()]
+        is_peaked = soft.relative_variance.cpu().numpy() < _MAX_RELATIVE_VARIANCE
+        is_informative = np.linalg.det(matches.information) > _MIN_DETERMINANT
+        return matches[is_peaked & is_informative]
 
     def _turned_to_match(self, earlier: Features, later: Features, guess: Guess) -> Features:
         """Describe the later scan again, if its image may be turned far from the earlier one's.

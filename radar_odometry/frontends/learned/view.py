@@ -9,7 +9,7 @@ from typing_extensions import Self
 from radar_odometry.core.arrays import Bools, Floats
 from radar_odometry.core.geometry import ORIGIN, inverse, transform
 from radar_odometry.frontends.learned.config import LearnedConfig
-from radar_odometry.preprocessing.cartesian import Grid, cartesian_image
+from radar_odometry.preprocessing.cartesian import Grid, Resampler
 from radar_odometry.preprocessing.noise import power_above_floor
 from radar_odometry.scan import Scan
 
@@ -50,12 +50,11 @@ class View:
             least_valid = 0.0
         ray_means = cv2.reduce(power, 1, cv2.REDUCE_AVG, dtype=cv2.CV_32F)
         thresholds = np.clip(_VALID_FACTOR * ray_means, least_valid, 255).astype(np.uint8)
-        polar_mask = (power > thresholds).view(np.uint8) * np.uint8(255)
 
-        # As two channels of one image, the power and the mask are resampled in one pass.
-        polar = cv2.merge([power, polar_mask])
-        channels = cartesian_image(scan, polar, grid, T_radar_view, config.subtract_floor)
-        image, mask = channels.transpose(2, 0, 1)
+        resampler = Resampler(scan, grid, T_radar_view, average_bins=config.subtract_floor)
+        is_valid = power[:, : resampler.bins] > thresholds
+        image = resampler.image(power)
+        mask = resampler.image(is_valid.view(np.uint8) * np.uint8(255))
 
         cells = grid.size // config.cell_size
         means = cv2.resize(mask.astype(np.float32), (cells, cells), interpolation=cv2.INTER_AREA)

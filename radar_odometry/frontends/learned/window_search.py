@@ -4,12 +4,15 @@ It computes what `DescriptorMap._search_with_torch` does, which is easier to rea
 window of every level before using it. Levels are (n, n, C) here.
 """
 
+from functools import lru_cache
+
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from radar_odometry.core.arrays import Floats, Ints
 from radar_odometry.core.jit import compiled
 
-_MAX_LOGIT_GAP = 16.0  # a pixel this far below the best weighs exp(-16), the precision of float32
+_MAX_LOGIT_GAP = 30.0  # a pixel this far below the best weighs nothing, to the precision of float32
 
 
 def descriptor_lengths(levels: list[Floats]) -> Floats:
@@ -43,20 +46,37 @@ def window_matches(
         The means (K, 2) as (column, row), and the variances (K,) summed over both axes.
     """
     dots = np.zeros((len(corners), window, window), np.float32)
-    _add_dots(levels[0], queries[0], corners, dots)
-    for level, part in zip(levels[1:], queries[1:], strict=True):
-        _add_upsampled_dots(
-            level, part, corners, *interpolation_table(len(level), len(lengths)), dots
-        )
-    moments = _softmax_moments(dots, lengths, corners, temperature)
-    return moments[:, :2], moments[:, 2]
+    for level, part in zip(levels, queries, strict=True):
+        _add_dots(level, part, corners, *interpolation_table(len(level), len(lengths)), dots)
+    dots /= sliding_window_view(lengths, (window, window))[corners[:, 1], corners[:, 0]]
+
+    logits = dots.reshape(len(corners), window * window)
+    logits -= logits.max(axis=1, keepdims=True)
+    logits *= np.float32(temperature)
+    # Without the limit, many weights would be subnormal numbers, which are slow.
+    weights = np.exp(np.maximum(logits, np.float32(-_MAX_LOGIT_GAP), out=logits), out=logits)
+    sums = weights @ _moment_terms(window)
+    means = sums[:, 1:3] / sums[:, :1]
+    variances = sums[:, 3] / sums[:, 0] - (means**2).sum(axis=1)
+    return means + (corners + (window - 1) / 2).astype(np.float32), variances
 
 
+@lru_cache(maxsize=8)
+def _moment_terms(window: int) -> Floats:
+    """(W², 4): 1, x, y and x² + y² of each pixel of a window, from its centre."""
+    y, x = np.indices((window, window)).reshape(2, -1) - (window - 1) / 2
+    return np.column_stack([np.ones_like(x), x, y, x**2 + y**2]).astype(np.float32)
+
+
+@lru_cache(maxsize=32)
 def interpolation_table(side: int, size: int) -> tuple[Ints, Floats]:
-    """For each pixel along a side, the cell before it and how far it is towards the next."""
+    """For each pixel along a side, the cell before it and how far it is towards the next.
+
+    The cells are unsigned, so that numba does not check for negative indices.
+    """
     positions = np.clip((np.arange(size) + 0.5) * (side / size) - 0.5, 0, side - 1)
     cells = np.minimum(positions.astype(np.int64), side - 2)
-    return cells, (positions - cells).astype(np.float32)
+    return cells.astype(np.uint64), (positions - cells).astype(np.float32)
 
 
 @compiled
@@ -66,7 +86,7 @@ def _add_squares(level: Floats, squares: Floats) -> None:
         for x in range(len(level)):
             total = np.float32(0)
             for c in range(level.shape[2]):
-                total += level[y, x, c] ** 2
+                total += level[y, x, c] * level[y, x, c]
             squares[y, x] += total
 
 
@@ -74,13 +94,10 @@ def _add_squares(level: Floats, squares: Floats) -> None:
 def _add_upsampled_squares(level: Floats, cells: Ints, fractions: Floats, squares: Floats) -> None:
     """Add an upsampled level's squared lengths to `squares`.
 
-    |a + t (b − a)|² follows from a·a, a·b and b·b: first along the rows, then between them.
+    Only the dot products of neighbouring cells are upsampled: along the rows, then between them.
     """
     side = len(level)
     size = len(squares)
-    first = (1 - fractions) ** 2
-    mixed = 2 * fractions * (1 - fractions)
-    second = fractions**2
     in_row = np.empty((side, size), np.float32)
     with_next = np.empty((side, size), np.float32)
     products = np.empty((side, 4), np.float32)
@@ -97,86 +114,70 @@ def _add_upsampled_squares(level: Floats, cells: Ints, fractions: Floats, square
                 across += a * b
                 down += a * under
                 diagonal += a * level[below, right, c] + b * under
-            products[x] = own, across, down, diagonal / np.float32(2)
+            products[x, 0] = own
+            products[x, 1] = across
+            products[x, 2] = down
+            products[x, 3] = diagonal / np.float32(2)
         for x in range(size):
             i = cells[x]
-            u = first[x]
-            v = mixed[x]
-            w = second[x]
-            in_row[y, x] = u * products[i, 0] + v * products[i, 1] + w * products[i + 1, 0]
-            with_next[y, x] = u * products[i, 2] + v * products[i, 3] + w * products[i + 1, 2]
+            j = i + np.uint64(1)
+            t = fractions[x]
+            in_row[y, x] = _square_between(products[i, 0], products[i, 1], products[j, 0], t)
+            with_next[y, x] = _square_between(products[i, 2], products[i, 3], products[j, 2], t)
     for y in range(size):
         i = cells[y]
-        u = first[y]
-        v = mixed[y]
-        w = second[y]
+        j = i + np.uint64(1)
+        t = fractions[y]
         for x in range(size):
-            squares[y, x] += u * in_row[i, x] + v * with_next[i, x] + w * in_row[i + 1, x]
+            squares[y, x] += _square_between(in_row[i, x], with_next[i, x], in_row[j, x], t)
 
 
 @compiled
-def _add_dots(level: Floats, queries: Floats, corners: Ints, dots: Floats) -> None:
-    """Add the queries' dot products with the finest level to `dots` (K, W, W)."""
-    for k in range(len(dots)):
-        for y in range(dots.shape[1]):
-            row = level[corners[k, 1] + y, corners[k, 0] :]
-            for x in range(dots.shape[2]):
-                total = np.float32(0)
-                for c in range(level.shape[2]):
-                    total += queries[k, c] * row[x, c]
-                dots[k, y, x] += total
+def _square_between(aa: np.float32, ab: np.float32, bb: np.float32, t: np.float32) -> np.float32:
+    """|a + t (b − a)|², from a·a, a·b and b·b."""
+    s = np.float32(1) - t
+    return s * s * aa + (s + s) * t * ab + t * t * bb
 
 
 @compiled
-def _add_upsampled_dots(
+def _add_dots(
     level: Floats, queries: Floats, corners: Ints, cells: Ints, fractions: Floats, dots: Floats
 ) -> None:
-    """Dot the queries with a coarser level, upsample the results, and add them to `dots`."""
-    window = dots.shape[1]
-    coarse = np.empty(window + 2, np.float32)
-    rows = np.empty((window + 2, window), np.float32)
+    """Dot the queries with a level, upsample the results, and add them to `dots` (K, W, W).
+
+    `cells` and `fractions` are the level's `interpolation_table`. All indices stay unsigned.
+    """
+    one = np.uint64(1)
+    window = np.uint64(dots.shape[1])
+    coarse = np.empty(dots.shape[1] + 2, np.float32)
+    rows = np.empty((dots.shape[1] + 2, dots.shape[1]), np.float32)
     for k in range(len(dots)):
-        left, top = corners[k]
-        for y in range(cells[top + window - 1] + 2 - cells[top]):
-            row = level[cells[top] + y, cells[left] :]
-            for x in range(cells[left + window - 1] + 2 - cells[left]):
-                total = np.float32(0)
-                for c in range(level.shape[2]):
-                    total += queries[k, c] * row[x, c]
-                coarse[x] = total
+        left = np.uint64(corners[k, 0])
+        top = np.uint64(corners[k, 1])
+        if len(level) == len(cells):
+            for y in range(window):
+                for x in range(window):
+                    dots[k, y, x] += _dot(queries, k, level, top + y, left + x)
+            continue
+        first_column = cells[left]
+        first_row = cells[top]
+        for y in range(cells[top + window - one] + one + one - first_row):
+            for x in range(cells[left + window - one] + one + one - first_column):
+                coarse[x] = _dot(queries, k, level, first_row + y, first_column + x)
             for x in range(window):
-                i = cells[left + x] - cells[left]
-                rows[y, x] = coarse[i] + fractions[left + x] * (coarse[i + 1] - coarse[i])
+                i = cells[left + x] - first_column
+                rows[y, x] = coarse[i] + fractions[left + x] * (coarse[i + one] - coarse[i])
         for y in range(window):
-            i = cells[top + y] - cells[top]
+            i = cells[top + y] - first_row
             fraction = fractions[top + y]
             for x in range(window):
-                dots[k, y, x] += rows[i, x] + fraction * (rows[i + 1, x] - rows[i, x])
+                dots[k, y, x] += rows[i, x] + fraction * (rows[i + one, x] - rows[i, x])
 
 
 @compiled
-def _softmax_moments(dots: Floats, lengths: Floats, corners: Ints, temperature: float) -> Floats:
-    """(K, 3): the mean column and row, and the variance summed over both."""
-    window = dots.shape[1]
-    moments = np.empty((len(dots), 3), np.float32)
-    for k in range(len(dots)):
-        left, top = corners[k]
-        highest = np.float32(-1)
-        for y in range(window):
-            for x in range(window):
-                dots[k, y, x] /= lengths[top + y, left + x]
-                highest = max(highest, dots[k, y, x])
-        total = column = row = square = 0.0
-        for y in range(window):
-            for x in range(window):
-                gap = temperature * (highest - dots[k, y, x])
-                if gap < _MAX_LOGIT_GAP:
-                    weight = np.exp(-gap)
-                    total += weight
-                    column += weight * x
-                    row += weight * y
-                    square += weight * (x * x + y * y)
-        column = column / total
-        row = row / total
-        moments[k] = left + column, top + row, square / total - column**2 - row**2
-    return moments
+def _dot(queries: Floats, k: int, level: Floats, row: np.uint64, column: np.uint64) -> np.float32:
+    """The dot product of query `k` with one cell."""
+    total = np.float32(0)
+    for c in range(level.shape[2]):
+        total += queries[k, c] * level[row, column, c]
+    return total
