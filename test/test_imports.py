@@ -1,6 +1,7 @@
 """Imports point one way, and the heavy libraries load only where they are needed."""
 
 import ast
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -73,14 +74,20 @@ def test_only_the_nodes_import_ros():
     assert {part for part, _, module in imports() if is_ros(module.split(".")[0])} == {"ros"}
 
 
-def test_the_command_line_and_a_method_that_is_not_learned_load_neither_torch_nor_ros():
+def test_the_command_line_and_a_method_that_is_not_learned_load_no_torch_gtsam_or_ros():
     program = (
         "import sys, radar_odometry, radar_odometry.cli.main\n"
         "radar_odometry.Odometry.from_method('orora').warm_up()\n"
-        "print(*{'torch', 'rclpy'} & set(sys.modules))"
+        "print(*{'torch', 'gtsam', 'rclpy'} & set(sys.modules))"
     )
     result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert (result.returncode, result.stdout.strip()) == (0, ""), result.stderr
+
+
+def test_a_missing_gtsam_is_an_error_that_says_what_to_do(monkeypatch):
+    monkeypatch.setitem(sys.modules, "gtsam", None)
+    with pytest.raises(radar_odometry.InputError, match=r"need gtsam.*such as scan_to_map"):
+        runpy.run_path(str(PACKAGE / "core" / "gtsam_library.py"))
 
 
 @pytest.mark.parametrize("name", radar_odometry.__all__)

@@ -1,10 +1,10 @@
 """The keyframes' poses, kept optimal by GTSAM's iSAM2 as edges are added."""
 
-import gtsam
 import numpy as np
 
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.geometry import adjoint, between, inverse, se2, xy_yaw
+from radar_odometry.core.gtsam_library import gtsam
 from radar_odometry.mapping.poses import KeyframePose, RelativePose
 
 # Of (x, y, yaw): a millimetre, and a millimetre at 100 m. That is far below any measurement's

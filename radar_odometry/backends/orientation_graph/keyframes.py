@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 
-import gtsam
 import numpy as np
 
 from radar_odometry.core.arrays import Bools, Floats
+from radar_odometry.core.gtsam_library import gtsam
 from radar_odometry.core.image_match import YawEstimate
 
 

@@ -1,7 +1,8 @@
 """Back end `sliding_window`: HERO's continuous-time estimate over the last few scans.
 
 `back_end.py` keeps the window and matches each new scan into it. `graph.py` builds and solves the
-factor graph, for odometry and for the E-step of training. `match_factor.py` is the matches' factor.
+factor graph, for odometry and for the E-step of training. `match_factor.py` and
+`motion_factor.py` are its factors.
 """
 
 from radar_odometry.backends.pairwise.back_end import Matcher

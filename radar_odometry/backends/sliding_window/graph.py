@@ -7,15 +7,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-import gtsam
 import numpy as np
-from gtsam.symbol_shorthand import V, X
 
 from radar_odometry.backends.sliding_window.config import SlidingWindowConfig
 from radar_odometry.backends.sliding_window.match_factor import measurement_factor
 from radar_odometry.backends.sliding_window.motion_factor import motion_factor
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.geometry import adjoint, between, transform, xy_yaw
+from radar_odometry.core.gtsam_library import V, X, gtsam
 from radar_odometry.core.matches import Matches
 from radar_odometry.core.motion import MotionConfig
 from radar_odometry.preprocessing.distortion import undistorted

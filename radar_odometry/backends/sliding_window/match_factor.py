@@ -2,12 +2,11 @@
 
 from typing import Any
 
-import gtsam
 import numpy as np
-from gtsam.symbol_shorthand import V, X
 
 from radar_odometry.backends.sliding_window.config import SlidingWindowConfig
 from radar_odometry.core.arrays import Complexes, Floats
+from radar_odometry.core.gtsam_library import V, X, gtsam
 from radar_odometry.core.jit import compiled
 from radar_odometry.core.matches import Matches, Points
 from radar_odometry.preprocessing.distortion import undistorted, undistortion_jacobians

@@ -2,11 +2,10 @@
 
 from typing import Any
 
-import gtsam
 import numpy as np
-from gtsam.symbol_shorthand import V, X
 
 from radar_odometry.core.arrays import Floats
+from radar_odometry.core.gtsam_library import V, X, gtsam
 from radar_odometry.core.jit import compiled
 
 _WHITE = gtsam.noiseModel.Unit.Create(6)
