@@ -5,9 +5,10 @@ from pathlib import Path
 
 import pytest
 
+from tools.processes import use_private_domain
+
 # DDS must not announce itself to the network, nor meet another test run on this machine.
-os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-os.environ["ROS_DOMAIN_ID"] = str(10 + os.getpid() % 90)
+use_private_domain()
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 

@@ -14,6 +14,8 @@ from typing_extensions import Self
 def use_private_domain() -> None:
     """Keep DDS on this machine, and away from any other ROS system that runs on it."""
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    if os.environ.get("ROS_DISTRO") == "humble":  # It knows only this, which later ones warn of.
+        os.environ["ROS_LOCALHOST_ONLY"] = "1"
     os.environ["ROS_DOMAIN_ID"] = str(10 + os.getpid() % 90)
 
 

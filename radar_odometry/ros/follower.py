@@ -6,12 +6,16 @@ from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
 
-from rclpy.event_handler import SubscriptionEventCallbacks, UnsupportedEventTypeError
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
 
 from radar_odometry.errors import InputError
+from radar_odometry.ros.humble import (
+    SubscriptionEventCallbacks,
+    UnsupportedEventTypeError,
+    with_message_info,
+)
 from radar_odometry.ros.messages import message_type
 from radar_odometry.ros.runtime import create_wall_timer
 
@@ -126,7 +130,8 @@ class Follower:
         if self._subscription is not None:
             self._node.destroy_subscription(self._subscription)
             self._subscription = self._matched = None
-        subscribe = partial(self._node.create_subscription, kind, self.topic, self._on_message, qos)
+        callback = with_message_info(self._on_message)
+        subscribe = partial(self._node.create_subscription, kind, self.topic, callback, qos)
         try:
             events = SubscriptionEventCallbacks(message_lost=self._on_loss)
             self._subscription = subscribe(event_callbacks=events)

@@ -24,6 +24,7 @@ from rclpy.serialization import serialize_message  # noqa: E402
 from rclpy.signals import SignalHandlerOptions  # noqa: E402
 
 from radar_odometry.ros.dds import short_timers  # noqa: E402
+from radar_odometry.ros.humble import with_message_info  # noqa: E402
 from radar_odometry.ros.messages import build, byte_field, message_type  # noqa: E402
 from tools.processes import NodeProcess  # noqa: E402
 
@@ -99,9 +100,12 @@ class Probe:
         self.node.create_subscription(
             message_type("diagnostic_msgs/msg/DiagnosticArray"),
             "/diagnostics",
-            lambda array, info: self._reports.append((info["source_timestamp"], array.status[0])),
+            with_message_info(self._on_report),
             RELIABLE,
         )
+
+    def _on_report(self, array, info):
+        self._reports.append((info.get("source_timestamp") or time.time_ns(), array.status[0]))
 
     def start(self, name, parameters, remaps=()):
         process = NodeProcess(name, parameters, [f"__ns:={self.namespace}", *self._remaps, *remaps])
