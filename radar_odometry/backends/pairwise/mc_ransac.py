@@ -11,11 +11,13 @@ from radar_odometry.backends.pairwise.match_fit import Motion, mismatches, refin
 from radar_odometry.backends.pairwise.ransac import RansacConfig, best_supported, sample_pairs
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.matches import Matches
+from radar_odometry.core.threads import one_blas_thread
 
 _MAX_ROUNDS = 4  # bounds the time; only a poorly predicted turn needs more than one
 _LINEAR_TURN = 0.02  # radians; at 100 m, linearising over this turn is wrong by 2 cm
 
 
+@one_blas_thread()
 def estimate_motion(
     matches: Matches, interval: float, twist: Floats, config: RansacConfig
 ) -> Motion:

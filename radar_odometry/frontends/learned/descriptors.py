@@ -134,10 +134,8 @@ class DescriptorMap:
     def coarse_similarities(self, queries: Tensor) -> Tensor:
         """(K, n, n): the cosines of unit descriptors (K, 248) with cells of `COARSE_STRIDE`."""
         side = self.size // COARSE_STRIDE
-        coarse = torch.cat(
-            [functional.interpolate(level[None], side, mode="bilinear")[0] for level in self.levels]
-        )
-        return (queries @ functional.normalize(coarse.flatten(1), dim=0)).view(-1, side, side)
+        cells = torch.cat([_resize(level, side) for level in self.levels], dim=2).flatten(0, 1)
+        return (queries @ functional.normalize(cells, dim=1).T).view(-1, side, side)
 
     @torch.no_grad()
     def coarse_matches(self, queries: Tensor, centres: Tensor, radii: Tensor) -> Tensor:
@@ -212,6 +210,12 @@ def sample_bilinear(image: Tensor, pixels: Tensor, size: int) -> Tensor:
     grid = ((pixels + 0.5) * (2 / size) - 1)[None, None]
     samples = functional.grid_sample(image[None], grid, padding_mode="border", align_corners=False)
     return samples[0, :, 0].T
+
+
+def _resize(image: Tensor, side: int) -> Tensor:
+    """(side, side, C): a map (C, n, n) resampled with its channels last, which is much faster."""
+    batch = image.permute(1, 2, 0)[None].permute(0, 3, 1, 2)
+    return functional.interpolate(batch, side, mode="bilinear")[0].permute(1, 2, 0)
 
 
 def _softmax_moments(logits: Tensor, coordinates: Tensor) -> tuple[Tensor, Tensor]:

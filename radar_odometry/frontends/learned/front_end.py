@@ -9,6 +9,7 @@ from radar_odometry.core.arrays import Floats
 from radar_odometry.core.geometry import ORIGIN, between, se2, wrap, yaw_of
 from radar_odometry.core.matches import Matches
 from radar_odometry.core.motion import Guess
+from radar_odometry.core.threads import one_blas_thread
 from radar_odometry.frontends.learned.config import COARSEST_STRIDE, LearnedConfig
 from radar_odometry.frontends.learned.features import (
     Features,
@@ -47,6 +48,7 @@ class Learned:
         keep_freed_memory()
 
     @torch.no_grad()
+    @one_blas_thread()
     def describe(self, scan: Scan, twist: Floats, T_odom_radar: Floats = ORIGIN) -> Features | None:
         """Find a scan's keypoints, descriptors and weights.
 
@@ -73,6 +75,7 @@ class Learned:
         return features
 
     @torch.no_grad()
+    @one_blas_thread()
     def match(self, earlier: Features, later: Features, guess: Guess) -> Matches:
         """Find each keypoint of the later scan in the earlier scan, and drop the vague matches."""
         if self._config.dense_match:

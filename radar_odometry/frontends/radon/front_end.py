@@ -9,6 +9,7 @@ from radar_odometry.core.arrays import Complexes, Floats
 from radar_odometry.core.geometry import ORIGIN, yaw_of
 from radar_odometry.core.image_match import ImageMatch, TranslationEstimate, YawEstimate
 from radar_odometry.core.motion import Guess
+from radar_odometry.core.threads import one_blas_thread
 from radar_odometry.frontends.radon.config import RadonConfig
 from radar_odometry.frontends.radon.correlation import ImageCorrelator, SliceCorrelator
 from radar_odometry.frontends.radon.echoes import Echoes
@@ -70,6 +71,7 @@ class Radon:
         echoes = self._filter(scan)
         return self.spectra(echoes, twist) if len(echoes) >= _MIN_ECHOES else None
 
+    @one_blas_thread()
     def spectra(self, echoes: Echoes, twist: Floats) -> Spectra:
         """The description of echoes that were measured while moving at `twist`."""
         size = self._grid.size
@@ -88,6 +90,7 @@ class Radon:
         rotation = self._estimate_rotation(earlier, later, guess)
         return ImageMatch(rotation, partial(self._estimate_translation, earlier, later, guess))
 
+    @one_blas_thread()
     def _estimate_rotation(self, earlier: Spectra, later: Spectra, guess: Guess) -> YawEstimate:
         """Correlate each pair of slices (eq. 14), and average the candidates (eq. 15 and 16).
 
@@ -104,6 +107,7 @@ class Radon:
         yaw, scale = biweight(candidates[inliers])
         return YawEstimate(yaw, max(scale, _MIN_SCALE), candidates, inliers)
 
+    @one_blas_thread()
     def _estimate_translation(
         self, earlier: Spectra, later: Spectra, guess: Guess, yaw: float
     ) -> TranslationEstimate | None:
