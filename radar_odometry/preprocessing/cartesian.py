@@ -89,6 +89,11 @@ def cartesian_image(
     return Resampler(scan, grid, ORIGIN, average_bins).image(polar)
 
 
+def compile_resampler() -> None:
+    """Compile now what the first image would otherwise wait for."""
+    _polar_coordinates(Grid(size=2, resolution=1.0), (0.0, 0.0))
+
+
 @lru_cache(maxsize=4)
 def _polar_coordinates(grid: Grid, radar: tuple[float, ...]) -> tuple[Floats, Ints]:
     """Each pixel's range and quantised bearing, from a radar at (x, y) in the grid's frame."""

@@ -25,7 +25,7 @@ def cen2018(power: Floats, threshold: float, smoothing: float) -> Floats:
     kernel = np.asarray(cv2.getGaussianKernel(int(3 * smoothing) | 1, smoothing), np.float32)[:, 0]
     half = len(kernel) // 2
     mirrored = cv2.copyMakeBorder(power, 0, 0, half, half, cv2.BORDER_REFLECT_101)
-    return _run_middles(power, np.asarray(mirrored, np.float32), kernel, threshold)
+    return _run_middles(power, np.asarray(mirrored, np.float32), kernel, threshold).copy()
 
 
 @compiled
@@ -82,7 +82,7 @@ def _run_middles(power: Floats, mirrored: Floats, kernel: Floats, threshold: flo
                 found[count, 1] = (start + i - 1) / 2
                 count += 1
                 start = -1
-    return found[:count].copy()
+    return found[:count]
 
 
 def cen2019(power: Floats, max_regions: int) -> Floats:
@@ -119,7 +119,8 @@ def _bright_regions(signal: Floats, score: Floats) -> Ints:
                 elif score[ray, i] > score[ray, best]:
                     best = i
             elif start >= 0:
-                regions[count] = (ray, start, i, best)
+                for column, value in enumerate((ray, start, i, best)):
+                    regions[count, column] = value
                 count += 1
                 start = -1
     return regions[:count].copy()
@@ -159,8 +160,11 @@ def beam_centres(power: Floats, cells: Floats, reach: int) -> Floats:
         ray = int(cells[n, 0])
         first = max(round(cells[n, 1]) - reach, 0)
         end = min(round(cells[n, 1]) + reach + 1, bins)
-        top = power[ray, first:end].max()
-        if max(power[ray - 1, first:end].max(), power[(ray + 1) % rays, first:end].max()) > top:
+        top = beside = -np.float32(np.inf)
+        for i in range(first, end):
+            top = max(top, power[ray, i])
+            beside = max(beside, power[ray - 1, i], power[(ray + 1) % rays, i])
+        if beside > top:
             continue
         total = across = along = 0.0
         for step in (-1, 0, 1):
@@ -169,6 +173,8 @@ def beam_centres(power: Floats, cells: Floats, reach: int) -> Floats:
                 total += weight
                 across += weight * step
                 along += weight * i
-        centres[count] = (float(ray), across / total, along / total)
+        centres[count, 0] = ray
+        centres[count, 1] = across / total
+        centres[count, 2] = along / total
         count += 1
     return centres[:count]

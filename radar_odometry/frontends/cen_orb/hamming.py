@@ -29,25 +29,36 @@ def ratio_test_pairs(
     words = stored[order].view(np.uint64)
     x = stored_xy[order, 0]
     y = stored_xy[order, 1]
-    best = _best_matches(words, x, y, queries.view(np.uint64), centres, radii, ratio)
+    spans = np.searchsorted(x, [centres[:, 0] - radii, centres[:, 0] + radii])
+    best = np.full(len(queries), -1)
+    _find_best(words, x, y, queries.view(np.uint64), centres, radii, spans, ratio, best)
     matched = np.flatnonzero(best >= 0)
     return np.stack([order[best[matched]], matched], axis=1)
 
 
 @compiled
-def _best_matches(
-    stored: Ints, x: Floats, y: Floats, queries: Ints, centres: Floats, radii: Floats, ratio: float
-) -> Ints:
-    """(M,): each query's index in `stored`, or -1. `stored` is (N, 4) of uint64, sorted by `x`."""
-    matches = np.full(len(queries), -1)
+def _find_best(
+    stored: Ints,
+    x: Floats,
+    y: Floats,
+    queries: Ints,
+    centres: Floats,
+    radii: Floats,
+    spans: Ints,
+    ratio: float,
+    matches: Ints,
+) -> None:
+    """Write each query's index in `stored` into `matches` (M,), if it has a match.
+
+    `stored` is (N, 4) of uint64, sorted by `x`. `spans` (2, M) are the first of its rows that may
+    lie in a query's circle, and one past the last.
+    """
     for query in range(len(queries)):
         centre_x, centre_y = centres[query, 0], centres[query, 1]
         radius = radii[query]
         best_distance = second_distance = _UNRELATED_DISTANCE
         best = -1
-        first = np.searchsorted(x, centre_x - radius)
-        end = np.searchsorted(x, centre_x + radius)
-        for i in range(first, end):
+        for i in range(spans[0, query], spans[1, query]):
             if (x[i] - centre_x) ** 2 + (y[i] - centre_y) ** 2 > radius**2:
                 continue
             distance = 0
@@ -61,7 +72,6 @@ def _best_matches(
                 second_distance = distance
         if best_distance < ratio * second_distance:
             matches[query] = best
-    return matches
 
 
 @compiled
