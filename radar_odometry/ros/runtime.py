@@ -1,5 +1,6 @@
 """Starts, spins and stops a node: one thread, a clean exit on Ctrl-C, and one-line errors."""
 
+import gc
 import re
 import signal
 import sys
@@ -16,6 +17,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
 from radar_odometry.errors import InputError
+from radar_odometry.ros import USUAL_GC_THRESHOLDS
 from radar_odometry.ros.dds import short_timers
 
 Spin: TypeAlias = Callable[[float], None]
@@ -67,6 +69,7 @@ def run_node(
 
     try:
         node = create()
+        _shorten_garbage_collections()
         # An exception raised inside compiled code would be mangled, so the handler raises none.
         _on_signal(lambda *_: stop.set())
         executor.add_node(node)
@@ -84,6 +87,16 @@ def run_node(
 def create_wall_timer(node: Node, seconds: float, callback: Callable[[], None]) -> None:
     """Call back every so many seconds, even while simulated time stands still."""
     node.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+
+def _shorten_garbage_collections() -> None:
+    """Leave all that start-up made out of Python's garbage collections from now on.
+
+    numba, scipy and torch hold some 200 000 objects. A full collection visits each of them, which
+    takes as long as a sweep, and comes at an arbitrary scan.
+    """
+    gc.freeze()
+    gc.set_threshold(*USUAL_GC_THRESHOLDS)
 
 
 def _describe_bad_arguments(error: RuntimeError) -> str:

@@ -56,6 +56,7 @@ class ScanInput:
         self._scans = Follower(
             node, "radar/scan", self._accept_scan_type, self._on_scan_message, self._on_queue_empty
         )
+        self._scans.match()  # A radar that is already running need not wait for the first poll.
 
     @property
     def frame(self) -> str:
