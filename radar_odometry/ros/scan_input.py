@@ -21,7 +21,9 @@ _RAY_DEPTH = 4000
 # More than one, so that a broken newest message does not displace a good one.
 _WAITING_SWEEPS = 3
 _MAX_SILENCE = 2.0  # seconds without a message before that is a fault: eight sweeps
-_RAY_PAUSE = 0.005  # seconds, in which eight rays gather at 1600 a second
+# Seconds for which rays gather: three at 1600 a second, and a tenth of a turn.
+_SHORTEST_PAUSE = 0.002
+_LONGEST_PAUSE = 0.025
 _MAX_LOST_SHARE = 0.2  # of best-effort messages; the odometry bridges fewer, and counts them
 _BEST_EFFORT_REMEDY = (
     "best effort loses large messages; make the publisher reliable, or enlarge its DDS buffers "
@@ -187,8 +189,10 @@ class ScanInput:
 
     def _on_queue_empty(self) -> None:
         if self._kind is Kind.RAY and not self._waiting:
-            # A turn of the executor costs several times what a ray does, so let some gather.
-            time.sleep(_RAY_PAUSE)
+            # Waking the executor costs as much as twenty rays do, so let rays gather. The pauses
+            # shorten towards the sweep's end, so that they add little to its latency.
+            pause = self._decoder.seconds_left_in_turn / 2
+            time.sleep(min(max(pause, _SHORTEST_PAUSE), _LONGEST_PAUSE))
         self._on_change()
 
     def _count_malformed(self, error: InputError) -> None:

@@ -42,6 +42,17 @@ def test_a_preset_leaves_the_drivers_offset_encoder_and_rate():
     assert "radar.range_offset" in note
 
 
+def test_the_time_left_in_a_turn_of_rays_follows_from_the_last_turn():
+    decoder, left = Decoder(InputSettings("oxford")), []
+    for ray in range(800):  # two turns at 8 Hz
+        stamp = {"ntp_seconds": 1, "ntp_split_seconds": ray * 312_500}
+        message = SimpleNamespace(azimuth=14 * (ray % 400), data=np.zeros(64, np.uint8), **stamp)
+        decoder.sweep(Kind.RAY, message, 0)
+        left.append(decoder.seconds_left_in_turn)
+    assert not any(left[:400])
+    assert_allclose(left[400:], np.arange(399, -1, -1) / 3200, atol=1e-9)
+
+
 def test_a_setting_that_names_the_offset_replaces_the_drivers():
     decoder = configured(InputSettings("oxford", {"range_offset": 0.0}), range_offset=-0.5)
     assert decoder.sensor().range_offset == 0.0

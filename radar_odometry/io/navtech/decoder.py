@@ -58,6 +58,13 @@ class Decoder:
         """Drop the turn that is being assembled, and wait for the start of another."""
         self._rays: list[Ray] = []
         self._is_first_turn = True
+        self._last_turn_ns = 0
+
+    @property
+    def seconds_left_in_turn(self) -> float:
+        """How long the turn that is being assembled will go on, if it is like the last one."""
+        elapsed_ns = self._rays[-1].stamp_ns - self._rays[0].stamp_ns if self._rays else 0
+        return max(self._last_turn_ns - elapsed_ns, 0) * 1e-9
 
     def describe(self, kind: Kind, message: Any) -> None:
         """Store the radar's settings from `radar/info` or from the driver's configuration."""
@@ -200,6 +207,7 @@ class Decoder:
             return None
         was_first = self._is_first_turn
         self._is_first_turn = False
+        self._last_turn_ns = rays[-1].stamp_ns - rays[0].stamp_ns
         self._rays = [ray]
         joined_midway = was_first and rays[0].count > 0.05 * rays[-1].count
         return None if joined_midway or len(rays) < MIN_RAYS else self._assemble_sweep(rays)
