@@ -96,8 +96,9 @@ def nodes(context, given, on_exit):
         # The nodes read it, as the command line does. ROS's own parser refuses more files.
         settings["settings_file"] = str(Path(given["config"]).expanduser())
     playback = select(given, ["input", "rate"])
+    view = {"view_frame": view_frame(context, given)} if with_rviz else {}
 
-    actions = [node("odometry_node", settings | clock, given, on_exit=on_exit)]
+    actions = [node("odometry_node", settings | clock | view, given, on_exit=on_exit)]
     if with_map:
         # Odometry carries on if this node ends. It may need a while to save a large map.
         mapping = settings | clock | select(given, ["map_path", "map_frame"])
@@ -108,10 +109,10 @@ def nodes(context, given, on_exit):
         then = None if with_rviz else on_exit
         actions.append(node("player_node", settings | playback, given, on_exit=then))
     if with_rviz:
-        layout = Path(FindPackageShare(PACKAGE).perform(context)) / "rviz" / "odometry.rviz"
+        layout = write_layout(context, view["view_frame"])
         fixed = given.get("map_frame", "map") if with_map else given.get("odom_frame", "odom")
         viewer = {
-            "arguments": ["-d", str(layout), "-f", fixed],
+            "arguments": ["-d", layout, "-f", fixed],
             "namespace": given.get("namespace"),
             "parameters": [clock] if clock else None,
         }
@@ -136,6 +137,23 @@ def node(executable, parameters, given, **options):
         output="screen",
         **options,
     )
+
+
+def view_frame(context, given):
+    """The frame that RViz follows. TF has no namespaces, so its name holds ours."""
+    parents = context.launch_configurations.get("ros_namespace", "")
+    path = f"{parents}/{given.get('namespace', '')}/radar_view"
+    return "/".join(filter(None, path.split("/")))
+
+
+def write_layout(context, target_frame):
+    """Write RViz's layout with the frame to follow, for which RViz has no option."""
+    shared = Path(FindPackageShare(PACKAGE).perform(context)) / "rviz" / "odometry.rviz"
+    layout = shared.read_text().replace("<Fixed Frame>", target_frame)
+    options = {"prefix": f"{PACKAGE}_", "suffix": ".rviz", "delete": False}
+    with tempfile.NamedTemporaryFile("w", **options) as file:
+        file.write(layout)
+    return file.name
 
 
 def end_launch(event, context):

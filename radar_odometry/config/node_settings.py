@@ -17,11 +17,14 @@ class OutputConfig(Section):
     odom_frame: str = setting("odom", "The fixed frame of the odometry")
     base_frame: str = setting("", "The frame whose motion is published; empty: the scan's own")
     publish_tf: bool = setting(True, "Publish the transform from odom_frame to base_frame")
+    view_frame: str = setting("", "A frame to add to TF at the radar, for RViz's view to follow")
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.odom_frame in ("", self.base_frame):
             raise InputError("odom_frame must be a name, and another one than base_frame")
+        if self.view_frame and self.view_frame in (self.odom_frame, self.base_frame):
+            raise InputError("view_frame must be a new frame, not odom_frame or base_frame")
 
 
 @dataclass(frozen=True)

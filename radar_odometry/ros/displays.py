@@ -7,6 +7,7 @@ from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 from rclpy.node import Node
 from sensor_msgs.msg import Image, PointCloud2
+from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
 from radar_odometry.core.arrays import Bytes, Floats
@@ -25,10 +26,15 @@ _GAIN = 3  # brightens the image, so that 85 counts above the noise floor are wh
 
 
 class Displays:
-    """`~/keypoints`, `~/points`, `~/cartesian` and `~/path`."""
+    """`~/keypoints`, `~/points`, `~/cartesian` and `~/path`; and `view_frame`, if it is named.
 
-    def __init__(self, node: Node, odom_frame: str) -> None:
+    RViz's view follows a frame of a given name, but the scans' frame is known only once they come.
+    """
+
+    def __init__(self, node: Node, odom_frame: str, view_frame: str = "") -> None:
         self._odom_frame = odom_frame
+        self._view_frame = view_frame
+        self._tf = node.create_publisher(TFMessage, "/tf", 100) if view_frame else None
         self._keypoints = node.create_publisher(MarkerArray, "~/keypoints", 10)
         self._points = node.create_publisher(PointCloud2, "~/points", 10)
         self._cartesian = node.create_publisher(Image, "~/cartesian", 2)
@@ -42,6 +48,10 @@ class Displays:
     def publish(self, scan: Scan, frame: str, estimate: Estimate, T_odom_base: Floats) -> None:
         """Show one scan, which is in `frame`, and its estimate."""
         header = build.header(estimate.stamp_ns, frame)
+        if self._tf:
+            self._tf.publish(
+                build.transforms(estimate.stamp_ns, frame, self._view_frame, np.eye(4))
+            )
         if self._keypoints.get_subscription_count():
             self._keypoints.publish(estimate_markers(estimate, header))
         if self._points.get_subscription_count():

@@ -58,6 +58,8 @@ def estimate_markers(estimate: Estimate, header: Header) -> MarkerArray:
                 action=Marker.ADD if points.size else Marker.DELETE,
                 scale=Vector3(x=size, y=size if kind == Marker.POINTS else 0.0),
                 color=colour,
+                # Otherwise RViz drops a marker that comes before a mapper's or a filter's TF.
+                frame_locked=True,
                 points=[Point(x=x, y=y) for x, y in points.reshape(-1, 2).tolist()],
             )
             for name, (kind, points, size, colour) in contents.items()

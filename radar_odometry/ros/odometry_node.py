@@ -35,7 +35,7 @@ class OdometryNode(BaseNode):
         self._odom = self.create_publisher(OdometryMessage, "odom", 50)
         self._sweep_times = self.create_publisher(TimeReference, "radar/sweep_time", 50)
         self._tf = self.create_publisher(TFMessage, "/tf", 100)
-        self._displays = Displays(self, self._output.odom_frame)
+        self._displays = Displays(self, self._output.odom_frame, self._output.view_frame)
         self._diagnostics = Diagnostics(self)
         self._odometry = Odometry(config)
         self._odometry.warm_up()

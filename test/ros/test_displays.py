@@ -21,6 +21,7 @@ ROWS = np.array([[1, 2, 0, 30], [-4, 5, 0, 60]], np.float32)
 
 def drawn(**changes):
     array = markers.estimate_markers(replace(ESTIMATE, **changes), HEADER)
+    assert all(m.frame_locked for m in array.markers)
     assert all((m.action == m.DELETE) == (not m.points) for m in array.markers)
     return {m.ns: np.array([[p.x, p.y] for p in m.points]) for m in array.markers}
 
@@ -60,6 +61,15 @@ def test_our_point_cloud_equals_that_of_sensor_msgs_py():
         HEADER, messages.POINT_FIELDS, ROWS
     )
     assert messages.filled_cloud(HEADER, ROWS) == theirs
+
+
+def test_the_view_frame_hangs_from_the_scans_frame_whatever_its_name():
+    with probing() as probe:
+        heard = probe.listen("/tf", "tf2_msgs/msg/TFMessage")
+        shown = displays.Displays(probe.node, "odom", "front/radar_view")
+        probe.until(lambda: shown.publish(scans()[0], "navtech", ESTIMATE, np.eye(3)) or heard)
+    (link,) = heard[0].transforms
+    assert (link.header.frame_id, link.child_frame_id) == ("navtech", "front/radar_view")
 
 
 def test_the_path_stays_bounded_and_ends_at_the_latest_pose():

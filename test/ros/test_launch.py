@@ -1,12 +1,14 @@
 """The launch files, run by ROS's own tools where those are installed."""
 
 import os
+import runpy
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 import recordings as r
+import yaml
 from requirements import methods, require
 
 from radar_odometry.config import DEFAULT_METHOD, METHODS
@@ -79,6 +81,19 @@ def test_ros2_launch_takes_our_section_of_a_whole_robots_file(run, tmp_path):
     arguments = ["config:=robot.yaml", "namespace:=front", "input:=drive", "rate:=0"]
     output = run(*launch_command("odometry"), *arguments)
     assert "ready: r3o " in output and "played 6 scans" in output
+
+
+@pytest.mark.slow
+def test_rviz_follows_the_frame_that_the_node_is_told_to_publish():
+    require("launch_ros")
+    launch = require("launch")
+    context = launch.LaunchContext()
+    context.launch_configurations["ros_namespace"] = "/truck"
+    shared = runpy.run_path(str(LAUNCH / "odometry.launch.py"))
+    frame = shared["view_frame"](context, {"namespace": "front"})
+    layout = yaml.safe_load(Path(shared["write_layout"](context, frame)).read_text())
+    view = layout["Visualization Manager"]["Views"]["Current"]
+    assert view["Target Frame"] == frame == "truck/front/radar_view"
 
 
 @pytest.mark.slow
