@@ -1,14 +1,18 @@
-# Each target first sets up what it needs, in .venv. See docs/install.md.
+# Each target first sets up what it needs, in .venv or a folder beside it. See docs/install.md.
 
 SHELL := /bin/bash
+VENV := .venv
+# The ROS 2 distribution to take from wheels. Empty: the sourced ROS 2, or else jazzy.
+WHEELS :=
+TESTS := test
 # ROS traffic stays on this machine; each program then picks a domain of its own.
-RUN := source .venv/setup.bash && ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST
-DRIVER_MESSAGES := .venv/ros/navtech_test_msgs/built
+RUN := source $(VENV)/setup.bash && ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST
+DRIVER_MESSAGES := $(VENV)/ros/navtech_test_msgs/built
 
-.PHONY: setup demo lint test test-full benchmark
+.PHONY: setup demo lint test short-tests test-full test-python310 test-kilted benchmark
 
-setup: .venv/setup.bash
-	@tools/link_package.sh
+setup: $(VENV)/setup.bash
+	@tools/link_package.sh $(VENV)
 
 demo: setup
 	@$(RUN) python -m tools.demo
@@ -18,17 +22,27 @@ lint: setup
 	$(RUN) ruff format --check .
 	$(RUN) mypy
 
-test: lint $(DRIVER_MESSAGES)
-	$(RUN) python -m pytest -m "not slow"
+test: lint short-tests
+
+short-tests: $(DRIVER_MESSAGES)
+	$(RUN) python -m pytest -m "not slow" $(TESTS)
 
 test-full: lint $(DRIVER_MESSAGES)
 	$(RUN) python -m pytest
 
+# As near to Humble as wheels come: its Python, and its check of the type of each message's fields.
+test-python310:
+	ROS_PYTHON_CHECK_FIELDS=1 $(MAKE) short-tests VENV=.venv-python310 WHEELS=jazzy \
+		PYTHON=$(or $(PYTHON),python3.10)
+
+test-kilted:
+	$(MAKE) short-tests VENV=.venv-kilted WHEELS=kilted TESTS="test/ros test/compatibility/test_nodes.py"
+
 benchmark: setup $(DRIVER_MESSAGES)
 	$(RUN) python -m tools.benchmark
 
-.venv/setup.bash: setup.py tools/setup.sh $(wildcard tools/requirements*)
-	@tools/setup.sh
+$(VENV)/setup.bash: setup.py tools/setup.sh $(wildcard tools/requirements*)
+	@tools/setup.sh $(VENV) $(WHEELS)
 
 $(DRIVER_MESSAGES): radar_odometry/io/navtech/driver_types.py | setup
 	@$(RUN) python -m tools.build_messages navtech_test_msgs

@@ -37,10 +37,13 @@ setup(
         shared("rviz", "*.rviz"),
     ],
     install_requires=[
-        "gtsam>=4.2,<5",
+        "gtsam>=4.3,<5; python_version >= '3.11'",
+        # Python 3.10 has gtsam 4.2 alone, which crashes with numpy 2, and no wheel of it for Arm.
+        "gtsam>=4.2,<5; python_version < '3.11' and platform_machine != 'aarch64'",
+        "numpy>=1.26,<2; python_version < '3.11'",
+        "numpy>=1.26; python_version >= '3.11'",
         "matplotlib>=3.8",
         "numba>=0.60",
-        "numpy>=1.26",
         "opencv-python-headless>=4.10",
         "PyYAML>=6",
         "rich>=13",
@@ -51,7 +54,7 @@ setup(
         "typer>=0.16",
         "typing-extensions>=4",
     ],
-    extras_require={"test": ["evo", "hypothesis", "mypy", "pytest", "ruff", "types-PyYAML"]},
+    extras_require={"test": ["evo", "hypothesis", "mypy", "pytest>=8", "ruff", "types-PyYAML"]},
     entry_points={
         "console_scripts": [
             f"radar-odometry = {NAME}.cli.main:main",

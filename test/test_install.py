@@ -137,6 +137,8 @@ def test_hero_runs_from_a_read_only_folder(source, tmp_path, home_is_writable):
 
 @pytest.mark.parametrize("numpy", ["1.26", "2"])
 def test_hero_runs_with_either_numpy(source, tmp_path, monkeypatch, numpy):
+    if numpy == "2" and sys.version_info < (3, 11):
+        pytest.skip("Python 3.10's gtsam needs numpy 1")
     monkeypatch.delenv("PYTHONPATH", raising=False)  # It may lead to another copy of the package.
     programs = new_environment(sys.executable, tmp_path)
     # Our own packages come last on its path, so pip fetches only what this numpy rules out.

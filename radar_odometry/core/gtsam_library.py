@@ -9,8 +9,8 @@ except ModuleNotFoundError as error:
     if error.name != "gtsam":
         raise
     raise InputError(
-        "mapping and the back ends sliding_window and orientation_graph need gtsam; install it as "
-        "docs/install.md says, or choose a method without it, such as scan_to_map"
+        "mapping, training and the back ends sliding_window and orientation_graph need gtsam; "
+        "install it as docs/install.md says, or choose a method without it, such as scan_to_map"
     ) from None
 
 __all__ = ["V", "X", "gtsam"]
