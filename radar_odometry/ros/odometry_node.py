@@ -11,6 +11,7 @@ from tf2_msgs.msg import TFMessage
 from radar_odometry.errors import InputError, OutOfOrderError
 from radar_odometry.io.frames import spatial
 from radar_odometry.odometry import Odometry
+from radar_odometry.preprocessing.cartesian import compile_resampler
 from radar_odometry.ros.diagnostics import Diagnostics
 from radar_odometry.ros.displays import Displays
 from radar_odometry.ros.gyro_input import GyroInput
@@ -38,7 +39,9 @@ class OdometryNode(BaseNode):
         self._displays = Displays(self, self._output.odom_frame, self._output.view_frame)
         self._diagnostics = Diagnostics(self)
         self._odometry = Odometry(config)
+        # Scans are subscribed to only after this, so none pile up meanwhile.
         self._odometry.warm_up()
+        compile_resampler()  # For `~/cartesian`, which RViz may ask for in the middle of a drive.
 
         self._frames = NodeFrames(self, config.source.z_down)
         self._mount_fault = ""
