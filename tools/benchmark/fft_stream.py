@@ -1,8 +1,10 @@
 """Whether the node holds the driver's FFT stream: one message a ray, 1600 a second, through DDS."""
 
+import gc
 import os
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +22,8 @@ from radar_odometry.io.navtech.polar_image import oxford_image, sweep_from_image
 from radar_odometry.io.navtech.sweep import scan_from
 from radar_odometry.ros.messages import byte_field
 from radar_odometry.simulation import Drive, DriveConfig
+from tools.benchmark.load import busy_cores
+from tools.benchmark.report import table
 from tools.processes import NodeProcess, use_private_domain
 
 _RATE = 1600
@@ -27,7 +31,28 @@ _RAYS = 400
 _DRIVER_DEPTH = 400
 
 
-def measure(method: str = DEFAULT_METHOD, sweeps: int = 80) -> dict[str, float]:
+def section() -> str:
+    """Measure the fastest and the slowest method, and describe the result."""
+    runs = {
+        f"`{method}`{', busy' if is_busy else ''}": measure(method, is_busy=is_busy)
+        for method in (DEFAULT_METHOD, "hero")
+        for is_busy in (False, True)
+    }
+    names = next(iter(runs.values()))
+    rows = [[n.replace("_", " "), *(f"{run[n]:.4g}" for run in runs.values())] for n in names]
+    return f"""\
+## The driver's FFT stream
+
+**Simulated** rays go to a real node through DDS, one message each, at the radar's 1600 a second.
+The latency runs from the ray that ends a turn to that turn's odometry. A lost ray would make the
+poses differ from an offline run's. The busy runs have the load of the section above.
+
+{table(["Figure", *runs], rows)}"""
+
+
+def measure(
+    method: str = DEFAULT_METHOD, sweeps: int = 80, is_busy: bool = False
+) -> dict[str, float]:
     """Stream a simulated drive to a real node at the radar's pace.
 
     A lost ray would change the poses, so `pose_difference_m`, from an offline run, shows any.
@@ -37,6 +62,7 @@ def measure(method: str = DEFAULT_METHOD, sweeps: int = 80) -> dict[str, float]:
     scans = [drive.scan(index) for index in range(sweeps + 1)]
     stream = [message for scan in scans for message in _rays(scan)][: sweeps * _RAYS + 1]
 
+    gc.freeze()  # This process's own garbage collections would count as the node's latency.
     use_private_domain()
     context = rclpy.Context()
     rclpy.init(context=context, signal_handler_options=SignalHandlerOptions.NO)
@@ -52,13 +78,14 @@ def measure(method: str = DEFAULT_METHOD, sweeps: int = 80) -> dict[str, float]:
     with NodeProcess("odometry_node", {"method": method, "sensor": "oxford"}) as node:
         _wait(executor, publisher.get_subscription_count, 180.0)
         _wait(executor, lambda: False, 1.0)
-        start, cpu_start, sent_at = time.monotonic(), _cpu_seconds(node), []
-        for index, message in enumerate(stream):
-            while (early := start + index / _RATE - time.monotonic()) > 0:
-                executor.spin_once(early)
-            publisher.publish(message)
-            sent_at.append(time.monotonic())
-        seconds, cpu = time.monotonic() - start, _cpu_seconds(node) - cpu_start
+        with busy_cores() if is_busy else nullcontext():
+            start, cpu_start, sent_at = time.monotonic(), _cpu_seconds(node), []
+            for index, message in enumerate(stream):
+                while (early := start + index / _RATE - time.monotonic()) > 0:
+                    executor.spin_once(early)
+                publisher.publish(message)
+                sent_at.append(time.monotonic())
+            seconds, cpu = time.monotonic() - start, _cpu_seconds(node) - cpu_start
         _wait(executor, lambda: len(heard) == sweeps, 5.0)
         if not heard:
             raise RuntimeError(f"the node published no odometry:\n{node.output}")
@@ -122,4 +149,4 @@ def _cpu_seconds(node: NodeProcess) -> float:
 
 
 if __name__ == "__main__":
-    print(measure())
+    print(section())

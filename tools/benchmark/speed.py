@@ -1,21 +1,18 @@
 """Time and memory of each method, each in a process of its own."""
 
-import pickle
 import time
 from concurrent.futures import ProcessPoolExecutor
-from itertools import islice
 from multiprocessing import get_context
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import cv2
 import numpy as np
 
 from radar_odometry import Odometry, Scan, open_sequence
-from radar_odometry.simulation import Drive, DriveConfig
-from tools.benchmark.report import OWN_METHODS, OXFORD, judged, real_data, table
+from tools.benchmark import busy
+from tools.benchmark.report import OWN_METHODS, OXFORD, judged, peak_megabytes, real_data, table
+from tools.benchmark.stored_scans import SCANS, read_scans, stored_drive
 
-_SCANS = 1000
 _REPEATS = 6
 _DECODES = {"scan_to_map": 0.5, "orora": 2, "mc_ransac": 2, "r3o": 2.5}
 _LEARNED_DECODES = 5
@@ -27,29 +24,23 @@ def measure() -> str:
     bfloat16 = _has_bfloat16()
     limits = _DECODES | dict.fromkeys(_LEARNED, _LEARNED_DECODES)
     rows = []
-    with TemporaryDirectory() as folder:
-        drive, start = Drive(DriveConfig(length=3.2 * _SCANS, seed=205)), time.perf_counter()
-        for index, scan in enumerate(islice(drive, _SCANS)):
-            Path(folder, f"{index:05}").write_bytes(pickle.dumps(scan))
-        rendering = _SCANS / (time.perf_counter() - start)
+    with stored_drive() as (folder, rendering):
         for method in OWN_METHODS:
-            ms, decodes, mean, slowest, megabytes = _alone(method, {}, Path(folder))
+            ms, decodes, mean, slowest, megabytes = _alone(method, {}, folder)
             speed = judged(decodes, limits.get(method, np.inf), 2)
             memory = judged(megabytes, 1000 if method in _LEARNED else 500, 0)
-            rows.append(
-                [f"`{method}`", f"{ms:.1f}", speed, f"{mean:.1f}", judged(slowest, 250, 1), memory]
-            )
+            deadline = judged(slowest, busy.DEADLINE_MS, 1)
+            rows.append([f"`{method}`", f"{ms:.1f}", speed, f"{mean:.1f}", deadline, memory])
+        under_load = busy.section(folder)
     for method in _LEARNED if bfloat16 else ():
         ms, decodes, *_ = _alone(method, {"learned.bfloat16": False}, None)
         rows.append(
             [f"`{method}`, float32", f"{ms:.1f}", judged(decodes, _LEARNED_DECODES, 2), "", "", ""]
         )
 
-    from tools.benchmark import fft_stream
+    # Imported here, so that ROS does not count towards the methods' memory.
+    from tools.benchmark import fft_stream, start_up
 
-    stream = [
-        [name.replace("_", " "), f"{value:.4g}"] for name, value in fft_stream.measure().items()
-    ]
     header = [
         "Method",
         "Real median, ms",
@@ -64,18 +55,17 @@ The time of `Odometry.process` after warm-up, on one thread. The first two colum
 same process, which makes machines comparable. The targets are 0.5 decodes for `scan_to_map`,
 2 for `orora` and `mc_ransac`, 2.5 for `r3o`, and 5 for the learned methods without bfloat16.
 This CPU has {"" if bfloat16 else "no "}bfloat16.
-The other columns are from {_SCANS} **simulated** scans in town; the radar allows 250 ms.
+The other columns are from {SCANS} **simulated** scans in town; the radar allows 250 ms.
 
 {table(header, rows)}
 
 The simulator renders {rendering:.0f} of those scans a second.
 
-## The driver's FFT stream
+{under_load}
 
-**Simulated** rays go to a real node through DDS, one message each, at the radar's 1600 a second.
-A lost ray would make the poses differ from an offline run's.
+{fft_stream.section()}
 
-{table(["Figure", "Value"], stream)}
+{start_up.section()}
 """
 
 
@@ -112,15 +102,12 @@ def _timed(method: str, settings: dict[str, object], folder: Path | None) -> tup
             decodes.append(1e3 * (time.perf_counter() - start))
         real += map(milliseconds, scans)
         odometry.reset()
-    files = sorted(folder.iterdir()) if folder else []
-    simulated = [milliseconds(pickle.loads(file.read_bytes())) for file in files] or [np.nan]
-    status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
-    megabytes = int(status["VmHWM"].split()[0]) * 1.024e-3
+    simulated = [milliseconds(scan) for scan in read_scans(folder)] if folder else [np.nan]
     median = np.median(real)
     return (
         median,
         median / np.median(decodes),
         np.mean(simulated),
         np.percentile(simulated, 99),
-        megabytes,
+        peak_megabytes(),
     )
