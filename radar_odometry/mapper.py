@@ -8,8 +8,10 @@ from pathlib import Path
 from radar_odometry.config import Config
 from radar_odometry.core.arrays import Floats, Ints
 from radar_odometry.estimate import Estimate
+from radar_odometry.mapping.initial_pose import InitialPose
 from radar_odometry.mapping.map_file import read_map, write_map
 from radar_odometry.mapping.mapper import KeyframeMapper, MapState
+from radar_odometry.mapping.occupancy import GridBuilder
 from radar_odometry.scan import Scan
 
 __all__ = ["MapState", "Mapper"]
@@ -36,6 +38,7 @@ class Mapper:
         config = Config.load(dict(settings or {}))
         saved = None if map_path is None else read_map(Path(map_path).expanduser())
         self._mapper = KeyframeMapper(config, saved)
+        self._config = config.mapping
 
     def process(self, scan: Scan, estimate: Estimate) -> None:
         """Add the next scan, with the estimate that `Odometry.process` gave for it.
@@ -45,6 +48,20 @@ class Mapper:
         """
         # A copy, since the caller may fill the same array with the next scan.
         self._mapper.process(replace(scan, power=scan.power.copy()), estimate)
+
+    def set_initial_pose(self, T_map_radar: Floats, covariance: Floats | None = None) -> None:
+        """Say roughly where the radar is at the next scan, so that localisation searches there.
+
+        The pose is taken only if the scans fit the map there. Until then, a known pose is kept.
+
+        Args:
+            T_map_radar: (3, 3). It may be 6 m or 30° off.
+            covariance: (3, 3), of x, y and yaw along the map's axes, if it may be farther off.
+
+        Raises:
+            InputError: If one of them is not such a matrix.
+        """
+        self._mapper.set_initial_pose(InitialPose.checked(T_map_radar, covariance))
 
     @property
     def state(self) -> MapState:
@@ -69,10 +86,21 @@ class Mapper:
         trajectory = self._mapper.trajectory()
         return trajectory.stamps_ns, trajectory.poses
 
-    def save(self, path: str | PathLike[str]) -> None:
+    def save(self, path: str | PathLike[str], *, exports: bool = False) -> None:
         """Write the map to `path`, replacing any file there. Mapping can go on afterwards.
+
+        Args:
+            path: The map's file.
+            exports: Whether to write Nav2's occupancy grid, a picture and a point cloud beside it.
 
         Raises:
             InputError: If the map is still empty, or the file cannot be written.
         """
-        write_map(Path(path).expanduser(), self._mapper.map)
+        file = Path(path).expanduser()
+        map_ = self._mapper.map
+        if exports:
+            from radar_odometry.mapping.export import save_with_exports  # Loads matplotlib.
+
+            save_with_exports(file, map_, GridBuilder(self._config).update)
+        else:
+            write_map(file, map_)

@@ -8,22 +8,36 @@ import numpy as np
 
 from radar_odometry.config import Config
 from radar_odometry.core.arrays import Floats
+from radar_odometry.core.geometry import se2
 from radar_odometry.core.trajectory import Trajectory
+from radar_odometry.errors import InputError
 from radar_odometry.estimate import Estimate
 from radar_odometry.evaluation.run_folder import MappingResult
-from radar_odometry.mapping.export import save_with_exports
+from radar_odometry.mapping.export import save_with_exports, write_grid
+from radar_odometry.mapping.initial_pose import GATE_SIGMAS, InitialPose
 from radar_odometry.mapping.map_file import read_map, write_map
+from radar_odometry.mapping.occupancy import GridBuilder
 from radar_odometry.scan import Scan
 
 MAP_FILE = "map.safetensors"
+_INITIAL_POSE_NOTES = {
+    "searching": "the recording ended before a scan fitted the map at --initial-pose",
+    "accepted": "the pose in the map rests on --initial-pose: other places fit the scans as well",
+    "rejected": "--initial-pose was rejected: the scans do not fit there, or fit better elsewhere",
+}
 
 
 @dataclass(frozen=True)
 class MapOptions:
-    """The values of `--mapping` and `--map`. It is true if either was given."""
+    """The values of `--mapping`, `--map` and `--initial-pose`. It is true if a map is used."""
 
     mapping: bool = False
     file: Path | None = None
+    initial_pose: InitialPose | None = None
+
+    def __post_init__(self) -> None:
+        if self.initial_pose and (self.file is None or self.makes_file):
+            raise InputError("--initial-pose is a place in a saved map; give that map with --map")
 
     def __bool__(self) -> bool:
         return self.mapping or self.file is not None
@@ -32,6 +46,23 @@ class MapOptions:
     def makes_file(self) -> bool:
         """Whether the file is to be written. One that exists is only ever read."""
         return self.mapping and self.file is not None and not self.file.exists()
+
+
+def parse_initial_pose(text: str) -> InitialPose:
+    """The value of `--initial-pose`: x and y in metres, yaw in degrees, and perhaps a radius."""
+    words = text.strip(" ()[]").split(",")
+    try:
+        values = [float(word) for word in (words if len(words) > 1 else words[0].split())]
+    except ValueError:
+        values = []
+    if len(values) not in (3, 4) or not np.isfinite(values).all() or min(values[3:], default=0) < 0:
+        raise InputError(
+            "--initial-pose takes X,Y,YAW or X,Y,YAW,RADIUS, in metres and degrees, such as "
+            f"120.5,-40,90; not '{text}'"
+        )
+    x, y, degrees, radius = [*values, 0.0][:4]
+    variance = (radius / GATE_SIGMAS) * (radius / GATE_SIGMAS)
+    return InitialPose.checked(se2(x, y, np.radians(degrees)), np.diag([variance, variance, 0.0]))
 
 
 class MappingRun:
@@ -49,6 +80,9 @@ class MappingRun:
         self.saved_map = saved
         """The map to localise in, as it was read; None without one."""
         self.mapper = KeyframeMapper(config, saved)
+        if options.initial_pose:
+            self.mapper.set_initial_pose(options.initial_pose)
+        self._config = config.mapping
         self._recorded_stamps_ns: dict[int, int] = {}
         """Each scan's own stamp by its estimate's, where the two differ."""
         self._corrections: list[Floats | None] = []
@@ -95,9 +129,16 @@ class MappingRun:
         options = self._options
         notes = []
         if options.mapping and map_:
-            save_with_exports(folder / MAP_FILE, map_)
+            builder = GridBuilder(self._config)
+            save_with_exports(folder / MAP_FILE, map_, builder.update)
+            grid = builder.update(map_)
             if options.file and options.makes_file:
                 write_map(options.file, map_)
+                write_grid(options.file, grid)
+            if grid.resolution > self._config.grid_resolution:
+                notes.append(
+                    f"the map is so large that its grid has cells of {grid.resolution:g} m"
+                )
         elif options.mapping:
             notes.append("no map: that takes two scans in a row that odometry can match")
         figures = {"loops": len(self.mapper.loops), "keyframes": len(map_)}
@@ -107,5 +148,9 @@ class MappingRun:
                 notes.append(f"outside the map: no scan was found in {options.file}")
             elif outside := self._state_counts["outside"]:
                 notes.append(f"outside the map for {outside} scans")
+        if options.initial_pose and (
+            note := _INITIAL_POSE_NOTES.get(self.mapper.initial_pose_status)
+        ):
+            notes.append(note)
         points = [keyframe.points for keyframe in map_.keyframes]
         return MappingResult(self.mapper.trajectory(), map_.poses, points, figures, notes)

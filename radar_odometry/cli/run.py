@@ -14,7 +14,7 @@ import typer
 
 from radar_odometry.cli import options
 from radar_odometry.cli.evaluate import TimeOffsetOption
-from radar_odometry.cli.mapping_run import MapOptions
+from radar_odometry.cli.mapping_run import MapOptions, parse_initial_pose
 from radar_odometry.cli.options import ConfigOption, SensorOption, SetOption, option_for
 from radar_odometry.cli.report import print_run, print_table
 from radar_odometry.cli.sequence_run import run_sequence
@@ -40,6 +40,13 @@ def run(
         Path | None,
         typer.Option("--map", help="A saved map to localise in; with --mapping, made if missing"),
     ] = None,
+    initial_pose: Annotated[
+        str | None,
+        typer.Option(
+            metavar="X,Y,YAW[,RADIUS]",
+            help="Roughly where the radar starts in the saved map, in metres and degrees",
+        ),
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(help="A new folder for the results; default: one under runs/")
     ] = None,
@@ -59,13 +66,16 @@ def run(
     label = names[0] if len(names) == 1 else f"{len(names)}-sequences"
     out = out or options.unused_folder(Path("runs") / f"{label}-{config.method}")
     options.check_unused(out)
-    maps = MapOptions(mapping, map_file)
+    start = None if initial_pose is None else parse_initial_pose(initial_pose)
+    maps = MapOptions(mapping, map_file, start)
     run_one = partial(run_sequence, config=config, out=out, maps=maps, time_offset_s=time_offset)
     if len(recordings) == 1:
         print_run(run_one(recordings[0], out), out)
         return
     if maps.makes_file:
         raise InputError(f"{len(names)} sequences cannot all make {map_file}; run one at a time")
+    if start:
+        raise InputError(f"{len(names)} sequences cannot share --initial-pose; run one at a time")
 
     tasks = [(recording, out / name) for recording, name in zip(recordings, names, strict=True)]
     results = dict(zip(names, _run_all(tasks, run_one, out, jobs), strict=True))

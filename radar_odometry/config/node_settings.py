@@ -45,6 +45,10 @@ class MapConfig(Section):
 
     map_frame: str = setting("map", "The fixed frame of the map")
     map_path: str = setting("", "The map's file: loaded if it exists, and written on saving")
+    publish_grid: bool = setting(True, "Publish the occupancy grid on the topic map")
+    transform_tolerance: float = setting(
+        0.0, "How far ahead to stamp the transform from map_frame to odom", "s", (0.0, 10.0)
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -1,23 +1,57 @@
-"""A map in forms that people and other programs read: a picture and a point cloud."""
+"""A map in forms that people and other programs read: a picture, a point cloud and Nav2's files."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+import yaml
 
 from radar_odometry.core.atomic import write_atomically
 from radar_odometry.evaluation.plan_view import GREEN, ORANGE, PlanView
 from radar_odometry.mapping.keyframe import Map
 from radar_odometry.mapping.map_file import write_map
+from radar_odometry.mapping.occupancy import FREE, OCCUPIED, OccupancyGrid
 
 _MAX_POINTS = 2_000_000  # a point cloud of 32 MB
 _PIXELS = 1600  # along the longer side; about as many as the saved figure has
+# The greys of Nav2's map saver. Its map server takes a pixel's darkness, from 0 to 1, for free
+# below one threshold and for occupied above the other. An unknown pixel's is 0.1961.
+_FREE_GREY = 254
+_OCCUPIED_GREY = 0
+_UNKNOWN_GREY = 205
+_THRESHOLDS = {"occupied_thresh": 0.65, "free_thresh": 0.15}
 
 
-def save_with_exports(path: Path, map_: Map) -> None:
-    """Write the map, and beside it its name with `.png` and with `.ply` added."""
+def save_with_exports(path: Path, map_: Map, grid_of: Callable[[Map], OccupancyGrid]) -> None:
+    """Write the map, and beside it its name with `.pgm`, `.yaml`, `.ply` and `.png` added.
+
+    The map comes first, so that it is safe even if the process is killed while it draws the rest.
+    """
     write_map(path, map_)
+    write_grid(path, grid_of(map_))
     write_atomically(path.with_name(f"{path.name}.ply"), point_cloud_file(map_))
     write_atomically(path.with_name(f"{path.name}.png"), picture_file(map_))
+
+
+def write_grid(map_path: Path, grid: OccupancyGrid) -> None:
+    """Write the image and the YAML file that Nav2's map server reads, beside a map's file."""
+    image_path = map_path.with_name(f"{map_path.name}.pgm")
+    greys = np.full(grid.cells.shape, _UNKNOWN_GREY, np.uint8)
+    greys[grid.cells == FREE] = _FREE_GREY
+    greys[grid.cells == OCCUPIED] = _OCCUPIED_GREY
+    height, width = greys.shape
+    # An image starts with its top row, and a grid with its bottom row.
+    write_atomically(image_path, f"P5\n{width} {height}\n255\n".encode() + greys[::-1].tobytes())
+    description = {
+        "image": image_path.name,
+        "mode": "trinary",
+        "resolution": float(grid.resolution),
+        "origin": [*grid.origin.tolist(), 0.0],
+        "negate": 0,
+        **_THRESHOLDS,
+    }
+    text = yaml.safe_dump(description, sort_keys=False, default_flow_style=None, allow_unicode=True)
+    write_atomically(map_path.with_name(f"{map_path.name}.yaml"), text.encode())
 
 
 def point_cloud_file(map_: Map) -> bytes:

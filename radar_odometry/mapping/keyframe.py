@@ -17,6 +17,7 @@ DESCRIPTOR_LENGTH = 248
 # Not the user's settings: a saved map must suit every later run. Weak peaks stay, since it is they
 # that tell similar streets apart.
 _PEAKS = Peaks(PeaksConfig(relative_threshold=0.2))
+_FADING_RANGE = 20.0  # metres, within which `Peaks` scales a weight by the range
 
 
 def deskewed_peaks(scan: Scan, twist: Floats) -> Floats | None:
@@ -34,6 +35,15 @@ def deskewed_peaks(scan: Scan, twist: Floats) -> Floats | None:
     if cloud is None:
         return None
     return np.c_[undistorted(cloud.points, twist), cloud.weights].astype(np.float32)
+
+
+def peak_strengths(points: Floats) -> Floats:
+    """(N,), from 0 to 1: the weights of `deskewed_peaks` (N, 3), without their fading nearby."""
+    weights = points[:, 2]
+    fading = np.clip(np.hypot(points[:, 0], points[:, 1]) / _FADING_RANGE, 0.01, 1.0)
+    # The first release did not fade them. Deskewing changes a range, so the test has a margin.
+    is_faded = (weights < fading + 0.5).all()
+    return np.minimum(weights / fading, 1.0) if is_faded else weights
 
 
 def as_cloud(points: Floats, gain: float = 1.0) -> Cloud:
@@ -62,6 +72,8 @@ class Keyframe:
     embedding: Floats
     """A unit vector, for place recognition."""
     keypoints: LearnedKeypoints | None = None
+    approach: Floats = field(default_factory=lambda: np.zeros((2, 2), np.float32))
+    """(P, 2), float32: the radar's path to here from the last keyframe or fix, in this frame."""
 
 
 @dataclass(eq=False)

@@ -15,6 +15,7 @@ from radar_odometry.mapping.alignment import (
     distances,
 )
 from radar_odometry.mapping.describer import Query
+from radar_odometry.mapping.initial_pose import GATE_SIGMAS, InitialPose
 from radar_odometry.mapping.keyframe import Keyframe, Map
 from radar_odometry.mapping.keypoint_fit import search_poses, solve_pose
 from radar_odometry.mapping.places import PlaceIndex
@@ -36,6 +37,9 @@ _MIN_SCORE_TRACKING = 0.3  # checked against odometry only
 # By how much the best score must beat any other pose's. A ratio would let weak false fits through.
 _MIN_LEAD_NEAR = 0.07
 _MIN_LEAD_GLOBAL = 0.12
+# Added to the score of a pose that an initial pose allows. Such a pose wins unless another scores
+# 0.04 more, which is twice the most by which a simulated street's twin beat the street itself.
+_INITIAL_POSE_BONUS = _MIN_LEAD_GLOBAL + 0.04
 
 # Differences of (x, y, yaw) below which two results are one: over a grid cell, and under a lane.
 _SAME_POSE = np.array([1.0, 1.0, 0.03])
@@ -75,8 +79,7 @@ class Locator:
 
         Among identical streets one of a few may win by luck, so a winner must then beat many more.
         """
-        retrieved = self._places.nearest(query.keyframe.embedding, _RETRIEVED_GLOBAL, end)
-        similar = [keyframe for keyframe, _ in retrieved]
+        similar = self._similar_keyframes(query, end)
 
         def best_of(count: int) -> KeyframePose | None:
             no_priors = dict.fromkeys(self._distinct_places(similar, count))
@@ -85,6 +88,46 @@ class Locator:
         if best_of(_PLACES_TRIED) is None:
             return None
         return best_of(_PLACES_TO_CONFIRM)
+
+    def locate_from_initial_pose(
+        self, query: Query, initial: InitialPose, current: KeyframePose | None, end: int
+    ) -> KeyframePose | None:
+        """Search where the user says that the radar is.
+
+        The user's word decides between places that fit about equally well. It counts for nothing
+        against a better fit, whether among the most similar places or at the `current` pose.
+        """
+        embedding = query.keyframe.embedding
+        metres = distances(self._map.poses[:end], initial.pose.T)
+        reach = SEARCH_RADIUS + GATE_SIGMAS * initial.pose.translation_sigma
+        near = np.flatnonzero(metres < reach).tolist()
+        if not near:
+            return None
+        near.sort(key=lambda keyframe: -self._map.keyframes[keyframe].embedding @ embedding)
+        places = self._distinct_places([int(metres.argmin()), *near], _PLACES_TO_CONFIRM)
+        results = self._align_all(query, dict.fromkeys(places), end)
+        good = [result for result in results if _is_good(result, _MIN_SCORE_GLOBAL)]
+        if not good:
+            return None
+
+        similar = self._similar_keyframes(query, end)
+        rivals = self._distinct_places(similar, _PLACES_TO_CONFIRM)
+        if current and current.keyframe < end:
+            rivals.append(current.keyframe)
+        # By their peaks, as in `_align_best`.
+        rivals = rivals + places if query.learned else [k for k in rivals if k not in places]
+        results += self._align_all(Query(query.keyframe), dict.fromkeys(rivals), end)
+
+        def is_allowed(result: Alignment) -> bool:
+            return initial.allows(self.T_map_radar(result.pose))
+
+        def score(result: Alignment) -> float:
+            return result.score + _INITIAL_POSE_BONUS * is_allowed(result)
+
+        best = max(good, key=score)
+        others = (other for other in results if not self.is_same_pose(other.pose, best.pose))
+        is_ambiguous = any(score(other) + _MIN_LEAD_GLOBAL > score(best) for other in others)
+        return None if is_ambiguous else best.pose
 
     def locate_near(self, query: Query, guess: KeyframePose, end: int) -> KeyframePose | None:
         """Try the keyframe nearest to `guess`, then similar ones within its uncertainty."""
@@ -118,6 +161,11 @@ class Locator:
         difference = xy_yaw(between(self.T_map_radar(one), self.T_map_radar(other)))
         return bool((np.abs(difference) < tolerance).all())
 
+    def is_within_gate(self, pose: KeyframePose, guess: KeyframePose) -> bool:
+        """Whether odometry and the pose graph allow `pose`, if they put the radar at `guess`."""
+        prior = self._prior(pose.keyframe, guess)
+        return prior.mahalanobis_distance(pose.relative.T) < _MAX_MAHALANOBIS
+
     def _track(
         self, query: Query, guess: KeyframePose, keyframe: int, end: int
     ) -> KeyframePose | None:
@@ -132,7 +180,7 @@ class Locator:
         result = self._align(query, keyframe, prior.T, end)
         if result is None or not _is_good(result, _MIN_SCORE_TRACKING):
             return None
-        return result.pose if self._is_within_gate(result.pose, guess) else None
+        return result.pose if self.is_within_gate(result.pose, guess) else None
 
     def _search(
         self, query: Query, guess: KeyframePose, keyframes: list[int], end: int
@@ -144,7 +192,7 @@ class Locator:
             if prior.distance < SEARCH_RADIUS + 3 * prior.translation_sigma:
                 priors[keyframe] = prior
         pose = self._align_best(query, priors, end, _MIN_SCORE_NEAR, _MIN_LEAD_NEAR)
-        return pose if pose and self._is_within_gate(pose, guess) else None
+        return pose if pose and self.is_within_gate(pose, guess) else None
 
     def _align_best(
         self,
@@ -200,6 +248,11 @@ class Locator:
         is_confirmed = self.is_same_pose(pose, registered.pose, _CONFIRMED_POSE)
         return replace(registered, pose=pose) if is_confirmed else None
 
+    def _similar_keyframes(self, query: Query, end: int) -> list[int]:
+        """The keyframes whose embeddings are most like the scan's, best first."""
+        retrieved = self._places.nearest(query.keyframe.embedding, _RETRIEVED_GLOBAL, end)
+        return [keyframe for keyframe, _ in retrieved]
+
     def _distinct_places(self, keyframes: list[int], count: int) -> list[int]:
         """The first `count` keyframes that are over half a search radius from each other."""
         poses = self._map.poses
@@ -212,10 +265,6 @@ class Locator:
     def _prior(self, keyframe: int, guess: KeyframePose) -> RelativePose:
         """`T_keyframe_radar`, as the pose graph and odometry predict it."""
         return self._graph.relative_pose(keyframe, guess.keyframe) @ guess.relative @ _MAP_ERROR
-
-    def _is_within_gate(self, pose: KeyframePose, guess: KeyframePose) -> bool:
-        prior = self._prior(pose.keyframe, guess)
-        return prior.mahalanobis_distance(pose.relative.T) < _MAX_MAHALANOBIS
 
 
 def _is_good(alignment: Alignment, min_score: float) -> bool:

@@ -10,16 +10,21 @@ from numpy.typing import NDArray
 from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
+from radar_odometry.core.arrays import Floats
 from radar_odometry.core.atomic import write_atomically
-from radar_odometry.core.geometry import se2, xy_yaw
+from radar_odometry.core.geometry import between, exp, log, se2, xy_yaw
 from radar_odometry.errors import InputError
 from radar_odometry.mapping.keyframe import DESCRIPTOR_LENGTH, Keyframe, LearnedKeypoints, Map
 
 FORMAT = "radar_odometry map"
-FORMAT_VERSION = 2
-"""Version 2 adds learned keypoints. A map without any is written as 1, as it always was."""
+FORMAT_VERSION = 3
+"""Version 2 adds learned keypoints, which a map need not have. Version 3 adds the driven path."""
 _ARRAY_NAMES = {"stamps_ns", "poses", "embeddings", "point_counts", "points", "closures"}
 _KEYPOINT_ARRAY_NAMES = {"keypoint_counts", "keypoints", "descriptors"}
+_PATH_ARRAY_NAMES = {"approach_counts", "approaches"}
+# In median distances between keyframes. A longer step may be a jump to where mapping resumed.
+_MAX_DRIVEN_STEP = 3.0
+_ARC_POINTS = 6  # a metre apart, at the default distance between keyframes
 _NO_KEYPOINTS = LearnedKeypoints(
     np.empty((0, 3), np.float32), np.empty((0, DESCRIPTOR_LENGTH), np.float16)
 )
@@ -39,14 +44,16 @@ def write_map(path: Path, map_: Map) -> None:
         "point_counts": np.array([len(keyframe.points) for keyframe in keyframes], np.int64),
         "points": np.concatenate([keyframe.points for keyframe in keyframes]),
         "closures": np.array(map_.closures, np.int64).reshape(-1, 2),
+        "approach_counts": np.array([len(keyframe.approach) for keyframe in keyframes], np.int64),
+        "approaches": np.concatenate([keyframe.approach for keyframe in keyframes]),
     }
-    header = {"format": FORMAT, "format_version": "1", "embedding": map_.embedding}
+    header = {"format": FORMAT, "format_version": str(FORMAT_VERSION), "embedding": map_.embedding}
     if map_.keypoint_weights:
         learned = [keyframe.keypoints or _NO_KEYPOINTS for keyframe in keyframes]
         arrays["keypoint_counts"] = np.array([len(each.points) for each in learned], np.int64)
         arrays["keypoints"] = np.concatenate([each.points for each in learned])
         arrays["descriptors"] = np.concatenate([each.descriptors for each in learned])
-        header |= {"format_version": str(FORMAT_VERSION), "keypoint_weights": map_.keypoint_weights}
+        header["keypoint_weights"] = map_.keypoint_weights
     arrays = {name: np.ascontiguousarray(values) for name, values in arrays.items()}
     header["sha256"] = checksum(arrays, map_.embedding + map_.keypoint_weights)
     write_atomically(path, save(arrays, header))
@@ -69,13 +76,20 @@ def read_map(path: Path) -> Map:
     keypoint_weights = header.get("keypoint_weights", "")
     if header.get("sha256") != checksum(arrays, embedding + keypoint_weights):
         raise InputError(f"{path} is corrupt: its checksum is wrong; restore a copy")
-    if not _is_consistent(arrays, bool(keypoint_weights)):
+    has_path = int(header["format_version"]) >= 3
+    if not _is_consistent(arrays, bool(keypoint_weights), has_path):
         raise InputError(f"{path} is corrupt: its arrays do not fit together; restore a copy")
     clouds = _split(arrays["points"], arrays["point_counts"])
     learned = _read_keypoints(arrays) if keypoint_weights else [None] * len(clouds)
-    keyframes = map(Keyframe, arrays["stamps_ns"].tolist(), clouds, arrays["embeddings"], learned)
+    poses = se2(*arrays["poses"].T)
+    if has_path:
+        approaches = _split(arrays["approaches"], arrays["approach_counts"])
+    else:
+        approaches = _arcs_between(poses)
+    stamps_ns = arrays["stamps_ns"].tolist()
+    keyframes = map(Keyframe, stamps_ns, clouds, arrays["embeddings"], learned, approaches)
     closures = [(earlier, later) for earlier, later in arrays["closures"].tolist()]
-    return Map(embedding, list(keyframes), se2(*arrays["poses"].T), closures, keypoint_weights)
+    return Map(embedding, list(keyframes), poses, closures, keypoint_weights)
 
 
 def checksum(arrays: Arrays, text: str) -> str:
@@ -97,19 +111,32 @@ def _read_keypoints(arrays: Arrays) -> list[LearnedKeypoints | None]:
     return [each if len(each.points) else None for each in learned]
 
 
+def _arcs_between(poses: Floats) -> list[Floats]:
+    """Each keyframe's `approach` in a map that has none: an arc from the keyframe before it."""
+    steps_back = log(between(poses[1:], poses[:-1]))
+    lengths = np.hypot(steps_back[:, 0], steps_back[:, 1])
+    if len(lengths):
+        steps_back[lengths > _MAX_DRIVEN_STEP * np.median(lengths)] = 0.0
+    steps_back = np.concatenate([np.zeros((1, 3)), steps_back])
+    shares = np.linspace(1.0, 0.0, _ARC_POINTS)[:, None]
+    return list(exp(shares * steps_back[:, None])[..., :2, 2].astype(np.float32))
+
+
 def _check_header(path: Path, header: Mapping[str, str]) -> None:
     if header.get("format") != FORMAT:
         raise InputError(f"{path} is not a {FORMAT}; make one with 'run --mapping'")
-    if header.get("format_version") not in ("1", str(FORMAT_VERSION)):
+    if header.get("format_version") not in map(str, range(1, FORMAT_VERSION + 1)):
         raise InputError(
             f"{path} has map format {header.get('format_version')}, and this release reads "
             f"formats up to {FORMAT_VERSION}; upgrade radar_odometry"
         )
 
 
-def _is_consistent(arrays: Arrays, has_keypoints: bool) -> bool:
+def _is_consistent(arrays: Arrays, has_keypoints: bool, has_path: bool) -> bool:
     """Whether the arrays have the names, types, shapes and index ranges of a map."""
     names = _ARRAY_NAMES | _KEYPOINT_ARRAY_NAMES if has_keypoints else _ARRAY_NAMES
+    if has_path:
+        names = names | _PATH_ARRAY_NAMES
     if set(arrays) != names or not all(np.isfinite(array).all() for array in arrays.values()):
         return False
     counts = arrays["point_counts"]
@@ -129,6 +156,12 @@ def _is_consistent(arrays: Arrays, has_keypoints: bool) -> bool:
         layout["keypoint_counts"] = (np.int64, (counts.size,))
         layout["keypoints"] = (np.float32, (keypoint_counts.sum(), 3))
         layout["descriptors"] = (np.float16, (keypoint_counts.sum(), DESCRIPTOR_LENGTH))
+    if has_path:
+        approach_counts = arrays["approach_counts"]
+        if (approach_counts < 1).any():
+            return False
+        layout["approach_counts"] = (np.int64, (counts.size,))
+        layout["approaches"] = (np.float32, (approach_counts.sum(), 2))
     if any((arrays[name].dtype, arrays[name].shape) != wanted for name, wanted in layout.items()):
         return False
     are_keyframes = ((closures >= 0) & (closures < counts.size)).all()

@@ -9,10 +9,12 @@ import numpy as np
 from radar_odometry.config import Config
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.enums import StrEnum
-from radar_odometry.core.geometry import inverse, se2, xy_yaw
+from radar_odometry.core.geometry import inverse, se2, transform, xy_yaw
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.estimate import Estimate
 from radar_odometry.mapping.describer import Describer, Query
+from radar_odometry.mapping.initial_pose import InitialPose
+from radar_odometry.mapping.initial_search import InitialPoseStatus, InitialSearch
 from radar_odometry.mapping.keyframe import Keyframe, Map
 from radar_odometry.mapping.locator import Locator
 from radar_odometry.mapping.places import PlaceIndex
@@ -28,6 +30,7 @@ _MIN_LOOP_LENGTH = 80.0
 _MAX_DISTANCE_WITHOUT_FIX = 15.0
 # Failed searches after which the state is `OUTSIDE`: 2.5 s at 4 Hz. The search goes on regardless.
 _SEARCHES_BEFORE_OUTSIDE = 10
+_PATH_SPACING = 0.5  # metres between the positions that a keyframe keeps of the way to it
 
 
 class MapState(StrEnum):
@@ -61,9 +64,6 @@ class KeyframeMapper:
         self.loops: list[tuple[KeyframePose, int]] = []
         """This run's loop closures: each measured pose, and the keyframe whose pose it is."""
         self._saved_count = len(saved)
-        self._places = PlaceIndex()
-        for keyframe in saved.keyframes:
-            self._places.add(keyframe.embedding)
 
         self._pending: PendingScan | None = None
         self._pose: KeyframePose | None = None
@@ -71,7 +71,13 @@ class KeyframeMapper:
         self._unconfirmed_pose: KeyframePose | None = None
         """What the last global search found, until the next one confirms it."""
         self._motion_since_fix = np.eye(3)
+        self._path_since_fix = [np.zeros(2)]
+        """The radar's positions, in its frame at the last fix or keyframe."""
+        self._placed_count = len(saved)
+        """The map's size when the radar was last found in it. Later keyframes hang on that pose."""
         self._search_count = 0
+        self._initial_search: InitialSearch | None = None
+        self._next_initial_pose: InitialPose | None = None
         # Flat arrays, since they grow with every scan. A pose is (keyframe, x, y, yaw).
         self._past_stamps_ns = array("q")
         self._past_poses = array("d")
@@ -87,6 +93,13 @@ class KeyframeMapper:
         if not self._saved_count:
             return MapState.MAPPING
         return MapState.LOCALIZED if self._pose.keyframe < self._saved_count else MapState.OUTSIDE
+
+    @property
+    def initial_pose_status(self) -> InitialPoseStatus:
+        """What has become of the last initial pose."""
+        if self._next_initial_pose:
+            return InitialPoseStatus.SEARCHING
+        return self._initial_search.status if self._initial_search else InitialPoseStatus.NONE
 
     @property
     def T_map_odom(self) -> Floats | None:
@@ -106,13 +119,26 @@ class KeyframeMapper:
         previous = self._pending
         step = previous.step_to(odometry, self._config.motion) if previous else None
         self._pending = PendingScan(odometry, scan, step)
-        if previous is None:
-            return
-        self._map_scan(previous, step)
-        if self._pose:
-            self._past_stamps_ns.append(previous.odometry.stamp_ns)
-            self._past_poses.extend([self._pose.keyframe, *xy_yaw(self._pose.relative.T)])
-        self._advance_pose(step)
+        if previous:
+            self._map_scan(previous, step)
+            if self._pose:
+                self._past_stamps_ns.append(previous.odometry.stamp_ns)
+                self._past_poses.extend([self._pose.keyframe, *xy_yaw(self._pose.relative.T)])
+            self._advance_pose(step)
+        if self._next_initial_pose:
+            self._initial_search = InitialSearch(self._next_initial_pose)
+            self._next_initial_pose = None
+            self._unconfirmed_pose = None
+            self._search_count = 0
+            if not self._searchable_count():
+                self._initial_search.status = InitialPoseStatus.UNUSED
+
+    def set_initial_pose(self, initial_pose: InitialPose) -> None:
+        """Search around this pose, which is the radar's at the next estimate.
+
+        A known pose is kept until the scans fit the new one, so a stray click does not lose it.
+        """
+        self._next_initial_pose = initial_pose
 
     def finish(self) -> None:
         """Map the last scan too, which otherwise waits for the next estimate."""
@@ -135,19 +161,27 @@ class KeyframeMapper:
         pose = self._pose
         distance = np.hypot(*self._motion_since_fix[:2, 2])
         is_localized = self.state is MapState.LOCALIZED
-        is_keyframe_due = distance >= self._config.mapping.keyframe_distance
-        if pose and not (is_keyframe_due or is_localized):
+        is_due = not pose or is_localized or distance >= self._config.mapping.keyframe_distance
+        search = self._initial_search
+        if not (is_due or (search and search.wants_scan)):
             return
         query = self._describe(pending, step_after)
         if query is None:
             return
+        if search and search.wants_scan:
+            end = self._searchable_count()
+            if found := search.search(self._locator, query, pose, end):
+                self._remove_keyframes_from(end)
+                self._set_fix(found)
+            if found or not pose or not is_due:
+                return
         if not self.map:
             self._start_graph(pending.odometry.T_odom_radar[None])
             self._store_keyframe(query.keyframe)
         elif pose is None:
             self._relocalize(query, len(self.map))
         elif is_localized and (fix := self._locator.locate_near(query, pose, self._saved_count)):
-            self._set_pose(fix)
+            self._set_fix(fix)
         elif is_localized and distance < _MAX_DISTANCE_WITHOUT_FIX:
             # Odometry may have slipped by more than its covariance allows.
             self._relocalize(query, self._saved_count)
@@ -169,12 +203,19 @@ class KeyframeMapper:
             self._pose = None
             self._unconfirmed_pose = None
             self._search_count = 0
+            if self._initial_search and self._initial_search.is_open:
+                self._initial_search.status = InitialPoseStatus.REJECTED
             return
         if self._pose:
             self._pose = self._pose.after(step.motion)
         if self._unconfirmed_pose:
             self._unconfirmed_pose = self._unconfirmed_pose.after(step.motion)
+        if self._initial_search and self._initial_search.is_open:
+            self._initial_search.advance(step.motion)
         self._motion_since_fix = self._motion_since_fix @ step.motion.T
+        position = self._motion_since_fix[:2, 2]
+        if self._pose and np.hypot(*(position - self._path_since_fix[-1])) >= _PATH_SPACING:
+            self._path_since_fix.append(position)
 
     def _relocalize(self, query: Query, end: int) -> None:
         """Search the keyframes below `end`. A pose is accepted once two scans in a row agree."""
@@ -182,9 +223,31 @@ class KeyframeMapper:
         self._search_count += 1
         expected = self._unconfirmed_pose
         if found and expected and self._locator.is_same_pose(found, expected):
-            self._set_pose(found)
+            self._set_fix(found)
         else:
             self._unconfirmed_pose = found
+
+    def _searchable_count(self) -> int:
+        """How many keyframes an initial pose is tested against.
+
+        Those that hang on the current pose are left out: they would fit even if it is wrong.
+        """
+        return self._placed_count if self._pose else len(self.map)
+
+    def _remove_keyframes_from(self, end: int) -> None:
+        """Forget the keyframes that were added at a wrong pose. The others stay where they are."""
+        self._placed_count = end
+        if end == len(self.map):
+            return
+        del self.map.keyframes[end:]
+        self.map.poses = self.map.poses[:end]
+        self.map.closures = [pair for pair in self.map.closures if max(pair) < end]
+        self.loops = [(pose, keyframe) for pose, keyframe in self.loops if keyframe < end]
+        past_poses = np.array(self._past_poses).reshape(-1, 4)
+        is_kept = past_poses[:, 0] < end
+        self._past_stamps_ns = array("q", np.array(self._past_stamps_ns)[is_kept].tolist())
+        self._past_poses = array("d", past_poses[is_kept].ravel().tolist())
+        self._start_graph(self.map.poses)
 
     def _add_keyframe(self, keyframe: Keyframe, pose: KeyframePose) -> None:
         """Add a keyframe with an edge from odometry, and one from registration if that helps."""
@@ -193,7 +256,9 @@ class KeyframeMapper:
         self._graph.add_keyframe(pose)
         if registered:
             self._graph.add_registration(registered, index)
-        self._store_keyframe(keyframe)
+        path = np.array([*self._path_since_fix, self._motion_since_fix[:2, 2]])
+        approach = transform(inverse(self._motion_since_fix), path).astype(np.float32)
+        self._store_keyframe(replace(keyframe, approach=approach))
 
     def _close_loop(self, newest: Query) -> None:
         """Look for the newest keyframe in the saved map, or else in this run's older keyframes."""
@@ -212,7 +277,7 @@ class KeyframeMapper:
         self.map.closures.append((closure.keyframe, index))
         self.loops.append((closure, index))
         if closure.keyframe < self._saved_count:
-            self._set_pose(closure)
+            self._set_fix(closure)
 
     def _store_keyframe(self, keyframe: Keyframe) -> None:
         """Put the graph's newest keyframe into the map, and the radar at that keyframe."""
@@ -221,13 +286,23 @@ class KeyframeMapper:
         self._places.add(keyframe.embedding)
         self._set_pose(KeyframePose(len(self.map) - 1))
 
+    def _set_fix(self, pose: KeyframePose) -> None:
+        """Put the radar where it was found in the map."""
+        if self.initial_pose_status is not InitialPoseStatus.ACCEPTED:
+            self._placed_count = len(self.map)
+        self._set_pose(pose)
+
     def _set_pose(self, pose: KeyframePose) -> None:
         self._pose = pose
         self._unconfirmed_pose = None
         self._motion_since_fix = np.eye(3)
+        self._path_since_fix = [np.zeros(2)]
 
     def _start_graph(self, fixed_poses: Floats) -> None:
         self._graph = PoseGraph(fixed_poses)
+        self._places = PlaceIndex()
+        for keyframe in self.map.keyframes:
+            self._places.add(keyframe.embedding)
         min_similarity = self._config.mapping.min_similarity
         self._locator = Locator(self.map, self._graph, self._places, min_similarity)
 

@@ -1,4 +1,4 @@
-"""`mapping_node`: scans and odometry in; `map` to `odom`, the path, closures and the map out."""
+"""`mapping_node`: scans and odometry in; `map` to `odom`, the grid and the displays out."""
 
 import traceback
 from pathlib import Path
@@ -11,16 +11,19 @@ from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
 from radar_odometry.errors import InputError
-from radar_odometry.io.frames import StaticFrames, planar, spatial, transform_from
+from radar_odometry.io.frames import StaticFrames, planar, transform_from
 from radar_odometry.io.navtech.driver import header_stamp
 from radar_odometry.io.standard_messages import PLANAR_AXES
 from radar_odometry.mapping.export import save_with_exports
+from radar_odometry.mapping.initial_search import InitialPoseStatus
 from radar_odometry.mapping.map_file import read_map
 from radar_odometry.mapping.mapper import KeyframeMapper, MapState, warm_up
 from radar_odometry.mapping.poses import OdometryPose
 from radar_odometry.ros.diagnostics import diagnostic_message
+from radar_odometry.ros.grid_output import GridOutput
+from radar_odometry.ros.initial_pose_input import InitialPoseInput
 from radar_odometry.ros.map_displays import MapDisplays
-from radar_odometry.ros.messages import build
+from radar_odometry.ros.map_transform import MapTransform
 from radar_odometry.ros.mount import mount_between
 from radar_odometry.ros.parameters import MapConfig, declare_settings
 from radar_odometry.ros.runtime import (
@@ -36,6 +39,7 @@ from radar_odometry.ros.scan_pairs import ScanPairs
 
 _REPORT_PERIOD = 1.0  # seconds, as is usual on /diagnostics
 _DISPLAY_PERIOD = 2.0  # seconds; longer, since the whole map is sent each time
+_GRID_POLL_PERIOD = 0.25  # seconds; a poll costs nothing unless there is a grid to start or send
 _ODOMETRY_DEPTH = 400  # 100 s at 4 Hz, so that no odometry is lost while the mapper is busy
 _MAX_UNPAIRED = 20  # odometry messages in a row without a scan, 5 s at 4 Hz, before an error
 _STATE_TEXTS = {
@@ -43,6 +47,13 @@ _STATE_TEXTS = {
     MapState.SEARCHING: "searching for a known place",
     MapState.LOCALIZED: "localized in the saved map",
     MapState.OUTSIDE: "outside the map",
+}
+_INITIAL_POSE_TEXTS = {
+    InitialPoseStatus.SEARCHING: "searching around the initial pose",
+    InitialPoseStatus.ACCEPTED: "the scans fit the map at the initial pose",
+    InitialPoseStatus.CONFIRMED: "the initial pose is confirmed: no other place fits as well",
+    InitialPoseStatus.REJECTED: "rejected the initial pose: the scans do not bear it out",
+    InitialPoseStatus.UNUSED: "ignored an initial pose: there is no saved map; set map_path",
 }
 
 
@@ -55,19 +66,20 @@ class MappingNode(BaseNode):
         self._path = Path(self._settings.map_path).expanduser() if self._settings.map_path else None
         saved = read_map(self._path) if self._path and self._path.exists() else None
         self._mapper = KeyframeMapper(config, saved)
-        self._saved_keyframes = len(self._mapper.map)
+        self._last_saved = saved.keyframes[-1] if saved else None
         warm_up(config)
 
         self._frames = StaticFrames(config.source.z_down)
         self._pairs = ScanPairs()
-        self._odom_frame = ""
-        self._base_frame = ""
         self._mount_fault = ""
         self._logged_text = ""
+        self._logged_initial_pose = InitialPoseStatus.NONE
         self._stamp_ns = 0
         self._scan_count = 0
         self._failures = 0
-        self._tf = self.create_publisher(TFMessage, "/tf", 100)
+        self._tf = MapTransform(self, self._frames, self._settings)
+        self._initial_poses = InitialPoseInput(self, self._frames, self._settings.map_frame)
+        self._grid = GridOutput(self, config.mapping, self._settings)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         displays = MapDisplays(self, self._settings.map_frame)
         self.create_subscription(TFMessage, "/tf_static", self._frames.add_message, LATCHED)
@@ -81,21 +93,25 @@ class MappingNode(BaseNode):
         create_wall_timer(
             self, _DISPLAY_PERIOD, lambda: displays.publish(self._mapper.map, self._stamp_ns)
         )
-        start = f"{self._saved_keyframes} keyframes from {self._path}" if saved else "a new map"
+        create_wall_timer(
+            self, _GRID_POLL_PERIOD, lambda: self._grid.poll(self._mapper.map, self._stamp_ns)
+        )
+        start = f"{len(saved)} keyframes from {self._path}" if saved else "a new map"
         self.get_logger().info(f"ready: {start}")
 
     def work(self, spin: Spin) -> None:
-        """Spin until stopped, and then save the map if it has grown."""
+        """Spin until stopped, and then save the map if it has changed."""
         try:
             spin_forever(self, spin)
         finally:
             self._mapper.finish()
-            if self._path and len(self._mapper.map) > self._saved_keyframes:
+            keyframes = self._mapper.map.keyframes
+            if self._path and keyframes and keyframes[-1] is not self._last_saved:
                 self.get_logger().info(self._save())
 
     def _on_odometry(self, message: Odometry) -> None:
-        self._odom_frame = message.header.frame_id
-        self._base_frame = message.child_frame_id
+        self._tf.odom_frame = message.header.frame_id
+        self._tf.base_frame = message.child_frame_id
         pose = message.pose.pose
         covariance = np.reshape(message.pose.covariance, (6, 6))[PLANAR_AXES]
         try:
@@ -120,7 +136,7 @@ class MappingNode(BaseNode):
             self._pairs.scans.extend(scan for scan, _ in self._input.take())
         for scan, base in self._pairs.take():
             try:
-                mount = mount_between(self._frames, self._base_frame, self._input.frame)
+                mount = mount_between(self._frames, self._tf.base_frame, self._input.frame)
             except InputError as error:
                 self._mount_fault = str(error)
                 continue
@@ -128,22 +144,35 @@ class MappingNode(BaseNode):
             self._stamp_ns = base.stamp_ns
             radar = mount.radar_pose(base.T_odom_radar, base.pose_covariance)
             try:
+                if initial_pose := self._initial_poses.take(base, mount):
+                    self._mapper.set_initial_pose(initial_pose)
                 upright_scan = mount.upright(scan) if scan else None
                 self._mapper.process(upright_scan, OdometryPose(base.stamp_ns, *radar))
             except Exception:  # On a vehicle, a bug that one scan meets must not cost the map.
                 self._failures += 1
                 self.get_logger().error(traceback.format_exc(), throttle_duration_sec=5.0)
             self._scan_count += scan is not None
+            self._log_initial_pose()
             if (T_map_odom := self._mapper.T_map_odom) is not None:
-                stamp_and_frames = (base.stamp_ns, self._settings.map_frame, self._odom_frame)
-                self._tf.publish(build.transforms(*stamp_and_frames, spatial(T_map_odom)))
+                self._tf.publish(base, T_map_odom)
+
+    def _log_initial_pose(self) -> None:
+        status = self._mapper.initial_pose_status
+        if status is self._logged_initial_pose:
+            return
+        self._logged_initial_pose = status
+        if status in (InitialPoseStatus.REJECTED, InitialPoseStatus.UNUSED):
+            self.get_logger().warning(_INITIAL_POSE_TEXTS[status])
+        else:
+            self.get_logger().info(_INITIAL_POSE_TEXTS[status])
 
     def _save(self) -> str:
         if not self._path:
             raise InputError("map_path is empty; start the node with the path of the map's file")
-        save_with_exports(self._path, self._mapper.map)
-        self._saved_keyframes = len(self._mapper.map)
-        return f"saved {self._saved_keyframes} keyframes to {self._path}"
+        map_ = self._mapper.map
+        save_with_exports(self._path, map_, self._grid.grid_of)
+        self._last_saved = map_.keyframes[-1]
+        return f"saved {len(map_)} keyframes to {self._path}"
 
     def _on_save(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         try:
@@ -174,6 +203,7 @@ class MappingNode(BaseNode):
             level = DiagnosticStatus.WARN
         values = {
             "status": state,
+            "initial_pose": self._mapper.initial_pose_status,
             "keyframes": len(map_),
             "loops": len(map_.closures),
             "scans": self._scan_count,

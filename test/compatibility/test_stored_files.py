@@ -7,6 +7,7 @@ import shutil
 
 import numpy as np
 import pytest
+from map_server import load_as_nav2
 from numpy.testing import assert_allclose
 from released import (
     command,
@@ -19,10 +20,11 @@ from requirements import require
 from safetensors.numpy import load_file
 from scipy.spatial import KDTree
 
-from radar_odometry import open_sequence
+from radar_odometry import Mapper, open_sequence
 from radar_odometry.config import Config
 from radar_odometry.mapping.describer import Describer
 from radar_odometry.mapping.map_file import read_map
+from tools.benchmark.mapping_grid import cells_at
 
 
 @pytest.fixture(scope="module")
@@ -125,6 +127,14 @@ def test_a_map_that_is_saved_again_has_lost_nothing(stored, new_run):
     for name, values in old.items():
         assert len(values)
         assert_allclose(new[name][: len(values)], values, rtol=0, atol=1e-6, err_msg=name)
+
+
+def test_a_map_gives_a_grid_with_walls_in_which_its_drive_is_free(stored, tmp_path):
+    Mapper(map_path=stored / "run" / "map.safetensors").save(tmp_path / "map", exports=True)
+    grid = load_as_nav2(tmp_path / "map.yaml")
+    driven = read_positions(stored / "run" / "trajectory_optimized.tum")
+    assert (cells_at(grid, driven) == 0).all()
+    assert (grid.cells == 100).sum() > 1000
 
 
 def test_a_sensor_file_gives_every_field_and_the_gyros_axis(stored, expected):

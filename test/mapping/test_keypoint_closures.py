@@ -92,13 +92,16 @@ def test_keyframes_that_were_added_without_keypoints_are_saved_and_registered(tm
     assert visit(saved).state is MapState.LOCALIZED
 
 
-def test_only_a_map_with_keypoints_needs_the_second_format(tmp_path):
-    for map_, version in ((trip.mapped(8).map, "1"), (mapped(6).map, "2")):
-        write_map(tmp_path / "map", map_)
-        with safe_open(tmp_path / "map", "np") as file:
-            header = file.metadata()
-        assert header["format_version"] == version
+def test_keypoints_are_read_from_the_second_format_and_must_fit_together(tmp_path):
+    write_map(tmp_path / "map", mapped(6).map)
+    with safe_open(tmp_path / "map", "np") as file:
+        header = file.metadata() | {"format_version": "2"}
     arrays = load_file(tmp_path / "map")
+    del arrays["approaches"], arrays["approach_counts"]
+    header["sha256"] = checksum(arrays, header["embedding"] + header["keypoint_weights"])
+    save_file(arrays, tmp_path / "map", header)
+    assert all(keyframe.keypoints for keyframe in read_map(tmp_path / "map").keyframes)
+
     arrays["descriptors"] = arrays["descriptors"][1:]
     header["sha256"] = checksum(arrays, header["embedding"] + header["keypoint_weights"])
     save_file(arrays, tmp_path / "map", header)

@@ -7,15 +7,21 @@ import numpy as np
 import pytest
 import recordings
 import round_trip as trip
+from map_server import load_as_nav2
 from numpy.testing import assert_allclose, assert_array_equal
 from safetensors import safe_open
 from safetensors.numpy import load_file, save_file
+from scipy.spatial import KDTree
 
 from radar_odometry import InputError
 from radar_odometry.cli.main import main
+from radar_odometry.core.geometry import transform
 from radar_odometry.io.formats.trajectory_files import read_trajectory
+from radar_odometry.mapping.config import MappingConfig
 from radar_odometry.mapping.export import save_with_exports
 from radar_odometry.mapping.map_file import checksum, read_map, write_map
+from radar_odometry.mapping.occupancy import FREE, GridBuilder
+from tools.benchmark.mapping_grid import cells_at
 
 
 @pytest.fixture
@@ -39,6 +45,24 @@ def test_a_map_reads_back_the_same(path):
         assert one.stamp_ns == other.stamp_ns
         assert_array_equal(one.points, other.points)
         assert_array_equal(one.embedding, other.embedding)
+        assert_array_equal(one.approach, other.approach)
+
+
+def test_a_map_of_the_first_format_gets_a_path_that_follows_the_turn_and_no_jump(path):
+    arrays = load_file(path)
+    del arrays["approaches"], arrays["approach_counts"]
+    arrays["poses"][-1, :2] += 40.0
+    header = {"format": "radar_odometry map", "format_version": "1", "embedding": "polar"}
+    save_file(arrays, path, header | {"sha256": checksum(arrays, "polar")})
+    *joined, jumped = read_map(path).keyframes
+    truth = trip.drive().truth
+    driven = KDTree(truth.at(np.arange(*truth.stamps_ns[[0, -1]], 10**6))[:, :2, 2])
+    true_poses = truth.at(np.array([keyframe.stamp_ns for keyframe in joined]))
+    for keyframe, before, pose in zip(joined[1:], true_poses, true_poses[1:], strict=False):
+        approach = transform(pose, keyframe.approach)
+        assert driven.query(approach)[0].max() < 0.4
+        assert_allclose(approach[[0, -1]], [before[:2, 2], pose[:2, 2]], atol=0.2)
+    assert not jumped.approach.any()
 
 
 DAMAGE = {
@@ -47,7 +71,8 @@ DAMAGE = {
     "a changed byte": (lambda p: p.write_bytes(p.read_bytes()[:-1] + b"\x7b"), "checksum"),
     "a pickle": (lambda p: p.write_bytes(pickle.dumps({"poses": []})), "not a map"),
     "weights": (lambda p: rewrite(p, {"format": "radar_odometry weights"}), "not a radar_odometry"),
-    "newer": (lambda p: rewrite(p, {"format_version": "3"}), "map format 3.*upgrade"),
+    "newer": (lambda p: rewrite(p, {"format_version": "4"}), "map format 4.*upgrade"),
+    "a short path": (lambda p: rewrite(p, approaches=np.zeros((2, 2), np.float32)), "do not fit"),
     "too few poses": (lambda p: rewrite(p, poses=np.zeros((2, 3))), "do not fit"),
     "a stray closure": (lambda p: rewrite(p, closures=np.array([[0, 999]])), "do not fit"),
     "missing": (lambda p: p.unlink(), "no map file"),
@@ -76,7 +101,7 @@ def test_a_full_disk_leaves_the_old_map_whole(path):
 
 def test_the_exports_show_the_maps_points(path):
     map_ = read_map(path)
-    save_with_exports(path, map_)
+    save_with_exports(path, map_, GridBuilder(MappingConfig()).update)
     header, _, body = path.with_name("home.map.ply").read_bytes().partition(b"end_header\n")
     rows, last = np.frombuffer(body, "<f4").reshape(-1, 4), map_.keyframes[-1].points
     assert f"element vertex {sum(len(k.points) for k in map_.keyframes)}\n".encode() in header
@@ -98,6 +123,8 @@ def test_run_makes_a_map_and_then_localises_in_it_without_changing_it(tmp_path, 
     made, content = run("made", "--mapping"), file.read_bytes()
     assert made["loops"] == 0 and made["ate_optimized_m"] < 0.2
     assert len(read_map(tmp_path / "made" / "map.safetensors")) == made["keyframes"] == 2
+    for grid in (tmp_path / "yard.map.yaml", tmp_path / "made" / "map.safetensors.yaml"):
+        assert cells_at(load_as_nav2(grid), np.zeros((1, 2))) == FREE
     assert run("found")["localized"] == 4 and file.read_bytes() == content
     first, second = (
         read_trajectory(tmp_path / out / "trajectory_optimized.tum") for out in ("made", "found")

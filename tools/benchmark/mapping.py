@@ -1,6 +1,6 @@
 """The figures of mapping and localisation, as Markdown.
 
-Usage: python -m tools.benchmark.mapping [SHARE], where SHARE shortens every drive for a trial.
+Usage: python -m tools.benchmark.mapping [SHARE], where SHARE shortens the long drives for a trial.
 """
 
 import os
@@ -15,7 +15,9 @@ import numpy as np
 from radar_odometry.mapping.mapper import MapState
 from radar_odometry.simulation import DriveConfig
 from tools.benchmark import mapping_drives as drives
+from tools.benchmark import mapping_navigation as navigation
 from tools.benchmark.mapping_drives import Found, Mapped
+from tools.benchmark.mapping_grid import GridScore
 from tools.benchmark.report import table
 from tools.benchmark.workers import one_for_each_core
 
@@ -37,6 +39,8 @@ def measure(share: float = 1.0) -> str:
         long = pool.submit(drives.load, cut(LONG_DRIVE), LONG_METHOD)
         jobs = {name: pool.submit(drives.mapped, cut(c), m) for name, (c, m) in DRIVES.items()}
         real = {m: pool.submit(drives.real, Path(data), m) for m in _CHEAP} if data else {}
+        grids = {n: pool.submit(navigation.grid, c) for n, c in navigation.GRID_DRIVES.items()}
+        starts = {n: pool.submit(navigation.starts, c) for n, c in navigation.START_DRIVES.items()}
         results = {
             (f"{name}, {cut(DRIVES[name][0]).length / 1e3:g} km", method): result
             for name, job in jobs.items()
@@ -48,6 +52,8 @@ def measure(share: float = 1.0) -> str:
             loops_section(results),
             localisation_section(results),
             real_section({method: job.result() for method, job in real.items()}),
+            initial_pose_section({name: job.result() for name, job in starts.items()}),
+            grid_section({name: job.result() for name, job in grids.items()}),
             _load(long_name, figures),
         ]
     return "\n".join(sections)
@@ -125,6 +131,45 @@ def real_section(results: Mapping[str, tuple[list[Found], list[MapState]]]) -> s
         (
             (f"`{m}`", *_found(starts), f"{far.count(MapState.LOCALIZED)} of {len(far)}", far[-1])
             for m, (starts, far) in results.items()
+        ),
+    )
+
+
+def initial_pose_section(results: Mapping[str, Mapping[str, Sequence[navigation.Start]]]) -> str:
+    def cells(starts: Sequence[navigation.Start]) -> list[Any]:
+        needed = [start.scans_needed for start in starts if start.scans_needed]
+        return [
+            f"{len(needed)} of {len(starts)}",
+            max(needed, default=""),
+            sum(start.was_false for start in starts),
+            sum(start.ends_false for start in starts),
+            sum(start.was_confirmed_falsely for start in starts),
+        ]
+
+    return section(
+        "Initial poses (simulated)",
+        f"A second drive with `{navigation.METHOD}` starts cold at evenly spaced places, for "
+        f"{navigation.SCANS_PER_START} scans each. A pose is false if it is 1 m off. The "
+        "look-alike streets repeat exactly every 12 m, so 24 m ahead the scans are the same.",
+        "Map | Initial pose | Starts localised truly | Most scans needed | Starts with a false "
+        "pose | Still false at the end | False and `confirmed`",
+        ((name, guess, *cells(each)) for name, by in results.items() for guess, each in by.items()),
+    )
+
+
+def grid_section(results: Mapping[str, GridScore]) -> str:
+    return section(
+        "Occupancy grid (simulated)",
+        f"Drives of 500 m with `{navigation.METHOD}`, on which no threshold was chosen. The road "
+        "is both lanes, 6 m wide. Walls are those of buildings, fences and parked cars that are in "
+        "plain sight within 20 m, and count if an occupied cell is within 0.5 m. A stray cell is "
+        "occupied and over 1 m from any object; on the realistic drive, hedges and banks count as "
+        "stray too.",
+        "Drive | Path free | Road free | Road occupied | Walls occupied | Inside of buildings free "
+        "| Stray cells",
+        (
+            (name, *("" if np.isnan(share) else f"{share:.1%}" for share in vars(score).values()))
+            for name, score in results.items()
         ),
     )
 

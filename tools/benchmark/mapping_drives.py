@@ -16,6 +16,7 @@ from radar_odometry.evaluation.metrics import absolute_error
 from radar_odometry.mapping.export import save_with_exports
 from radar_odometry.mapping.keyframe import Map
 from radar_odometry.mapping.mapper import KeyframeMapper, MapState, warm_up
+from radar_odometry.mapping.occupancy import GridBuilder
 from radar_odometry.simulation import Drive, DriveConfig
 from tools.benchmark import mapping_scores as scores
 from tools.benchmark.report import OXFORD
@@ -129,7 +130,8 @@ def load(config: DriveConfig, method: str) -> tuple[Mapped, dict[str, float]]:
     warm_up(Config.load({"method": method}))
     (run,) = ran([method], drive)
     with tempfile.TemporaryDirectory() as folder:
-        save_with_exports(Path(folder) / "map", run.mapper.map)
+        grid_of = GridBuilder(Config().mapping).update
+        save_with_exports(Path(folder) / "map", run.mapper.map, grid_of)
         size = (Path(folder) / "map").stat().st_size
     status = Path("/proc/self/status").read_text()
     behind = worst = 0.0

@@ -1,0 +1,83 @@
+"""Publishes `map` to `odom`, which with `odom` to the base gives the base's pose in the map."""
+
+from collections import deque
+from contextlib import suppress
+
+from rclpy.node import Node
+from tf2_msgs.msg import TFMessage
+
+from radar_odometry.config.node_settings import MapConfig
+from radar_odometry.core.arrays import Floats
+from radar_odometry.core.geometry import inverse
+from radar_odometry.errors import InputError
+from radar_odometry.io.frames import StaticFrames, planar, spatial, transform_from
+from radar_odometry.io.navtech.driver import header_stamp
+from radar_odometry.mapping.poses import OdometryPose
+from radar_odometry.ros.follower import Follower
+from radar_odometry.ros.messages import build
+from radar_odometry.ros.recent_poses import RecentPoses
+
+_TF_DEPTH = 500  # a second of a busy /tf, which comes in while the mapper works
+_MAX_WAIT_NS = 10**9  # for /tf to reach a scan's time; a publisher that is farther behind has gone
+_MAX_WAITING = 20  # more scans than any radar makes in that time
+
+
+class MapTransform:
+    """A filter may publish `odom` to the base in the odometry node's place, with poses of its own.
+
+    So that transform is read from `/tf`, as AMCL does. The odometry's pose stands in where `/tf`
+    has none.
+    """
+
+    def __init__(self, node: Node, frames: StaticFrames, settings: MapConfig) -> None:
+        self.odom_frame = ""
+        self.base_frame = ""
+        self._node = node
+        self._frames = frames
+        self._map_frame = settings.map_frame
+        self._postdating_ns = round(settings.transform_tolerance * 1e9)
+        self._heard = RecentPoses()
+        """`T_odom_base` as `/tf` has it."""
+        self._waiting: deque[tuple[OdometryPose, Floats]] = deque(maxlen=_MAX_WAITING)
+        self._publisher = node.create_publisher(TFMessage, "/tf", 100)
+        Follower(node, "/tf", lambda *_: _TF_DEPTH, self._on_tf, self._publish_waiting)
+
+    def publish(self, base: OdometryPose, T_map_odom: Floats) -> None:
+        """Publish for one of the odometry's poses of the base, once `/tf` has come as far.
+
+        Args:
+            base: The pose, from a message on `odom`.
+            T_map_odom: (3, 3), the correction of that pose.
+        """
+        self._waiting.append((base, T_map_odom))
+        self._publish_waiting()
+
+    def _on_tf(self, message: TFMessage, _: int) -> None:
+        for link in message.transforms:
+            if link.header.frame_id.lstrip("/") != self.odom_frame.lstrip("/"):
+                continue
+            # A filter may move another frame of the vehicle, such as base_footprint.
+            T_child_base = self._frames.lookup(link.child_frame_id, self.base_frame)
+            if T_child_base is not None:
+                with suppress(InputError):
+                    pose = transform_from(link.transform.translation, link.transform.rotation)
+                    self._heard.add(header_stamp(link), planar(pose @ T_child_base))
+
+    def _publish_waiting(self) -> None:
+        while self._waiting:
+            base, T_map_odom = self._waiting[0]
+            last_ns = self._heard.last_stamp_ns
+            if last_ns is not None and 0 < base.stamp_ns - last_ns < _MAX_WAIT_NS:
+                return
+            self._waiting.popleft()
+            if (T_odom_base := self._heard.at(base.stamp_ns)) is not None:
+                T_map_odom = T_map_odom @ base.T_odom_radar @ inverse(T_odom_base)
+            elif last_ns is not None:
+                self._node.get_logger().warning(
+                    f"/tf has no '{self.odom_frame}' to '{self.base_frame}' at the scans' time, so "
+                    "the odometry's pose stands in; check its publisher, and the radar's clock",
+                    throttle_duration_sec=5.0,
+                )
+            stamp_ns = base.stamp_ns + self._postdating_ns
+            frames = (self._map_frame, self.odom_frame)
+            self._publisher.publish(build.transforms(stamp_ns, *frames, spatial(T_map_odom)))
