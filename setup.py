@@ -33,6 +33,7 @@ setup(
         shared("config", "*.yaml"),
         shared("config/training", "*.yaml"),
         shared("examples", "*.yaml"),
+        shared("examples", "*.launch.py"),
         shared("launch", "*.launch.py"),
         shared("rviz", "*.rviz"),
     ],

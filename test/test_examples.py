@@ -1,17 +1,21 @@
-"""The example for robot_localization fits what a real node publishes."""
+"""The examples for robot_localization and Nav2 fit what the real nodes publish."""
 
 from pathlib import Path
 
 import numpy as np
 import recordings as r
+import yaml
 from numpy.testing import assert_allclose
 from ros_probe import LATCHED, build, probing
 
+from radar_odometry.config.node_settings import MapConfig
 from radar_odometry.config.parameter_file import read_parameters
 from radar_odometry.core.motion import MotionConfig
 from radar_odometry.io.frames import BASE_FRAME
+from radar_odometry.mapping.config import MappingConfig
 
-FILTER = read_parameters(Path(__file__).parents[1] / "examples" / "robot_localization.yaml")
+EXAMPLES = Path(__file__).parents[1] / "examples"
+FILTER = read_parameters(EXAMPLES / "robot_localization.yaml")
 # robot_localization's state is the pose, the twist and the linear acceleration.
 FUSED = np.flatnonzero(FILTER["odom0_config"])
 
@@ -37,3 +41,16 @@ def test_the_filter_lets_the_twist_change_as_fast_as_the_odometry_does():
     diagonal = np.diag(np.reshape(noise, (15, 15)))
     assert np.count_nonzero(noise) == np.count_nonzero(diagonal) == 15
     assert_allclose(diagonal[FUSED], MotionConfig().acceleration_density)
+
+
+def test_nav2s_costmaps_take_our_grid_and_its_vehicle_fits_on_the_driven_path():
+    sections = yaml.safe_load((EXAMPLES / "nav2.yaml").read_text())
+    for name in ("global_costmap", "local_costmap"):
+        costmap = sections[name][name]["ros__parameters"]
+        assert costmap["global_frame"] == MapConfig().map_frame
+        assert costmap["robot_base_frame"] == FILTER["base_link_frame"]
+        assert all("plugin" in costmap[layer] for layer in costmap["plugins"])
+        assert costmap["static_layer"]["map_subscribe_transient_local"]
+        corners = np.array(yaml.safe_load(costmap["footprint"]))
+        assert np.ptp(corners[:, 1]) <= MappingConfig().vehicle_width
+        assert np.hypot(*corners.T).max() < costmap["inflation_layer"]["inflation_radius"]
