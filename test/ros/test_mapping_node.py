@@ -18,7 +18,12 @@ from tools.benchmark.mapping_scores import mismatch
 
 Trigger = require("std_srvs.srv").Trigger
 
-TYPES = {"PointCloud2": "sensor_msgs", "Path": "nav_msgs", "MarkerArray": "visualization_msgs"}
+TYPES = {
+    "PointCloud2": "sensor_msgs/msg/PointCloud2",
+    "Path": "nav_msgs/msg/Path",
+    "MarkerArray": "visualization_msgs/msg/MarkerArray",
+    "Map": "nav_msgs/msg/OccupancyGrid",
+}
 
 
 @pytest.fixture
@@ -74,13 +79,14 @@ def last_pose(probe):
 
 def test_it_maps_across_a_reset_fills_the_rviz_displays_and_saves(probe, tmp_path):
     layout = yaml.safe_load((Path(__file__).parents[2] / "rviz" / "odometry.rviz").read_text())
+    manager = layout["Visualization Manager"]
     shown = {
         display["Topic"]["Value"]: display["Class"].partition("/")[2]
-        for display in layout["Visualization Manager"]["Displays"]
+        for display in manager["Displays"]
         if display.get("Topic", {}).get("Durability Policy") == "Transient Local"
     }
-    cloud, path, closures = (
-        probe.listen(topic, f"{TYPES[name]}/msg/{name}", LATCHED) for topic, name in shown.items()
+    cloud, path, closures, grid = (
+        probe.listen(topic, TYPES[name], LATCHED) for topic, name in shown.items()
     )
     file, truth = tmp_path / "street.map", trip.drive().truth.poses
     process, publisher = start(probe, file)
@@ -101,6 +107,11 @@ def test_it_maps_across_a_reset_fills_the_rviz_displays_and_saves(probe, tmp_pat
     probe.until(lambda: path and len(path[-1].poses) == keyframes)
     probe.until(lambda: closures and len(closures[-1].markers[0].points) == 2 * loops)
     assert probe.until(lambda: cloud)[-1].header.frame_id == "map" and cloud[-1].width > 1000
+    assert probe.until(lambda: grid)[-1].header.frame_id == "map"
+    tools = {tool["Class"].partition("/")[2]: tool for tool in manager["Tools"]}
+    clicks = probe.node.resolve_topic_name(tools["SetInitialPose"]["Topic"]["Value"])
+    (listener,) = probe.node.get_subscriptions_info_by_topic(clicks)
+    assert listener.topic_type == "geometry_msgs/msg/PoseWithCovarianceStamped"
     assert process.stop() == 0 and len(read_map(file)) >= keyframes
 
 

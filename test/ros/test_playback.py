@@ -119,7 +119,7 @@ def test_the_player_sends_the_gyro_and_the_node_uses_it_as_offline(probe, tmp_pa
 def test_paced_playback_runs_the_clock_and_fills_every_rviz_display(probe, tmp_path):
     layout = yaml.safe_load((Path(__file__).parents[2] / "rviz" / "odometry.rviz").read_text())
     displays = [d for d in layout["Visualization Manager"]["Displays"] if "Topic" in d]
-    displays = [d for d in displays if not d["Topic"]["Value"].startswith("radar_mapping/")]
+    displays = [d for d in displays if d["Topic"]["Durability Policy"] == "Volatile"]
     types = {d["Topic"]["Value"]: RVIZ_TYPES[d["Class"].partition("/")[2]] for d in displays}
     for topic in types.keys() - {"odom"}:
         probe.listen(topic, types[topic])
