@@ -9,6 +9,8 @@
       doppler: false
       linear_acceleration: 0.4
       angular_acceleration: 0.002
+      doppler_velocity: false
+      degeneracy_check: false
       guided_search: false
       traffic_rule: false
     learned:

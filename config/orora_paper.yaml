@@ -7,6 +7,8 @@
     back_end: gnc_acote
     motion:
       deskew: false
+      doppler_velocity: false
+      degeneracy_check: false
       guided_search: false
       traffic_rule: false
       acceleration: false

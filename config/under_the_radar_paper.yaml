@@ -9,6 +9,8 @@
     motion:
       deskew: false
       doppler: false
+      doppler_velocity: false
+      degeneracy_check: false
       guided_search: false
       traffic_rule: false
       acceleration: false

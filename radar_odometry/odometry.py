@@ -14,8 +14,17 @@ from radar_odometry.core.geometry import between, log, yaw_of
 from radar_odometry.core.gyro import GyroBuffer
 from radar_odometry.core.gyro.check import GyroCheck
 from radar_odometry.core.motion import LONGEST_GAP, Fit, Prediction
-from radar_odometry.core.propagation import coast, estimate_from_fit, initial_estimate, predict
+from radar_odometry.core.propagation import (
+    coast,
+    estimate_from_fit,
+    fixes_speed,
+    initial_estimate,
+    predict,
+    with_doppler,
+)
 from radar_odometry.core.twist_covariance import TwistCovarianceEstimator
+from radar_odometry.degeneracy.check import DegeneracyCheck, Verdict
+from radar_odometry.doppler.tracker import DopplerTracker
 from radar_odometry.errors import OutOfOrderError
 from radar_odometry.estimate import Estimate, Flag, GyroStatus
 from radar_odometry.preprocessing.distortion import without_disabled_effects
@@ -55,6 +64,8 @@ class Odometry:
             self._gyro, self.config.motion.gyro_bias, self.config.source.gyro_time_offset
         )
         self._twist_covariance = TwistCovarianceEstimator()
+        self._doppler = DopplerTracker(self.config.motion)
+        self._degeneracy = DegeneracyCheck(self.config.motion)
         self._clock: SweepClock | None = None
         self._last_scan: Scan | None = None
         self._times: deque[SweepTime] = deque(maxlen=_REVISABLE_SCANS)
@@ -101,21 +112,26 @@ class Odometry:
         prediction = predict(start, time.steady_ns, motion, self._gyro)
 
         scan = without_disabled_effects(scan, motion)
+        scan, prediction = self._doppler.measure(scan, prediction)
         description = self._front_end.describe(scan, prediction.twist, prediction.T_odom_radar)
-        fit = None if description is None else self._track(description, prediction)
+        verdict = Verdict(None)
+        if description is not None:
+            verdict = self._review(scan, self._track(description, prediction), prediction, start)
+        fit = verdict.fit
+        if fit and verdict.restart:
+            self._restart_back_end(description, fit, prediction)
 
         if self._latest is None:
-            self._last_fitted = start
-            self._latest = start
+            self._last_fitted = with_doppler(start, prediction)
+            self._latest = self._last_fitted
         elif fit is None:
             cause = Flag.EMPTY_SCAN if description is None else Flag.NO_MATCH
             self._latest = coast(start, prediction, motion, cause)
             self._twist_covariance.interrupt()
+            if prediction.doppler:
+                self._last_fitted = self._latest
         else:
-            self._check_gyro(self._latest, fit, time)
-            # Predictions go on using the back end's own twist covariance, which is the wider.
-            self._last_fitted = estimate_from_fit(fit, self._latest, time.steady_ns)
-            self._latest = self._calibrate(self._latest, self._last_fitted, fit.step_covariance)
+            self._latest = self._take_fit(self._latest, fit, verdict, time)
         self._times.append(time)
         return replace(
             self._latest,
@@ -149,6 +165,41 @@ class Odometry:
         self._last_scan = replace(scan, power=scan.power.copy())
         return self._clock.time
 
+    def _review(
+        self, scan: Scan, fit: Fit | None, prediction: Prediction, start: Estimate
+    ) -> Verdict:
+        """Check the back end's answer against the scans, or take its word if that is turned off."""
+        if self.config.motion.degeneracy_check:
+            return self._degeneracy.review(scan, fit, prediction, start)
+        seconds = (prediction.stamp_ns - (self._latest or start).stamp_ns) * 1e-9
+        is_constrained = fit is not None and fixes_speed(fit, seconds)
+        return Verdict(fit, is_constrained, is_scenery=is_constrained)
+
+    def _restart_back_end(self, description: object, fit: Fit, prediction: Prediction) -> None:
+        """Build a new back end whose first scan is this one, at the pose and twist of `fit`."""
+        self._back_end = self.config.build_back_end(self._front_end)
+        first = replace(prediction, T_odom_radar=fit.T_odom_radar, twist=fit.twist)
+        self._back_end.track(description, first)
+
+    def _take_fit(
+        self, previous: Estimate, fit: Fit, verdict: Verdict, time: SweepTime
+    ) -> Estimate:
+        """Make the estimate to publish, and let the parts that learn from the steps learn."""
+        # Predictions go on using the fit's own twist covariance, which is the wider.
+        self._last_fitted = estimate_from_fit(fit, previous, time.steady_ns, verdict.is_constrained)
+        if verdict.is_doubted:
+            self._twist_covariance.interrupt()
+            return self._last_fitted
+        self._check_gyro(previous, fit, time)
+        step = log(between(previous.T_odom_radar, fit.T_odom_radar))
+        seconds = (time.steady_ns - previous.stamp_ns) * 1e-9
+        calibrated = self._calibrate(self._last_fitted, step, fit.step_covariance, seconds)
+        if not verdict.is_scenery:
+            # With little to hold on to, a method can be steadily wrong, which no scatter shows.
+            return self._last_fitted
+        self._doppler.learn_scale(step[:2] / seconds, seconds)
+        return calibrated
+
     def _check_gyro(self, previous: Estimate, fit: Fit, time: SweepTime) -> None:
         """Give the gyro's check the step since `previous`, without what the gyro added to it."""
         if previous.flags & {Flag.EMPTY_SCAN, Flag.NO_MATCH}:
@@ -161,10 +212,10 @@ class Odometry:
             fit.step_covariance[2, 2],
         )
 
-    def _calibrate(self, previous: Estimate, new: Estimate, step_covariance: Floats) -> Estimate:
+    def _calibrate(
+        self, new: Estimate, step: Floats, step_covariance: Floats, seconds: float
+    ) -> Estimate:
         """Give `new` the twist covariance that the recent errors call for."""
-        step = log(between(previous.T_odom_radar, new.T_odom_radar))
-        seconds = (new.stamp_ns - previous.stamp_ns) * 1e-9
         covariance = self._twist_covariance.update(step, step_covariance, seconds, new.twist)
         # Along an axis that the scan does not constrain, as in a tunnel, the twist is only the
         # prediction. It looks steady however wrong it is, so the back end's covariance must stand.

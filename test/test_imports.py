@@ -20,6 +20,8 @@ LAYERS = {
     "frontends": 2,
     "backends": 2,
     "timing": 3,
+    "degeneracy": 3,
+    "doppler": 3,
     "config": 3,
     "extension": 4,
     "odometry": 5,

@@ -1,12 +1,13 @@
 """The motion model, and the values that pass between the per-scan loop and a back end."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 import numpy as np
 
-from radar_odometry.core.arrays import Floats
+from radar_odometry.core.arrays import Bools, Floats
 from radar_odometry.core.geometry import between
 from radar_odometry.core.gyro import GyroBuffer
 from radar_odometry.core.settings import Section, setting
@@ -19,6 +20,12 @@ DENSE_SECONDS = 0.6
 """The longest time between poses from which a twist can be read: one lost scan at 4 Hz."""
 LONGEST_GAP = 10.0
 """Seconds after which the last scan and the last twist say nothing of the next."""
+VELOCITY_MARGIN = 2.0
+"""How far beyond three sigmas of its prediction a velocity may be, in m/s.
+
+It is what hard braking, at 8 m/s², changes in one scan.
+"""
+_MAX_KNOWN_SIGMA = 2.5  # m/s: three of them still tell driving in town from standing
 
 
 @dataclass(frozen=True)
@@ -30,6 +37,12 @@ class MotionConfig(Section):
 
     deskew: bool = setting(True, "Place each ray where the radar was when it was measured")
     doppler: bool = setting(True, "Undo the Doppler shift of the ranges")
+    doppler_velocity: bool = setting(
+        True, "If the chirps alternate, measure the velocity from each scan; needs motion.doppler"
+    )
+    degeneracy_check: bool = setting(
+        True, "Check that the scans show each fit's speed, and hold the last speed if not"
+    )
     linear_acceleration: float = setting(
         1.0, "Power spectral density of acceleration along each axis", "m²/s³", (1e-4, 1e3)
     )
@@ -100,8 +113,36 @@ def apply_search_setting(
 
 
 @dataclass(frozen=True, eq=False)
+class Velocity:
+    """A Gaussian on the radar's velocity, in its own frame."""
+
+    xy: Floats
+    """(2,), m/s."""
+    covariance: Floats
+    """(2, 2)."""
+
+    @property
+    def sigma(self) -> float:
+        """In m/s, along the least certain direction."""
+        (xx, xy), (_, yy) = self.covariance
+        return math.sqrt((xx + yy) / 2 + math.hypot((xx - yy) / 2, xy))
+
+    @property
+    def is_known(self) -> bool:
+        """Whether it rules out much. It does not at a cold start, or after long coasting."""
+        return self.sigma < _MAX_KNOWN_SIGMA
+
+    def admits(self, velocities: Floats) -> Bools:
+        """Whether velocities (..., 2) are within three sigmas and `VELOCITY_MARGIN` of it."""
+        return np.linalg.norm(velocities - self.xy, axis=-1) < VELOCITY_MARGIN + 3 * self.sigma
+
+
+@dataclass(frozen=True, eq=False)
 class Prediction:
-    """The state at a new scan if the twist of the last `Fit` has held since."""
+    """The state at a new scan if the twist of the last `Fit` has held since.
+
+    If the scan shows its own velocity, `doppler`, that is already part of the pose and the twist.
+    """
 
     stamp_ns: int
     """On the radar's steady clock, as are all times that a back end sees."""
@@ -114,6 +155,13 @@ class Prediction:
     horizon: float
     """Seconds since the last scan that had a `Fit`."""
     gyro: GyroBuffer
+    doppler: Velocity | None = None
+    """What alternating chirps show at mid-sweep. Fuse either this or `twist`, and never both."""
+
+    @property
+    def velocity(self) -> Velocity:
+        """The twist without its yaw rate."""
+        return Velocity(self.twist[:2], self.twist_covariance[:2, :2])
 
     def seconds_since(self, frame: Frame) -> float:
         """The seconds between an earlier scan and this one."""

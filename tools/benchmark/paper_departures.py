@@ -31,7 +31,11 @@ class Paper:
 _NO_GRAPH: dict[str, Value] = {"orientation_graph.graph": False}
 _NO_KEYFRAMES = _NO_GRAPH | {"orientation_graph.keyframes": False}
 _NETWORK = ("learned.weights", "learned.subtract_floor", "learned.image_size", "learned.cell_size")
+_SHARED_DEPARTURE = Departure(
+    "Degeneracy and Doppler velocity", ("motion.degeneracy_check", "motion.doppler_velocity")
+)
 _LEARNED_DEPARTURES = (
+    _SHARED_DEPARTURE,
     Departure("The steady view", ("learned.steady_view",)),
     Departure("Guided search", ("learned.dense_match", "motion.guided_search"), is_slow=True),
     Departure(
@@ -105,6 +109,7 @@ PAPERS = {
                 ("motion.guided_search", "cen_orb.turn_descriptors", "cen_orb.queries"),
             ),
             Departure("Traffic and standstills", ("motion.traffic_rule", "motion.hold_reference")),
+            _SHARED_DEPARTURE,
             Departure("Acceleration", ("motion.acceleration",)),
             Departure(
                 "The solver",
@@ -130,6 +135,7 @@ PAPERS = {
             ),
             Departure("Dimming the road and the edge", ("radon.road_half_width", "radon.fade")),
             Departure("Guided search", ("motion.guided_search",)),
+            _SHARED_DEPARTURE,
             Departure("Padding", ("radon.padding",)),
             Departure(
                 "Sideways motion", ("orientation_graph.longitudinal_only", "orientation_graph.arcs")

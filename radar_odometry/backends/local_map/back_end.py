@@ -120,6 +120,8 @@ class LocalMap:
         last = self._recent[-1]
         elapsed = prediction.seconds_since(last)
         prior = self._belief.predict(elapsed, self._motion.acceleration_density)
+        if doppler := prediction.doppler:
+            prior = prior.condition(np.eye(6)[3:5], doppler.xy, doppler.covariance)
         start = prior.mean
         # The gyro's turn is the better start, if it is within three sigmas of the prediction.
         predicted_turn = prior.mean[2] - self._belief.mean[2]
@@ -159,7 +161,8 @@ class LocalMap:
         guess = prediction.guess_from(first)
         alignments = self._match(first.description, cloud, guess).T_earlier_later
         best = register_first_pair(first, cloud, prediction, alignments, self._scratch, self._noise)
-        if not best.is_match:
+        # A Doppler velocity gives the motion along a tunnel, so the fit need not be distinct.
+        if not (best.is_match or (prediction.doppler and best.is_alike)):
             return None
 
         self._map.clear()

@@ -48,9 +48,14 @@ class Registration:
     """Whether it fits clearly better here than when slid along its least certain direction."""
 
     @property
+    def is_alike(self) -> bool:
+        """Whether the cloud and the map could be of one place."""
+        return self.score > _MIN_SCORE
+
+    @property
     def is_match(self) -> bool:
         """Whether the fit alone shows that the cloud and the map are of one place."""
-        return self.is_distinct and self.score > _MIN_SCORE
+        return self.is_distinct and self.is_alike
 
 
 def register(

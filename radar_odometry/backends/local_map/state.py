@@ -72,16 +72,17 @@ class GaussianState:
         process_noise = to_odom @ np.kron(unit_noise, np.diag(density)) @ to_odom.T
         return type(self)(mean, transition @ self.covariance @ transition.T + process_noise)
 
-    def condition(self, H: Floats, measured: Floats, variance: float) -> Self:
+    def condition(self, H: Floats, measured: Floats, noise: float | Floats) -> Self:
         """Return the posterior after a linear measurement: a Kalman filter's update.
 
         Args:
             H: (K, 6), such that `H @ state` is what was measured.
             measured: (K,), the measured values.
-            variance: That of each value's own, independent error.
+            noise: The covariance (K, K) of their errors, or the variance that each one has.
         """
         cross_covariance = self.covariance @ H.T
-        gain = cross_covariance @ np.linalg.inv(H @ cross_covariance + variance * np.eye(len(H)))
+        noise_covariance = noise if np.ndim(noise) else noise * np.eye(len(H))
+        gain = cross_covariance @ np.linalg.inv(H @ cross_covariance + noise_covariance)
         mean = self.mean + gain @ (measured - H @ self.mean)
         return type(self)(mean, self.covariance - gain @ cross_covariance.T)
 

@@ -65,7 +65,8 @@ class SlidingWindow(Generic[Description]):
         self._keep_newest(self._config.size - 1)
         fit = self._extend_window(description, prediction) if self._states else None
         if fit is None:
-            self._states = [State(prediction.stamp_ns, prediction.T_odom_radar, prediction.twist)]
+            pose = prediction.T_odom_radar
+            self._states = [State(prediction.stamp_ns, pose, prediction.twist, prediction.doppler)]
             self._descriptions = [description]
             self._links = []
         return fit
@@ -84,9 +85,8 @@ class SlidingWindow(Generic[Description]):
         matches, motion = step
         start = self._states[reference]
         interval = (prediction.stamp_ns - start.stamp_ns) * 1e-9
-        initial = State(
-            prediction.stamp_ns, start.pose @ exp(interval * motion.twist), motion.twist
-        )
+        pose = start.pose @ exp(interval * motion.twist)
+        initial = State(prediction.stamp_ns, pose, motion.twist, prediction.doppler)
 
         previous = self._states[-1]
         if len(self._states) == 1:

@@ -16,13 +16,14 @@ from radar_odometry.core.arrays import Floats
 from radar_odometry.core.geometry import adjoint, between, transform, xy_yaw
 from radar_odometry.core.gtsam_library import V, X, gtsam
 from radar_odometry.core.matches import Matches
-from radar_odometry.core.motion import MotionConfig
+from radar_odometry.core.motion import MotionConfig, Velocity
 from radar_odometry.preprocessing.distortion import undistorted
 
 _LOCKED = gtsam.noiseModel.Isotropic.Sigma(3, 1e-5)  # far tighter than any measurement
 # RANSAC gives a start close to the optimum, and each iteration calls back into Python.
 _MAX_ITERATIONS = 8
 _COST_TOLERANCE = 0.3  # less than the 0.5 that one sigma of error in one unknown costs
+_UNKNOWN_YAW_RATE = 100.0  # rad/s, as a sigma
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,8 @@ class State:
     """(3, 3), `T_odom_radar` at mid-sweep."""
     twist: Floats
     """(3,), (vx, vy, yaw rate) in the radar's frame, in m/s and rad/s."""
+    doppler: Velocity | None = None
+    """What the scan's alternating chirps say of that velocity."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,6 +123,10 @@ def _build_graph(
     weak = gtsam.noiseModel.Diagonal.Variances(motion.acceleration_density)
     graph.add(gtsam.PriorFactorVector(V(0), states[0].twist, weak))
 
+    for i, state in enumerate(states):
+        if state.doppler:
+            graph.add(_doppler_factor(i, state.doppler))
+
     index = {state.stamp_ns: i for i, state in enumerate(states)}
     for link in links:
         i = index[link.earlier_ns]
@@ -127,6 +134,14 @@ def _build_graph(
         twists = states[i].twist, states[j].twist
         graph.add(measurement_factor(i, j, link.matches, twists, config))
     return graph
+
+
+def _doppler_factor(i: int, doppler: Velocity) -> gtsam.PriorFactorVector:
+    """A measurement of scan i's velocity. It says next to nothing of the yaw rate."""
+    covariance = np.diag([0.0, 0.0, _UNKNOWN_YAW_RATE**2])
+    covariance[:2, :2] = doppler.covariance
+    noise = gtsam.noiseModel.Gaussian.Covariance(covariance)
+    return gtsam.PriorFactorVector(V(i), np.array([*doppler.xy, 0.0]), noise)
 
 
 def link_errors(

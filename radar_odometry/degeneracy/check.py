@@ -1,0 +1,261 @@
+"""Decides whether the scans show a fit's speed, and what to publish if they do not."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from radar_odometry.core.arrays import Floats
+from radar_odometry.core.cloud import Cloud
+from radar_odometry.core.geometry import between, exp, log
+from radar_odometry.core.motion import DENSE_SECONDS, Fit, Frame, MotionConfig, Prediction, Velocity
+from radar_odometry.core.propagation import MAX_TRACKED_SIGMA, fixes_speed, held_twist_covariance
+from radar_odometry.degeneracy.evidence import Pairs, WallFit, fit_to_walls, search_along_road
+from radar_odometry.degeneracy.landmarks import find_landmarks
+from radar_odometry.estimate import Estimate
+from radar_odometry.scan import Scan
+
+# Levels of evidence, in standard deviations of chance. On a real drive the true motion has at least
+# 4 and usually 13. A simulated tunnel's traffic has up to 8, and under 4 off the road.
+_SOME = 3.0
+_CLEAR = 4.0
+_SEARCHED = 5.0  # the best of many tries is higher by chance
+_BEYOND_ONE_LANE = 6.0  # more than a few oncoming vehicles give
+_STRONG = 8.0
+# In m/s. Traffic that keeps pace, and the vehicle's own echoes, show a speed below this.
+_SLOW = 4.0
+# Traffic that goes our way shows under half our speed, and oncoming traffic over one and a half.
+_TRAFFIC_SHARE = 0.5
+_SMALL_CHANGE = 3.0  # m/s: more than any vehicle's speed changes in one scan
+_MAX_KEPT_DIFFERENCE = 2.0  # m/s between a fit without evidence and the prediction
+_SEARCH_SIGMAS = np.array([0.7, 0.7, 0.05])  # of a twist that the search finds: half its tolerance
+_RETRY_SECONDS = 2.0  # after which a back end that may be following traffic starts afresh
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """What becomes of a back end's answer."""
+
+    fit: Fit | None
+    """The fit to publish. None if there is none, and the scan must coast on the prediction."""
+    is_constrained: bool = False
+    """Whether the speed was measured."""
+    is_scenery: bool = False
+    """Whether the surroundings leave no doubt about the step."""
+    is_doubted: bool = False
+    """Whether the fit is not the back end's as it came, so that its covariances must stand."""
+    restart: bool = False
+    """Whether the back end must forget its scans, since its poses are not the published ones."""
+
+
+class DegeneracyCheck:
+    """Checks each fit against the scans' landmarks, and replaces what they do not support."""
+
+    def __init__(self, motion: MotionConfig) -> None:
+        self._motion = motion
+        self._references: list[Frame[Cloud]] = []
+        """The landmarks of the last scan with a fit, and of the last one since without."""
+        self._slide_sigma = 0.0
+        """Metres: the position's uncertainty that has built up since a fit was last accepted."""
+        self._doubtful_seconds = 0.0
+        """For how long the back end's fits have been kept in doubt."""
+
+    def review(
+        self, scan: Scan, fit: Fit | None, prediction: Prediction, start: Estimate
+    ) -> Verdict:
+        """Take in the next scan that is not empty, and judge the back end's answer for it.
+
+        Args:
+            scan: The scan.
+            fit: The back end's answer.
+            prediction: What the back end was given.
+            start: The estimate from which that was predicted.
+        """
+        landmarks = find_landmarks(scan, prediction.twist)
+        if not self._references:
+            verdict = Verdict(fit)
+        elif fit is None:
+            walls = self._find_walls(landmarks, prediction.T_odom_radar, prediction)
+            verdict = self._replace(walls, prediction, start) if walls else Verdict(None)
+        else:
+            verdict = self._judge(landmarks, fit, prediction, start)
+        frame = Frame(prediction.stamp_ns, (verdict.fit or prediction).T_odom_radar, landmarks)
+        self._references = [frame] if verdict.fit else [*self._references[:1], frame]
+        return verdict
+
+    def _judge(
+        self, landmarks: Cloud, fit: Fit, prediction: Prediction, start: Estimate
+    ) -> Verdict:
+        """Accept a fit whose evidence cannot be that of traffic or chance. Otherwise hold."""
+        # After an unmatched scan, the back end may have used that scan or an older one.
+        evidence, pairs, reference, velocity = max(
+            (_weigh(frame, landmarks, fit, prediction) for frame in self._references),
+            key=lambda found: found[0],
+        )
+        is_slow = np.hypot(*velocity) < _SLOW
+        if evidence > _STRONG and not is_slow:
+            return self._accept(fit, prediction, is_scenery=True)
+
+        expected = Velocity(
+            _mean_twist(reference, prediction.T_odom_radar, prediction)[:2],
+            self._twist_covariance(prediction, start)[:2, :2],
+        )
+        is_possible = bool(expected.admits(velocity))
+        if pairs.off_road_evidence() > (_CLEAR if is_possible else _STRONG):
+            return self._accept(fit, prediction, is_scenery=True)
+
+        # What evidence there is lies on the road, so the prediction must vouch for it.
+        expected_speed = float(np.hypot(*expected.xy))
+        difference = float(np.hypot(*(velocity - expected.xy)))
+        is_like_traffic = difference > max(_TRAFFIC_SHARE * expected_speed, _SMALL_CHANGE)
+        is_plausible = is_possible and not (is_like_traffic and expected_speed > _SLOW)
+        if is_slow and prediction.doppler is None:
+            needed = _STRONG if expected.is_known else np.inf
+        else:
+            needed = _SOME if expected.is_known else _BEYOND_ONE_LANE
+        if is_plausible and evidence > needed:
+            return self._accept(fit, prediction, is_scenery=False)
+
+        found = self._search_speed(landmarks, prediction)
+        if found and np.hypot(*(found.twist[:2] - velocity)) > _SMALL_CHANGE:
+            return self._start_again(found)
+
+        # The fit is in doubt, but it is still a better guess than the prediction if it has some
+        # evidence, and no worse if it is close or nothing is known.
+        is_likely = is_plausible and evidence > _SOME
+        is_close = difference < min(2 * expected.sigma, _MAX_KEPT_DIFFERENCE)
+        is_cold = expected_speed < _SLOW and expected.sigma > self._motion.max_speed / 4
+        if is_likely or is_close or is_cold:
+            return self._keep_in_doubt(landmarks, fit, prediction, start, is_likely)
+        walls = self._find_walls(landmarks, prediction.T_odom_radar, prediction)
+        return self._replace(walls, prediction, start)
+
+    def _accept(self, fit: Fit, prediction: Prediction, is_scenery: bool) -> Verdict:
+        self._slide_sigma = 0.0
+        self._doubtful_seconds = 0.0
+        is_constrained = fixes_speed(fit, prediction.seconds_since(self._references[-1]))
+        return Verdict(fit, is_constrained, is_scenery=is_scenery and is_constrained)
+
+    def _search_speed(self, landmarks: Cloud, prediction: Prediction) -> Fit | None:
+        """The rough motion that the landmarks off the road show, if they show one."""
+        previous = self._references[-1]
+        seconds = prediction.seconds_since(previous)
+        if seconds > DENSE_SECONDS or prediction.doppler:
+            return None
+        twist, evidence = search_along_road(
+            previous.description, landmarks, prediction.twist, seconds, self._motion.max_speed
+        )
+        if evidence < _SEARCHED:
+            return None
+        covariance = np.diag(_SEARCH_SIGMAS**2)
+        pose = previous.T_odom_radar @ exp(seconds * twist)
+        return Fit(pose, twist, seconds**2 * covariance, covariance)
+
+    def _start_again(self, found: Fit) -> Verdict:
+        """Put a back end that follows the traffic on the motion of the scenery."""
+        self._slide_sigma = 0.0
+        return Verdict(found, is_doubted=True, restart=True)
+
+    def _keep_in_doubt(
+        self, landmarks: Cloud, fit: Fit, prediction: Prediction, start: Estimate, is_likely: bool
+    ) -> Verdict:
+        """Publish the fit's pose with a held speed's uncertainty.
+
+        Unless the fit `is_likely`, the speed is held too, or it would creep towards whatever the
+        method is biased to.
+        """
+        walls = self._find_walls(landmarks, fit.T_odom_radar, prediction)
+        twist = fit.twist.copy()
+        if prediction.doppler or not is_likely:
+            change = prediction.twist[:2] - twist[:2]
+            twist[:2] += (change @ walls.axis) * walls.axis if walls else change
+        verdict = self._widen(replace(fit, twist=twist), walls, prediction, start)
+
+        # A back end that has mapped the traffic goes on matching it when the scenery returns.
+        self._doubtful_seconds += prediction.seconds_since(self._references[-1])
+        if np.hypot(*twist[:2]) > _SLOW or self._doubtful_seconds < _RETRY_SECONDS:
+            return verdict
+        self._doubtful_seconds = 0.0
+        return replace(verdict, restart=True)
+
+    def _replace(self, walls: WallFit | None, prediction: Prediction, start: Estimate) -> Verdict:
+        """Publish the predicted motion, with the heading and the sideways motion of any walls."""
+        pose = prediction.T_odom_radar
+        twist = prediction.twist
+        if walls:
+            previous = self._references[-1]
+            pose = previous.T_odom_radar @ exp(walls.step)
+            twist = walls.step / prediction.seconds_since(previous)
+            twist[:2] += ((prediction.twist[:2] - twist[:2]) @ walls.axis) * walls.axis
+        fit = Fit(pose, twist, np.zeros((3, 3)), np.zeros((3, 3)))
+        verdict = self._widen(fit, walls, prediction, start)
+        return replace(verdict, is_constrained=verdict.is_constrained and bool(walls), restart=True)
+
+    def _widen(
+        self, fit: Fit, walls: WallFit | None, prediction: Prediction, start: Estimate
+    ) -> Verdict:
+        """Give a fit the prediction's covariances, except in the directions that walls fix."""
+        seconds = prediction.seconds_since(self._references[-1])
+        twist_covariance = self._twist_covariance(prediction, start)
+        sigma = Velocity(fit.twist[:2], twist_covariance[:2, :2]).sigma
+        step_covariance = seconds**2 * twist_covariance
+        if walls:
+            along = np.outer([*walls.axis, 0.0], [*walls.axis, 0.0])
+            across = np.eye(3) - along
+            # A step gives the mean twist, from which the one at its end differs by this much.
+            lag = seconds / 3 * np.diag(self._motion.acceleration_density)
+            step_covariance = along @ step_covariance @ along + walls.covariance
+            twist_covariance = step_covariance / seconds**2 + across @ lag @ across
+
+        # A held speed is wrong by much the same in every step, so sigmas add up and not variances.
+        step_sigma = seconds * sigma
+        axis = np.linalg.eigh(step_covariance[:2, :2])[1][:, 1]
+        step_covariance[:2, :2] += 2 * self._slide_sigma * step_sigma * np.outer(axis, axis)
+        self._slide_sigma += step_sigma
+        widened = replace(fit, step_covariance=step_covariance, twist_covariance=twist_covariance)
+        is_measured = prediction.doppler is not None and sigma < MAX_TRACKED_SIGMA
+        return Verdict(widened, is_measured, is_doubted=True)
+
+    def _twist_covariance(self, prediction: Prediction, start: Estimate) -> Floats:
+        """(3, 3): what is known of the twist without the fit. It is never vaguer than at first."""
+        covariance = held_twist_covariance(start.twist_covariance, prediction.horizon, self._motion)
+        limits = np.diag(self._motion.unknown_twist_covariance)
+        shrink = np.sqrt(np.minimum(limits / np.diag(covariance), 1.0))
+        covariance *= np.outer(shrink, shrink)
+        if prediction.doppler:
+            return block_diag(prediction.doppler.covariance, covariance[2, 2])
+        return covariance
+
+    def _find_walls(
+        self, landmarks: Cloud, T_odom_radar: Floats, prediction: Prediction
+    ) -> WallFit | None:
+        """Fit the step to `T_odom_radar` to walls. None if the last two scans share none."""
+        previous = self._references[-1]
+        seconds = prediction.seconds_since(previous)
+        if seconds > DENSE_SECONDS:
+            return None
+        step = log(between(previous.T_odom_radar, T_odom_radar))
+        prior = seconds**2 * prediction.twist_covariance
+        walls = fit_to_walls(previous.description, landmarks, step, seconds, prior)
+        return walls if walls.evidence > _STRONG else None
+
+
+def _mean_twist(reference: Frame, T_odom_radar: Floats, prediction: Prediction) -> Floats:
+    """(3,): the constant twist that leads from `reference` to a pose at the prediction's time."""
+    step = log(between(reference.T_odom_radar, T_odom_radar))
+    return step / prediction.seconds_since(reference)
+
+
+def _weigh(
+    reference: Frame[Cloud], landmarks: Cloud, fit: Fit, prediction: Prediction
+) -> tuple[float, Pairs, Frame[Cloud], Floats]:
+    """Pair two scans under a fit.
+
+    Returns:
+        The evidence, the pairs, `reference` again, and the fit's mean velocity (2,) since then.
+    """
+    seconds = prediction.seconds_since(reference)
+    twist = _mean_twist(reference, fit.T_odom_radar, prediction)
+    twists = (twist, twist) if seconds < DENSE_SECONDS else (prediction.twist, fit.twist)
+    pairs = Pairs.under(reference.description, landmarks, seconds * twist, twists)
+    return pairs.evidence(), pairs, reference, twist[:2]
