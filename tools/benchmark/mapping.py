@@ -150,7 +150,9 @@ def initial_pose_section(results: Mapping[str, Mapping[str, Sequence[navigation.
         "Initial poses (simulated)",
         f"A second drive with `{navigation.METHOD}` starts cold at evenly spaced places, for "
         f"{navigation.SCANS_PER_START} scans each. A pose is false if it is 1 m off. The "
-        "look-alike streets repeat exactly every 12 m, so 24 m ahead the scans are the same.",
+        "look-alike streets repeat every 12 m. Only a corner or a stray object tells those places "
+        "apart, and where there is none in sight, "
+        "[a wrong pose is accepted](../mapping.md#an-initial-pose).",
         "Map | Initial pose | Starts localised truly | Most scans needed | Starts with a false "
         "pose | Still false at the end | False and `confirmed`",
         ((name, guess, *cells(each)) for name, by in results.items() for guess, each in by.items()),
