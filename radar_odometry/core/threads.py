@@ -1,6 +1,6 @@
 """Keeps numpy's matrix products on the calling thread.
 
-OpenBLAS splits any product of a few hundred thousand terms over all cores, and then spins until
+A BLAS splits any product of a few hundred thousand terms over all cores, and then spins until
 each part is done. If other programs hold those cores, a product of a tenth of a millisecond waits
 for the scheduler, and a scan takes several times as long.
 """
@@ -13,8 +13,12 @@ from functools import cache
 
 from numpy.linalg import _umath_linalg
 
-# OpenBLAS's names in numpy 2's wheels, in numpy 1's, and in a distribution's packages.
-_SPELLINGS = ("scipy_openblas_{}64_", "openblas_{}64_", "openblas_{}")
+_CONTROLS = (
+    ("scipy_openblas_get_num_threads64_", "scipy_openblas_set_num_threads64_"),  # numpy 2's wheels
+    ("openblas_get_num_threads64_", "openblas_set_num_threads64_"),  # numpy 1's wheels
+    ("openblas_get_num_threads", "openblas_set_num_threads"),  # a distribution's packages
+    ("MKL_Get_Max_Threads", "MKL_Set_Num_Threads"),  # some of conda's
+)
 
 _lock = threading.Lock()
 _counts: list[int] = []
@@ -39,8 +43,7 @@ def one_blas_thread() -> Iterator[None]:
 def _thread_controls() -> tuple[Callable[[], int], Callable[[int], None]]:
     """The functions that get and set the number of threads. With another BLAS they do nothing."""
     library = ctypes.CDLL(_umath_linalg.__file__)  # Symbols are also sought in what it links to.
-    for spelling in _SPELLINGS:
-        get_count = getattr(library, spelling.format("get_num_threads"), None)
-        if get_count is not None:
-            return get_count, getattr(library, spelling.format("set_num_threads"))
+    for getter, setter in _CONTROLS:
+        if hasattr(library, getter):
+            return getattr(library, getter), getattr(library, setter)
     return lambda: 1, lambda _: None

@@ -1,3 +1,5 @@
+import os
+
 import pytest
 
 from radar_odometry.core.threads import _thread_controls, one_blas_thread
@@ -5,26 +7,28 @@ from radar_odometry.core.threads import _thread_controls, one_blas_thread
 
 @pytest.fixture
 def blas_threads():
-    """A function that reads OpenBLAS's number of threads, which the program has set to three."""
+    """A function that reads the BLAS's number of threads, which the program has set to two."""
+    if len(os.sched_getaffinity(0)) < 2:
+        pytest.skip("a BLAS may refuse more threads than there are cores")
     get_count, set_count = _thread_controls()
     before = get_count()
-    set_count(3)
+    set_count(2)
     yield get_count
     set_count(before)
 
 
 def test_the_limit_holds_until_the_last_of_overlapping_calls_ends(blas_threads):
-    assert blas_threads() == 3
+    assert blas_threads() == 2
     first, second = one_blas_thread(), one_blas_thread()
     first.__enter__()
     second.__enter__()
     first.__exit__(None, None, None)
     assert blas_threads() == 1
     second.__exit__(None, None, None)
-    assert blas_threads() == 3
+    assert blas_threads() == 2
 
 
 def test_an_error_restores_the_programs_threads(blas_threads):
     with pytest.raises(ZeroDivisionError), one_blas_thread():
         print(1 / 0)
-    assert blas_threads() == 3
+    assert blas_threads() == 2

@@ -38,7 +38,8 @@ class DescriptorMap:
 
     def at(self, pixels: Tensor) -> Tensor:
         """Sample unit descriptors (K, 248) at fractional pixels (K, 2)."""
-        parts = [sample_bilinear(level, pixels, self.size) for level in self.levels]
+        grid = _sampling_grid(pixels, self.size)
+        parts = [_sample(level, grid) for level in self.levels]
         return functional.normalize(torch.cat(parts, dim=1), dim=1)
 
     def soft_matches(
@@ -207,7 +208,14 @@ class DescriptorMap:
 
 def sample_bilinear(image: Tensor, pixels: Tensor, size: int) -> Tensor:
     """Interpolate a map (C, n, n) at pixels (K, 2) of an image of side `size`, giving (K, C)."""
-    grid = ((pixels + 0.5) * (2 / size) - 1)[None, None]
+    return _sample(image, _sampling_grid(pixels, size))
+
+
+def _sampling_grid(pixels: Tensor, size: int) -> Tensor:
+    return ((pixels + 0.5) * (2 / size) - 1)[None, None]
+
+
+def _sample(image: Tensor, grid: Tensor) -> Tensor:
     samples = functional.grid_sample(image[None], grid, padding_mode="border", align_corners=False)
     return samples[0, :, 0].T
 

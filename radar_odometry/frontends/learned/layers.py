@@ -78,6 +78,16 @@ class LightDecoder(nn.Module):
         self.block = Block(width, width, depth=1)
         self.head = nn.Conv2d(width, outputs, 1)
 
+    def speed_up_projections(self) -> None:
+        """Dilate the 1 × 1 kernels, which changes no result.
+
+        On one thread, torch hands a 1 × 1 convolution to oneDNN only if it is dilated or strided.
+        Its own takes up to five times as long.
+        """
+        for projection in self.projections:
+            assert isinstance(projection, nn.Conv2d)
+            projection.dilation = (2, 2)
+
     def forward(self, levels: list[Tensor]) -> Tensor:
         x = self.projections[0](levels[-1])
         for projection, finer in zip(list(self.projections)[1:], levels[-2::-1], strict=False):

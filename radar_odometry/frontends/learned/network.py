@@ -105,6 +105,8 @@ class KeypointNetwork(nn.Module):
         for module in list(self.modules()):
             if isinstance(module, Block):
                 module.fold_normalisation()
+            elif isinstance(module, LightDecoder) and device.type == "cpu":
+                module.speed_up_projections()
         self.requires_grad_(False)
         self.move_to(device, dtype)
 

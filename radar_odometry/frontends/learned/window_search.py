@@ -7,7 +7,6 @@ window of every level before using it. Levels are (n, n, C) here.
 from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from radar_odometry.core.arrays import Floats, Ints
 from radar_odometry.core.jit import compiled
@@ -48,7 +47,7 @@ def window_matches(
     dots = np.zeros((len(corners), window, window), np.float32)
     for level, part in zip(levels, queries, strict=True):
         _add_dots(level, part, corners, *interpolation_table(len(level), len(lengths)), dots)
-    dots /= sliding_window_view(lengths, (window, window))[corners[:, 1], corners[:, 0]]
+    _divide_by_lengths(dots, lengths, corners)
 
     logits = dots.reshape(len(corners), window * window)
     logits -= logits.max(axis=1, keepdims=True)
@@ -172,6 +171,18 @@ def _add_dots(
             fraction = fractions[top + y]
             for x in range(window):
                 dots[k, y, x] += rows[i, x] + fraction * (rows[i + one, x] - rows[i, x])
+
+
+@compiled
+def _divide_by_lengths(dots: Floats, lengths: Floats, corners: Ints) -> None:
+    """Turn the windows' dot products (K, W, W) into cosines."""
+    window = np.uint64(dots.shape[1])
+    for k in range(len(dots)):
+        left = np.uint64(corners[k, 0])
+        top = np.uint64(corners[k, 1])
+        for y in range(window):
+            for x in range(window):
+                dots[k, y, x] /= lengths[top + y, left + x]
 
 
 @compiled
