@@ -197,7 +197,7 @@ class Odometry:
         if not verdict.is_scenery:
             # With little to hold on to, a method can be steadily wrong, which no scatter shows.
             return self._last_fitted
-        self._doppler.learn_scale(step[:2] / seconds, seconds)
+        self._doppler.confirm(step[:2] / seconds, seconds)
         return calibrated
 
     def _check_gyro(self, previous: Estimate, fit: Fit, time: SweepTime) -> None:

@@ -27,6 +27,7 @@ _SLOW = 4.0
 # Traffic that goes our way shows under half our speed, and oncoming traffic over one and a half.
 _TRAFFIC_SHARE = 0.5
 _SMALL_CHANGE = 3.0  # m/s: more than any vehicle's speed changes in one scan
+_DOPPLER_MARGIN = 0.3  # m/s beyond the Doppler velocity's three sigmas, for the fit's own error
 _MAX_KEPT_DIFFERENCE = 2.0  # m/s between a fit without evidence and the prediction
 _SEARCH_SIGMAS = np.array([0.7, 0.7, 0.05])  # of a twist that the search finds: half its tolerance
 _RETRY_SECONDS = 2.0  # after which a back end that may be following traffic starts afresh
@@ -109,14 +110,18 @@ class DegeneracyCheck:
         difference = float(np.hypot(*(velocity - expected.xy)))
         is_like_traffic = difference > max(_TRAFFIC_SHARE * expected_speed, _SMALL_CHANGE)
         is_plausible = is_possible and not (is_like_traffic and expected_speed > _SLOW)
-        if is_slow and prediction.doppler is None:
+        if prediction.doppler:
+            is_plausible = difference < _DOPPLER_MARGIN + 3 * expected.sigma
+            needed = _SOME
+        elif is_slow:
             needed = _STRONG if expected.is_known else np.inf
         else:
             needed = _SOME if expected.is_known else _BEYOND_ONE_LANE
         if is_plausible and evidence > needed:
             return self._accept(fit, prediction, is_scenery=False)
 
-        found = self._search_speed(landmarks, prediction)
+        turned = self._with_turn_of(fit, prediction)
+        found = self._search_speed(landmarks, turned)
         if found and np.hypot(*(found.twist[:2] - velocity)) > _SMALL_CHANGE:
             return self._start_again(found)
 
@@ -128,7 +133,22 @@ class DegeneracyCheck:
         if is_likely or is_close or is_cold:
             return self._keep_in_doubt(landmarks, fit, prediction, start, is_likely)
         walls = self._find_walls(landmarks, prediction.T_odom_radar, prediction)
-        return self._replace(walls, prediction, start)
+        return self._replace(walls, turned, start)
+
+    def _with_turn_of(self, fit: Fit, prediction: Prediction) -> Prediction:
+        """The prediction with the fit's yaw rate, if that is within three sigmas of its own.
+
+        A fit with the wrong speed often has the right turn, and a held turn soon goes in circles.
+        """
+        previous = self._references[-1]
+        yaw_rate = _mean_twist(previous, fit.T_odom_radar, prediction)[2]
+        if (yaw_rate - prediction.twist[2]) ** 2 > 9 * prediction.twist_covariance[2, 2]:
+            return prediction
+        mean_twist = _mean_twist(previous, prediction.T_odom_radar, prediction)
+        mean_twist[2] = yaw_rate
+        pose = previous.T_odom_radar @ exp(prediction.seconds_since(previous) * mean_twist)
+        twist = np.array([*prediction.twist[:2], yaw_rate])
+        return replace(prediction, T_odom_radar=pose, twist=twist)
 
     def _accept(self, fit: Fit, prediction: Prediction, is_scenery: bool) -> Verdict:
         self._slide_sigma = 0.0

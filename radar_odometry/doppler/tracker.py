@@ -32,10 +32,14 @@ class DopplerTracker:
         self._scale_variance = _SCALE_SIGMA**2
         self._unscaled: tuple[Floats | None, Floats | None] = (None, None)
         """The velocities of the last two scans, for a `scale` of 1."""
+        self._is_confirmed = False
+        """Whether the surroundings have shown the last step."""
 
     def measure(self, scan: Scan, prediction: Prediction) -> tuple[Scan, Prediction]:
         """Return the scan with the learned constant, and the prediction with its velocity."""
         self._unscaled = (self._unscaled[1], None)
+        was_confirmed = self._is_confirmed
+        self._is_confirmed = False
         beta = scan.sensor.doppler_beta
         alternates = scan.chirps.min() < 0 < scan.chirps.max()
         if not (self._motion.doppler_velocity and beta and alternates):
@@ -45,13 +49,15 @@ class DopplerTracker:
         measured = measure_velocity(scan, prediction.velocity)
         if measured is None:
             return scan, prediction
-        if prediction.velocity.is_known and not prediction.velocity.admits(measured.xy):
+        # Only the surroundings overrule it. Any other prediction may have followed the traffic.
+        if was_confirmed and not prediction.velocity.admits(measured.xy):
             return scan, prediction
         self._unscaled = (self._unscaled[0], self.scale * measured.xy)
         return scan, self._fuse(prediction, measured)
 
-    def learn_scale(self, velocity: Floats, seconds: float) -> None:
-        """Take in the mean velocity (2,) over the last step, as matching the two scans gave it."""
+    def confirm(self, velocity: Floats, seconds: float) -> None:
+        """Learn from the mean velocity (2,) of the last step, which the surroundings have shown."""
+        self._is_confirmed = True
         earlier, later = self._unscaled
         if earlier is None or later is None or seconds > DENSE_SECONDS:
             return

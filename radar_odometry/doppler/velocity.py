@@ -13,7 +13,7 @@ _SAMPLES = 200  # pairs of echoes; enough if one echo in five is of the scenery
 # A velocity's support is the number of these sectors of bearing in which echoes agree with it. One
 # vehicle gives many echoes, but in few sectors.
 _SECTORS = 48
-_FULL_SECTOR = 3  # echoes: those of one pole, on the rays that its beam spans
+_FULL_SECTOR = 2.5  # echoes: those of one pole, on the rays that its beam spans
 _MIN_SUPPORT = 5.0  # sectors
 # A velocity that was not expected needs this many sectors in every half of the circle. The scenery
 # lies all round, whereas a passing lorry or a lane of traffic is on one side.
@@ -22,9 +22,10 @@ _EXPECTED_WEIGHT = 2.0  # an expected velocity's support counts this much more t
 # Traffic that keeps pace shows a standstill. After a stop that is even expected, since the whole
 # queue moves off together. A true standstill has support to spare.
 _STANDSTILL_WEIGHT = 0.7
+_SLOW = 2 * _TOLERANCE  # a slower velocity shares echoes with a standstill
 _MAX_RIVAL_SHARE = 0.7  # of the best support; beyond it, the scan does not say which is the scenery
 _ITERATIONS = 5
-_TUKEY_SIGMAS = 4.0
+_TUKEY_SIGMAS = 3.5  # narrow, so that slow scenery and traffic that keeps pace do not merge
 # m/s. The scatter shows no bias, such as that of the acceleration within a sweep. DRO reports a
 # sideways one of 0.11 m/s on a real radar.
 _BIAS_SIGMA = 0.06
@@ -53,8 +54,10 @@ def measure_velocity(scan: Scan, expected: Velocity) -> Velocity | None:
 
     candidates = _sample_velocities(directions, speeds)
     is_expected = expected.admits(candidates) & expected.is_known
-    weights = np.where(is_expected, _EXPECTED_WEIGHT, 1.0)
-    weights[np.hypot(*candidates.T) < _TOLERANCE] = _STANDSTILL_WEIGHT
+    weights = np.ones(len(candidates))
+    if np.hypot(*expected.xy) > 2 * _SLOW:
+        weights[is_expected] = _EXPECTED_WEIGHT
+    weights[np.hypot(*candidates.T) < _SLOW] = _STANDSTILL_WEIGHT
     supports = _supports(candidates, directions, speeds, sectors)
     best = int(np.argmax(weights * supports.sum(axis=1)))
     half_supports = np.convolve(np.tile(supports[best], 2), np.ones(_SECTORS // 2), "valid")
@@ -94,7 +97,7 @@ def _supports(velocities: Floats, directions: Floats, speeds: Floats, sectors: I
         x, y = directions[n, 0], directions[n, 1]
         for k in range(len(velocities)):
             error = x * velocities[k, 0] + y * velocities[k, 1] - speeds[n]
-            counts[k, sectors[n]] += abs(error) < _TOLERANCE
+            counts[k, sectors[n]] += max(1 - (error / _TOLERANCE) ** 2, 0.0)
     # Squared, since a lone echo often agrees by chance.
     return np.minimum(counts / _FULL_SECTOR, 1.0) ** 2
 
@@ -109,7 +112,7 @@ def _refine(xy: Floats, directions: Floats, speeds: Floats, sectors: Ints) -> Ve
     for _ in range(_ITERATIONS):
         errors = speeds - directions @ xy
         sizes = np.abs(errors)
-        sigma = 1.48 * np.median(sizes[sizes < 3 * _TOLERANCE])
+        sigma = 1.48 * np.median(sizes[sizes < max(_TOLERANCE, 2 * sizes.min())])
         squares = np.minimum((errors / max(_TUKEY_SIGMAS * sigma, _TOLERANCE)) ** 2, 1.0)
         weighted = directions.T * (1 - squares) ** 2
         xy = xy + np.linalg.solve(weighted @ directions + ridge, weighted @ errors)
