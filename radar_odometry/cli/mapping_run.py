@@ -22,7 +22,7 @@ from radar_odometry.scan import Scan
 MAP_FILE = "map.safetensors"
 _INITIAL_POSE_NOTES = {
     "searching": "the recording ended before a scan fitted the map at --initial-pose",
-    "accepted": "the pose in the map rests on --initial-pose: other places fit the scans as well",
+    "accepted": "the pose rests on --initial-pose: no search of the whole map has confirmed it",
     "rejected": "--initial-pose was rejected: the scans do not fit there, or fit better elsewhere",
 }
 

@@ -39,7 +39,7 @@ def write_grid(map_path: Path, grid: OccupancyGrid) -> None:
     greys = np.full(grid.cells.shape, _UNKNOWN_GREY, np.uint8)
     greys[grid.cells == FREE] = _FREE_GREY
     greys[grid.cells == OCCUPIED] = _OCCUPIED_GREY
-    height, width = greys.shape
+    height, width = grid.cells.shape
     # An image starts with its top row, and a grid with its bottom row.
     write_atomically(image_path, f"P5\n{width} {height}\n255\n".encode() + greys[::-1].tobytes())
     description = {

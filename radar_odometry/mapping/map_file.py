@@ -125,7 +125,7 @@ def _arcs_between(poses: Floats) -> list[Floats]:
 def _check_header(path: Path, header: Mapping[str, str]) -> None:
     if header.get("format") != FORMAT:
         raise InputError(f"{path} is not a {FORMAT}; make one with 'run --mapping'")
-    if header.get("format_version") not in map(str, range(1, FORMAT_VERSION + 1)):
+    if header.get("format_version", "") not in map(str, range(1, FORMAT_VERSION + 1)):
         raise InputError(
             f"{path} has map format {header.get('format_version')}, and this release reads "
             f"formats up to {FORMAT_VERSION}; upgrade radar_odometry"

@@ -58,8 +58,8 @@ class GridBuilder:
     def __init__(self, config: MappingConfig) -> None:
         self._config = config
         self._resolution = config.grid_resolution
-        self._votes = np.zeros((0, 0), np.int32)
-        self._corner = np.zeros(2, np.int64)
+        self._votes: Ints = np.zeros((0, 0), np.int32)
+        self._corner: Ints = np.zeros(2, np.int64)
         """The column and row of `_votes[0, 0]`, counted from the origin of the map's frame."""
         self._drawn: dict[Keyframe, Floats] = {}
         """The `T_map_keyframe` at which each keyframe's votes were added."""

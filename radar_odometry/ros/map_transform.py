@@ -19,7 +19,6 @@ from radar_odometry.ros.recent_poses import RecentPoses
 
 _TF_DEPTH = 500  # a second of a busy /tf, which comes in while the mapper works
 _MAX_WAIT_NS = 10**9  # for /tf to reach a scan's time; a publisher that is farther behind has gone
-_MAX_WAITING = 20  # more scans than any radar makes in that time
 
 
 class MapTransform:
@@ -38,7 +37,7 @@ class MapTransform:
         self._postdating_ns = round(settings.transform_tolerance * 1e9)
         self._heard = RecentPoses()
         """`T_odom_base` as `/tf` has it."""
-        self._waiting: deque[tuple[OdometryPose, Floats]] = deque(maxlen=_MAX_WAITING)
+        self._waiting: deque[tuple[OdometryPose, Floats]] = deque()
         self._publisher = node.create_publisher(TFMessage, "/tf", 100)
         Follower(node, "/tf", lambda *_: _TF_DEPTH, self._on_tf, self._publish_waiting)
 
@@ -67,7 +66,8 @@ class MapTransform:
         while self._waiting:
             base, T_map_odom = self._waiting[0]
             last_ns = self._heard.last_stamp_ns
-            if last_ns is not None and 0 < base.stamp_ns - last_ns < _MAX_WAIT_NS:
+            waited_ns = abs(self._waiting[-1][0].stamp_ns - base.stamp_ns)
+            if last_ns is not None and last_ns < base.stamp_ns and waited_ns < _MAX_WAIT_NS:
                 return
             self._waiting.popleft()
             if (T_odom_base := self._heard.at(base.stamp_ns)) is not None:

@@ -50,7 +50,7 @@ _STATE_TEXTS = {
 }
 _INITIAL_POSE_TEXTS = {
     InitialPoseStatus.SEARCHING: "searching around the initial pose",
-    InitialPoseStatus.ACCEPTED: "the scans fit the map at the initial pose",
+    InitialPoseStatus.ACCEPTED: "the scans fit the map near the initial pose",
     InitialPoseStatus.CONFIRMED: "the initial pose is confirmed: no other place fits as well",
     InitialPoseStatus.REJECTED: "rejected the initial pose: the scans do not bear it out",
     InitialPoseStatus.UNUSED: "ignored an initial pose: there is no saved map; set map_path",

@@ -77,6 +77,14 @@ def last_pose(probe):
     return corrections(probe)[header_stamp(probe.odometry[-1])] @ se2(*probe.poses()[-1])
 
 
+def is_free(grid, points):
+    """Whether a message's grid covers the points (N, 2), and has them free."""
+    info = grid.info
+    cells = (points - [info.origin.position.x, info.origin.position.y]) // info.resolution
+    is_covered = ((cells >= 0) & (cells < [info.width, info.height])).all()
+    return is_covered and not np.asarray(grid.data)[cells.astype(int) @ [1, info.width]].any()
+
+
 def test_it_maps_across_a_reset_fills_the_rviz_displays_and_saves(probe, tmp_path):
     layout = yaml.safe_load((Path(__file__).parents[2] / "rviz" / "odometry.rviz").read_text())
     manager = layout["Visualization Manager"]
@@ -108,6 +116,8 @@ def test_it_maps_across_a_reset_fills_the_rviz_displays_and_saves(probe, tmp_pat
     probe.until(lambda: closures and len(closures[-1].markers[0].points) == 2 * loops)
     assert probe.until(lambda: cloud)[-1].header.frame_id == "map" and cloud[-1].width > 1000
     assert probe.until(lambda: grid)[-1].header.frame_id == "map"
+    driven = np.array([[p.pose.position.x, p.pose.position.y] for p in path[-1].poses])
+    probe.until(lambda: is_free(grid[-1], driven))
     tools = {tool["Class"].partition("/")[2]: tool for tool in manager["Tools"]}
     clicks = probe.node.resolve_topic_name(tools["SetInitialPose"]["Topic"]["Value"])
     (listener,) = probe.node.get_subscriptions_info_by_topic(clicks)

@@ -52,7 +52,8 @@ def grid_score(grid: OccupancyGrid, map_: Map, drive: Drive) -> GridScore:
     first_ns, last_ns = map_.keyframes[0].stamp_ns, map_.keyframes[-1].stamp_ns
     path = drive.truth.at(np.arange(first_ns, last_ns, 20_000_000))[:, :2, 2] @ [1, 1j]
     seconds = (np.array([first_ns, last_ns]) - drive.truth.stamps_ns[0]) * 1e-9
-    stations = np.arange(*drive.journey.station(seconds), 0.2)
+    first_station, last_station = drive.journey.station(seconds)
+    stations = np.arange(first_station, last_station, 0.2)
     offsets = np.arange(-ROAD_HALF_WIDTH, ROAD_HALF_WIDTH, 0.2)
     road = cells_at(grid, in_map(drive.road.place(stations[:, None], offsets).ravel()))
 
