@@ -2,7 +2,11 @@ import os
 
 import pytest
 
+from radar_odometry import Odometry
 from radar_odometry.core.threads import _thread_controls, one_blas_thread
+from radar_odometry.frontends.radon.correlation import ImageCorrelator, SliceCorrelator
+from radar_odometry.frontends.radon.slices import RadonSlices
+from radar_odometry.preprocessing.pattern import pattern_scans
 
 
 @pytest.fixture
@@ -32,3 +36,16 @@ def test_an_error_restores_the_programs_threads(blas_threads):
     with pytest.raises(ZeroDivisionError), one_blas_thread():
         print(1 / 0)
     assert blas_threads() == 2
+
+
+@pytest.mark.parametrize(
+    ("owner", "name"),
+    [(RadonSlices, "harmonics"), (SliceCorrelator, "shifts"), (ImageCorrelator, "peak")],
+)
+def test_r3os_matrix_products_run_on_one_thread(blas_threads, monkeypatch, owner, name):
+    method, counts = getattr(owner, name), set()
+    monkeypatch.setattr(owner, name, lambda *args: counts.add(blas_threads()) or method(*args))
+    odometry = Odometry.from_method("r3o")
+    for scan in pattern_scans()[:2]:
+        odometry.process(scan)
+    assert (counts, blas_threads()) == ({1}, 2)

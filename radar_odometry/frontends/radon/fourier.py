@@ -19,6 +19,7 @@ def row_spectra(image: Floats, count: int) -> Complexes:
 
 def half_spectrum(image: Floats, size: int, columns: int) -> Complexes:
     """(size, columns): the first columns of the `rfft2` of an image, padded to a side of `size`."""
-    if image.shape[1] < size:
-        image = cv2.copyMakeBorder(image, 0, 0, 0, size - image.shape[1], cv2.BORDER_CONSTANT)
+    if missing := size - image.shape[1]:
+        padded = cv2.copyMakeBorder(image, 0, 0, 0, missing, cv2.BORDER_CONSTANT)
+        image = np.asarray(padded, np.float32)
     return fft.fft(row_spectra(image, columns), size, axis=0, overwrite_x=True)

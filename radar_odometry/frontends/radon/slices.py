@@ -72,7 +72,8 @@ class RadonSlices:
         """
         centred = fft.fftshift(magnitude, axes=0)
         circles = cv2.remap(centred, self._columns, self._rows, cv2.INTER_LINEAR)
-        series = np.ascontiguousarray(row_spectra(circles, self._harmonics).T)
+        spectra = row_spectra(np.asarray(circles, np.float32), self._harmonics)
+        series = np.ascontiguousarray(spectra.T)
         # The table is real, so it acts on the real and imaginary parts as two columns.
         parts = self._table @ series.view(np.float32).reshape(*series.shape, 2)
         return np.ascontiguousarray(parts.view(np.complex64)[..., 0].T)
