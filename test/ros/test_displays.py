@@ -64,10 +64,11 @@ def test_our_point_cloud_equals_that_of_sensor_msgs_py():
 
 
 def test_the_view_frame_hangs_from_the_scans_frame_whatever_its_name():
+    scan = scans()[0]
     with probing() as probe:
         heard = probe.listen("/tf", "tf2_msgs/msg/TFMessage")
         shown = displays.Displays(probe.node, "odom", "front/radar_view")
-        probe.until(lambda: shown.publish(scans()[0], "navtech", ESTIMATE, np.eye(3)) or heard)
+        probe.until(lambda: shown.publish(scan, "navtech", ESTIMATE, np.eye(3)) or heard)
     (link,) = heard[0].transforms
     assert (link.header.frame_id, link.child_frame_id) == ("navtech", "front/radar_view")
 
