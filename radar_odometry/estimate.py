@@ -13,7 +13,7 @@ class Status(StrEnum):
     """Where an estimate's motion comes from."""
 
     INITIALIZING = "initializing"
-    """The first scan, which defines the odometry frame. Its twist is unknown."""
+    """The first scan, which defines the odometry frame. Only Doppler can give its velocity."""
     TRACKING = "tracking"
     """The scan was matched, and the match fixes the motion."""
     COASTING = "coasting"

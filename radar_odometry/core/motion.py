@@ -153,7 +153,7 @@ class Prediction:
     twist_covariance: Floats
     """(3, 3). Before the first fit it spans `motion.max_speed` and `motion.max_yaw_rate`."""
     horizon: float
-    """Seconds since the last scan that had a `Fit`."""
+    """Seconds since the last scan that had a `Fit` or a Doppler velocity."""
     gyro: GyroBuffer
     doppler: Velocity | None = None
     """What alternating chirps show at mid-sweep. Fuse either this or `twist`, and never both."""

@@ -9,6 +9,7 @@ PAGES = {
     "real_drive": "A whole real drive",
     "real": "Short real recordings",
     "drift": "Drift",
+    "degeneracy": "Tunnels, empty country and traffic",
     "papers": "The papers as published",
     "fine_tuning": "Learning from your own radar",
     "speed": "Speed and memory",
