@@ -112,7 +112,7 @@ class DegeneracyCheck:
         is_plausible = is_possible and not (is_like_traffic and expected_speed > _SLOW)
         if prediction.doppler:
             is_plausible = difference < _DOPPLER_MARGIN + 3 * expected.sigma
-            needed = _SOME
+            needed = _STRONG if is_slow else _SOME
         elif is_slow:
             needed = _STRONG if expected.is_known else np.inf
         else:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from radar_odometry.core.arrays import Bytes, Floats, Ints
+from radar_odometry.core.arrays import Bools, Bytes, Floats, Ints
 from radar_odometry.core.cloud import Cloud
 from radar_odometry.core.jit import compiled
 from radar_odometry.preprocessing.distortion import doppler_corrections
@@ -29,8 +29,9 @@ def find_landmarks(scan: Scan, twist: Floats) -> Cloud:
     stride = max(1, round(_SAMPLE_LENGTH / resolution))
     cell = _SAMPLES_PER_CELL * stride
     order = scan.ray_order
-    shifts = np.rint(doppler_corrections(scan, twist) / resolution).astype(np.int64)
-    starts = bins.start - shifts
+    starts = np.full(len(order), bins.start, np.int64)
+    if scan.chirps.min() < 0:
+        starts -= np.rint(doppler_corrections(scan, twist) / resolution).astype(np.int64)
     image = _pool(scan.power, order, starts, stride, (bins.stop - bins.start) // cell)
 
     first_range = float(scan.range_at(np.array(bins.start + cell / 2)))
@@ -86,34 +87,29 @@ def _find_maxima(image: Bytes, first_range: float, cell_length: float) -> Floats
     """
     rays, cells = image.shape
     # The mean at each range also holds the radar's own rings, which would suggest a standstill.
-    floor = np.zeros(cells, np.float32)
-    ray_sums = np.zeros(rays, np.int64)
-    highest = np.uint8(0)
+    sums = np.zeros(cells, np.int32)
+    highest = np.zeros(cells + 1, np.uint8)
     for ray in range(rays):
         row = image[ray]
-        total = 0
         for cell in range(cells):
-            floor[cell] += row[cell]
-            total += row[cell]
-            highest = max(highest, row[cell])
-        ray_sums[ray] = total
-    floor /= rays
+            sums[cell] += row[cell]
+            highest[cell] = max(highest[cell], row[cell])
+    floor = (sums / rays).astype(np.float32)
     mean = floor.sum() / max(cells, 1)
-    least_height = min(_MIN_HEIGHT, _MIN_RELATIVE_HEIGHT * (highest - mean))
+    least_height = min(_MIN_HEIGHT, _MIN_RELATIVE_HEIGHT * (highest.max() - mean))
 
     cell_reach = max(round(SPACING / cell_length), 1)
     maxima = np.empty((_MOST_LANDMARKS, 3))
+    is_candidate = np.zeros(cells, np.bool_)
     count = 0
     for ray in range(rays):
         row, right, left = image[ray], image[ray - 1], image[(ray + 1) % rays]
-        streak = max(ray_sums[ray] / max(cells, 1) - mean, 0.0)
-        least = np.float32(least_height + streak)
+        streak = max(row.sum() / max(cells, 1) - mean, 0.0)
+        _mark_candidates(is_candidate, row, right, left, floor, np.float32(least_height + streak))
         for cell in range(1, cells - 1):
+            if not is_candidate[cell]:
+                continue
             top = row[cell]
-            if top - floor[cell] <= least:
-                continue
-            if top < max(row[cell - 1], row[cell + 1], right[cell], left[cell]):
-                continue
             arc = max(first_range + cell * cell_length, cell_length) * 2 * np.pi / rays
             ray_reach = min(max(round(SPACING / arc), 2), rays // 8)
             if count < len(maxima) and _is_highest(image, ray, cell, ray_reach, cell_reach):
@@ -125,6 +121,19 @@ def _find_maxima(image: Bytes, first_range: float, cell_length: float) -> Floats
                 maxima[count, 2] = (left_ratio - right_ratio) / (left_ratio + 1 + right_ratio)
                 count += 1
     return maxima[:count]
+
+
+@compiled
+def _mark_candidates(
+    marks: Bools, row: Bytes, right: Bytes, left: Bytes, floor: Floats, least: float
+) -> None:
+    """Mark the cells that top their four neighbours, and the floor by over `least`."""
+    # There is no branch and no index arithmetic, so that the compiler vectorises the loop.
+    marks, here, after = marks[1:], row[1:], row[2:]
+    right, left, floor = right[1:], left[1:], floor[1:]
+    for i in range(len(after)):
+        neighbour = max(max(row[i], after[i]), max(right[i], left[i]))
+        marks[i] = (np.float32(here[i]) - floor[i] > least) & (here[i] >= neighbour)
 
 
 @compiled

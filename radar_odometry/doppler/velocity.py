@@ -29,6 +29,9 @@ _TUKEY_SIGMAS = 3.5  # narrow, so that slow scenery and traffic that keeps pace 
 # m/s. The scatter shows no bias, such as that of the acceleration within a sweep. DRO reports a
 # sideways one of 0.11 m/s on a real radar.
 _BIAS_SIGMA = 0.06
+_SLOW_BIAS_SIGMA = (
+    0.2  # at a crawl, traffic that keeps pace cannot be told apart, and slows the fit
+)
 
 
 def measure_velocity(scan: Scan, expected: Velocity) -> Velocity | None:
@@ -122,4 +125,5 @@ def _refine(xy: Floats, directions: Floats, speeds: Floats, sectors: Ints) -> Ve
     # One more sector, wrong by the tolerance, covers a direction that only one or two sectors show.
     scatter = gradients @ gradients.T + _TOLERANCE**2 * np.eye(2)
     inverse = np.linalg.inv(hessian + ridge)
-    return Velocity(xy, inverse @ scatter @ inverse + _BIAS_SIGMA**2 * np.eye(2))
+    bias_sigma = _SLOW_BIAS_SIGMA if np.hypot(*xy) < _SLOW else _BIAS_SIGMA
+    return Velocity(xy, inverse @ scatter @ inverse + bias_sigma**2 * np.eye(2))
