@@ -27,7 +27,7 @@ _SLOW = 4.0
 # Traffic that goes our way shows under half our speed, and oncoming traffic over one and a half.
 _TRAFFIC_SHARE = 0.5
 _SMALL_CHANGE = 3.0  # m/s: more than any vehicle's speed changes in one scan
-_DOPPLER_MARGIN = 0.3  # m/s beyond the Doppler velocity's three sigmas, for the fit's own error
+_DOPPLER_MARGIN = 0.1  # m/s beyond the Doppler velocity's two sigmas, for the fit's own error
 _MAX_KEPT_DIFFERENCE = 2.0  # m/s between a fit without evidence and the prediction
 _SEARCH_SIGMAS = np.array([0.7, 0.7, 0.05])  # of a twist that the search finds: half its tolerance
 _RETRY_SECONDS = 2.0  # after which a back end that may be following traffic starts afresh
@@ -111,7 +111,7 @@ class DegeneracyCheck:
         is_like_traffic = difference > max(_TRAFFIC_SHARE * expected_speed, _SMALL_CHANGE)
         is_plausible = is_possible and not (is_like_traffic and expected_speed > _SLOW)
         if prediction.doppler:
-            is_plausible = difference < _DOPPLER_MARGIN + 3 * expected.sigma
+            is_plausible = difference < _DOPPLER_MARGIN + 2 * expected.sigma
             needed = _STRONG if is_slow else _SOME
         elif is_slow:
             needed = _STRONG if expected.is_known else np.inf
@@ -257,7 +257,9 @@ class DegeneracyCheck:
         step = log(between(previous.T_odom_radar, T_odom_radar))
         prior = seconds**2 * prediction.twist_covariance
         walls = fit_to_walls(previous.description, landmarks, step, seconds, prior)
-        return walls if walls.evidence > _STRONG else None
+        # Under a slow step, the traffic that keeps pace lines up as a wall does.
+        is_slow = np.hypot(*step[:2]) < _SLOW * seconds
+        return walls if walls.evidence > (_STRONG if is_slow else _SEARCHED) else None
 
 
 def _mean_twist(reference: Frame, T_odom_radar: Floats, prediction: Prediction) -> Floats:

@@ -65,7 +65,7 @@ class DopplerTracker:
         speed = float(np.hypot(*unscaled)) / self.scale
         if speed < 10 * _STEP_VELOCITY_SIGMA:
             return
-        innovation = float(unscaled @ velocity / max(velocity @ velocity, 1e-9)) - self.scale
+        innovation = float(unscaled @ velocity / (velocity @ velocity + 1e-9)) - self.scale
         variance = self._scale_variance + (_STEP_VELOCITY_SIGMA / speed) ** 2
         limit = _MAX_INNOVATION * np.sqrt(variance)
         gain = self._scale_variance / variance
