@@ -36,7 +36,8 @@ def test_the_real_scan_at_rest_shows_the_velocity_by_which_its_rays_are_shifted(
     bins = np.arange(scan.power.shape[1])
     rows = [np.interp(bins + d, bins, row) for d, row in zip(shifts, scan.power, strict=True)]
     found = measure_velocity(replace(scan, power=np.rint(rows).astype(np.uint8)), UNKNOWN)
-    assert found.sigma < 0.25
+    assert found.sigma < 0.3
+    assert np.hypot(*(found.xy - velocity)) < 0.4
     assert np.hypot(*(found.xy - velocity)) < 3 * found.sigma
 
 
