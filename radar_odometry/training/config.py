@@ -54,6 +54,9 @@ class TrainConfig(Section):
     weight_stride: int = setting(
         WEIGHT_STRIDE, "Where the weights' decoder ends; the papers' is 1", "pixels", (1, 4)
     )
+    encoder: bool = setting(
+        True, "Train the encoder too; otherwise the descriptors stay as they are"
+    )
     descriptor_loss: float = setting(
         0.0,
         "Weight of telling a keypoint's place from all others; the papers have 0",

@@ -39,6 +39,9 @@ _WARM_UP_SHARE = 0.02  # of the steps: the learning rate rises while Adam's mome
 # Batch normalisation trains on one window's statistics, but odometry uses their running means.
 # After this share of the steps those means are frozen, and the network learns to work with them.
 _BATCH_STATISTICS_SHARE = 0.3
+# To outweigh wrong matches, a good place needs many times an ordinary one's score. A sigmoid that
+# starts at ½ leaves no room for that, and its bias moves too slowly to make some in a short run.
+_FIRST_SCORE_LOGIT = -4.0
 _UNMATCHED_SCORE = 1.0  # worse than an untrained network scores on a window that it can match
 
 
@@ -70,8 +73,14 @@ class Trainer:
         )
         if initial:
             self.network.start_from(initial)
-        # The running means of the batch normalisation carry over only to the same kind of image.
-        self._has_statistics = notes.get("subtract_floor") == str(learned.subtract_floor)
+        self.network.encoder.requires_grad_(train.encoder)
+        has_new_decoders = initial is None or initial.architecture != train.architecture
+        if has_new_decoders and train.outlier_loss:
+            nn.init.constant_(self.network.weights.head.bias, _FIRST_SCORE_LOGIT)
+        # The running means of the batch normalisation carry over only to the same kind of image,
+        # and new decoders have none.
+        is_same_image = notes.get("subtract_floor") == str(learned.subtract_floor)
+        self._has_statistics = is_same_image and not has_new_decoders
         self.network.move_to(self._device)
         keep_freed_memory()
         self._seen_poses = needs_truth(config) or notes.get("seen_poses") == "True"
@@ -153,6 +162,8 @@ class Trainer:
             self.network.train(progress < _BATCH_STATISTICS_SHARE and not self._has_statistics)
             # A linear warm-up, then a cosine decay to 2 % of the highest rate.
             share = min(progress / _WARM_UP_SHARE, 0.51 + 0.49 * math.cos(math.pi * progress))
+        if not train.encoder:
+            self.network.encoder.eval()
         optimizer.param_groups[0]["lr"] = train.learning_rate * share
         optimizer.zero_grad()
         for _ in range(train.batch_size):

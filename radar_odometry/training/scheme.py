@@ -29,7 +29,7 @@ INLIER_DISTANCE = 0.35
 """Metres within which a match counts as an inlier: one pixel at the default resolution."""
 
 _MAX_JITTER = 0.3  # of the window's side, which leaves the true place a fifth of it from the edge
-_DESCRIPTOR_TEMPERATURE = 50.0  # half a match's, which leaves other places twice the margin
+_DESCRIPTOR_SOFTNESS = 0.5  # of a match's temperature, which leaves other places twice the margin
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +122,9 @@ def match_with_jitter(
     return match_in_windows(earlier, later, later.pixels.new_tensor(centres), window, config)
 
 
-def descriptor_loss(earlier: Features, later: Features, motion: PairMotion) -> Tensor:
+def descriptor_loss(
+    earlier: Features, later: Features, motion: PairMotion, config: LearnedConfig
+) -> Tensor:
     """The cross-entropy of picking each keypoint's place among all cells of the earlier view.
 
     A match's error says only where the softmax's mean should move. This also pushes every other
@@ -132,7 +134,8 @@ def descriptor_loss(earlier: Features, later: Features, motion: PairMotion) -> T
     inside = np.isfinite(pixels[:, 0])
     # Detached, or keypoints would move to fit targets that do not move with them.
     queries = later.descriptor_map.at(later.pixels.detach()[torch.from_numpy(inside)])
-    logits = _DESCRIPTOR_TEMPERATURE * earlier.descriptor_map.coarse_similarities(queries)
+    temperature = _DESCRIPTOR_SOFTNESS * config.temperature
+    logits = temperature * earlier.descriptor_map.coarse_similarities(queries)
     # Each target is shared bilinearly among the four cells around it.
     targets = (queries.new_tensor(pixels[inside]) + 0.5) / COARSE_STRIDE - 0.5
     cells = torch.arange(logits.shape[-1], device=logits.device)

@@ -30,7 +30,7 @@ from radar_odometry.training.scheme import (
 )
 
 _ROTATION_WEIGHT = 10.0  # metres a radian: the weight in Under the Radar's eq. 1
-_ERROR_SCALE = 0.5  # metres: about a good match's error
+_ERROR_SCALE = 0.2  # metres: about a good match's error
 
 
 class Supervised:
@@ -94,7 +94,7 @@ class Supervised:
         score = pose_error + train.score_loss * surprises.mean()
         loss = score + train.match_loss * match_error
         if train.descriptor_loss:
-            loss = loss + train.descriptor_loss * descriptor_loss(earlier, later, truth)
+            loss = loss + train.descriptor_loss * descriptor_loss(earlier, later, truth, learned)
         if train.outlier_loss:
             outliers = train.outlier_loss * _outlier_loss(earlier, later, truth, learned)
             loss = loss + outliers

@@ -100,8 +100,8 @@ class Unsupervised:
             return outcome
         last = others[-1]
         solved = PairMotion(between(first.pose, last.pose), first.twist, last.twist)
-        extra = train.descriptor_loss * descriptor_loss(reference, features[len(others)], solved)
-        return replace(outcome, loss=outcome.loss + extra)
+        extra = descriptor_loss(reference, features[len(others)], solved, self._config.learned)
+        return replace(outcome, loss=outcome.loss + train.descriptor_loss * extra)
 
     @torch.no_grad()
     def _estimate_first_twist(self, window: Window, features: list[Features]) -> Floats | None:

@@ -106,6 +106,17 @@ def test_a_run_that_is_cut_off_resumes_to_the_very_same_weights(without_truth, t
     assert read_network(str(tmp_path / "cut" / "weights.safetensors"))[1]["step"] == str(best.step)
 
 
+def test_new_decoders_learn_on_a_frozen_encoder(with_truth, tmp_path):
+    arguments = ["--method=under_the_radar", "--init=under_the_radar", "--out", tmp_path]
+    settings = ["encoder=false", "architecture=unet", "outlier_loss=1", "keep=last"]
+    assert train(with_truth, *arguments, *(f"--set=train.{each}" for each in settings)) == 0
+    before = read_network("under_the_radar")[0].encoder.state_dict()
+    after = read_network(str(tmp_path / "weights.safetensors"))[0]
+    assert all(torch.equal(before[key], each) for key, each in after.encoder.state_dict().items())
+    assert after.weights.head.weight.abs().max() > 0
+    assert after.weights.blocks[0][1].running_mean.abs().max() > 0
+
+
 def test_fine_tuning_without_truth_gives_weights_that_track(without_truth, tmp_path):
     assert train(without_truth, "--out", tmp_path, "--init", "hero") == 0
     assert (tmp_path / "validation.csv").read_text().count("\n") == 4
