@@ -69,10 +69,11 @@ def _describe_mount(sequence: Sequence) -> str:
         return f"unusable: {error}"
     if T_base_radar is None:
         return "none"
-    x, y, z = T_base_radar[:3, 3]
-    yaw = np.degrees(np.arctan2(T_base_radar[1, 0], T_base_radar[0, 0]))
+    # Adding zero to the rounded values turns -0.0 into 0.0.
+    x, y, z = T_base_radar[:3, 3].round(2) + 0.0
+    yaw = np.degrees(np.arctan2(T_base_radar[1, 0], T_base_radar[0, 0])).round(1) + 0.0
     side = ", z down" if T_base_radar[2, 2] < 0 else ""
-    return f"x {x:z.2f} m, y {y:z.2f} m, z {z:z.2f} m, yaw {yaw:z.1f}°{side} in {BASE_FRAME}"
+    return f"x {x:.2f} m, y {y:.2f} m, z {z:.2f} m, yaw {yaw:.1f}°{side} in {BASE_FRAME}"
 
 
 def _describe_truth(sequence: Sequence) -> str:

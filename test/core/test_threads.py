@@ -17,6 +17,8 @@ def blas_threads():
     get_count, set_count = _thread_controls()
     before = get_count()
     set_count(2)
+    if get_count.__name__.startswith("MKL") and get_count() != 2:
+        pytest.skip("torch shares this MKL, and has set this thread's own count")
     yield get_count
     set_count(before)
 

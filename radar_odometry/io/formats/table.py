@@ -136,7 +136,8 @@ def _split_all_cells(line: str, separator: str) -> list[str]:
     if separator == " ":
         cells = [word.strip('"') for word in line.split()]
     elif '"' in line:
-        cells = next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True))
+        text = line[:100_000].replace("\0", "\ufffd")  # Python 3.10's reader raises at a NUL.
+        cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
     else:
         cells = line.split(separator)
     return [cell.strip() for cell in cells]

@@ -199,7 +199,7 @@ def _fit_timing(
         marks_middle = abs(sweep.stamp_ns - middle_ns) < period_ns / 20
         stamp_ns = sweep.stamp_ns if marks_middle else middle_ns
         return stamp_ns, (middle_ns - stamp_ns) * 1e-9, round(period_ns / 1e3) * 1e-6
-    if sweep.stamp_ns <= 0:
+    if round(sweep.stamp_ns, -3) <= 0:  # Stamps are whole microseconds.
         raise InputError("neither the scan nor its rays have a time; have the source stamp them")
     marks = sweep.stamp_marks if layout.stamp == "auto" else layout.stamp
     to_middle = _TURNS_TO_MIDDLE[marks] * np.ptp(phases) * sensor.sweep_period
