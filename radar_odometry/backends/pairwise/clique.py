@@ -57,7 +57,10 @@ def _greedy_clique(adjacent: Bools, order: Ints) -> Ints:
 def _k_core(adjacent: Bools, degree: int) -> Bools:
     """(N,): the largest set of vertices that each have `degree` neighbours within the set."""
     kept = np.ones(len(adjacent), np.bool_)
-    degrees = adjacent.sum(axis=1)
+    degrees = np.zeros(len(adjacent), np.int64)
+    for vertex in range(len(adjacent)):
+        for other in range(len(adjacent)):
+            degrees[vertex] += adjacent[vertex, other]
     peeling = True
     while peeling:
         peeling = False
@@ -90,7 +93,8 @@ def _clique_larger_than(neighbours: Ints, size: int, max_steps: int) -> Ints:
     untried = np.zeros(count + 1, np.int64)  # how many are left; they are tried from the end
     best = np.empty(0, np.int64)
     for vertex in range(count):
-        candidates[0] |= neighbours[vertex]
+        for word in range(words):
+            candidates[0, word] |= neighbours[vertex, word]
     untried[0] = _colour(neighbours, candidates[0], vertices[0], colours[0])
     depth = steps = 0
     while depth >= 0 and steps < max_steps:
@@ -102,7 +106,8 @@ def _clique_larger_than(neighbours: Ints, size: int, max_steps: int) -> Ints:
         vertex = vertices[depth, untried[depth]]
         clique[depth] = vertex
         candidates[depth, vertex >> 6] &= ~(np.uint64(1) << np.uint64(vertex & 63))
-        candidates[depth + 1] = candidates[depth] & neighbours[vertex]
+        for word in range(words):
+            candidates[depth + 1, word] = candidates[depth, word] & neighbours[vertex, word]
         depth += 1
         untried[depth] = _colour(neighbours, candidates[depth], vertices[depth], colours[depth])
         steps += untried[depth] + 1
@@ -123,7 +128,8 @@ def _colour(neighbours: Ints, candidates: Ints, vertices: Ints, colours: Ints) -
     count = colour = 0
     while uncoloured.any():
         colour += 1
-        free[:] = uncoloured
+        for word in range(len(free)):
+            free[word] = uncoloured[word]
         for word in range(len(free)):
             while free[word]:
                 bit = free[word] & (~free[word] + np.uint64(1))  # the lowest set bit

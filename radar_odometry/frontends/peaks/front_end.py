@@ -149,12 +149,12 @@ def _find_peaks(
                 continue
             if max(_neighbour_power(power, shifts, ray, neighbours, i)) - row[i] > _BEAM_EDGE_DROP:
                 continue
-            slot = kept if kept < per_ray else kept_heights.argmin()
+            slot = kept if kept < per_ray else _lowest(kept_heights)
             kept_bins[slot] = i
             kept_heights[slot] = height
             kept = min(kept + 1, per_ray)
             if kept == per_ray:
-                height_to_beat = kept_heights.min()
+                height_to_beat = kept_heights[_lowest(kept_heights)]
 
         for slot in range(kept):
             i = kept_bins[slot]
@@ -168,9 +168,22 @@ def _find_peaks(
             right_ratio = np.exp((right - top) / COUNTS_PER_NEPER)
             left_ratio = np.exp((left - top) / COUNTS_PER_NEPER)
             ray_offset = (left_ratio - right_ratio) / (left_ratio + 1 + right_ratio)
-            peaks[count] = (float(ray), i + bin_offset, ray_offset, kept_heights[slot])
+            peaks[count, 0] = ray
+            peaks[count, 1] = i + bin_offset
+            peaks[count, 2] = ray_offset
+            peaks[count, 3] = kept_heights[slot]
             count += 1
     return peaks[:count]
+
+
+@compiled
+def _lowest(values: Floats) -> int:
+    """`argmin`, which takes much longer to compile."""
+    lowest = 0
+    for i in range(1, len(values)):
+        if values[i] < values[lowest]:
+            lowest = i
+    return lowest
 
 
 @compiled
