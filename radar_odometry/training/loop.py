@@ -76,7 +76,7 @@ class Trainer:
         self.network.encoder.requires_grad_(train.encoder)
         has_new_decoders = initial is None or initial.architecture != train.architecture
         if has_new_decoders and train.outlier_loss:
-            nn.init.constant_(self.network.weights.head.bias, _FIRST_SCORE_LOGIT)
+            self.network.weights.head.bias = nn.Parameter(torch.full((3,), _FIRST_SCORE_LOGIT))
         # The running means of the batch normalisation carry over only to the same kind of image,
         # and new decoders have none.
         is_same_image = notes.get("subtract_floor") == str(learned.subtract_floor)

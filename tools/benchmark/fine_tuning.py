@@ -20,6 +20,7 @@ _INDEX = "Navtech_Polar.txt"
 _IMAGES = "Navtech_Polar"
 _GAP = 30  # scans between the two parts, so that they show different streets
 _STRETCH = 50  # scans: about 100 m
+_STARTS = ("hero", "hero_v1")
 
 
 def measure() -> str:
@@ -45,10 +46,14 @@ def measure() -> str:
             f"{100 * oxford_metres.mean():.1f}",
         ]
 
-    with TemporaryDirectory() as folder:
-        weights, minutes = _fine_tune(Path(folder), count)
-        rows = [row("Shipped", "hero"), row("Fine-tuned", str(weights))]
-    header = ["Weights", "ATE, m", "Drift, %", "Step, cm / °", "Inliers a scan", "Oxford step, cm"]
+    rows = []
+    for start in _STARTS:
+        with TemporaryDirectory() as folder:
+            weights, minutes = _fine_tune(Path(folder), count, start)
+            rows.append([*row(f"`{start}`", start), ""])
+            rows.append([*row(f"`{start}`, fine-tuned", str(weights)), judged(minutes, 30, 1)])
+    header = ["Weights", "ATE, m", "Drift, %", "Step, cm / °", "Inliers a scan"]
+    header += ["Oxford step, cm", "Minutes"]
     length = path_lengths(reference.poses[:, :2, 2])[-1]
     return f"""
 All data here is **real**. This command was given the first {count} scans of
@@ -58,19 +63,21 @@ All data here is **real**. This command was given the first {count} scans of
 radar-odometry train FIRST_HALF --init hero --out tuned
 ```
 
-It took {judged(minutes, 30, 1)} minutes. `hero` then ran on the drive's last {len(unseen)} scans,
-which cover {length:.0f} m of other streets. The command's settings were not chosen on this drive.
+`hero` then ran on the drive's last {len(unseen)} scans, which cover {length:.0f} m of other
+streets. The command's settings were not chosen on this drive. The shipped weights were trained on a
+simulator that was fitted to this radar. So the command was also run with `--init hero_v1`, the
+first release's weights, to which the radar is new.
 
 {table(header, rows)}
 
 ATE is against the GPS, which is good to about 2 m, so it cannot rank the two. The drift over
 {_STRETCH} scans and the error of a step are against `scan_to_map`. That is no truth, but it shares
 nothing with the network, and it drifts about half as much as `hero` on realistic simulated drives.
-The last column is from [another radar's scans](real.md), and shows what the network forgets.
+The Oxford step is from [another radar's scans](real.md), and shows what the network forgets.
 """
 
 
-def _fine_tune(folder: Path, count: int) -> tuple[Path, float]:
+def _fine_tune(folder: Path, count: int, start: str) -> tuple[Path, float]:
     """Train on a recording of the drive's first `count` scans. Return the weights and minutes."""
     drive = (real_data() / DRIVE).absolute()
     part = folder / "first_half"
@@ -79,10 +86,10 @@ def _fine_tune(folder: Path, count: int) -> tuple[Path, float]:
         (part / _IMAGES / image.name).symlink_to(image)
     lines = (drive / _INDEX).read_text().splitlines(keepends=True)
     (part / _INDEX).write_text("".join(lines[:count]))
-    command = [sys.executable, "-m", "radar_odometry.cli", "train", part, "--init", "hero"]
-    start = time.perf_counter()
+    command = [sys.executable, "-m", "radar_odometry.cli", "train", part, "--init", start]
+    began = time.perf_counter()
     subprocess.run([*command, "--out", folder / "tuned"], check=True, stdout=sys.stderr)
-    return folder / "tuned" / "weights.safetensors", (time.perf_counter() - start) / 60
+    return folder / "tuned" / "weights.safetensors", (time.perf_counter() - began) / 60
 
 
 def _run(odometry: Odometry, scans: list[Scan]) -> tuple[Trajectory, float]:
