@@ -69,12 +69,16 @@ class Resampler:
         self._rows = rows.take(bearings, mode="clip")  # The default's checks double the time.
 
         bin_length = scan.sensor.range_resolution
-        self._columns = ranges - np.float32(scan.sensor.range_offset)
+        self._columns: NDArray[Any] = ranges - np.float32(scan.sensor.range_offset)
         self._columns *= np.float32(1 / bin_length)
         self._columns -= np.float32(0.5)
         self._width = int(grid.resolution / bin_length) | 1 if average_bins else 1
         self.bins = max(int(self._columns.max()), 0) + self._width + 2
         """The view shows no more than so many bins of each ray."""
+
+    def round_positions(self) -> None:
+        """Interpolate at multiples of 1/32 of a bin and of a ray, as OpenCV 4 always does."""
+        self._columns, self._rows = cv2.convertMaps(self._columns, self._rows, cv2.CV_16SC2)
 
     def image(self, polar: NDArray[Any]) -> NDArray[Any]:
         """(size, size): the values (rays, bins) from above, in their own dtype."""

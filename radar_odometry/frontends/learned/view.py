@@ -52,6 +52,7 @@ class View:
         thresholds = np.clip(_VALID_FACTOR * ray_means, least_valid, 255).astype(np.uint8)
 
         resampler = Resampler(scan, grid, T_radar_view, average_bins=config.subtract_floor)
+        resampler.round_positions()  # Stored weights then give the same keypoints with any OpenCV.
         is_valid = power[:, : resampler.bins] > thresholds
         image = resampler.image(power)
         mask = resampler.image(is_valid.view(np.uint8) * np.uint8(255))
