@@ -66,7 +66,8 @@ class Resampler:
         azimuths = np.arange(_BEARING_STEPS) * _BEARING_STEP + yaw_of(T_radar_grid) % (2 * np.pi)
         azimuths[azimuths >= 2 * np.pi] -= 2 * np.pi
         rows = np.interp(azimuths, ring, np.arange(len(ring))).astype(np.float32)
-        self._rows = rows.take(bearings, mode="clip")  # The default's checks double the time.
+        # The default mode's checks double the time.
+        self._rows: NDArray[Any] = rows.take(bearings, mode="clip")
 
         bin_length = scan.sensor.range_resolution
         self._columns: NDArray[Any] = ranges - np.float32(scan.sensor.range_offset)

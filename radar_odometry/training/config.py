@@ -88,6 +88,9 @@ class TrainConfig(Section):
         "",
         (0.0, 100.0),
     )
+    streaks: float = setting(
+        0.0, "Under the Radar: mean number of false streaks added to a scan", "", (0.0, 100.0)
+    )
     max_gap: int = setting(2, "Under the Radar: most sweeps between a pair's scans", "", (1, 20))
     keep: str = setting(
         "best",

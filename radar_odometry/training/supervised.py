@@ -28,6 +28,7 @@ from radar_odometry.training.scheme import (
     match_with_jitter,
     student_cost,
 )
+from radar_odometry.training.streaks import with_streaks
 
 _ROTATION_WEIGHT = 10.0  # metres a radian: the weight in Under the Radar's eq. 1
 _ERROR_SCALE = 0.2  # metres: about a good match's error
@@ -47,6 +48,8 @@ class Supervised:
         recording, scans = random_scans(recordings, [0, gap], rng)
         assert recording.truth is not None
         truth = _true_motion(recording.truth, *scans)
+        if train.streaks:
+            scans = [with_streaks(scan, train.streaks, rng) for scan in scans]
         largest = np.pi if rng.random() < train.any_angle_share else train.rotation
         turns = np.array([0.0, rng.uniform(-largest, largest)])
         T_radar_first = np.stack([np.eye(3), inverse(truth.T_earlier_later)])

@@ -20,6 +20,7 @@ from radar_odometry.training.config import TrainConfig
 from radar_odometry.training.loop import Trainer
 from radar_odometry.training.recordings import read_recordings
 from radar_odometry.training.sampling import Recording
+from radar_odometry.training.streaks import with_streaks
 from radar_odometry.training.supervised import differentiable_rigid_fit
 
 SMALL = {"learned.image_size": 128, "learned.cell_size": 8, "sliding_window.size": 2}
@@ -108,13 +109,26 @@ def test_a_run_that_is_cut_off_resumes_to_the_very_same_weights(without_truth, t
 
 def test_new_decoders_learn_on_a_frozen_encoder(with_truth, tmp_path):
     arguments = ["--method=under_the_radar", "--init=under_the_radar", "--out", tmp_path]
-    settings = ["encoder=false", "architecture=unet", "outlier_loss=1", "keep=last"]
+    settings = ["encoder=false", "architecture=unet", "outlier_loss=1", "streaks=2", "keep=last"]
     assert train(with_truth, *arguments, *(f"--set=train.{each}" for each in settings)) == 0
     before = read_network("under_the_radar")[0].encoder.state_dict()
     after = read_network(str(tmp_path / "weights.safetensors"))[0]
     assert all(torch.equal(before[key], each) for key, each in after.encoder.state_dict().items())
     assert after.weights.head.weight.abs().max() > 0
     assert after.weights.blocks[0][1].running_mean.abs().max() > 0
+
+
+def test_a_streak_lifts_a_few_neighbouring_rays_and_leaves_the_scan_alone(without_truth):
+    scan = next(iter(open_sequence(without_truth)))
+    before = scan.power.copy()
+    lifts = [
+        with_streaks(scan, 1.0, np.random.default_rng(seed)).power.astype(int) - before
+        for seed in range(20)
+    ]
+    assert np.array_equal(scan.power, before)
+    assert np.min(lifts) == 0
+    # A streak is 3 to 9 rays wide, and there is one on average.
+    assert 3 < np.any(lifts, axis=2).sum(axis=1).mean() < 9
 
 
 def test_fine_tuning_without_truth_gives_weights_that_track(without_truth, tmp_path):
