@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 from typing_extensions import Self
 
-from radar_odometry.core.arrays import Floats
+from radar_odometry.core.arrays import Bools, Floats
 from radar_odometry.core.geometry import exp, transform
 from radar_odometry.core.matches import Points
 from radar_odometry.frontends.learned.config import LearnedConfig
@@ -52,6 +52,8 @@ class Window:
 
     views: list[View]
     truth: PairMotion | None = None
+    streak_masks: Sequence[Bools] = ()
+    """(size, size) for each view: its false streaks, if any were added."""
 
     def seconds_to(self, index: int) -> float:
         """Return the seconds from the first scan to the one at `index`."""

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from radar_odometry.config import Config
+from radar_odometry.core.arrays import Bools
 from radar_odometry.core.geometry import between, inverse, log, transform
 from radar_odometry.core.matches import MIN_INLIERS
 from radar_odometry.core.trajectory import Trajectory
@@ -28,7 +29,7 @@ from radar_odometry.training.scheme import (
     match_with_jitter,
     student_cost,
 )
-from radar_odometry.training.streaks import with_streaks
+from radar_odometry.training.streaks import streak_mask, with_streaks
 
 _ROTATION_WEIGHT = 10.0  # metres a radian: the weight in Under the Radar's eq. 1
 _ERROR_SCALE = 0.2  # metres: about a good match's error
@@ -48,15 +49,16 @@ class Supervised:
         recording, scans = random_scans(recordings, [0, gap], rng)
         assert recording.truth is not None
         truth = _true_motion(recording.truth, *scans)
-        if train.streaks:
-            scans = [with_streaks(scan, train.streaks, rng) for scan in scans]
+        shown = (
+            [with_streaks(scan, train.streaks, rng) for scan in scans] if train.streaks else scans
+        )
         largest = np.pi if rng.random() < train.any_angle_share else train.rotation
         turns = np.array([0.0, rng.uniform(-largest, largest)])
         T_radar_first = np.stack([np.eye(3), inverse(truth.T_earlier_later)])
         learned = self._config.learned
-        return Window(
-            random_views(scans, turns, train.crop_size, learned, rng, T_radar_first), truth
-        )
+        views = random_views(shown, turns, train.crop_size, learned, rng, T_radar_first)
+        masks = list(map(streak_mask, views, shown, scans)) if train.streaks else []
+        return Window(views, truth, masks)
 
     def evaluate(
         self, window: Window, features: list[Features], rng: np.random.Generator
@@ -102,6 +104,8 @@ class Supervised:
             outliers = train.outlier_loss * _outlier_loss(earlier, later, truth, learned)
             loss = loss + outliers
             score = score + outliers
+        if window.streak_masks:
+            loss = loss + sum(map(_streak_loss, features, window.streak_masks))
         return Outcome(loss, float(score.detach()), inlier_share(target - source))
 
 
@@ -122,6 +126,14 @@ def _outlier_loss(
     weights = weigh_matches(earlier, later, found, config)[is_in_view, 0, 0]
     shares = weights / weights.sum()
     return shares @ (errors[is_in_view] + _ERROR_SCALE * shares.log())
+
+
+def _streak_loss(features: Features, mask: Bools) -> Tensor:
+    """Grows with the summed odds of the scores on false streaks, so it lowers the highest first."""
+    logits = features.weight_map[0]
+    stride = len(mask) // len(logits)
+    on_streaks = logits[torch.from_numpy(mask[::stride, ::stride])]
+    return torch.log1p(on_streaks.exp().sum())
 
 
 def _true_motion(truth: Trajectory, earlier: Scan, later: Scan) -> PairMotion:
