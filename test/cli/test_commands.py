@@ -94,6 +94,7 @@ def test_broken_truth_and_a_broken_scan_do_not_cost_the_run(command, tmp_path):
     assert np.array_equal(submitted.stamps_ns, r.drive().truth.stamps_ns)
 
 
+@pytest.mark.slow
 def test_many_sequences_make_one_table_and_one_failure_spares_the_rest(command, tmp_path):
     r.write_mulran(tmp_path / "all", oxford_form=True)
     r.write_oxford(tmp_path / "all" / "drive")
@@ -202,6 +203,7 @@ def test_a_disk_that_fills_at_the_end_keeps_the_poses_and_no_half_file(drive, tm
     assert {path.name for path in tmp_path.iterdir()} == kept
 
 
+@pytest.mark.slow
 def test_a_disk_that_fills_midway_leaves_whole_rows(long_run, tmp_path):
     assert "scans.csv: File too large" in error_on_a_full_disk(long_run, 4000)
     rows = (tmp_path / "out" / "scans.csv").read_text().splitlines(keepends=True)

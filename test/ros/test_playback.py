@@ -108,6 +108,7 @@ def test_a_converted_bag_gives_the_datasets_poses(probe, request, tmp_path, data
     assert_allclose(probe.poses(), poses_of(offline(source, r.METHOD)), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_player_sends_the_gyro_and_the_node_uses_it_as_offline(probe, tmp_path):
     drive = r.write_oxford(tmp_path / "drive")
     _, estimates = play(probe, drive, DEFAULT_METHOD)

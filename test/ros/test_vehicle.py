@@ -51,6 +51,7 @@ def test_an_upside_down_backward_radar_waits_for_its_tf_and_gives_the_bases_moti
         assert (last.header.frame_id, last.child_frame_id, transforms) == ("world", "hull", [])
 
 
+@pytest.mark.slow
 def test_two_radars_in_two_namespaces_are_described_in_two_ways():
     images = [
         driver_messages.plain_image(build, scan.power, r.ray_stamps_ns(scan)[-1])
