@@ -61,7 +61,8 @@ def test_ororas_matches_are_those_of_brute_force_from_the_earlier_scan(oxford):
 @pytest.mark.parametrize("method", PAPERS)
 def test_the_benchmark_undoes_each_setting_that_differs_from_the_papers_once(method):
     ours, published = (Config.load({"method": m}).values() for m in (method, f"{method}_paper"))
-    different = [key for key in ours if key != "method" and ours[key] != published[key]]
+    of_odometry = [key for key in ours if not key.startswith(("method", "mapping."))]
+    different = [key for key in of_odometry if ours[key] != published[key]]
     listed = [key for departure in PAPERS[method].departures for key in departure.keys]
     assert sorted(listed) == sorted(different)
 

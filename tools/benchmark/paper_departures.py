@@ -23,7 +23,7 @@ class Paper:
     reference: str
     """What the paper reports, and any other figure to compare with."""
     departures: tuple[Departure, ...]
-    """Between them they have every setting in which the two presets differ."""
+    """Between them they have every setting of the odometry in which the two presets differ."""
     ablation: dict[str, dict[str, Value]] = field(default_factory=dict)
     """The stages of the paper's own ablation by name, as changes to our preset."""
 
@@ -86,7 +86,14 @@ PAPERS = {
                 ("weighted_svd.ransac", "motion.traffic_rule", "motion.hold_reference"),
             ),
         ),
-        {"Equal weights in place of the scores": {"learned.weighting": "uniform"}},
+        {
+            "Equal weights in place of the scores": {"learned.weighting": "uniform"},
+            "No RANSAC": {"weighted_svd.ransac": False},
+            "No RANSAC, and equal weights": {
+                "weighted_svd.ransac": False,
+                "learned.weighting": "uniform",
+            },
+        },
     ),
     "orora": Paper(
         "The paper reports 3.0 % on the real MulRan drives. The method's page compares\n"

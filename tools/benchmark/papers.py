@@ -28,7 +28,14 @@ SUBURB = DriveConfig("suburb", length=500, seed=520)
 TOWN = DriveConfig("town", length=400, seed=510)
 _USUAL = (OXFORD, DRIVE, SUBURB)
 _MOST_MEGABYTES = 2000
-_COLUMNS = ["Oxford step", "Real drive ATE, m", "Tracked, %", "Simulated suburb", "ms"]
+_COLUMNS = [
+    "Oxford step",
+    "Real drive ATE, m",
+    "Tracked, %",
+    "Simulated suburb",
+    "Its step",
+    "ms",
+]
 
 
 @dataclass(frozen=True)
@@ -82,6 +89,7 @@ other radars** |
 | Simulated suburb, town | **Simulated**: {SUBURB.length:g} m and {TOWN.length:g} m with an Oxford \
 radar | KITTI drift in % / °/100 m. No setting was chosen on these drives. They are short, so read \
 small differences as none, and do not set them beside a paper's figures |
+| Its step | The simulated suburb | As for Oxford, but against an exact truth |
 | ms | The simulated suburb | A scan's median processor time on one thread |
 | Peak MB | All of them | The process's peak memory |
 
@@ -142,6 +150,7 @@ def _cells(row: Row) -> list[str]:
         _cell(row, DRIVE, _ate),
         _cell(row, DRIVE, lambda run, _: f"{run.tracked_percent:.1f}"),
         _cell(row, SUBURB, _drift),
+        _cell(row, SUBURB, _steps),
         _cell(row, SUBURB, lambda run, _: f"{run.milliseconds:.0f}"),
     ]
 
