@@ -29,3 +29,7 @@
       bfloat16: false
     weighted_svd:
       ransac: false
+    mapping:
+      embedding: dense
+      pooling: max
+      closures: keypoints
