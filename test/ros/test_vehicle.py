@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import driver_messages
 import numpy as np
+import pytest
 import recordings as r
 from numpy.testing import assert_allclose
 from ros_probe import build, probing
