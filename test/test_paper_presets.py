@@ -42,6 +42,15 @@ def test_the_real_oxford_scans_are_followed_from_a_cold_start(method, oxford):
     assert degrees.mean() < 0.15
 
 
+@pytest.mark.slow
+def test_under_the_radar_paper_follows_them_roughly_without_ransac(oxford):
+    scans, truth = oxford
+    metres, degrees = step_errors(track("under_the_radar_paper", scans), truth)
+    assert np.median(metres) < 0.2
+    assert metres.max() < 1.5
+    assert degrees.mean() < 0.4
+
+
 def test_ororas_matches_are_those_of_brute_force_from_the_earlier_scan(oxford):
     front_end = CenOrb(Config.load({"method": "orora_paper"}).cen_orb)
     earlier, later = (front_end.describe(scan, STILL) for scan in oxford[0][:2])

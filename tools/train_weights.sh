@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Makes the shipped weights in FOLDER (default: runs/weights). Run it again to resume.
-# It needs `source .venv/setup.bash`, about 8 GB of disk, and about two hours of one core.
+# It needs `source .venv/setup.bash`, about 8 GB of disk, and about three hours of one core.
 # It starts from the first release's weights, whose recipe is this file at commit a100685.
 set -euo pipefail
 folder=${1:-runs/weights}
@@ -49,12 +49,22 @@ fast=(train.architecture=unet train.schedule=cosine train.batch_size=1 train.lea
 stage hero_paper hero_paper hero_raw train.seed=9 train.steps=900 "${fast[@]}" \
   learned.cell_size=16 learned.min_valid_share=0.02 sliding_window.size=3 train.crop_size=192 \
   train.descriptor_loss=0.5 train.ransac=true train.degrees_of_freedom=3 train.mahalanobis_gate=100
-stage dense under_the_radar_paper scores_raw train.seed=6 train.steps=700 "${fast[@]}" \
-  train.crop_size=256 train.search_window=256 train.any_angle_share=0.1 train.descriptor_loss=1 \
-  train.score_loss=1 train.match_loss=1 train.degrees_of_freedom=60
-stage under_the_radar_paper under_the_radar_paper dense train.seed=8 train.steps=900 "${fast[@]}" \
-  train.crop_size=320 train.any_angle_share=0 train.rotation=0.08 train.descriptor_loss=1 \
-  train.match_loss=2 train.outlier_loss=1
+
+# Without RANSAC, every match with a high score must be right. So the descriptors learn to tell
+# places apart on large crops, and then on whole images, which hold the look-alikes across the radar.
+far=(learned.image_size=640 learned.subtract_floor=false learned.window_levels=5
+  learned.min_valid_share=0.01 train.any_angle_share=0 train.score_loss=0.3)
+stage large_crops under_the_radar scores_raw train.seed=10 train.steps=7000 "${far[@]}" \
+  train.learning_rate=1.2e-3 train.crop_size=320 train.descriptor_loss=2 train.match_loss=2
+stage whole_images under_the_radar large_crops train.seed=14 train.steps=900 "${far[@]}" \
+  train.learning_rate=6e-4 train.crop_size=640 train.descriptor_loss=4 train.match_loss=1 \
+  train.temperature=150 train.rotation=0.1
+scores=("${fast[@]}" learned.cell_size=16 train.encoder=false train.any_angle_share=0
+  train.max_gap=3 train.match_loss=1 train.outlier_loss=2)
+stage decoders under_the_radar_paper whole_images train.seed=15 train.steps=1050 "${scores[@]}" \
+  train.learning_rate=1.5e-3 train.crop_size=256
+stage under_the_radar_paper under_the_radar_paper decoders train.seed=16 train.steps=1200 \
+  "${scores[@]}" train.learning_rate=1e-3 train.crop_size=256 train.streaks=6
 
 echo "If the benchmark finds them better, copy $folder/METHOD/weights.safetensors"
 echo "to radar_odometry/weights/METHOD.safetensors."
