@@ -12,23 +12,11 @@ from radar_odometry.core.motion import DENSE_SECONDS, Fit, Frame, MotionConfig, 
 from radar_odometry.core.propagation import MAX_TRACKED_SIGMA, fixes_speed, held_twist_covariance
 from radar_odometry.degeneracy.evidence import Pairs, WallFit, fit_to_walls, search_along_road
 from radar_odometry.degeneracy.landmarks import find_landmarks
+from radar_odometry.degeneracy.plausibility import SLOW, SMALL_CHANGE, SOME, STRONG, Comparison
 from radar_odometry.estimate import Estimate
 from radar_odometry.scan import Scan
 
-# Levels of evidence, in standard deviations of chance. On a real drive the true motion has at least
-# 4 and usually 13. A simulated tunnel's traffic has up to 8, and under 4 off the road.
-_SOME = 3.0
-_CLEAR = 4.0
-_SEARCHED = 5.0  # the best of many tries is higher by chance
-_BEYOND_ONE_LANE = 6.0  # more than a few oncoming vehicles give
-_STRONG = 8.0
-# In m/s. Traffic that keeps pace, and the vehicle's own echoes, show a speed below this.
-_SLOW = 4.0
-# Traffic that goes our way shows under half our speed, and oncoming traffic over one and a half.
-_TRAFFIC_SHARE = 0.5
-_SMALL_CHANGE = 3.0  # m/s: more than any vehicle's speed changes in one scan
-_DOPPLER_MARGIN = 0.1  # m/s beyond the Doppler velocity's two sigmas, for the fit's own error
-_MAX_KEPT_DIFFERENCE = 2.0  # m/s between a fit without evidence and the prediction
+_SEARCHED = 5.0  # the evidence that the best of many tries needs, since it is higher by chance
 _SEARCH_SIGMAS = np.array([0.7, 0.7, 0.05])  # of a twist that the search finds: half its tolerance
 _RETRY_SECONDS = 2.0  # after which a back end that may be following traffic starts afresh
 
@@ -93,44 +81,29 @@ class DegeneracyCheck:
             (_weigh(frame, landmarks, fit, prediction) for frame in self._references),
             key=lambda found: found[0],
         )
-        is_slow = np.hypot(*velocity) < _SLOW
-        if evidence > _STRONG and not is_slow:
+        if evidence > STRONG and np.hypot(*velocity) >= SLOW:
             return self._accept(fit, prediction, is_scenery=True)
 
         expected = Velocity(
             _mean_twist(reference, prediction.T_odom_radar, prediction)[:2],
             self._twist_covariance(prediction, start)[:2, :2],
         )
-        is_possible = bool(expected.admits(velocity))
-        if pairs.off_road_evidence() > (_CLEAR if is_possible else _STRONG):
-            return self._accept(fit, prediction, is_scenery=True)
-
-        # What evidence there is lies on the road, so the prediction must vouch for it.
-        expected_speed = float(np.hypot(*expected.xy))
-        difference = float(np.hypot(*(velocity - expected.xy)))
-        is_like_traffic = difference > max(_TRAFFIC_SHARE * expected_speed, _SMALL_CHANGE)
-        is_plausible = is_possible and not (is_like_traffic and expected_speed > _SLOW)
-        if prediction.doppler:
-            is_plausible = difference < _DOPPLER_MARGIN + 2 * expected.sigma
-            needed = _STRONG if is_slow else _SOME
-        elif is_slow:
-            needed = _STRONG if expected.is_known else np.inf
-        else:
-            needed = _SOME if expected.is_known else _BEYOND_ONE_LANE
-        if is_plausible and evidence > needed:
-            return self._accept(fit, prediction, is_scenery=False)
+        comparison = Comparison(velocity, expected, prediction.doppler is not None)
+        is_scenery = pairs.off_road_evidence() > comparison.needed_off_road
+        if is_scenery or evidence > comparison.needed_evidence:
+            return self._accept(fit, prediction, is_scenery)
 
         turned = self._with_turn_of(fit, prediction)
         found = self._search_speed(landmarks, turned)
-        if found and np.hypot(*(found.twist[:2] - velocity)) > _SMALL_CHANGE:
+        if found and np.hypot(*(found.twist[:2] - velocity)) > SMALL_CHANGE:
             return self._start_again(found)
 
         # The fit is in doubt, but it is still a better guess than the prediction if it has some
-        # evidence, and no worse if it is close or nothing is known.
-        is_likely = is_plausible and evidence > _SOME
-        is_close = difference < min(2 * expected.sigma, _MAX_KEPT_DIFFERENCE)
-        is_cold = expected_speed < _SLOW and expected.sigma > self._motion.max_speed / 4
-        if is_likely or is_close or is_cold:
+        # evidence, and no worse if it is close or nothing is known. Keeping it also keeps the back
+        # end's map, so that one spoilt scan does no lasting harm.
+        is_likely = comparison.is_plausible and evidence > SOME
+        is_cold = comparison.expected_speed < SLOW and expected.sigma > self._motion.max_speed / 4
+        if is_likely or comparison.is_close or is_cold:
             return self._keep_in_doubt(landmarks, fit, prediction, start, is_likely)
         walls = self._find_walls(landmarks, prediction.T_odom_radar, prediction)
         return self._replace(walls, turned, start)
@@ -193,7 +166,7 @@ class DegeneracyCheck:
 
         # A back end that has mapped the traffic goes on matching it when the scenery returns.
         self._doubtful_seconds += prediction.seconds_since(self._references[-1])
-        if np.hypot(*twist[:2]) > _SLOW or self._doubtful_seconds < _RETRY_SECONDS:
+        if np.hypot(*twist[:2]) > SLOW or self._doubtful_seconds < _RETRY_SECONDS:
             return verdict
         self._doubtful_seconds = 0.0
         return replace(verdict, restart=True)
@@ -258,8 +231,8 @@ class DegeneracyCheck:
         prior = seconds**2 * prediction.twist_covariance
         walls = fit_to_walls(previous.description, landmarks, step, seconds, prior)
         # Under a slow step, the traffic that keeps pace lines up as a wall does.
-        is_slow = np.hypot(*step[:2]) < _SLOW * seconds
-        return walls if walls.evidence > (_STRONG if is_slow else _SEARCHED) else None
+        is_slow = np.hypot(*step[:2]) < SLOW * seconds
+        return walls if walls.evidence > (STRONG if is_slow else _SEARCHED) else None
 
 
 def _mean_twist(reference: Frame, T_odom_radar: Floats, prediction: Prediction) -> Floats:

@@ -121,3 +121,13 @@ def test_without_the_check_a_method_follows_the_traffic():
     unchecked = track("mc_ransac", scans, "motion.degeneracy_check=false")[-1]
     assert (unchecked.status, round(unchecked.twist[0])) == ("tracking", 0)
     assert track("mc_ransac", scans)[-1].flags == {"unconstrained"}
+
+
+def test_a_real_scan_with_misplaced_rays_does_no_lasting_harm(real_drive):
+    sequence = open_sequence(real_drive)
+    scans = [sequence.scan(index) for index in range(192, 206)]  # as stored, with rays lost
+    checked = track("scan_to_map", scans)
+    unchecked = track("scan_to_map", scans, "motion.degeneracy_check=false")
+    assert any(estimate.flags == {"unconstrained"} for estimate in checked)
+    error = log(between(checked[-1].T_odom_radar, unchecked[-1].T_odom_radar))
+    assert (np.abs(error) < [0.1, 0.1, 0.002]).all()
