@@ -35,10 +35,12 @@ class Spectra:
 
     front_end: "Radon"
     echoes: Echoes
+    dimmed: Echoes
+    """The same with the road dimmed, for the translation."""
     twist: Floats
     """(3,), the twist whose distortion was undone."""
     image: Floats
-    """(size, size), the Cartesian image."""
+    """(size, size), the Cartesian image of `dimmed`."""
     slices: Complexes
     """(slices, harmonics): the Fourier series of each Radon slice, for the rotation."""
     band: Complexes
@@ -75,15 +77,19 @@ class Radon:
     def spectra(self, echoes: Echoes, twist: Floats) -> Spectra:
         """The description of echoes that were measured while moving at `twist`."""
         size = self._grid.size
-        image = self._draw(echoes, twist, self._grid)
-        for_rotation = image
+        # Only for the translation: the dim strip turns with the radar, and so would shorten turns.
+        dimmed = echoes.with_road_dimmed(self._config.road_half_width)
+        image = self._draw(dimmed, twist, self._grid)
         if self._config.padding:
             # A magnitude has twice the detail of the spectrum that it is taken of. Without padding
             # it aliases into a pattern that stays with the pixel grid and draws every turn to zero.
             for_rotation = self._draw(echoes, twist, Grid(size // 2, 2 * self._grid.resolution))
+        else:
+            for_rotation = image if dimmed is echoes else self._draw(echoes, twist, self._grid)
         magnitude = np.abs(half_spectrum(for_rotation, size, size // 2 + 1))
         slices = self._radon.harmonics(magnitude)
-        return Spectra(self, echoes, twist, image, slices, self._image_correlator.band(image))
+        band = self._image_correlator.band(image)
+        return Spectra(self, echoes, dimmed, twist, image, slices, band)
 
     def match(self, earlier: Spectra, later: Spectra, guess: Guess) -> ImageMatch:
         """Estimate the rotation between two scans, and prepare the search for the translation."""
@@ -133,7 +139,7 @@ class Radon:
             echoes = Echoes.strongest(scan, config.strongest, config.threshold, reach, piece_length)
         else:
             echoes = Echoes.strongest_raw(scan, config.strongest, config.threshold, reach)
-        return echoes.with_edge_faded(reach, config.fade).with_road_dimmed(config.road_half_width)
+        return echoes.with_edge_faded(reach, config.fade)
 
     def _draw(self, echoes: Echoes, twist: Floats, grid: Grid) -> Floats:
         """The Cartesian image of echoes that were measured while moving at `twist`."""
@@ -144,5 +150,5 @@ class Radon:
     def _turn(self, spectra: Spectra, yaw: float) -> Floats:
         """A scan's image, turned about the radar by `yaw` radians."""
         if self._config.average_bins:
-            return spectra.echoes.image(spectra.twist, yaw, self._grid.size, self._grid.resolution)
+            return spectra.dimmed.image(spectra.twist, yaw, self._grid.size, self._grid.resolution)
         return rotate_image(spectra.image, yaw)
