@@ -41,7 +41,7 @@ test-kilted:
 benchmark: setup $(DRIVER_MESSAGES)
 	$(RUN) python -m tools.benchmark
 
-$(VENV)/setup.bash: setup.py tools/setup.sh $(wildcard tools/requirements*)
+$(VENV)/setup.bash: setup.py package.xml tools/setup.sh $(wildcard tools/requirements*)
 	@tools/setup.sh $(VENV) $(WHEELS)
 
 $(DRIVER_MESSAGES): radar_odometry/io/navtech/driver_types.py | setup

@@ -1,7 +1,8 @@
 """Registers the verbs, and turns an expected error into one line."""
 
 import sys
-from typing import NoReturn
+from importlib import metadata
+from typing import Annotated, NoReturn
 
 import typer
 
@@ -9,7 +10,6 @@ from radar_odometry.cli import calibrate, convert, evaluate, info, run, simulate
 from radar_odometry.errors import InputError
 
 app = typer.Typer(
-    help="Odometry from a spinning radar's polar scans.",
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
@@ -22,6 +22,28 @@ app.command("calibrate")(calibrate.calibrate)
 app.command("simulate")(simulate.simulate)
 app.command("convert")(convert.convert)
 app.command("train")(train.train)
+
+
+def _print_version(is_asked: bool) -> None:
+    if not is_asked:
+        return
+    try:
+        print(f"radar_odometry {metadata.version('radar_odometry')}")
+    except metadata.PackageNotFoundError:
+        raise InputError("this copy is not installed; its version is in package.xml") from None
+    raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", help="Show the version and exit.", callback=_print_version, is_eager=True
+        ),
+    ] = False,
+) -> None:
+    """Odometry from a spinning radar's polar scans."""
 
 
 def main(arguments: list[str] | None = None) -> NoReturn:

@@ -6,6 +6,7 @@ import sys
 import time
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import cv2
 import numpy as np
@@ -38,6 +39,14 @@ def command(capsys, tmp_path, monkeypatch):
 @pytest.fixture(scope="module")
 def drive(tmp_path_factory):
     return r.write_oxford(tmp_path_factory.mktemp("cli") / "drive")
+
+
+def test_the_version_is_that_of_the_manifest_and_the_citation(command):
+    code, output, _ = command("--version")
+    version = output.split()[-1]
+    checkout = Path(__file__).parents[2]
+    assert code == 0 and f"<version>{version}</version>" in (checkout / "package.xml").read_text()
+    assert f"\nversion: {version}\n" in (checkout / "CITATION.cff").read_text()
 
 
 def test_a_run_leaves_a_folder_whose_config_reproduces_it(command, drive, tmp_path):
