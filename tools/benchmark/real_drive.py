@@ -53,9 +53,8 @@ def measure() -> str:
     return f"""
 All data here is **real**: the RADIATE drive (Sheeny et al.) of 2019-02-12, 714 scans over 1.5 km at
 up to 18 m/s. Every run starts cold, with the method's preset, the recorded stamps and no gyro.
-**The settings of `scan_to_map`, `orora`, `mc_ransac` and `under_the_radar` were chosen on this
-drive**, so expect more
-error on another. The networks have seen simulated scans only.
+**Every method has settings that were chosen on this drive**, so expect more error on another.
+The networks have seen simulated scans only.
 
 ATE is against the drive's GPS, which is itself good to about 2 m, so smaller figures rank nothing.
 [Evaluation](../evaluation.md) defines it, the clock offset and the wrong seconds. For the last two

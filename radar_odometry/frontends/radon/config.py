@@ -13,10 +13,7 @@ class RadonConfig(Section):
     strongest: int = setting(120, "k: bins kept on each ray", "", (1, 2000))
     threshold: int = setting(20, "The power that a kept bin exceeds", "counts", (0, 200))
     road_half_width: float = setting(
-        5.0,
-        "Echoes this near the x axis may be traffic, and count for less in the translation",
-        "m",
-        (0.0, 30.0),
+        5.0, "Echoes this near the x axis may be traffic, and count for less", "m", (0.0, 30.0)
     )
     resolution: float = setting(0.39, "Pixel size of the Cartesian image", "m", (0.1, 2.0))
     image_size: int = setting(512, "Side of the Cartesian image", "pixels", (256, 1024))
