@@ -48,6 +48,8 @@ class Comparison:
     @property
     def is_close(self) -> bool:
         """Whether the fit has about the expected speed, which is what walls and traffic falsify."""
+        if self.is_doppler:  # A measured velocity is better than a fit that is any further off.
+            return self.difference < self.expected.sigma
         tolerance = min(3 * self.expected.sigma, SMALL_CHANGE)
         is_admitted = bool(self.expected.admits(self.velocity))
         return is_admitted and abs(self.speed - self.expected_speed) < tolerance

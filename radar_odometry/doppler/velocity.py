@@ -29,9 +29,7 @@ _TUKEY_SIGMAS = 3.5  # narrow, so that slow scenery and traffic that keeps pace 
 # m/s. The scatter shows no bias, such as that of the acceleration within a sweep. DRO reports a
 # sideways one of 0.11 m/s on a real radar.
 _BIAS_SIGMA = 0.06
-_SLOW_BIAS_SIGMA = (
-    0.2  # at a crawl, traffic that keeps pace cannot be told apart, and slows the fit
-)
+_SLOW_BIAS_SIGMA = 0.2  # at a crawl, traffic that keeps pace still slows the fit a little
 
 
 def measure_velocity(scan: Scan, expected: Velocity) -> Velocity | None:
@@ -68,6 +66,11 @@ def measure_velocity(scan: Scan, expected: Velocity) -> Velocity | None:
     if supports[best].sum() < _MIN_SUPPORT or not (is_expected[best] or is_all_round):
         return None
     velocity = _refine(candidates[best], directions, speeds, sectors)
+    if np.hypot(*velocity.xy) < _SLOW:
+        # The traffic that keeps pace now agrees with the scenery, and slows the fit. It is ahead
+        # and behind, so an echo counts by how far it lies to the side.
+        sideways = np.sin(azimuths - np.arctan2(velocity.xy[1], velocity.xy[0])) ** 2
+        velocity = _refine(velocity.xy, directions, speeds, sectors, sideways)
 
     # Echoes from the side agree with every speed along the road. So each of the two velocities is
     # judged by the echoes that the other cannot explain.
@@ -105,8 +108,10 @@ def _supports(velocities: Floats, directions: Floats, speeds: Floats, sectors: I
     return np.minimum(counts / _FULL_SECTOR, 1.0) ** 2
 
 
-def _refine(xy: Floats, directions: Floats, speeds: Floats, sectors: Ints) -> Velocity:
-    """Minimise Tukey's biweight cost from the velocity `xy` (2,).
+def _refine(
+    xy: Floats, directions: Floats, speeds: Floats, sectors: Ints, weights: Floats | float = 1.0
+) -> Velocity:
+    """Minimise Tukey's biweight cost from the velocity `xy` (2,), with `weights` (N,) of 0 to 1.
 
     The covariance is the sandwich estimate with each sector as one sample, since neighbouring
     echoes share their errors.
@@ -117,10 +122,10 @@ def _refine(xy: Floats, directions: Floats, speeds: Floats, sectors: Ints) -> Ve
         sizes = np.abs(errors)
         sigma = 1.48 * np.median(sizes[sizes < max(_TOLERANCE, 2 * sizes.min())])
         squares = np.minimum((errors / max(_TUKEY_SIGMAS * sigma, _TOLERANCE)) ** 2, 1.0)
-        weighted = directions.T * (1 - squares) ** 2
+        weighted = directions.T * weights * (1 - squares) ** 2
         xy = xy + np.linalg.solve(weighted @ directions + ridge, weighted @ errors)
 
-    hessian = (directions.T * (1 - squares) * (1 - 5 * squares)) @ directions
+    hessian = (directions.T * weights * (1 - squares) * (1 - 5 * squares)) @ directions
     gradients = np.array([np.bincount(sectors, row * errors) for row in weighted])
     # One more sector, wrong by the tolerance, covers a direction that only one or two sectors show.
     scatter = gradients @ gradients.T + _TOLERANCE**2 * np.eye(2)

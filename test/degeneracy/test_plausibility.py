@@ -33,3 +33,5 @@ def test_a_fit_is_close_by_its_speed_and_not_by_its_direction_alone():
 def test_a_doppler_velocity_leaves_little_room():
     assert compare([20.2, 0], 20, 0.1, is_doppler=True).is_plausible
     assert not compare([21, 0], 20, 0.1, is_doppler=True).is_plausible
+    assert compare([0.4, 0], 0.5, 0.25, is_doppler=True).is_close
+    assert not compare([0, 0], 0.5, 0.25, is_doppler=True).is_close

@@ -36,7 +36,7 @@ def test_the_real_scan_at_rest_shows_the_velocity_by_which_its_rays_are_shifted(
     bins = np.arange(scan.power.shape[1])
     rows = [np.interp(bins + d, bins, row) for d, row in zip(shifts, scan.power, strict=True)]
     found = measure_velocity(replace(scan, power=np.rint(rows).astype(np.uint8)), UNKNOWN)
-    assert found.sigma < 0.3
+    assert found.sigma < (0.35 if np.hypot(*velocity) < 3 else 0.3)  # a crawl uses fewer echoes
     assert np.hypot(*(found.xy - velocity)) < 0.4
     assert np.hypot(*(found.xy - velocity)) < 3 * found.sigma
 
@@ -47,6 +47,14 @@ def test_the_walls_outvote_traffic_that_keeps_pace(speed):
     found = measure_velocity(scan, UNKNOWN)
     assert found.sigma < 0.2
     assert np.hypot(*(found.xy - [speed, 0])) < 3 * found.sigma
+
+
+@pytest.mark.parametrize("mount", [0.0, np.pi / 2])
+def test_a_queue_that_keeps_pace_takes_little_off_a_crawl_however_the_radar_faces(mount):
+    scans = tunnel_drive(np.full(4, 1.5), (-200, 200), cars=2, beta=0.049)
+    turned = [replace(scan, azimuths=scan.azimuths + mount) for scan in scans]
+    mean = np.mean([measure_velocity(scan, UNKNOWN).xy for scan in turned], axis=0)
+    assert mean == pytest.approx([1.5 * np.cos(mount), 1.5 * np.sin(mount)], abs=0.4)
 
 
 def test_traffic_alone_or_noise_or_a_tiny_scan_gives_no_velocity():
