@@ -213,6 +213,14 @@ def provide(name, drive, clock_offset=0.0):
         shutil.copytree(drive, path)
 
 
+def provide_authors_weights(name):
+    """Random weights in the layout of the authors' HERO. Only slow tests import torch here."""
+    import torch
+    from authors_checkpoint import random_state
+
+    torch.save(random_state(score_outputs=3), name)
+
+
 def run_shortened(arguments, drive):
     """Run one command of the manual in the current folder, on a few scans."""
     given = parse(arguments)
@@ -231,6 +239,8 @@ def run_shortened(arguments, drive):
     for name in [*given.get("inputs", ()), *map(given.get, ("path", "route", "estimate"))]:
         if name:
             provide(name, drive)
+    if (weights := assignments(given.get("settings")).get("learned.weights", "")).endswith(".pt"):
+        provide_authors_weights(weights)
     if given.get("truth"):
         provide(given["truth"], drive, given.get("time_offset") or 0.0)
     run(arguments)
