@@ -160,7 +160,8 @@ def test_python_312_without_torch_runs_all_but_the_learned_methods(source, tmp_p
     libraries = re.search(r"pip install --no-deps \.\npip install (.+)", manual)[1]
     pip_install(programs, "--no-deps", source)
     pip_install(programs, "numpy==1.26.*", *shlex.split(libraries))
-    unmet = subprocess.run([programs / "pip", "check"], capture_output=True, text=True).stdout
+    check = [programs / "python", "-I", "-m", "pip", "check"]  # without a sourced ROS's packages
+    unmet = subprocess.run(check, capture_output=True, text=True).stdout
     assert len(unmet.splitlines()) == 1 and "requires torch" in unmet
 
     for method in METHODS:

@@ -55,7 +55,8 @@ def test_ros2_launch_plays_a_drive_to_its_end(run, method):
 
 @pytest.mark.parametrize("name", [*methods(quick=[]), "odometry"])
 def test_ros2_launch_with_mapping_saves_the_map_at_the_end(run, tmp_path, name):
-    arguments = ["input:=drive", "rate:=0.5", "mapping:=true", "map_path:=yard.map"]
+    rate = 0 if name.endswith("_paper") else 0.5  # Those may be slower than the radar.
+    arguments = ["input:=drive", f"rate:={rate}", "mapping:=true", "map_path:=yard.map"]
     output = run(*launch_command(name), *arguments)
     assert output.count("process has finished cleanly") == 3
     keyframes = len(read_map(tmp_path / "yard.map"))
