@@ -89,6 +89,7 @@ def measure(
         _wait(executor, lambda: len(heard) == sweeps, 5.0)
         if not heard:
             raise RuntimeError(f"the node published no odometry:\n{node.output}")
+    driver.destroy_node()  # Else the next node that is measured would find this publisher.
     rclpy.shutdown(context=context)
 
     stamps = [

@@ -3,7 +3,7 @@
 import gc
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -48,6 +48,10 @@ class LiveNode:
         self._node.create_subscription(Odometry, "odom", self._on_odometry, 10)
         self._node.create_subscription(DiagnosticArray, "/diagnostics", self._on_report, 1)
         self._scans = self._node.create_publisher(Image, "radar/scan", 10)
+
+    def close(self) -> None:
+        """Leave the ROS graph. Shutting the context down would leave the topics in it."""
+        self._node.destroy_node()
 
     def wait_until_ready(self) -> None:
         """Return once the node has subscribed to the scans, and has reported."""
@@ -136,7 +140,10 @@ def starting_node(method: str) -> Iterator[LiveNode]:
     context = rclpy.Context()
     rclpy.init(context=context, signal_handler_options=SignalHandlerOptions.NO)
     try:
-        with NodeProcess("odometry_node", {"method": method, "sensor": "oxford"}) as process:
-            yield LiveNode(context, process)
+        with (
+            NodeProcess("odometry_node", {"method": method, "sensor": "oxford"}) as process,
+            closing(LiveNode(context, process)) as node,
+        ):
+            yield node
     finally:
         rclpy.shutdown(context=context)
