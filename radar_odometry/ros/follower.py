@@ -49,7 +49,8 @@ class Follower:
         latched: bool = False,
     ) -> None:
         self.topic = node.resolve_topic_name(topic)
-        self.has_publisher = False
+        self.types: list[str] = []
+        """The types that the topic's publishers offer. Only one of them is subscribed to."""
         self.refusal = ""
         """Why the topic's publishers cannot be heard; empty if they can, or there are none."""
         self._node = node
@@ -64,6 +65,11 @@ class Follower:
         """The time of each recent loss on the way here, and its number of messages."""
         self._arrivals: deque[float] = deque()
         create_wall_timer(node, _POLL_PERIOD, self.match)
+
+    @property
+    def has_publisher(self) -> bool:
+        """Whether anything publishes the topic."""
+        return bool(self.types)
 
     @property
     def is_latched(self) -> bool:
@@ -84,9 +90,9 @@ class Follower:
     def match(self) -> None:
         """Subscribe, or subscribe anew, if the publishers have changed."""
         publishers = self._node.get_publishers_info_by_topic(self.topic)
-        self.has_publisher = bool(publishers)
+        self.types = sorted({publisher.topic_type for publisher in publishers})
         self.refusal = ""
-        for name in sorted({publisher.topic_type for publisher in publishers}):
+        for name in self.types:
             offers = [p.qos_profile for p in publishers if p.topic_type == name]
             reliable = all(qos.reliability == ReliabilityPolicy.RELIABLE for qos in offers)
             kept = all(qos.durability == DurabilityPolicy.TRANSIENT_LOCAL for qos in offers)

@@ -124,6 +124,11 @@ class ScanInput:
             return (
                 f"no scans: nothing publishes {scans.topic}; start the radar, or remap radar/scan"
             )
+        if len(scans.types) > 1:
+            return (
+                f"no scans: {scans.topic} has publishers of {' and '.join(scans.types)}, and the "
+                "node listens to one type only; give the radar a topic of its own"
+            )
         if scans.is_best_effort:  # A loss is reported only once a later message arrives.
             return (
                 f"no scans arrive on {scans.topic}: if the radar sends any, {_BEST_EFFORT_REMEDY}"

@@ -72,6 +72,15 @@ def test_silence_and_a_wrong_type_are_diagnosed(probe):
     probe.complaint("silent")
 
 
+def test_two_types_on_a_silent_topic_are_diagnosed(probe):
+    topic = f"{probe.namespace}/{TOPIC}"
+    probe.publisher(TOPIC)
+    with probing() as other:  # One DDS participant cannot give a topic two types.
+        other.publisher(topic, "sensor_msgs/msg/PointCloud2", subscribers=0)
+        probe.complaint("publishers of sensor_msgs/msg/Image and sensor_msgs/msg/PointCloud2")
+    probe.until(lambda: probe.node.count_publishers(topic) == 1)
+
+
 def test_a_restarted_publisher_with_another_qos_and_bin_count_carries_on(probe):
     probe.describe()
     first = probe.publisher(TOPIC)
