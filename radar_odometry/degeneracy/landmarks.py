@@ -61,15 +61,18 @@ def _pool(power: Bytes, order: Ints, starts: Ints, stride: int, cells: int) -> B
     """
     image = np.zeros((len(order), cells), np.uint8)
     length = _SAMPLES_PER_CELL * stride
-    step = np.uint64(stride)  # an unsigned index needs no test for wrapping round
+    highest = np.empty(power.shape[1], np.uint8)
     for k, ray in enumerate(order):
-        row = power[ray]
+        # Pooling from every bin is the faster way, since the compiler vectorises it.
+        near, middle, far = power[ray], power[ray, stride:], power[ray, 2 * stride :]
+        for i in range(len(far)):
+            highest[i] = max(near[i], middle[i], far[i])
         pooled = image[k]
         first = max(-(starts[ray] // length), 0)
-        end = min((len(row) - starts[ray]) // length, cells)
+        end = min((len(near) - starts[ray]) // length, cells)
         for cell in range(first, end):
-            i = np.uint64(starts[ray] + cell * length)
-            pooled[np.uint64(cell)] = max(row[i], row[i + step], row[i + step + step])
+            # An unsigned index needs no test for wrapping round.
+            pooled[np.uint64(cell)] = highest[np.uint64(starts[ray] + cell * length)]
     return image
 
 

@@ -213,15 +213,17 @@ def _local_maxima(row: Bytes, floor: Ints, first: int, end: int, height: int) ->
 @compiled
 def _floor_excess(row: Bytes, floor: Ints) -> float:
     """The counts by which a streak or interference lifts a ray's median above the scan's floor."""
-    histogram = np.zeros(256, np.int32)
-    samples = 0
-    for i in range(0, len(row), max(1, len(row) // _MEDIAN_SAMPLES)):
-        histogram[max(row[i] - floor[i], 0)] += 1
-        samples += 1
-    at_or_below = 0
+    stride = max(1, len(row) // _MEDIAN_SAMPLES)
+    samples = np.empty((len(row) + stride - 1) // stride, np.int16)
+    for k in range(len(samples)):
+        i = np.uint64(k * stride)  # an unsigned index needs no test for wrapping round
+        samples[k] = row[i] - floor[i]
+    # The answer is nearly always a few counts at most, and the compiler vectorises the counting.
     for level in range(256):
-        at_or_below += histogram[level]
-        if 2 * at_or_below >= samples:
+        at_or_below = 0
+        for k in range(len(samples)):
+            at_or_below += samples[k] <= level
+        if 2 * at_or_below >= len(samples):
             return float(level)
     return 0.0
 
