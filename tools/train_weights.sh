@@ -20,8 +20,10 @@ stage() {
     --out "$folder/$name" --method "$method" --init "$start" --set train.keep=last "${@/#/--set=}"
 }
 
-stage hero hero hero_v1 train.seed=2 train.steps=4500 train.learning_rate=7e-4 \
-  train.architecture=light learned.image_size=448 sliding_window.size=3
+# HERO's own expectation-maximisation, with no teacher.
+alone=(train.teacher=none train.rotation=0.15 sliding_window.size=3)
+stage hero hero hero_v1 train.seed=2 "${alone[@]}" train.steps=4500 train.learning_rate=7e-4 \
+  train.architecture=light learned.image_size=448 train.crop_size=192
 
 # First any heading, then precision, then both.
 stage headings under_the_radar under_the_radar_v1 train.seed=2 train.steps=12000 \
@@ -37,8 +39,8 @@ stage under_the_radar under_the_radar precision train.seed=7 train.steps=3200 \
 
 # The papers' input. The encoder learns it under the light decoders, which is three times as fast.
 raw=(learned.image_size=576 learned.subtract_floor=false train.learning_rate=7e-4 train.steps=1800)
-stage hero_raw hero hero train.seed=3 "${raw[@]}" learned.resolution=0.2628 \
-  sliding_window.size=3 train.crop_size=224 train.descriptor_loss=0.5
+stage hero_raw hero hero train.seed=3 "${raw[@]}" "${alone[@]}" learned.resolution=0.2628 \
+  train.crop_size=224 train.descriptor_loss=0.5
 stage scores_raw under_the_radar precision train.seed=5 "${raw[@]}" learned.window_levels=5 \
   train.crop_size=192 train.any_angle_share=0.1 train.max_gap=1 train.descriptor_loss=1 \
   train.score_loss=1 train.match_loss=3

@@ -66,11 +66,12 @@ def train(
         Progress(disable=not is_rank_zero, transient=True) as progress,
     ):
         task = progress.add_task("reading", total=None)
-        recordings = read_recordings(inputs, config, spool)
+        recordings = read_recordings(inputs, config, options, spool)
         if validation:
-            held_out = read_recordings(validation, config, spool)
+            held_out = read_recordings(validation, config, options, spool)
         else:
-            recordings, held_out = split(recordings, max(config.sliding_window.size, 3))
+            window = max(config.sliding_window.size, options.max_gap + 1)
+            recordings, held_out = split(recordings, window)
 
         def report(step: int, latest: Validation) -> None:
             progress.update(task, description="training", total=options.steps, completed=step)

@@ -63,6 +63,14 @@ class TrainConfig(Section):
         "",
         (0.0, 100.0),
     )
+    teacher: str = setting(
+        "none",
+        "HERO: the method whose odometry gives the poses; none: the paper's E-step",
+        choices=("none", "scan_to_map"),
+    )
+    pose_loss: float = setting(
+        1.0, "HERO: weight of the fitted pose's error against the teacher's", "", (0.0, 100.0)
+    )
     ransac: bool = setting(True, "HERO: the E-step takes RANSAC's inliers only, unlike the paper's")
     degrees_of_freedom: float = setting(
         3.0, "Of the errors' Student's t likelihood; 1e6 is HERO's Gaussian", "", (1.0, 1e6)
@@ -71,7 +79,7 @@ class TrainConfig(Section):
         100.0, "HERO: matches beyond this squared distance teach nothing", "", (1.0, 1e12)
     )
     any_angle_share: float = setting(
-        0.25, "Under the Radar: share of pairs that are turned by any angle", "", (0.0, 1.0)
+        0.25, "With truth or a teacher: share of pairs that are turned by any angle", "", (0.0, 1.0)
     )
     match_loss: float = setting(
         1.0, "Under the Radar: weight of each match's own error; the paper has 0", "", (0.0, 100.0)
@@ -91,7 +99,9 @@ class TrainConfig(Section):
     streaks: float = setting(
         0.0, "Under the Radar: mean number of false streaks added to a scan", "", (0.0, 100.0)
     )
-    max_gap: int = setting(2, "Under the Radar: most sweeps between a pair's scans", "", (1, 20))
+    max_gap: int = setting(
+        2, "With truth or a teacher: most sweeps between a pair's scans", "", (1, 20)
+    )
     keep: str = setting(
         "best",
         "The weights to write: the best by validation, or the last",

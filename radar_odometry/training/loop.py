@@ -28,10 +28,11 @@ from radar_odometry.training.checkpoint import (
     save_checkpoint,
 )
 from radar_odometry.training.config import TrainConfig
-from radar_odometry.training.recordings import needs_truth
+from radar_odometry.training.recordings import has_teacher, needs_truth
 from radar_odometry.training.sampling import Recording
 from radar_odometry.training.scheme import Outcome, Scheme, Window
 from radar_odometry.training.supervised import Supervised
+from radar_odometry.training.taught import Taught
 from radar_odometry.training.unsupervised import Unsupervised
 
 _MAX_GRADIENT_NORM = 10.0  # a batch is one window, so a single bad one must not dominate Adam
@@ -62,8 +63,7 @@ class Trainer:
         self._device = chosen_device(config.learned.device)
         if self._device.type == "cuda":
             self._device = torch.device("cuda", int(os.environ.get("LOCAL_RANK", 0)))
-        scheme = Supervised if needs_truth(config) else Unsupervised
-        self.scheme: Scheme = scheme(config, train)
+        self.scheme = _choose_scheme(config, train)
         initial, notes = read_network(init, learned.weighting) if init else (None, {})
         if train.architecture == "auto":
             train = replace(train, architecture=_default_architecture(config, initial))
@@ -200,6 +200,12 @@ def kept_validation(history: Sequence[Validation], train: TrainConfig) -> Valida
     if train.keep == "last":
         return history[-1]
     return min(reversed(history), key=lambda result: result.score)
+
+
+def _choose_scheme(config: Config, train: TrainConfig) -> Scheme:
+    if needs_truth(config):
+        return Supervised(config, train)
+    return Taught(config, train) if has_teacher(config, train) else Unsupervised(config, train)
 
 
 def _default_architecture(config: Config, initial: KeypointNetwork | None) -> str:

@@ -18,10 +18,11 @@ _MAX_SHIFT = 1.5  # metres along each axis: a few pixels, so that crops still ov
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Scans that can be read in any order. Only supervised training is given their truth."""
+    """Scans that can be read in any order, and their poses if the scheme learns from any."""
 
     scans: Sequence[Scan]
-    truth: Trajectory | None = None
+    poses: Trajectory | None = None
+    """The ground truth, or a teacher's estimates of the scans that it tracked."""
 
 
 def random_scans(

@@ -1,4 +1,4 @@
-"""What the two ways of training share."""
+"""What the ways of training share."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,8 +10,9 @@ from torch import Tensor
 from typing_extensions import Self
 
 from radar_odometry.core.arrays import Bools, Floats
-from radar_odometry.core.geometry import exp, transform
+from radar_odometry.core.geometry import between, exp, inverse, log, transform
 from radar_odometry.core.matches import Points
+from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.frontends.learned.config import LearnedConfig
 from radar_odometry.frontends.learned.descriptors import COARSE_STRIDE
 from radar_odometry.frontends.learned.features import (
@@ -23,7 +24,9 @@ from radar_odometry.frontends.learned.features import (
 )
 from radar_odometry.frontends.learned.view import View
 from radar_odometry.preprocessing.distortion import undistorted
-from radar_odometry.training.sampling import Recording
+from radar_odometry.scan import Scan
+from radar_odometry.training.config import TrainConfig
+from radar_odometry.training.sampling import Recording, random_views
 
 INLIER_DISTANCE = 0.35
 """Metres within which a match counts as an inlier: one pixel at the default resolution."""
@@ -45,13 +48,24 @@ class PairMotion:
         """The motion at a constant twist."""
         return cls(exp(seconds * twist), twist, twist)
 
+    @classmethod
+    def along(cls, poses: Trajectory, earlier: Scan, later: Scan) -> Self:
+        """Interpolate the scans' poses, and take each one's twist from the poses around it."""
+        stamps_ns = np.array([earlier.stamp_ns, later.stamp_ns])
+        half_sweep_ns = round(earlier.sensor.sweep_period * 1e9 / 2)
+        starts_ns = np.maximum(stamps_ns - half_sweep_ns, poses.stamps_ns[0])
+        ends_ns = np.minimum(stamps_ns + half_sweep_ns, poses.stamps_ns[-1])
+        sweeps = log(between(poses.at(starts_ns), poses.at(ends_ns)))
+        twists = sweeps / ((ends_ns - starts_ns) * 1e-9)[:, None]
+        return cls(between(*poses.at(stamps_ns)), *twists)
+
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """One training sample. `truth` is the motion of its first pair, if the scheme may know it."""
+    """One training sample. `motion` is that of its first pair, if the scheme knows it."""
 
     views: list[View]
-    truth: PairMotion | None = None
+    motion: PairMotion | None = None
     streak_masks: Sequence[Bools] = ()
     """(size, size) for each view: its false streaks, if any were added."""
 
@@ -79,6 +93,20 @@ class Scheme(Protocol):
         self, window: Window, features: list[Features], rng: np.random.Generator
     ) -> Outcome | None:
         """Compute the loss from each view's features. None if there are too few matches."""
+
+
+def views_of_same_ground(
+    scans: Sequence[Scan],
+    motion: PairMotion,
+    train: TrainConfig,
+    config: LearnedConfig,
+    rng: np.random.Generator,
+) -> list[View]:
+    """Crop the same ground from two scans, and turn the second a little or by any angle."""
+    largest = np.pi if rng.random() < train.any_angle_share else train.rotation
+    turns = np.array([0.0, rng.uniform(-largest, largest)])
+    T_radar_first = np.stack([np.eye(3), inverse(motion.T_earlier_later)])
+    return random_views(scans, turns, train.crop_size, config, rng, T_radar_first)
 
 
 def expected_pixels(earlier: Features, later: Features, motion: PairMotion) -> Floats:

@@ -8,15 +8,13 @@ from torch import Tensor
 
 from radar_odometry.config import Config
 from radar_odometry.core.arrays import Bools
-from radar_odometry.core.geometry import between, inverse, log, transform
+from radar_odometry.core.geometry import inverse, transform
 from radar_odometry.core.matches import MIN_INLIERS
-from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.frontends.learned.config import LearnedConfig
 from radar_odometry.frontends.learned.features import Features, match_densely, weigh_matches
 from radar_odometry.preprocessing.distortion import undistorted
-from radar_odometry.scan import Scan
 from radar_odometry.training.config import TrainConfig
-from radar_odometry.training.sampling import Recording, random_scans, random_views
+from radar_odometry.training.sampling import Recording, random_scans
 from radar_odometry.training.scheme import (
     INLIER_DISTANCE,
     Outcome,
@@ -28,6 +26,7 @@ from radar_odometry.training.scheme import (
     inlier_share,
     match_with_jitter,
     student_cost,
+    views_of_same_ground,
 )
 from radar_odometry.training.streaks import streak_mask, with_streaks
 
@@ -47,16 +46,12 @@ class Supervised:
         train = self._train
         gap = int(rng.integers(1, train.max_gap + 1))
         recording, scans = random_scans(recordings, [0, gap], rng)
-        assert recording.truth is not None
-        truth = _true_motion(recording.truth, *scans)
+        assert recording.poses is not None
+        truth = PairMotion.along(recording.poses, *scans)
         shown = (
             [with_streaks(scan, train.streaks, rng) for scan in scans] if train.streaks else scans
         )
-        largest = np.pi if rng.random() < train.any_angle_share else train.rotation
-        turns = np.array([0.0, rng.uniform(-largest, largest)])
-        T_radar_first = np.stack([np.eye(3), inverse(truth.T_earlier_later)])
-        learned = self._config.learned
-        views = random_views(shown, turns, train.crop_size, learned, rng, T_radar_first)
+        views = views_of_same_ground(shown, truth, train, self._config.learned, rng)
         masks = list(map(streak_mask, views, shown, scans)) if train.streaks else []
         return Window(views, truth, masks)
 
@@ -64,10 +59,10 @@ class Supervised:
         self, window: Window, features: list[Features], rng: np.random.Generator
     ) -> Outcome | None:
         """The paper's equation 1, plus our losses on each match, which teach much faster."""
-        assert window.truth is not None
+        assert window.motion is not None
         train = self._train
         earlier, later = features
-        truth = window.truth
+        truth = window.motion
         learned = self._config.learned
         soft = match_with_jitter(earlier, later, truth, train.search_window, learned, rng)
         matches = soft.in_metres(earlier.view, later.view)
@@ -134,17 +129,6 @@ def _streak_loss(features: Features, mask: Bools) -> Tensor:
     stride = len(mask) // len(logits)
     on_streaks = logits[torch.from_numpy(mask[::stride, ::stride])]
     return torch.log1p(on_streaks.exp().sum())
-
-
-def _true_motion(truth: Trajectory, earlier: Scan, later: Scan) -> PairMotion:
-    """Interpolate the scans' poses, and take each one's twist from the poses around it."""
-    stamps_ns = np.array([earlier.stamp_ns, later.stamp_ns])
-    half_sweep_ns = round(earlier.sensor.sweep_period * 1e9 / 2)
-    starts_ns = np.maximum(stamps_ns - half_sweep_ns, truth.stamps_ns[0])
-    ends_ns = np.minimum(stamps_ns + half_sweep_ns, truth.stamps_ns[-1])
-    sweeps = log(between(truth.at(starts_ns), truth.at(ends_ns)))
-    twists = sweeps / ((ends_ns - starts_ns) * 1e-9)[:, None]
-    return PairMotion(between(*truth.at(stamps_ns)), *twists)
 
 
 def differentiable_rigid_fit(

@@ -10,27 +10,24 @@ from dataclasses import replace
 
 import numpy as np
 import torch
-from torch import Tensor
 
 from radar_odometry.backends.pairwise import mc_ransac
-from radar_odometry.backends.sliding_window.graph import Link, State, link_errors, solve_window
+from radar_odometry.backends.sliding_window.graph import Link, State, solve_window
 from radar_odometry.config import Config
 from radar_odometry.core.arrays import Floats
-from radar_odometry.core.geometry import between, exp, inverse
-from radar_odometry.core.matches import MIN_INLIERS, Matches
+from radar_odometry.core.geometry import between, exp
+from radar_odometry.core.matches import MIN_INLIERS
 from radar_odometry.core.motion import Guess
-from radar_odometry.frontends.learned.features import Features, SoftMatches, match_near_guess
+from radar_odometry.frontends.learned.features import Features, match_near_guess
 from radar_odometry.training.config import TrainConfig
+from radar_odometry.training.likelihood import likelihood, match_errors
 from radar_odometry.training.sampling import Recording, random_scans, random_views
 from radar_odometry.training.scheme import (
     Outcome,
     PairMotion,
     Window,
-    attach_gradients,
     descriptor_loss,
-    inlier_share,
     match_with_jitter,
-    student_cost,
 )
 
 
@@ -89,18 +86,16 @@ class Unsupervised:
 
         # M-step. The errors of all matches, inliers or not, under the solved poses.
         first, *others = solution.states
-        errors = torch.cat(
-            [
-                _differentiable_errors(soft, matches, (reference, later), (first, state))
-                for (soft, matches, later), state in zip(pairs, others, strict=True)
-            ]
-        )
-        outcome = self._likelihood(errors, torch.cat([soft.information for soft, _, _ in pairs]))
+        solved = [PairMotion(between(first.pose, s.pose), first.twist, s.twist) for s in others]
+        errors = [
+            match_errors(soft, matches, reference.view, later.view, pair_motion)
+            for (soft, matches, later), pair_motion in zip(pairs, solved, strict=True)
+        ]
+        information = torch.cat([soft.information for soft, _, _ in pairs])
+        outcome = likelihood(torch.cat(errors), information, train)
         if not train.descriptor_loss:
             return outcome
-        last = others[-1]
-        solved = PairMotion(between(first.pose, last.pose), first.twist, last.twist)
-        extra = descriptor_loss(reference, features[len(others)], solved, self._config.learned)
+        extra = descriptor_loss(reference, features[len(others)], solved[-1], self._config.learned)
         return replace(outcome, loss=outcome.loss + train.descriptor_loss * extra)
 
     @torch.no_grad()
@@ -115,38 +110,3 @@ class Unsupervised:
             return None
         motion = mc_ransac.estimate_motion(matches, interval, np.zeros(3), self._config.ransac)
         return motion.twist if motion.inliers.sum() >= MIN_INLIERS else None
-
-    def _likelihood(self, errors: Tensor, information: Tensor) -> Outcome:
-        """Compute the negative log-likelihood (eq. 7) of the matches within the gate (eq. 12).
-
-        Args:
-            errors: (K, 2), metres.
-            information: (K, 2, 2), the network's W for each error, along the same axes.
-        """
-        mahalanobis = (errors[:, None] @ information @ errors[:, :, None]).flatten()
-        log_determinants = torch.logdet(information)
-        in_gate = mahalanobis.detach() < self._train.mahalanobis_gate
-        costs = student_cost(mahalanobis, self._train.degrees_of_freedom) - log_determinants
-        loss = (costs * in_gate).sum() / (2 * in_gate.sum().clamp(min=1))
-        # Validation has no gate, or a network could score well by pushing bad matches beyond it.
-        # Its degrees of freedom are fixed, so that runs with other settings can be compared.
-        ungated = student_cost(mahalanobis) - log_determinants
-        return Outcome(loss, float(ungated.detach().mean() / 2), inlier_share(errors))
-
-
-def _differentiable_errors(
-    soft: SoftMatches,
-    matches: Matches,
-    features: tuple[Features, Features],
-    states: tuple[State, State],
-) -> Tensor:
-    """Compute eq. 8 (K, 2) along the later view's axes, with gradients to both ends of a match."""
-    earlier, later = (each.view for each in features)
-    earlier_state, later_state = states
-    T_later_earlier = between(later_state.pose, earlier_state.pose)
-    T_view_later = inverse(later.T_radar_view)
-    radar_errors = link_errors(matches, T_later_earlier, earlier_state.twist, later_state.twist)
-    errors = radar_errors @ T_view_later[:2, :2].T
-    earlier_end = attach_gradients(errors, soft.earlier, earlier, T_view_later @ T_later_earlier)
-    later_end = attach_gradients(np.zeros_like(errors), soft.later, later, T_view_later)
-    return earlier_end - later_end

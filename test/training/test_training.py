@@ -60,15 +60,19 @@ def test_the_differentiable_fit_agrees_with_the_numpy_one_and_has_true_gradients
     assert torch.autograd.gradcheck(differentiable_rigid_fit, tensors)
 
 
-@pytest.mark.parametrize("method", ["hero", "under_the_radar"])
-def test_training_lowers_the_loss_on_a_fixed_window(method, with_truth, without_truth, tmp_path):
+@pytest.mark.parametrize(
+    ("method", "teacher"), [("hero", "none"), ("hero", "scan_to_map"), ("under_the_radar", "none")]
+)
+def test_training_lowers_the_loss_on_a_fixed_window(
+    method, teacher, with_truth, without_truth, tmp_path
+):
     config = Config.load({"method": method, **SMALL})
-    trainer = Trainer(
-        config, TrainConfig(**BRIEF | {"steps": 25, "validate_every": 25, "learning_rate": 3e-3})
-    )
+    changes = {"steps": 25, "validate_every": 25, "learning_rate": 3e-3, "teacher": teacher}
+    options = TrainConfig(**BRIEF | changes)
+    trainer = Trainer(config, options)
     with (tmp_path / "spool").open("w+b") as spool:
         recordings = read_recordings(
-            [without_truth if method == "hero" else with_truth], config, spool
+            [without_truth if method == "hero" else with_truth], config, options, spool
         )
         window = trainer.scheme.sample(recordings, np.random.default_rng(1))
         trainer.scheme.sample = lambda *_: window
