@@ -5,7 +5,7 @@
     method: hero
     train:
       teacher: scan_to_map
-      steps: 1500
+      steps: 1000
       learning_rate: 3.0e-4
       crop_size: 320
       rotation: 0.05

@@ -20,6 +20,7 @@ _INDEX = "Navtech_Polar.txt"
 _IMAGES = "Navtech_Polar"
 _GAP = 30  # scans between the two parts, so that they show different streets
 _STRETCH = 50  # scans: about 100 m
+_FIRST_SCANS = (0, 7, 14)  # of the second part: the runs differ by the odometry's own noise
 _STARTS = ("hero", "hero_v1")
 
 
@@ -28,20 +29,27 @@ def measure() -> str:
     scans = list(sequence)
     count = len(scans) // 2
     unseen = scans[count + _GAP :]
-    reference, _ = _run(Odometry.from_method("scan_to_map"), unseen)
+    parts = [unseen[first:] for first in _FIRST_SCANS]
+    references = [_run(Odometry.from_method("scan_to_map"), part)[0] for part in parts]
     oxford = open_sequence(real_data() / OXFORD)
 
     def row(name: str, weights: str) -> list[str]:
         odometry = Odometry.from_method("hero", {"learned.weights": weights})
-        trajectory, inliers = _run(odometry, unseen)
-        metres, degrees = step_errors(trajectory.poses, reference.poses)
+        figures = []
+        for part, reference in zip(parts, references, strict=True):
+            trajectory, inliers = _run(odometry, part)
+            metres, degrees = step_errors(trajectory.poses, reference.poses)
+            ate = score(trajectory, sequence.truth).figures["ate_m"]
+            drift = _drift_percent(trajectory, reference)
+            figures.append([ate, drift, 100 * metres.mean(), degrees.mean(), inliers])
+        ates, drifts, *others = np.transpose(figures)
+        step_cm, step_degrees, inliers = np.mean(others, axis=1)
         elsewhere, _ = _run(odometry, list(oxford))
         oxford_metres, _ = step_errors(elsewhere.poses, oxford.truth.at(elsewhere.stamps_ns))
         return [
             name,
-            f"{score(trajectory, sequence.truth).figures['ate_m']:.2f}",
-            f"{_drift_percent(trajectory, reference):.2f}",
-            f"{100 * metres.mean():.1f} / {degrees.mean():.3f}",
+            *(f"{min(each):.2f} to {max(each):.2f}" for each in (ates, drifts)),
+            f"{step_cm:.2f} / {step_degrees:.3f}",
             f"{inliers:.0f}",
             f"{100 * oxford_metres.mean():.1f}",
         ]
@@ -54,7 +62,7 @@ def measure() -> str:
             rows.append([*row(f"`{start}`, fine-tuned", str(weights)), judged(minutes, 30, 1)])
     header = ["Weights", "ATE, m", "Drift, %", "Step, cm / °", "Inliers a scan"]
     header += ["Oxford step, cm", "Minutes"]
-    length = path_lengths(reference.poses[:, :2, 2])[-1]
+    length = path_lengths(references[0].poses[:, :2, 2])[-1]
     return f"""
 All data here is **real**. This command was given the first {count} scans of
 [the RADIATE drive](real_drive.md), without their GPS and IMU:
@@ -64,15 +72,17 @@ radar-odometry train FIRST_HALF --init hero --out tuned
 ```
 
 `hero` then ran on the drive's last {len(unseen)} scans, which cover {length:.0f} m of other
-streets. The command's settings were not chosen on this drive. The shipped weights were trained on a
+streets, from {len(parts)} starts a few scans apart. The table gives those runs' range or mean.
+**The command's settings were chosen on this same split.** The shipped weights were trained on a
 simulator that was fitted to this radar. So the command was also run with `--init hero_v1`, the
 first release's weights, to which the radar is new.
 
 {table(header, rows)}
 
-ATE is against the GPS, which is good to about 2 m, so it cannot rank the two. The drift over
-{_STRETCH} scans and the error of a step are against `scan_to_map`. That is no truth, but it shares
-nothing with the network, and it drifts about half as much as `hero` on realistic simulated drives.
+ATE is against the GPS, which is good to about 2 m, so it cannot rank the weights. The drift over
+{_STRETCH} scans and the error of a step are against `scan_to_map`. That is no truth, though it drifts
+about half as much as `hero` on realistic simulated drives. It was also the teacher on the first
+half, so an error that it makes everywhere would be learned, and not show here.
 The Oxford step is from [another radar's scans](real.md), and shows what the network forgets.
 """
 
