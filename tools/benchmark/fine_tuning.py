@@ -80,9 +80,9 @@ first release's weights, to which the radar is new.
 {table(header, rows)}
 
 ATE is against the GPS, which is good to about 2 m, so it cannot rank the weights. The drift over
-{_STRETCH} scans and the error of a step are against `scan_to_map`. That is no truth, though it drifts
-about half as much as `hero` on realistic simulated drives. It was also the teacher on the first
-half, so an error that it makes everywhere would be learned, and not show here.
+{_STRETCH} scans and the error of a step are against `scan_to_map`. That is no truth, though it
+drifts about half as much as `hero` on realistic simulated drives. It was also the teacher on the
+first half, so an error that it makes everywhere would be learned, and not show here.
 The Oxford step is from [another radar's scans](real.md), and shows what the network forgets.
 """
 
