@@ -22,6 +22,7 @@ _GAP = 30  # scans between the two parts, so that they show different streets
 _STRETCH = 50  # scans: about 100 m
 _FIRST_SCANS = (0, 7, 14)  # of the second part: the runs differ by the odometry's own noise
 _STARTS = ("hero", "hero_v1")
+_FROM_RANDOM = "--set train.learning_rate=2e-3 --set train.steps=2000"
 
 
 def measure() -> str:
@@ -54,12 +55,17 @@ def measure() -> str:
             f"{100 * oxford_metres.mean():.1f}",
         ]
 
+    def trained_row(name: str, flags: list[str]) -> list[str]:
+        with TemporaryDirectory() as folder:
+            weights, minutes = _train(Path(folder), count, flags)
+            return [*row(name, str(weights)), judged(minutes, 30, 1)]
+
     rows = []
     for start in _STARTS:
-        with TemporaryDirectory() as folder:
-            weights, minutes = _fine_tune(Path(folder), count, start)
-            rows.append([*row(f"`{start}`", start), ""])
-            rows.append([*row(f"`{start}`, fine-tuned", str(weights)), judged(minutes, 30, 1)])
+        rows.append([*row(f"`{start}`", start), ""])
+        rows.append(trained_row(f"`{start}`, fine-tuned", ["--init", start]))
+    rows.append(trained_row("Random, after 1 step", ["--set", "train.steps=1"]))
+    rows.append(trained_row("Random, trained", _FROM_RANDOM.split()))
     header = ["Weights", "ATE, m", "Drift, %", "Step, cm / °", "Inliers a scan"]
     header += ["Oxford step, cm", "Minutes"]
     length = path_lengths(references[0].poses[:, :2, 2])[-1]
@@ -75,7 +81,8 @@ radar-odometry train FIRST_HALF --init hero --out tuned
 streets, from {len(parts)} starts a few scans apart. The table gives those runs' range or mean.
 **The command's settings were chosen on this same split.** The shipped weights were trained on a
 simulator that was fitted to this radar. So the command was also run with `--init hero_v1`, the
-first release's weights, to which the radar is new.
+first release's weights, to which the radar is new. The last row has seen nothing but those scans:
+it has `{_FROM_RANDOM}` in place of `--init`.
 
 {table(header, rows)}
 
@@ -87,7 +94,7 @@ The Oxford step is from [another radar's scans](real.md), and shows what the net
 """
 
 
-def _fine_tune(folder: Path, count: int, start: str) -> tuple[Path, float]:
+def _train(folder: Path, count: int, flags: list[str]) -> tuple[Path, float]:
     """Train on a recording of the drive's first `count` scans. Return the weights and minutes."""
     drive = (real_data() / DRIVE).absolute()
     part = folder / "first_half"
@@ -96,7 +103,7 @@ def _fine_tune(folder: Path, count: int, start: str) -> tuple[Path, float]:
         (part / _IMAGES / image.name).symlink_to(image)
     lines = (drive / _INDEX).read_text().splitlines(keepends=True)
     (part / _INDEX).write_text("".join(lines[:count]))
-    command = [sys.executable, "-m", "radar_odometry.cli", "train", part, "--init", start]
+    command = [sys.executable, "-m", "radar_odometry.cli", "train", part, *flags]
     began = time.perf_counter()
     subprocess.run([*command, "--out", folder / "tuned"], check=True, stdout=sys.stderr)
     return folder / "tuned" / "weights.safetensors", (time.perf_counter() - began) / 60
