@@ -14,7 +14,6 @@ from torch import Tensor
 
 from radar_odometry.config import Config
 from radar_odometry.core.arrays import Floats
-from radar_odometry.core.geometry import inverse, transform
 from radar_odometry.core.matches import MIN_INLIERS
 from radar_odometry.frontends.learned.features import Features, to_numpy
 from radar_odometry.training.config import TrainConfig
@@ -72,8 +71,7 @@ class Taught:
             return None
         errors = match_errors(soft, matches, earlier.view, later.view, motion)
         outcome = likelihood(errors, soft.information, train)
-        in_radar = later.view.to_metres(to_numpy(soft.later))
-        points = transform(inverse(later.view.T_radar_view), in_radar)
+        points = later.view.grid.to_metres(to_numpy(soft.later).astype(np.float64))
         pose_error = shared_error(errors, soft.information, points)
         pose_cost = train.pose_loss * torch.log1p(pose_error.square().sum() / _POSE_SCALE**2)
         loss = outcome.loss + pose_cost
