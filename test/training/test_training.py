@@ -61,14 +61,20 @@ def test_the_differentiable_fit_agrees_with_the_numpy_one_and_has_true_gradients
 
 
 @pytest.mark.parametrize(
-    ("method", "teacher"), [("hero", "none"), ("hero", "scan_to_map"), ("under_the_radar", "none")]
+    ("method", "scheme"),
+    [
+        ("hero", {}),
+        # Turned only a little, as in hero's training file.
+        ("hero", {"teacher": "scan_to_map", "any_angle_share": 0.0, "rotation": 0.05}),
+        ("under_the_radar", {}),
+    ],
 )
 def test_training_lowers_the_loss_on_a_fixed_window(
-    method, teacher, with_truth, without_truth, tmp_path
+    method, scheme, with_truth, without_truth, tmp_path
 ):
     config = Config.load({"method": method, **SMALL})
-    changes = {"steps": 25, "validate_every": 25, "learning_rate": 3e-3, "teacher": teacher}
-    options = TrainConfig(**BRIEF | changes)
+    changes = {"steps": 25, "validate_every": 25, "learning_rate": 3e-3}
+    options = TrainConfig(**BRIEF | changes | scheme)
     trainer = Trainer(config, options)
     with (tmp_path / "spool").open("w+b") as spool:
         recordings = read_recordings(
