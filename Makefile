@@ -7,6 +7,8 @@ WHEELS :=
 TESTS := test
 # ROS traffic stays on this machine; each program then picks a domain of its own.
 RUN := source $(VENV)/setup.bash && ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST
+# A file's tests share their simulated drives, so each file stays in one process.
+PYTEST := python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 DRIVER_MESSAGES := $(VENV)/ros/navtech_test_msgs/built
 
 .PHONY: setup demo lint test short-tests test-full test-python310 test-kilted benchmark
@@ -25,10 +27,10 @@ lint: setup
 test: lint short-tests
 
 short-tests: $(DRIVER_MESSAGES)
-	$(RUN) python -m pytest -m "not slow" $(TESTS)
+	$(RUN) $(PYTEST) -m "not slow" $(TESTS)
 
 test-full: lint $(DRIVER_MESSAGES)
-	$(RUN) python -m pytest
+	$(RUN) $(PYTEST)
 
 # As near to Humble as wheels come: its Python, and its check of the type of each message's fields.
 test-python310:

@@ -33,6 +33,7 @@
 
   <test_depend>launch_testing</test_depend>
   <test_depend>python3-pytest</test_depend>
+  <test_depend>python3-pytest-xdist</test_depend>
   <test_depend>rosidl_default_generators</test_depend>
 
   <export>

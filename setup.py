@@ -55,7 +55,9 @@ setup(
         "typer>=0.16",
         "typing-extensions>=4",
     ],
-    extras_require={"test": ["evo", "hypothesis", "mypy", "pytest>=8", "ruff", "types-PyYAML"]},
+    extras_require={
+        "test": ["evo", "hypothesis", "mypy", "pytest>=8", "pytest-xdist", "ruff", "types-PyYAML"]
+    },
     entry_points={
         "console_scripts": [
             f"radar-odometry = {NAME}.cli.main:main",

@@ -1,6 +1,6 @@
 """Writes a release's samples and the list of its interface. See samples/README.md.
 
-It runs on the release's code, so the inner modules that it imports are those of a100685.
+It runs on the release's code, so the inner modules that it imports are those of 2edda6e.
 """
 
 import dataclasses
@@ -14,6 +14,7 @@ import shutil
 import sys
 import tempfile
 from contextlib import suppress
+from enum import EnumMeta
 from pathlib import Path
 from unittest.mock import patch
 
@@ -22,18 +23,25 @@ import torch
 import typer
 from launch.launch_description_sources import get_launch_description_from_python_launch_file
 from live_nodes import observe_nodes
-from radar_odometry.geometry import se2
-from radar_odometry.io.oxford import write_sequence
-from radar_odometry.settings import settings_of
-from radar_odometry.trajectory import Trajectory
-from released import attempt, command, learned_keypoints, read_positions, set_flags
+from released import (
+    attempt,
+    command,
+    learned_keypoints,
+    public_objects,
+    read_positions,
+    set_flags,
+)
 from safetensors.numpy import load_file
 
 import radar_odometry
-from radar_odometry import InputError, Odometry, open_sequence
+from radar_odometry import InputError, extension, open_sequence
 from radar_odometry.cli.main import app
 from radar_odometry.config import BACK_ENDS_FOR, SETTINGS, Config
+from radar_odometry.core.geometry import se2
+from radar_odometry.core.settings import settings_of
+from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.frontends.learned.weights import read_network, weights_bytes
+from radar_odometry.io.datasets.oxford import write_sequence
 from radar_odometry.mapping.map_file import read_map
 from radar_odometry.simulation import Drive, DriveConfig
 from radar_odometry.training import loop
@@ -105,6 +113,9 @@ def write_run():
     shutil.copy("lap/gt/radar_odometry.csv", "run_truth.csv")
     dense = ["--map", "dense.safetensors", "--set", "mapping.embedding=dense"]
     command("run", "drive", "--mapping", *dense, "--out", "dense_run")
+    learned = ["--map", "keypoints.safetensors", "--set", "mapping.closures=keypoints"]
+    command("run", "drive", "--mapping", *learned, "--out", "keypoints_run")
+    command("calibrate", "lap", "--out", "calibration.yaml")
     saved = read_map(Path("run/map.safetensors"))
     assert saved.closures
     return {
@@ -173,37 +184,39 @@ def accepted_values(declarations, load, prefix=""):
 
 def python_interface():
     """Each public type's members, and the arguments of all that can be called."""
-    sequence = open_sequence("drive")
-    scan = next(iter(sequence))
-    odometry = Odometry.from_method()
-    estimate = odometry.process(scan)
-    objects = {
-        "Odometry": odometry,
-        "Scan": scan,
-        "Sensor": scan.sensor,
-        "Estimate": estimate,
-        "Estimate.keypoints": estimate.keypoints,
-        "Estimate.rotations": estimate.rotations,
-        "folder": sequence,
-        "bag": open_sequence("bag"),
-        "truth": sequence.truth,
-    }
     exports = {name: getattr(radar_odometry, name) for name in radar_odometry.__all__}
+    parts = {name: getattr(extension, name) for name in extension.__all__}
     members = {}
-    calls = {name: exports[name] for name in ("Estimate", "Odometry", "Scan", "Sensor")}
+    calls = {name: exports[name] for name in ("Estimate", "Mapper", "Odometry", "Scan", "Sensor")}
     calls["open_sequence"] = open_sequence
-    for label, value in objects.items():
+    # The two protocols and `Section` are derived from, and never called.
+    bases = ("BackEnd", "FrontEnd", "Section")
+    calls |= {f"extension.{name}": value for name, value in parts.items() if name not in bases}
+    for label, value in public_objects(Path.cwd()).items():
         members[label] = [name for name in dir(value) if not name.startswith("_")]
+        if label == "Prediction.gyro":  # Its type is not exported, and this alone is documented.
+            members[label] = ["turn"]
         for name in members[label]:
-            if inspect.ismethod(getattr(value, name)):
-                calls[f"{label}.{name}"] = getattr(value, name)
+            member = getattr(value, name)
+            if inspect.ismethod(member) or (label in bases and inspect.isfunction(member)):
+                calls[f"{label}.{name}"] = member
+    del members["extension"]
     return {
         "exports": {name: value.__module__ for name, value in exports.items()},
+        "extension": {name: value.__module__ for name, value in parts.items()},
+        "enums": {
+            name: {member.name: member.value for member in value}
+            for name, value in exports.items()
+            if isinstance(value, EnumMeta)
+        },
         "members": members,
         "arguments": {
             name: [
-                argument.name + ("" if argument.default is argument.empty else "=")
+                "*" * (argument.kind is argument.KEYWORD_ONLY)
+                + argument.name
+                + "=" * (argument.default is not argument.empty)
                 for argument in inspect.signature(call).parameters.values()
+                if argument.kind is not argument.VAR_POSITIONAL
             ]
             for name, call in calls.items()
         },
@@ -259,10 +272,11 @@ def main(target):
         expected = write_bag() | write_run() | write_training()
         for name in ("drive", "bag", "run", "training"):
             # No command reads a picture or the exported cloud, and they are large.
-            exports = () if name == "drive" else ("*.png", "*.ply")
+            exports = () if name == "drive" else ("*.png", "*.ply", "*.pgm", "map.yaml")
             shutil.copytree(name, target / name, ignore=shutil.ignore_patterns(*exports))
-        shutil.copy("run_truth.csv", target)
-        shutil.copy("dense.safetensors", target)
+        for name in ("run_truth.csv", "calibration.yaml", "dense.safetensors"):
+            shutil.copy(name, target)
+        shutil.copy("keypoints.safetensors", target)
         shutil.copytree(SOURCE / "config", target / "presets")
         write_json(target / "expected.json", expected)
         write_json(target / "interface.json", interface(len(expected["stamps_ns"])))

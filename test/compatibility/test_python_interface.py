@@ -7,35 +7,36 @@ from importlib import import_module
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from released import public_objects
 
 import radar_odometry
-from radar_odometry import Estimate, InputError, Odometry, Scan, Sensor, Status, open_sequence
+from radar_odometry import (
+    Estimate,
+    InputError,
+    Odometry,
+    Scan,
+    Sensor,
+    Status,
+    extension,
+    open_sequence,
+)
 
 
 @pytest.fixture(scope="module")
 def objects(stored):
-    """One of each type that a program gets to hold, by its label in the release's list."""
-    sequence = open_sequence(stored / "drive")
-    scan = next(iter(sequence))
-    odometry = Odometry.from_method()
-    estimate = odometry.process(scan)
-    return {
-        "Odometry": odometry,
-        "Scan": scan,
-        "Sensor": scan.sensor,
-        "Estimate": estimate,
-        "Estimate.keypoints": estimate.keypoints,
-        "Estimate.rotations": estimate.rotations,
-        "folder": sequence,
-        "bag": open_sequence(stored / "bag"),
-        "truth": sequence.truth,
-    }
+    return public_objects(stored)
 
 
 def test_each_export_is_still_at_the_path_where_it_was_defined(released):
-    for name, module in released["python"]["exports"].items():
-        assert name in radar_odometry.__all__
-        assert getattr(import_module(module), name) is getattr(radar_odometry, name)
+    for package, kind in ((radar_odometry, "exports"), (extension, "extension")):
+        for name, module in released["python"].get(kind, {}).items():
+            assert name in package.__all__
+            assert getattr(import_module(module), name) is getattr(package, name)
+
+
+def test_each_enumeration_keeps_its_names_and_words(released):
+    for name, members in released["python"].get("enums", {}).items():
+        assert {key: getattr(radar_odometry, name)[key] for key in members} == members
 
 
 def test_each_type_keeps_its_methods_and_fields(released, objects):
@@ -52,10 +53,10 @@ def test_arguments_keep_their_names_and_order_and_no_new_one_is_required(release
     for path, arguments in released["python"]["arguments"].items():
         label, _, name = path.rpartition(".")
         signature = inspect.signature(getattr(objects[label] if label else radar_odometry, name))
-        names = [argument.removesuffix("=") for argument in arguments]
+        by_name = {argument.strip("*="): argument.strip("*=") for argument in arguments}
+        positional = [argument.strip("=") for argument in arguments if argument[0] != "*"]
         required = [argument for argument in arguments if not argument.endswith("=")]
-        by_name = {name: name for name in names}
-        assert signature.bind(*names).arguments == by_name, path
+        assert list(signature.bind(*positional).arguments) == positional, path
         assert signature.bind(**by_name).arguments == by_name, path
         assert list(signature.bind(*required).arguments) == required, path
 

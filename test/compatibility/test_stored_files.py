@@ -100,6 +100,8 @@ def test_a_scan_gets_the_pooled_embedding_that_the_map_has_for_it(stored, tmp_pa
     from radar_odometry.frontends.learned.weights import SHIPPED
 
     saved = read_map(stored / "dense.safetensors")
+    if weights != "hero" and "by the weights" not in saved.embedding:
+        pytest.skip("only the first release named weights by their file")
     settings = {"mapping.embedding": "dense", "learned.weights": weights}
     if weights == "mine.safetensors":
         path = shutil.copy(SHIPPED / "hero_v1.safetensors", tmp_path / weights)
@@ -118,7 +120,25 @@ def test_such_a_map_is_extended_with_the_released_config_and_keeps_its_name(stor
     dense = ["--set", "mapping.embedding=dense"]
     command("run", stored / "drive", *old, *dense, "--mapping", "--out", tmp_path)
     assert read_json(tmp_path / "metrics.json")["localized"] > 0
-    assert read_map(tmp_path / "map.safetensors").embedding == "dense, by the weights hero"
+    old_name = read_map(stored / "dense.safetensors").embedding
+    assert read_map(tmp_path / "map.safetensors").embedding == old_name
+
+
+def test_a_map_with_learned_keypoints_localises_by_them(stored, tmp_path):
+    if not (stored / "keypoints.safetensors").exists():
+        pytest.skip("this release's maps have no keypoints")
+    saved = ["--map", stored / "keypoints.safetensors", "--set", "mapping.closures=keypoints"]
+    command("run", stored / "drive", *saved, "--out", tmp_path)
+    assert read_json(tmp_path / "metrics.json")["localized"] > 0
+
+
+def test_a_calibration_is_used_with_every_value_in_it(stored):
+    if not (stored / "calibration.yaml").exists():
+        pytest.skip("this release has no calibrate")
+    old = read_parameters(stored / "calibration.yaml")
+    del old["format_version"]
+    assert len(old) > 4
+    assert old.items() <= Config.load(file=stored / "calibration.yaml").values().items()
 
 
 def test_a_map_that_is_saved_again_has_lost_nothing(stored, new_run):

@@ -8,12 +8,12 @@ import shutil
 import sys
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
-from unittest.mock import patch
+from unittest.mock import Mock, patch
 
 import numpy as np
 import yaml
 
-from radar_odometry import Odometry, open_sequence
+from radar_odometry import Mapper, Odometry, extension, open_sequence
 
 SAMPLES = Path(__file__).parents[1] / "compatibility" / "samples"
 RELEASES = sorted(path.name for path in SAMPLES.iterdir() if path.is_dir())
@@ -87,3 +87,50 @@ def learned_keypoints(drive, method, weights):
     first, second, *_ = open_sequence(drive)
     odometry.process(first)
     return odometry.process(second).keypoints.points
+
+
+def public_objects(folder):
+    """One of each type that a program or an extension gets to hold, by a label."""
+    sequence = open_sequence(folder / "drive")
+    scan = next(iter(sequence))
+    odometry = Odometry.from_method()
+    estimate = odometry.process(scan)
+    prediction = prediction_for(scan)
+    points = extension.Points.seen_in(scan, np.ones((1, 2)))
+    frame = extension.Frame(scan.stamp_ns, np.eye(3), points)
+    return {
+        "Odometry": odometry,
+        "Odometry.gyro_status": odometry.gyro_status,
+        "Mapper": Mapper(),
+        "Scan": scan,
+        "Sensor": scan.sensor,
+        "Estimate": estimate,
+        "Estimate.keypoints": estimate.keypoints,
+        "Estimate.rotations": estimate.rotations,
+        "folder": sequence,
+        "bag": open_sequence(folder / "bag"),
+        "truth": sequence.truth,
+        "extension": extension,
+        "BackEnd": extension.BackEnd,
+        "FrontEnd": extension.FrontEnd,
+        "BackEndPart": extension.BackEndPart(extension.Matches, print),
+        "FrontEndPart": extension.FrontEndPart(extension.Matches, print),
+        "Fit": extension.Fit(np.eye(3), np.zeros(3), np.eye(3), np.eye(3)),
+        "Frame": frame,
+        "Guess": prediction.guess_from(frame),
+        "Matches": extension.Matches(points, points, np.eye(2)[None]),
+        "Motion": extension.Motion(np.zeros(3), np.eye(3), np.ones(1, bool)),
+        "MotionConfig": extension.MotionConfig(),
+        "Points": points,
+        "Prediction": prediction,
+        "Prediction.gyro": prediction.gyro,
+        "Prediction.velocity": prediction.velocity,
+    }
+
+
+def prediction_for(scan):
+    """What a back end is given with the first scan."""
+    back_end = Mock(**{"track.return_value": None})
+    with patch.object(type(Odometry.from_method().config), "build_back_end", lambda *_: back_end):
+        Odometry.from_method().process(scan)
+    return back_end.track.call_args.args[1]

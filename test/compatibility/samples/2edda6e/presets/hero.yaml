@@ -1,0 +1,7 @@
+# HERO (Burnett et al., 2021): keypoints learned without poses, in a sliding-window estimator.
+/**:
+  ros__parameters:
+    format_version: 1
+    method: hero
+    front_end: learned
+    back_end: sliding_window

@@ -1,0 +1,9 @@
+# Each scan's peaks, registered to a rolling map with pose and twist solved together.
+/**:
+  ros__parameters:
+    format_version: 1
+    method: scan_to_map
+    front_end: peaks
+    back_end: local_map
+    motion:
+      linear_acceleration: 4.0  # an emergency stop is little more than two sigmas
