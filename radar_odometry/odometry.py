@@ -111,7 +111,7 @@ class Odometry:
         start = self._last_fitted or initial_estimate(time.steady_ns, motion)
         prediction = predict(start, time.steady_ns, motion, self._gyro)
 
-        scan = without_disabled_effects(scan, motion)
+        scan = without_disabled_effects(scan.with_true_azimuths(), motion)
         scan, prediction = self._doppler.measure(scan, prediction)
         description = self._front_end.describe(scan, prediction.twist, prediction.T_odom_radar)
         verdict = Verdict(None)

@@ -1,12 +1,14 @@
 """One turn of the radar, in the conventions that hold everywhere outside `io`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from typing_extensions import Self
 
 from radar_odometry.core.arrays import Bytes, Floats, Ints
 from radar_odometry.errors import InputError
-from radar_odometry.sensors import Sensor
+from radar_odometry.sensors import AZIMUTH_ERRORS, Sensor
 
 # The smallest image that every step can run on. Real scans have at least 400 rays of 576 bins.
 MIN_RAYS = 16
@@ -24,7 +26,7 @@ class Scan:
     power: Bytes
     """(rays, bins), in counts of half a decibel."""
     azimuths: Floats
-    """(rays,), radians counter-clockwise from the radar's x axis."""
+    """(rays,), radians counter-clockwise from the radar's x axis, with the errors of `sensor`."""
     times: Floats
     """(rays,), seconds after `stamp_ns`."""
     chirps: Floats
@@ -58,6 +60,15 @@ class Scan:
     def ray_order(self) -> Ints:
         """(rays,), the rows counter-clockwise from the x axis."""
         return np.argsort(self.azimuths % (2 * np.pi))
+
+    def with_true_azimuths(self) -> Self:
+        """The scan with its azimuths corrected. Its sensor then has no errors to correct again."""
+        errors = self.sensor.azimuth_errors(self.azimuths)
+        if not errors.any():
+            return self
+        no_errors: dict[str, Any] = dict.fromkeys(AZIMUTH_ERRORS, 0.0)
+        sensor = replace(self.sensor, **no_errors)
+        return replace(self, azimuths=self.azimuths + errors, sensor=sensor)
 
     def ring(self) -> tuple[Ints, Floats]:
         """The rows in `ray_order` and their rising azimuths, each (rays + 2,).

@@ -2,13 +2,25 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from radar_odometry.core.arrays import Floats
 from radar_odometry.core.settings import Section, setting
 from radar_odometry.errors import unknown_name
+
+AZIMUTH_ERRORS = ("azimuth_cos", "azimuth_sin", "azimuth_cos2", "azimuth_sin2")
+"""The fields of `Sensor` that weigh `azimuth_harmonics`."""
+GEOMETRY = ("range_offset", "doppler_beta", *AZIMUTH_ERRORS)
+"""The fields of `Sensor` that bend a scan, and so show in the scans themselves."""
 
 
 @dataclass(frozen=True)
 class Sensor(Section):
-    """One spinning radar. Bin i is centred on (i + 0.5) * range_resolution + range_offset."""
+    """One spinning radar.
+
+    Bin i is centred on (i + 0.5) * range_resolution + range_offset. A ray that is measured at the
+    azimuth a, counter-clockwise from ahead, points at a + `azimuth_errors(a)`.
+    """
 
     range_resolution: float = setting(0.0438, "Length of one range bin", "m", (0.005, 2.0))
     range_offset: float = setting(0.0, "Added to every range", "m", (-5.0, 5.0))
@@ -20,6 +32,20 @@ class Sensor(Section):
     sweep_period: float = setting(
         0.25, "Time of one turn, where the rays carry no times", "s", (0.02, 2.0)
     )
+    azimuth_cos: float = setting(0.0, "Times cos(a), added to each azimuth a", "deg", (-5.0, 5.0))
+    azimuth_sin: float = setting(0.0, "Times sin(a), likewise", "deg", (-5.0, 5.0))
+    azimuth_cos2: float = setting(0.0, "Times cos(2a), likewise", "deg", (-5.0, 5.0))
+    azimuth_sin2: float = setting(0.0, "Times sin(2a), likewise", "deg", (-5.0, 5.0))
+
+    def azimuth_errors(self, measured: Floats) -> Floats:
+        """(N,), the radians to add to measured azimuths (N,)."""
+        degrees = [getattr(self, name) for name in AZIMUTH_ERRORS]
+        return azimuth_harmonics(measured) @ np.radians(degrees)
+
+
+def azimuth_harmonics(azimuths: Floats) -> Floats:
+    """(N, 4): once a turn, as from an eccentric encoder, and twice, as from a tilted one."""
+    return np.stack([wave(k * azimuths) for k in (1, 2) for wave in (np.cos, np.sin)], axis=-1)
 
 
 # Each dataset's published values, unless a comment says otherwise.

@@ -9,13 +9,16 @@ import typer
 from radar_odometry.cli.evaluate import trajectory_at
 from radar_odometry.cli.options import SetOption, assignments, check_unused, option_for
 from radar_odometry.cli.terminal import remark, with_progress
+from radar_odometry.config import SETTINGS
 from radar_odometry.core.settings import settings_of
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError, unknown_name
 from radar_odometry.io.datasets.oxford import write_sequence
+from radar_odometry.sensors import GEOMETRY
 from radar_odometry.simulation import Drive, DriveConfig
 
 _DECLARED = settings_of(DriveConfig)
+_RADAR_FIELDS = {f"radar.{name}": name for name in GEOMETRY}
 _LONGEST_ROUTE_M = 1e6  # The world along a route is held in memory.
 _LONGEST_ROUTE_S = 86400.0  # a day, which is over 300,000 scans
 
@@ -42,8 +45,13 @@ def simulate(
     flags = {"scene": scene, "sensor": sensor, "length": length, "seed": seed}
     values: dict[str, Any] = {key.strip().lower(): v for key, v in assignments(settings).items()}
     values |= {key: value for key, value in flags.items() if value is not None}
+    radar = {
+        name: SETTINGS[key].parsed(key, values.pop(key))
+        for key, name in _RADAR_FIELDS.items()
+        if key in values
+    }
     for key in values.keys() - _DECLARED.keys():
-        raise unknown_name("simulator setting", key, _DECLARED)
+        raise unknown_name("simulator setting", key, [*_DECLARED, *_RADAR_FIELDS])
     config = DriveConfig.realistic(**values) if realistic else DriveConfig(**values)
     check_unused(out)
 
@@ -54,7 +62,7 @@ def simulate(
         path = path.subset(path.distances() <= config.length)
     if path:
         _check_route(path)
-    drive = Drive(config, path)
+    drive = Drive(config, path, **radar)
     stamps_ns, rates = drive.gyro()
     scans = with_progress(drive, len(drive), "simulating")
     write_sequence(out, scans, drive.truth, zip(stamps_ns.tolist(), rates.tolist(), strict=True))

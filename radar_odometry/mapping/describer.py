@@ -61,6 +61,7 @@ class Describer:
 
     def describe(self, stamp_ns: int, scan: Scan, twist: Floats) -> Query | None:
         """Describe a scan, given the radar's (vx, vy, yaw rate); None if it has too few peaks."""
+        scan = scan.with_true_azimuths()
         points = deskewed_peaks(scan, twist)
         if points is None:
             return None

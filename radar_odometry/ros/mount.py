@@ -58,7 +58,10 @@ class Mount:
 
     def upright(self, scan: Scan) -> Scan:
         """The scan as a radar in the same place, but the right way up, would give it."""
-        return replace(scan, azimuths=self._sign * scan.azimuths)
+        if self._sign > 0:
+            return scan
+        corrected = scan.with_true_azimuths()  # The errors belong to the azimuths as measured.
+        return replace(corrected, azimuths=-corrected.azimuths)
 
     def radar_pose(self, T_odom_base: Floats, covariance: Floats) -> tuple[Floats, Floats]:
         """From the base's pose and covariance (3, 3), those of an upright radar on this mount."""

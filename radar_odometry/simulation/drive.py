@@ -96,10 +96,17 @@ class DriveConfig(Section):
 class Drive:
     """A simulated drive. Scans are rendered on demand, and are the same in any order."""
 
-    def __init__(self, config: DriveConfig, route: Trajectory | None = None) -> None:
-        """Drive along `route`, the radar's poses, if given; otherwise along a generated road."""
+    def __init__(self, config: DriveConfig, route: Trajectory | None = None, **radar: Any) -> None:
+        """Lay out the world and the drive.
+
+        Args:
+            config: What to simulate.
+            route: The radar's poses; without them, a road is generated.
+            radar: Fields of `Sensor` in which the radar differs from its preset. The scans have
+                these errors, and their `sensor` states them.
+        """
         self.config = config
-        self.sensor = SENSORS[config.sensor]
+        self.sensor = replace(SENSORS[config.sensor], **radar)
         scene = SCENES[config.scene]
         world_rng = np.random.default_rng(config.seed)
         visit_rng = self._rng(_VISIT_STREAM)
@@ -162,7 +169,8 @@ class Drive:
         time = self._times[index]
         rng = self._rng(_FIRST_SCAN_STREAM + index)
         rows = recorded_rays(_RAYS, self.effects.lost_rays, self._effect_rng(_LOST_RAYS, index))
-        azimuths, offsets = self._azimuths_and_offsets(rows, index)
+        measured, offsets = self._azimuths_and_offsets(rows, index)
+        azimuths = measured + self.sensor.azimuth_errors(measured)
         chirps = (-1.0) ** rows if self._radar.alternating_chirps else np.ones(_RAYS)
         # Vibration of a tenth of a wavelength changes the speckle, even at a standstill.
         vibration = 0.0004 * (rng.normal(size=(_RAYS, 2)) @ [1, 1j])
@@ -186,8 +194,8 @@ class Drive:
             clutter = Clutter(patch, self.effects.clutter, own, azimuths)
         power = polar_image(things, rays, self.sensor, self._radar, rng, clutter)
         # The recording does not know which rays it lost, and labels its rows as if none were.
-        azimuths, offsets = self._azimuths_and_offsets(np.arange(_RAYS), index)
-        return Scan(int(self.stamps_ns[index]), power, azimuths, offsets, chirps, self.sensor)
+        measured, offsets = self._azimuths_and_offsets(np.arange(_RAYS), index)
+        return Scan(int(self.stamps_ns[index]), power, measured, offsets, chirps, self.sensor)
 
     def twists(self) -> Floats:
         """(N, 3): the true (vx, vy, yaw rate) at each mid-sweep, in the radar's frame."""

@@ -35,7 +35,8 @@ def read_recordings(
     recordings = []
     for path in (found for given in paths for found in find_recordings(given)):
         sequence = open_recording(path, config.hints)
-        scans = (without_disabled_effects(scan, config.motion) for scan in sequence)
+        corrected = (scan.with_true_azimuths() for scan in sequence)
+        scans = (without_disabled_effects(scan, config.motion) for scan in corrected)
         if needs_truth(config):
             truth = sequence.truth
             if truth is None or len(truth) < 2:

@@ -165,7 +165,7 @@ def test_settings_override_the_preset_which_overrides_the_input(folder):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ('{"format_version": 2, "range_resolution": 0.1}', "upgrade"),
+        ('{"format_version": 3, "range_resolution": 0.1}', "upgrade"),
         ('{"resolution": 0.1}', "range_resolution"),
         ('{"range_resolution": 438}', "between"),
         ("{}", "must give range_resolution"),

@@ -13,7 +13,6 @@ from radar_odometry import Scan
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.io.formats.image_files import write_png
 from radar_odometry.io.navtech.polar_image import oxford_image
-from radar_odometry.sensors import SENSORS
 from radar_odometry.simulation import Drive, DriveConfig
 from radar_odometry.simulation.radars import RADAR_MODELS
 
@@ -49,15 +48,13 @@ def record(folder: Path, drive: Drive, faults: Faults) -> None:
     write_gps(folder / "gps.csv", drive, faults)
 
 
-def faulty_drive(config: DriveConfig, faults: Faults, route: Trajectory | None = None) -> Drive:
+def faulty_drive(
+    config: DriveConfig, faults: Faults, route: Trajectory | None = None, **geometry: float
+) -> Drive:
     """A drive whose radar turns at the faults' rate, and is mounted at their angle."""
-    sensor = replace(SENSORS[config.sensor], sweep_period=faults.period)
     radar = replace(RADAR_MODELS[config.sensor], alternating_chirps=faults.alternating_chirps)
-    with (
-        patch.dict(SENSORS, {config.sensor: sensor}),
-        patch.dict(RADAR_MODELS, {config.sensor: radar}),
-    ):
-        drive = Drive(config, route)
+    with patch.dict(RADAR_MODELS, {config.sensor: radar}):
+        drive = Drive(config, route, sweep_period=faults.period, **geometry)
     knots = drive.journey.heading.x
     turn = np.radians(faults.mount_degrees) * _handedness(faults)
     heading = CubicSpline(knots, drive.journey.heading(knots) + turn)

@@ -8,7 +8,8 @@ from radar_odometry.errors import InputError, unknown_name
 from radar_odometry.io.input_settings import SourceConfig
 from radar_odometry.sensors import Sensor
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 adds the azimuth errors."""
 FILE_NAME = "sensor.json"
 
 
@@ -37,10 +38,10 @@ def parse_sensor_info(text: str, source: str) -> SensorInfo:
             raise InputError("it must be a JSON object of the radar's settings")
         values = {key.strip().lower(): value for key, value in document.items()}
         version = values.pop("format_version", FORMAT_VERSION)
-        if str(version) not in (f"{FORMAT_VERSION}", f"{FORMAT_VERSION}.0"):
+        if str(version).removesuffix(".0") not in map(str, range(1, FORMAT_VERSION + 1)):
             raise InputError(
-                f"it has format {version}, and this release reads format {FORMAT_VERSION}; "
-                "upgrade radar_odometry"
+                f"it has format {version}, and this release reads formats up to "
+                f"{FORMAT_VERSION}; upgrade radar_odometry"
             )
         gyro_axis = SourceConfig(gyro_axis=values.pop("gyro_axis", "auto")).gyro_axis
         for key in values.keys() - settings_of(Sensor).keys():

@@ -17,9 +17,10 @@ from radar_odometry.io.navtech.polar_image import sweep_from_image
 from radar_odometry.io.navtech.power_scale import PowerScale
 from radar_odometry.io.navtech.sweep import Sweep, scan_from
 from radar_odometry.scan import MIN_RAYS, Scan
-from radar_odometry.sensors import Sensor
+from radar_odometry.sensors import AZIMUTH_ERRORS, Sensor
 
-_OWN_FIELDS = ("range_offset", "encoder_size", "sweep_period")  # of one radar, not of its model
+# These belong to one radar, and not to its model.
+_OWN_FIELDS = ("range_offset", "encoder_size", "sweep_period", *AZIMUTH_ERRORS)
 _OTHER_BIN_SIZE = 0.005  # as a share; the driver's rounding to 0.1 mm gives less
 _MOST_RAYS = 4096  # ten usual turns; bounds the memory if the encoder never wraps
 _PERIOD_STAMPS = 32  # enough that the burst after a stall is not mistaken for the radar's rate
