@@ -16,7 +16,7 @@
     cen_orb:
       threshold: 3.0
       smoothing_bins: 17
-      subtract_floor: false
+      ratio: 0.8
       beam_centres: false
       max_range: 300.0  # the whole ray; the image's edge limits the keypoints
       image_size: 964

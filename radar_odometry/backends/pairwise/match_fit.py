@@ -16,6 +16,10 @@ INLIER_GATE = 9.21
 CORRELATION = 3.0
 """Widens covariances: neighbouring matches share pixels and reflectors, and so their errors."""
 
+# The squared distance at which a match has a quarter of its weight, in medians of the inliers'. On
+# a real drive, the heading's error is least from 1 to 1.5.
+_KERNEL_MEDIANS = 1.2
+_LEAST_KERNEL = 0.01  # squared sigmas, for matches that are exact
 _MAX_ITERATIONS = 10  # a safeguard, since a solver starts the refinement near its minimum
 _CONVERGED_STEP = 0.01  # squared sigmas: a step of a tenth of the fit's own uncertainty
 
@@ -145,13 +149,24 @@ def normal_equations(
     return weighted.T @ jacobians.reshape(-1, unknowns), weighted.T @ errors.ravel()
 
 
+def robust_weights(distances: Floats) -> Floats:
+    """(N,): Geman-McClure weights for squared Mahalanobis distances, on the inliers' own scale.
+
+    The kernel is narrow, since the larger errors are not noise: a keypoint at the edge of a shadow
+    slides with the view, which turns the fit away from the side with more scenery.
+    """
+    inliers = distances[distances < INLIER_GATE]
+    scale = _KERNEL_MEDIANS * np.median(inliers) if len(inliers) else INLIER_GATE
+    return 1 / (1 + distances / max(scale, _LEAST_KERNEL)) ** 2
+
+
 def refine_motion(matches: Matches, interval: float, twist: Floats) -> Motion:
     """Minimise the Geman-McClure cost of `mismatches` by Gauss-Newton, starting from `twist`."""
     distances: Floats = np.zeros(len(matches))
     for _ in range(_MAX_ITERATIONS):
         errors, jacobians = mismatches(matches, interval, twist)
         distances = squared_distances(errors, matches.information)
-        weights = 1 / (1 + distances / INLIER_GATE) ** 2
+        weights = robust_weights(distances)
         hessian, gradient = normal_equations(
             errors, jacobians, weights[:, None, None] * matches.information
         )

@@ -10,14 +10,16 @@ import numpy as np
 
 from radar_odometry.backends.pairwise.match_fit import (
     CORRELATION,
-    INLIER_GATE,
     Motion,
     mismatches,
     normal_equations,
+    robust_weights,
     squared_distances,
 )
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.matches import Matches
+
+_REWEIGHTINGS = 4  # the matches that show the acceleration are outliers until it is allowed for
 
 
 def correct_for_acceleration(
@@ -25,7 +27,7 @@ def correct_for_acceleration(
 ) -> Motion:
     """Remove the bias that an acceleration leaves in a constant-twist fit.
 
-    The inliers are solved once with a steady acceleration as three more unknowns, and once without.
+    The inliers are solved with a steady acceleration as three more unknowns, and without.
     Only the difference is added to the twist, so the solver's own answer is otherwise kept.
 
     Args:
@@ -36,18 +38,23 @@ def correct_for_acceleration(
     """
     kept = matches[motion.inliers]
     errors, by_twist = mismatches(kept, interval, motion.twist)
-    distances = squared_distances(errors, kept.information)
-    scatter = CORRELATION * max(distances.mean() / 2, 0.01)
-    weights = 1 / (scatter * (1 + distances / INLIER_GATE) ** 2)
-    hessian, gradient = normal_equations(
-        errors,
-        np.concatenate([by_twist, _acceleration_jacobians(kept, interval, by_twist)], axis=2),
-        weights[:, None, None] * kept.information,
-    )
-    hessian += np.diag([1e-6] * 3 + [*(interval / density)])
-    without_acceleration = np.linalg.solve(hessian[:3, :3], -gradient[:3])
-    with_acceleration = np.linalg.solve(hessian, -gradient)[:3]
-    return replace(motion, twist=motion.twist + with_acceleration - without_acceleration)
+    jacobians = np.concatenate([by_twist, _acceleration_jacobians(kept, interval, by_twist)], axis=2)
+    prior = np.diag([1e-6] * 3 + [*(interval / density)])
+
+    def solve(start: Floats, unknowns: int) -> Floats:
+        """Weigh the matches by their errors at `start` (6,), and solve for the first unknowns."""
+        distances = squared_distances(errors + jacobians @ start, kept.information)
+        weights = robust_weights(distances)
+        weights /= CORRELATION * max(weights @ distances / (2 * weights.sum()), 0.01)
+        weighted = weights[:, None, None] * kept.information
+        hessian, gradient = normal_equations(errors, jacobians, weighted)
+        return np.linalg.solve((hessian + prior)[:unknowns, :unknowns], -gradient[:unknowns])
+
+    change = np.zeros(6)
+    without_acceleration = solve(change, 3)
+    for _ in range(_REWEIGHTINGS):
+        change = solve(change, 6)
+    return replace(motion, twist=motion.twist + change[:3] - without_acceleration)
 
 
 def _acceleration_jacobians(matches: Matches, interval: float, by_twist: Floats) -> Floats:

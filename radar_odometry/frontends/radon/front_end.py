@@ -77,16 +77,14 @@ class Radon:
     def spectra(self, echoes: Echoes, twist: Floats) -> Spectra:
         """The description of echoes that were measured while moving at `twist`."""
         size = self._grid.size
-        half_width = self._config.road_half_width
-        dimmed = echoes.with_road_dimmed(half_width)
+        dimmed = echoes.with_road_dimmed(self._config.road_half_width)
         image = self._draw(dimmed, twist, self._grid)
         for_rotation = image
         if self._config.padding:
             # A magnitude has twice the detail of the spectrum that it is taken of. Without padding
             # it aliases into a pattern that stays with the pixel grid and draws every turn to zero.
             coarse = Grid(size // 2, 2 * self._grid.resolution)
-            # Half as wide a strip: with its verges dimmed too, a real drive's heading drifted more.
-            for_rotation = self._draw(echoes.with_road_dimmed(half_width / 2), twist, coarse)
+            for_rotation = self._draw(echoes, twist, coarse)
         magnitude = np.abs(half_spectrum(for_rotation, size, size // 2 + 1))
         slices = self._radon.harmonics(magnitude)
         band = self._image_correlator.band(image)
