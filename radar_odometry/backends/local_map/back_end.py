@@ -91,13 +91,16 @@ class LocalMap:
 
         belief = registration.posterior
         self._unmatched = None
+        previous = self._belief
         self._belief = _cap_pose_covariance(belief)
         self._usual_score += (registration.score - self._usual_score) / _SCORE_MEMORY
         self._recent = [*self._recent[-2:], Frame(prediction.stamp_ns, belief.pose, cloud)]
         twist = belief.twist
         if len(self._recent) == 3:
             middle_twist, newest_twist = _twists_from_poses(self._recent)
-            self._add_to_map(self._recent[1], middle_twist)
+            # The pose was fitted together with the sweep's own twist, and shares its error.
+            pose = previous.condition(np.eye(6)[3:], middle_twist, 0.0).pose
+            self._add_to_map(replace(self._recent[1], T_odom_radar=pose), middle_twist)
             if newest_twist is not None:
                 # The twist that the sweep's own shape gives is biased: by 0.2 m/s forward on a real
                 # drive, and by 0.07 m/s sideways and 0.015 rad/s in simulation. Poses are not.
