@@ -56,7 +56,15 @@ SENSORS = {
     "boreas_road_trip": Sensor(range_resolution=0.04381, range_offset=-0.31),
     "mulran": Sensor(range_resolution=0.0595238),
     # Four bins of 0.0438 m. With its SDK's 0.173611 m, distances come out 1 % short of the GPS.
-    "radiate": Sensor(range_resolution=0.1752),
+    # The rest is what `calibrate` finds on its drive of 2019-02-12.
+    "radiate": Sensor(
+        range_resolution=0.1752,
+        range_offset=-0.43,
+        azimuth_cos=-0.073,
+        azimuth_sin=-0.19,
+        azimuth_cos2=-0.052,
+        azimuth_sin2=0.074,
+    ),
     # Oxford's model of radar. Both datasets' SDKs have the same 0.0432 m.
     "oord": Sensor(range_resolution=0.0438),
     "fomo": Sensor(range_resolution=0.0438),

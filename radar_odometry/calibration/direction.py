@@ -7,14 +7,14 @@ import numpy as np
 from radar_odometry.calibration.findings import ZERO_AZIMUTH, Finding, judge_number
 from radar_odometry.calibration.fitting import Measured, fit_windows
 from radar_odometry.calibration.recording import Recording
-from radar_odometry.calibration.track import Track
+from radar_odometry.calibration.track import Track, windows_among
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.geometry import between, log, wrap
 from radar_odometry.core.trajectory import Trajectory
 
 _LEAST_WINDOWS = 3
 _LEVER_SIGMA = 3.0  # metres; from the rear axle to a radar on a car or a lorry
-_TOLERANCE = 0.3  # metres of sideways motion in a window that a slip or a bump explains
+_LEAST_NOISE = 0.01  # metres of sideways motion in a window
 # Odometry's own sideways bias on simulated drives, with lost rays and without.
 _BIAS = np.radians(0.3)
 _USEFUL = 1.0  # degrees of uncertainty, which turn 1.7 % of the speed into sideways motion
@@ -69,9 +69,8 @@ def fit_direction(track: Track) -> Measured | None:
     by its lever arm times the turn, and that is fitted too. Reversing keeps to the same line, and
     ahead is the end of the line towards which the vehicle drives farther and faster.
     """
-    rows = track.windows()
-    moved = np.cumsum(track.moving)
-    rows = rows[moved[rows[:, 1]] > moved[rows[:, 0]]]
+    rows = windows_among(track.seconds)
+    rows = rows[track.covers(track.seconds[rows]) & (np.diff(track.distances[rows])[:, 0] > 0)]
     if len(rows) < _LEAST_WINDOWS:
         return None
     totals = np.cumsum(track.steps, axis=0)
@@ -88,5 +87,5 @@ def fit_direction(track: Track) -> Measured | None:
 
     start = np.array([line + np.pi * is_astern, 0.0])
     sigmas = np.array([1.0, _LEVER_SIGMA])
-    angle, _ = fit_windows(sideways, track.seconds[rows], start, sigmas, _TOLERANCE).parameters
+    (angle, _), _ = fit_windows(sideways, start, sigmas, _LEAST_NOISE)
     return angle.widened(_BIAS)

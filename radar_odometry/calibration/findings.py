@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from radar_odometry.calibration.correlation import Comparison
 from radar_odometry.calibration.fitting import Measured
 from radar_odometry.config import SETTINGS
 from radar_odometry.core.settings import Value
@@ -36,11 +37,14 @@ class Finding:
 
 
 def judge_number(
-    key: str, measured: Measured, present: float | None, limit: float, remedy: str
+    key: str,
+    measured: Measured,
+    present: float | None,
+    limit: float,
+    remedy: str,
+    keep: bool = True,
 ) -> Finding:
     """Decide whether a measurement replaces the present value, confirms it, or is too rough.
-
-    A value that the drive confirms is kept, since a data sheet is more exact than a short drive.
 
     Args:
         key: The setting.
@@ -48,6 +52,7 @@ def judge_number(
         present: The value that a run would use now; None if it has none.
         limit: The largest uncertainty that is of use.
         remedy: Which drive would give a smaller one.
+        keep: Keep a value that the drive confirms, since a data sheet is the more exact.
     """
     text = describe(key, measured)
     low, high = SETTINGS[key].limits or (-math.inf, math.inf)
@@ -56,11 +61,21 @@ def judge_number(
     difference = 0.0 if present is None else abs(measured.value - present)
     if measured.uncertainty > max(limit, difference / _PLAINLY_WRONG):
         return Finding(key, None, f"measured only roughly, as {text}; {remedy}", measured)
-    if present is not None and difference <= measured.uncertainty:
+    if keep and present is not None and difference <= measured.uncertainty:
         return Finding(key, present, f"measured {text}, which confirms it", measured)
     value = round(measured.value, _decimals(measured)) + 0.0  # The sum turns -0.0 into 0.0.
     before = "" if present is None else f"; it was {present:.10g}"
     return Finding(key, value, f"measured {text}{before}", measured)
+
+
+def judge_offset(key: str, fit: Comparison, present: float, limit: float, remedy: str) -> Finding:
+    """`judge_number` for the offset of another sensor's clock."""
+    if fit.offset is None:
+        return Finding(key, None, f"a delay does not show at a steady velocity; {remedy}")
+    if not fit.is_unique:
+        reason = f"{describe(key, fit.offset)} fits, but so does another offset"
+        return Finding(key, None, f"{reason}; drive through turns that are not all alike")
+    return judge_number(key, fit.offset, present, limit, remedy)
 
 
 def describe(key: str, measured: Measured) -> str:

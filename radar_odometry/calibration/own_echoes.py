@@ -36,9 +36,9 @@ class OwnEchoes:
         self._ranges: Floats = np.empty(0)
 
     def add(self, scan: Scan, speed: float) -> None:
-        """Take in the next scan, and the radar's speed in it, which is zero at rest."""
+        """Take in the next scan that was taken on the move, and the radar's speed in it."""
         ranges = scan.ranges[scan.ranges < _REACH]
-        if not speed or len(ranges) < 2 or (self._images and len(ranges) != len(self._ranges)):
+        if len(ranges) < 2 or (self._images and len(ranges) != len(self._ranges)):
             return
         self._distance += speed * float(np.ptp(scan.times))
         self._moving_scans += 1

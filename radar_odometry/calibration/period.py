@@ -1,41 +1,45 @@
 """The time of one turn: from the stamps, or for files without times, from another clock."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import TypeAlias
 
 import numpy as np
 
-from radar_odometry.calibration.correlation import Match
 from radar_odometry.calibration.findings import PERIOD, Finding, judge_number
-from radar_odometry.calibration.fitting import Measured
+from radar_odometry.calibration.fitting import Measured, mean_of
+from radar_odometry.calibration.gyro import GyroLog
 from radar_odometry.calibration.survey import Survey
 from radar_odometry.calibration.track import Track
-from radar_odometry.core.arrays import Floats
-
-Matcher: TypeAlias = Callable[[Track], Match | None]
-"""Correlates a track with a sensor that has a clock."""
-OffsetFit: TypeAlias = Callable[[Track, float], Measured | None]
-"""Fits that sensor's clock offset for a track, given it roughly."""
+from radar_odometry.calibration.truth import Truth
 
 _USEFUL = 0.02  # of the period; odometry measures the rest as it runs
 _LEAST_INTERVALS = 4
 _ONE_TURN = 0.3  # an interval within this share of the usual one has no lost scan in it
-_BLOCKS = 8  # of successive scans, whose means are taken to be independent
 _STAMP_DOUBT = 0.01  # seconds by which the first or the last stamp may be late
 _USUAL_PERIOD = 0.25  # seconds, as nearly all of Navtech's radars have
-# Periods to try: Navtech's radars turn at 1 to 10 Hz. Half a step shifts the ends of a drive of one
-# minute by 0.3 s, and the correlation still shows that.
-_PERIODS = np.geomspace(0.09, 1.1, 126)
+# Navtech's radars turn at 1 to 10 Hz. Half a step shifts the ends of a minute's drive by 0.3 s,
+# and the correlation still shows that.
+_PERIOD_STEP = 0.02
+_PERIODS = np.exp(np.arange(np.log(0.09), np.log(1.1), _PERIOD_STEP))
 
 
-def find_period_by_stamps(survey: Survey) -> Finding:
-    """The verdict on `radar.sweep_period`, for scans that have times."""
+def find_period(survey: Survey, clocks: list[GyroLog | Truth]) -> Finding:
+    """The verdict on `radar.sweep_period`. Numbered files get it from the best of `clocks`."""
     track = survey.track
     present = survey.recording.sensor.sweep_period
-    interval = _mean_interval(track)
-    if interval is None:
+    if len(track) <= _LEAST_INTERVALS:
         return Finding(PERIOD, None, "there are too few scans; record for 10 s or more")
+    if not survey.recording.has_stamps:
+        periods = filter(None, (_period_from_clock(track, clock) for clock in clocks))
+        found = min(periods, key=lambda measured: measured.uncertainty, default=None)
+        remedy = "name them by their times, or drive through turns with a gyro or a GPS"
+        if found is None:
+            return Finding(PERIOD, None, f"the scans have no times; {remedy}")
+        return judge_number(PERIOD, found, present, _USEFUL * found.value, remedy)
+
+    intervals = np.diff(track.seconds)
+    usual = np.percentile(intervals, 50, method="nearest")
+    intervals = intervals[np.abs(intervals / usual - 1) < _ONE_TURN]
+    interval = mean_of(intervals).widened(_STAMP_DOUBT / len(intervals))
     if survey.recording.has_ray_times:
         turns = max(round(interval.value / float(np.median(track.durations))), 1)
     elif (counted := _count_turns(survey, interval.value)) is not None:
@@ -46,32 +50,11 @@ def find_period_by_stamps(survey: Survey) -> Finding:
             "scans left out; a faster drive with turns tells which"
         )
         return Finding(PERIOD, None, reason)
-    period = Measured(interval.value / turns, interval.uncertainty / turns)
+    period = interval.times(1 / turns)
     finding = judge_number(PERIOD, period, present, _USEFUL * period.value, "record for longer")
     if turns == 1:
         return finding
     return replace(finding, reason=f"{finding.reason}; one turn in {turns} is recorded")
-
-
-def find_period_by_clock(survey: Survey, clocks: list[tuple[Matcher, OffsetFit]]) -> Finding:
-    """The verdict on `radar.sweep_period` for numbered files, by the best of other sensors."""
-    periods = filter(None, (_period_from_clock(survey.track, *clock) for clock in clocks))
-    period = min(periods, key=lambda measured: measured.uncertainty, default=None)
-    remedy = "name them by their times, or drive through turns with a gyro or a GPS"
-    if period is None:
-        return Finding(PERIOD, None, f"the scans have no times; {remedy}")
-    present = survey.recording.sensor.sweep_period
-    return judge_number(PERIOD, period, present, _USEFUL * period.value, remedy)
-
-
-def _mean_interval(track: Track) -> Measured | None:
-    """The mean of the intervals in which no scan was lost; None if there are too few."""
-    intervals = np.diff(track.seconds)
-    if len(intervals) < _LEAST_INTERVALS:
-        return None
-    usual = np.percentile(intervals, 50, method="nearest")
-    intervals = intervals[np.abs(intervals / usual - 1) < _ONE_TURN]
-    return _block_mean(intervals).widened(_STAMP_DOUBT / len(intervals))
 
 
 def _count_turns(survey: Survey, interval: float) -> int | None:
@@ -85,55 +68,43 @@ def _count_turns(survey: Survey, interval: float) -> int | None:
     if turns <= 1 or all(abs(interval / turns / period - 1) > _ONE_TURN / 3 for period in periods):
         return 1
     slow, fast = (survey.repeat({PERIOD: interval / count}).track for count in (1, turns))
-    gain = _block_mean(fast.inlier_shares - slow.inlier_shares)
+    gain = mean_of(fast.inlier_shares - slow.inlier_shares)
     if abs(gain.value) <= gain.uncertainty:
         return None
     return turns if gain.value > 0 else 1
 
 
-def _period_from_clock(track: Track, match: Matcher, offset: OffsetFit) -> Measured | None:
+def _period_from_clock(track: Track, clock: GyroLog | Truth) -> Measured | None:
     """Find the period at which a track with made-up stamps follows a sensor that has a clock.
 
     The best correlation gives it roughly. What is left makes the clocks drift apart, and shows as
     a difference between the offsets of the drive's two halves.
     """
-    if len(track) < 2 * _LEAST_INTERVALS:
-        return None
-    stated = float(np.median(np.diff(track.seconds)))
-    matches = [(match(_stretched(track, period / stated)), period) for period in _PERIODS]
+    matches = [(clock.match(_stretched(track, period), 0.0), period) for period in _PERIODS]
     found = [(rough.misfit, rough.offset, period) for rough, period in matches if rough]
     if not found:
         return None
-    _, rough_offset, period = min(found)
-    step = float(_PERIODS[1] / _PERIODS[0] - 1)
-    # As far as other periods fit nearly as well, which they do on a drive with a single bend.
-    rivals = [other for misfit, _, other in found if misfit < 2 * min(found)[0]]
-    measured = Measured(
-        period, step * period + max(abs(other - period) for other in [period, *rivals])
-    )
+    least_misfit, offset, period = min(found)
+    # Other periods fit nearly as well on a drive with a single bend.
+    spread = max(abs(other - period) for misfit, _, other in found if misfit < 2 * least_misfit)
+    measured = Measured(period, _PERIOD_STEP * period + spread)
+    middle = len(track) // 2
     for _ in range(2):
-        stretched = _stretched(track, measured.value / stated)
-        middle = len(track) // 2
-        early = offset(stretched.part(slice(middle)), rough_offset)
-        late = offset(stretched.part(slice(middle, None)), rough_offset)
+        stretched = _stretched(track, measured.value)
+        fits = (clock.fit(stretched.part(half), offset) for half in np.s_[:middle, middle:])
+        early, late = (fit.offset if fit else None for fit in fits)
         if early is None or late is None:
             break
         apart = stretched.seconds[middle]
         drift = (late.value - early.value) / apart
         # An offset belongs to the turns of its half, which need not be in the middle of it.
         doubt = np.hypot(early.uncertainty, late.uncertainty) * 2 / apart + abs(drift)
-        measured = Measured(measured.value * (1 + drift), measured.value * float(doubt))
+        measured = Measured(1 + drift, float(doubt)).times(measured.value)
     return measured
 
 
-def _stretched(track: Track, factor: float) -> Track:
-    """The track with its time since the first scan multiplied."""
+def _stretched(track: Track, period: float) -> Track:
+    """The track with its made-up times scaled to another period."""
+    factor = period / np.median(np.diff(track.seconds))
     elapsed_ns = np.rint((track.stamps_ns - track.stamps_ns[0]) * factor).astype(np.int64)
     return replace(track, stamps_ns=track.stamps_ns[0] + elapsed_ns)
-
-
-def _block_mean(values: Floats) -> Measured:
-    """The mean of a series whose neighbours are correlated."""
-    means = [block.mean() for block in np.array_split(values, min(_BLOCKS, len(values)))]
-    spread = np.std(means, ddof=1) if len(means) > 1 else abs(means[0])
-    return Measured(float(values.mean()), float(2.4 * spread / np.sqrt(len(means))))  # Student's t

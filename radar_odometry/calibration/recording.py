@@ -53,19 +53,17 @@ class Recording:
 
     @cached_property
     def states_resolution(self) -> bool:
-        """Whether the input or the settings give a range resolution. Any other fault is raised."""
+        """Whether the input or the settings give a range resolution."""
         try:
             open_recording(self.path, self.config.hints)
         except InputError:
-            self._open_with_default_resolution()
             return False
         return True
 
     def open(self) -> Sequence:
         """Open the input. If nothing gives its range resolution, the default stands in."""
-        if self.states_resolution:
-            return open_recording(self.path, self.config.hints)
-        return self._open_with_default_resolution()
+        stand_in = {} if self.states_resolution else {RESOLUTION: Sensor().range_resolution}
+        return open_recording(self.path, self.changed(stand_in).config.hints)
 
     def scans(self, part: range, label: str) -> Iterator[Scan]:
         """Read the scans with these numbers."""
@@ -140,7 +138,3 @@ class Recording:
         period = self.sensor.sweep_period
         periods = (period, period * _PROBE_FACTOR)
         return [self.changed({PERIOD: probe}).first_scans for probe in periods]
-
-    def _open_with_default_resolution(self) -> Sequence:
-        settings = {**self.settings, RESOLUTION: Sensor().range_resolution}
-        return open_recording(self.path, Config.load(settings).hints)

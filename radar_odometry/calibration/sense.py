@@ -1,12 +1,12 @@
 """The sense of rotation. The scans alone cannot show it: the mirrored world fits them as well."""
 
+from radar_odometry.calibration.correlation import Comparison
 from radar_odometry.calibration.findings import CLOCKWISE, GYRO_AXIS, Z_DOWN, Finding
-from radar_odometry.calibration.gyro_axes import UpAxis
+from radar_odometry.calibration.gyro import UpAxis
 from radar_odometry.calibration.recording import Recording
-from radar_odometry.calibration.truth_fit import TruthFit
 
 
-def find_sense(recording: Recording, up: UpAxis | None, truth: TruthFit | None) -> Finding:
+def find_sense(recording: Recording, up: UpAxis | None, truth: Comparison | None) -> Finding:
     """Ask the gyro and the truth whether the radar's path is a mirror image.
 
     An inverted gyro, or a truth with north and east swapped, looks just the same. So the sense is
@@ -20,7 +20,7 @@ def find_sense(recording: Recording, up: UpAxis | None, truth: TruthFit | None) 
     clockwise = recording.config.source.clockwise
     says_mirrored = {}
     if up and up.is_stated:
-        says_mirrored["the gyro, about its stated axis,"] = up.match.gain.value < 0
+        says_mirrored["the gyro, about its stated axis,"] = up.fit.is_mirrored
     if truth and truth.is_mirrored is not None and not recording.hangs_upside_down:
         says_mirrored["the truth"] = truth.is_mirrored
     if not says_mirrored:
@@ -57,8 +57,7 @@ def _subject(names: list[str]) -> str:
 def _what_would_show_it(up: UpAxis | None) -> str:
     if up is None:
         return "a mirror image fits the scans as well; drive through a turn with a gyro or a GPS"
-    axis = up.name if up.sign > 0 else f"-{up.name}"
     return (
-        f"the sense is right if the gyro's {axis} axis points up, and nothing says whether it "
+        f"the sense is right if the gyro's {up.name} axis points up, and nothing says whether it "
         f"does; calibrate again with {GYRO_AXIS} set to the axis that does, or with --truth"
     )

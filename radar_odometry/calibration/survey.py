@@ -1,22 +1,20 @@
 """Runs odometry over the part of a recording that is worth calibrating on."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
-from radar_odometry.calibration.chirp_votes import ChirpVotes
-from radar_odometry.calibration.findings import CHIRPS, RESOLUTION
+from radar_odometry.calibration.findings import CHIRPS, RESOLUTION, Finding
 from radar_odometry.calibration.own_echoes import OwnEchoes
 from radar_odometry.calibration.recording import Recording
-from radar_odometry.calibration.track import Track, Tracker
+from radar_odometry.calibration.track import MOVING_SPEED, Track
 from radar_odometry.config import SETTINGS
-from radar_odometry.core.arrays import Floats
 from radar_odometry.core.motion import LONGEST_GAP
 from radar_odometry.core.settings import Value
 from radar_odometry.core.trajectory import Trajectory
+from radar_odometry.errors import InputError
+from radar_odometry.estimate import Flag, Status
 from radar_odometry.evaluation.pairing import covered_by
-from radar_odometry.scan import Scan
 
 _PART_SCANS = 720  # the most that are used: three minutes at 4 Hz
 _SURVEY_SCANS = 7200  # the most that are searched for them: half an hour
@@ -24,30 +22,59 @@ _SURVEY_SCANS = 7200  # the most that are searched for them: half an hour
 # wrong by a factor of two. The others are for a radar that is set to a much shorter or longer one.
 _REACHES = (150.0, 50.0, 400.0)
 _WELL_TRACKED = 0.9  # share of the scans
+_LEAST_TRACKED = 0.5
 _ENOUGH_TURNING = np.radians(90)
 _ENOUGH = 1.5  # a usefulness that ends the search: the turning, and on the move half of the time
+_WEIGHT_WITHOUT_TRUTH = 0.25
+_ZIGZAG_SPEED = 3.0  # m/s, at which alternating chirps put rays two echoes' widths apart
+_ZIGZAG_SCANS = 12  # at that speed; the reader looks for a zigzag in every fourth
 
 
-@dataclass(frozen=True)
 class Survey:
-    """What one pass of odometry saw."""
+    """One pass of odometry, which gets no gyro, since the gyro is to be checked against it.
 
-    recording: Recording
-    """With the settings of this pass."""
-    part: range
-    """The numbers of the scans in `track`."""
-    track: Track
-    echoes: OwnEchoes
-    chirps: ChirpVotes
+    Args:
+        recording: With the settings of this pass.
+        scans: The numbers of the scans to track. It stops once it has a part that is good enough.
+        truth: Stretches that it covers are preferred.
+    """
+
+    def __init__(self, recording: Recording, scans: range, truth: Trajectory | None = None) -> None:
+        self.recording = recording
+        self.echoes = OwnEchoes()
+        self._alternates = False
+        odometry = recording.odometry()
+        rows = []
+        for scan in recording.scans(scans, "tracking"):
+            estimate = odometry.process(scan)
+            is_tracked = estimate.status is Status.TRACKING
+            if is_tracked and (speed := float(np.hypot(*estimate.twist[:2]))) > MOVING_SPEED:
+                self.echoes.add(scan, speed)
+            self._alternates |= bool((scan.chirps < 0).any())
+            inlier_share = estimate.keypoints.inliers.sum() / max(len(estimate.keypoints), 1)
+            duration = np.ptp(scan.times) / (1 - 1 / len(scan.times))
+            pose = (estimate.stamp_ns, estimate.T_odom_radar, is_tracked)
+            rows.append((*pose, inlier_share, duration, Flag.CLOCK_STEP in estimate.flags))
+            if len(rows) % _PART_SCANS == 0 and _best_part(_track_of(rows), truth)[1] >= _ENOUGH:
+                break
+        best, _ = _best_part(_track_of(rows), truth)
+        self.part = scans[best]
+        """The numbers of the scans in `track`."""
+        self.track = _track_of(rows[best])
 
     def repeat(self, changes: Mapping[str, Value]) -> "Survey":
         """Track the same scans again with other settings."""
-        recording = self.recording.changed(changes)
-        observer = _Observer(recording)
-        for scan in recording.scans(self.part, "tracking again"):
-            observer.add(scan)
-        track = observer.tracker.track()
-        return Survey(recording, self.part, track, observer.echoes, observer.chirps)
+        return Survey(self.recording.changed(changes), self.part)
+
+    def find_chirps(self) -> Finding:
+        """The verdict on `source.chirps`, by what the reader has made of the scans."""
+        if self._alternates:
+            return Finding(CHIRPS, "alternating", "neighbouring rays zigzag, or the input says so")
+        fast = self.track.moving & (np.hypot(*self.track.twists[:, :2].T) > _ZIGZAG_SPEED)
+        if fast.sum() >= _ZIGZAG_SCANS:
+            return Finding(CHIRPS, "same", f"no rays zigzag in {fast.sum()} scans at speed")
+        remedy = f"drive past buildings or trees at over {_ZIGZAG_SPEED:g} m/s for 10 s"
+        return Finding(CHIRPS, None, f"chirps show only at speed; {remedy}")
 
 
 def survey(recording: Recording, truth: Trajectory | None) -> Survey:
@@ -61,45 +88,32 @@ def survey(recording: Recording, truth: Trajectory | None) -> Survey:
     for resolution in resolutions:
         # `source.chirps=same` would hide the chirps that the input states.
         trial = recording.changed({RESOLUTION: resolution, CHIRPS: "auto"})
-        attempts.append(_find_part(trial, truth))
+        attempts.append(Survey(trial, range(_SURVEY_SCANS), truth))
         if attempts[-1].track.tracked_share >= _WELL_TRACKED:
             return attempts[-1]
     # Where no scale tracks well, the scale is not the cause, and a stated one stands.
-    if recording.states_resolution:
-        return attempts[0]
-    return max(attempts, key=lambda attempt: attempt.track.tracked_share)
+    candidates = attempts[:1] if recording.states_resolution else attempts
+    best = max(candidates, key=lambda attempt: attempt.track.tracked_share)
+    if len(best.track) < 2:
+        raise InputError(f"{recording.path} has no two scans in a row; calibrate needs a drive")
+    if best.track.tracked_share < _LEAST_TRACKED:
+        raise InputError(
+            f"odometry follows only {100 * best.track.tracked_share:.0f} % of {recording.path}; "
+            "check with 'radar-odometry info' that its rays and bins are the right way round "
+            "(source.rays), and drive where the radar sees buildings or trees"
+        )
+    return best
 
 
-class _Observer:
-    """Gives each scan to all that learn from it."""
-
-    def __init__(self, recording: Recording) -> None:
-        self.tracker = Tracker(recording.odometry())
-        self.echoes = OwnEchoes()
-        self.chirps = ChirpVotes()
-
-    def add(self, scan: Scan) -> None:
-        speed = self.tracker.add(scan)
-        self.echoes.add(scan, speed)
-        self.chirps.add(scan, speed)
+def _track_of(rows: list[tuple]) -> Track:
+    return Track(*map(np.array, zip(*rows, strict=True)))
 
 
-def _find_part(recording: Recording, truth: Trajectory | None) -> Survey:
-    """Track until a part with enough driving and turning has been seen, and return the best."""
-    observer = _Observer(recording)
-    for count, scan in enumerate(recording.scans(range(_SURVEY_SCANS), "tracking"), start=1):
-        observer.add(scan)
-        if count % _PART_SCANS == 0 and _best_part(observer.tracker.track(), truth)[1] >= _ENOUGH:
-            break
-    track = observer.tracker.track()
-    part, _ = _best_part(track, truth)
-    track = track.part(slice(part.start, part.stop))
-    return Survey(recording, part, track, observer.echoes, observer.chirps)
-
-
-def _best_part(track: Track, truth: Trajectory | None) -> tuple[range, float]:
+def _best_part(track: Track, truth: Trajectory | None) -> tuple[slice, float]:
     """The most useful scans in a row, on one clock, and their usefulness from 0 to 2."""
-    weights = track.moving * _truth_weights(track, truth)
+    weights = track.moving.astype(float)
+    if truth is not None and (is_covered := covered_by(truth, track.stamps_ns)).any():
+        weights[~is_covered] *= _WEIGHT_WITHOUT_TRUTH
     driving = np.r_[0.0, np.cumsum(weights)] / _PART_SCANS
     turning = np.r_[0.0, np.cumsum(weights * np.abs(track.steps[:, 2]))] / _ENOUGH_TURNING
     intervals = np.diff(track.seconds)
@@ -110,12 +124,4 @@ def _best_part(track: Track, truth: Trajectory | None) -> tuple[range, float]:
     stops = np.minimum(starts + _PART_SCANS, next_breaks)
     usefulness = driving[stops] - driving[starts] + np.minimum(turning[stops] - turning[starts], 1)
     best = int(usefulness.argmax())
-    return range(best, int(stops[best])), float(usefulness[best])
-
-
-def _truth_weights(track: Track, truth: Trajectory | None) -> Floats:
-    """(N,): 1 for each scan, and less where a truth on about the radar's clock has no position."""
-    if truth is None:
-        return np.ones(len(track))
-    is_covered = covered_by(truth, track.stamps_ns)
-    return np.where(is_covered | ~is_covered.any(), 1.0, 0.25)
+    return slice(best, int(stops[best])), float(usefulness[best])

@@ -7,15 +7,13 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from typing_extensions import Self
 
-from radar_odometry.core.arrays import Bools, Floats, Ints
+from radar_odometry.core.arrays import Bools, Complexes, Floats, Ints
 from radar_odometry.core.geometry import between, log, xy_yaw
-from radar_odometry.estimate import Flag, Status
-from radar_odometry.odometry import Odometry
-from radar_odometry.scan import Scan
 
 WINDOW_SECONDS = 1.0
 """The length of the windows over which motions are compared; a GPS has a fix in each."""
-_MOVING_SPEED = 0.5  # m/s; odometry at a standstill stays well below it
+MOVING_SPEED = 0.5
+"""In m/s. Odometry at a standstill stays well below it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,17 +54,27 @@ class Track:
     def moving(self) -> Bools:
         """(N,), whether the radar was tracked and on the move."""
         intervals = np.diff(self.seconds, prepend=0.0)
-        return self.tracked & (np.hypot(*self.steps[:, :2].T) > _MOVING_SPEED * intervals)
+        return self.tracked & (np.hypot(*self.steps[:, :2].T) > MOVING_SPEED * intervals)
 
     @property
     def tracked_share(self) -> float:
         """The share of the steps between scans that were measured."""
         return float(self.tracked[1:].sum() / max(len(self) - 1, 1))
 
+    @cached_property
+    def distances(self) -> Floats:
+        """(N,), the metres that were tracked on the move up to each scan."""
+        return np.cumsum(self.moving * np.hypot(*self.steps[:, :2].T))
+
     @property
     def distance(self) -> float:
-        """Metres that were tracked on the move."""
-        return float(np.hypot(*self.steps[self.moving, :2].T).sum())
+        """The same for the whole track."""
+        return float(self.distances[-1])
+
+    @cached_property
+    def twists(self) -> Floats:
+        """(N, 3), from the steps on both sides of each scan."""
+        return np.gradient(np.cumsum(self.steps, axis=0), self.seconds, axis=0)
 
     @cached_property
     def path(self) -> CubicSpline:
@@ -82,42 +90,21 @@ class Track:
         inside = (first >= 0) & (last < len(self))
         return inside & (lost[np.minimum(last, len(self) - 1)] == lost[first])
 
-    def windows(self) -> Ints:
-        """(M, 2): the first and the last scan of successive windows that were tracked."""
-        ends = thin_times(self.seconds)
-        rows = np.c_[ends[:-1], ends[1:]]
-        return rows[self.covers(self.seconds[rows])]
+    def turns(self, starts_ns: Ints, ends_ns: Ints) -> Floats:
+        """(M,), the radians between pairs of stamps; NaN where they were not tracked."""
+        return self._changes(starts_ns, ends_ns)[:, 2]
+
+    def travel(self, starts_ns: Ints, ends_ns: Ints) -> Complexes:
+        """(M,), the same for x + iy."""
+        return self._changes(starts_ns, ends_ns) @ np.array([1, 1j, 0])
+
+    def _changes(self, starts_ns: Ints, ends_ns: Ints) -> Floats:
+        windows = (np.c_[starts_ns, ends_ns] - self.stamps_ns[0]) * 1e-9
+        changes = self.path(windows[:, 1]) - self.path(windows[:, 0])
+        return np.where(self.covers(windows)[:, None], changes, np.nan)
 
 
-def thin_times(seconds: Floats) -> Ints:
-    """The indices of rising times (N,) that are about `WINDOW_SECONDS` apart."""
-    return np.unique(np.floor((seconds - seconds[0]) / WINDOW_SECONDS + 0.05), return_index=True)[1]
-
-
-class Tracker:
-    """Collects a track. Odometry gets no gyro, since the gyro is to be checked against it."""
-
-    def __init__(self, odometry: Odometry) -> None:
-        self._odometry = odometry
-        self._rows: list[tuple[object, ...]] = []
-
-    def add(self, scan: Scan) -> float:
-        """Take in the next scan. Returns the speed in it, or zero if at rest or not tracked."""
-        estimate = self._odometry.process(scan)
-        inliers = estimate.keypoints.inliers
-        rays = len(scan.times)
-        row = (
-            estimate.stamp_ns,
-            estimate.T_odom_radar,
-            estimate.status is Status.TRACKING,
-            inliers.sum() / max(len(inliers), 1),
-            np.ptp(scan.times) * rays / (rays - 1),
-            Flag.CLOCK_STEP in estimate.flags,
-        )
-        self._rows.append(row)
-        speed = float(np.hypot(*estimate.twist[:2]))
-        return speed if estimate.status is Status.TRACKING and speed > _MOVING_SPEED else 0.0
-
-    def track(self) -> Track:
-        """The scans so far; there must be one."""
-        return Track(*(np.array(column) for column in zip(*self._rows, strict=True)))
+def windows_among(seconds: Floats) -> Ints:
+    """(M, 2): pairs of indices into rising times (N,), end to end and `WINDOW_SECONDS` apart."""
+    _, ends = np.unique(np.floor((seconds - seconds[0]) / WINDOW_SECONDS + 0.05), return_index=True)
+    return np.c_[ends[:-1], ends[1:]]

@@ -5,9 +5,8 @@ This uses the scans' peaks whatever the method, so that every method gets the sa
 
 import numpy as np
 
-from radar_odometry.backends.local_map.grid_pyramid import GridPyramid
-from radar_odometry.backends.local_map.registration import Registration, register
-from radar_odometry.backends.local_map.state import GaussianState, state_of
+from radar_odometry.backends.local_map.pair import register_pair
+from radar_odometry.backends.local_map.registration import Registration
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.cloud import Cloud
 from radar_odometry.core.geometry import exp, log
@@ -18,9 +17,6 @@ from radar_odometry.preprocessing.distortion import undistorted
 from radar_odometry.scan import Scan
 
 _PEAKS = Peaks(PeaksConfig())
-_CELL_SIZE = 1.0  # metres; the count needs no finer fit
-_NOISE = np.array([0.1, 0.005])  # of a point: metres, and radians across its ray
-_LOOSE_PRIOR = np.diag([2.0, 2.0, 0.1, 1.0, 1.0, 1.0]) ** 2
 _MOTION_ERROR = np.diag([0.15, 0.15, 0.01]) ** 2  # of a fit that assumes the last twist
 _ACCELERATION = np.diag([4.0, 4.0, 0.1])  # densities that allow an emergency stop or a swerve
 _MOST_TURNS = 8  # over more, a turn's worth of travel is within the prediction's error
@@ -103,12 +99,4 @@ def _register(
     seconds = most * period
     sigmas = seconds * np.abs(twist) / 6 + np.sqrt(seconds**3 / 3 * np.diag(_ACCELERATION)) / 2
     guess = Guess(exp(seconds / 2 * twist), np.zeros(3), sigmas[:2].max(), sigmas[2])
-    grids = GridPyramid(_CELL_SIZE, fade_distance=1.0)
-    grids.add(target, np.zeros(6))
-    alignments = _PEAKS.match(target, source, guess)
-    starts = [state_of(T, np.zeros(3)) for T in alignments.T_earlier_later]
-    fits = [
-        register(grids, source, GaussianState(start, _LOOSE_PRIOR), start, _NOISE)
-        for start in starts
-    ]
-    return max(fits, key=lambda fit: fit.score)
+    return register_pair(target, source, _PEAKS.match(target, source, guess).T_earlier_later)

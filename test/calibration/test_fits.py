@@ -7,9 +7,9 @@ from scipy.integrate import cumulative_trapezoid
 from radar_odometry.calibration.direction import fit_direction, with_truth_warning
 from radar_odometry.calibration.findings import RESOLUTION, ZERO_AZIMUTH, Finding, judge_number
 from radar_odometry.calibration.fitting import Measured
-from radar_odometry.calibration.gyro_fit import GyroLog, match_turns, refine_match
+from radar_odometry.calibration.gyro import GyroLog
 from radar_odometry.calibration.track import Track
-from radar_odometry.calibration.truth_fit import fit_truth
+from radar_odometry.calibration.truth import Truth
 from radar_odometry.core.geometry import se2
 from radar_odometry.core.trajectory import Trajectory
 
@@ -50,6 +50,10 @@ def gps_of(rates, speeds, offset=0.0, mirrored=False, error=0.05, seed=1):
     return Trajectory(stamps(TIMES[::500] + offset), poses, has_headings=False)
 
 
+def fit_truth(track, truth, offset):
+    return Truth(truth).fit(track, offset)
+
+
 def holds(measured, true):
     return abs(measured.value - true) <= measured.uncertainty
 
@@ -82,14 +86,14 @@ def test_a_standstill_has_no_direction():
 def test_the_truth_gives_its_scale_clock_and_handedness(offset, mirrored):
     truth = gps_of(WINDING, VARYING, offset, mirrored)
     fit = fit_truth(track_of(WINDING, VARYING, scale=0.8), truth, 0.0)
-    assert fit.scale.value == pytest.approx(1.25, rel=0.003)
+    assert fit.gain.value == pytest.approx(1.25, rel=0.003)
     assert fit.offset.value == pytest.approx(offset, abs=0.05, rel=0)
     assert fit.is_mirrored is mirrored
 
 
 def test_one_velocity_shows_the_scale_but_neither_clock_nor_handedness():
     fit = fit_truth(track_of(STRAIGHT, STEADY, scale=0.8), gps_of(STRAIGHT, STEADY, 1.0), 0.0)
-    assert holds(fit.scale, 1.25)
+    assert holds(fit.gain, 1.25)
     assert (fit.offset, fit.is_mirrored) == (None, None)
 
 
@@ -102,14 +106,12 @@ def test_another_drives_truth_does_not_fit(rates):
 def test_the_scales_uncertainty_holds_although_a_gps_wanders():
     track = track_of(WINDING, VARYING)
     fits = [fit_truth(track, gps_of(WINDING, VARYING, error=0.2, seed=s), 0.0) for s in range(40)]
-    assert sum(holds(fit.scale, 1.0) for fit in fits) >= 35
-    assert np.median([fit.scale.uncertainty for fit in fits]) < 0.02
+    assert sum(holds(fit.gain, 1.0) for fit in fits) >= 35
+    assert np.median([fit.gain.uncertainty for fit in fits]) < 0.02
 
 
 def fit_gyro_log(track, seconds, rates):
-    log = GyroLog.averaged(stamps(seconds), rates)
-    match = match_turns(track, log.turn_signals(), 0.0)
-    return match and refine_match(track, log, match)
+    return GyroLog(stamps(seconds), rates).fit(track, 0.0)
 
 
 @pytest.mark.parametrize("offset", [0.037, -1.6e9])

@@ -18,10 +18,19 @@ _SET_BACK_NS = 10**9  # an older reading than this is not merely out of order
 class GyroReadings:
     """Holds the newest readings. One that is not later than the last is dropped."""
 
-    def __init__(self) -> None:
+    def __init__(self, capacity: int = _CAPACITY) -> None:
+        self._capacity = capacity
         self.count = 0
         """How many readings have been kept, including those since forgotten."""
         self._clear()
+
+    @classmethod
+    def of(cls, stamps_ns: Ints, rates: Floats) -> "GyroReadings":
+        """A whole log."""
+        readings = cls(len(rates))
+        for reading in zip(stamps_ns.tolist(), rates.tolist(), strict=True):
+            readings.add(*reading)
+        return readings
 
     def _clear(self) -> None:
         self.newest_ns: int | None = None
@@ -42,7 +51,7 @@ class GyroReadings:
             self.newest_ns = int(stamp_ns)
             self._pending.append((self.newest_ns, float(yaw_rate)))
             self.count += 1
-        if len(self._pending) >= _CAPACITY:
+        if len(self._pending) >= self._capacity:
             self._integrate_pending()
 
     @property
@@ -103,7 +112,9 @@ class GyroReadings:
         seconds = np.diff(stamps_ns[joint:]) * 1e-9
         is_gap = seconds > MAX_GAP
         turns = np.where(is_gap, 0.0, seconds * (rates[joint:-1] + rates[joint + 1 :]) / 2)
-        self._stamps_ns = stamps_ns[-_CAPACITY:]
-        self._rates = rates[-_CAPACITY:]
-        self._angles = np.append(self._angles, self._angles[-1] + np.cumsum(turns))[-_CAPACITY:]
-        self._gaps = np.append(self._gaps, self._gaps[-1] + np.cumsum(is_gap))[-_CAPACITY:]
+        self._stamps_ns = stamps_ns[-self._capacity :]
+        self._rates = rates[-self._capacity :]
+        self._angles = np.append(self._angles, self._angles[-1] + np.cumsum(turns))[
+            -self._capacity :
+        ]
+        self._gaps = np.append(self._gaps, self._gaps[-1] + np.cumsum(is_gap))[-self._capacity :]

@@ -1,0 +1,22 @@
+"""Registers one scan to another, without a map."""
+
+import numpy as np
+
+from radar_odometry.backends.local_map.grid_pyramid import GridPyramid
+from radar_odometry.backends.local_map.registration import Registration, register
+from radar_odometry.backends.local_map.state import GaussianState, state_of
+from radar_odometry.core.arrays import Floats
+from radar_odometry.core.cloud import Cloud
+
+_CELL_SIZE = 1.0  # metres; one scan is too sparse for a finer grid
+_NOISE = np.array([0.1, 0.005])  # of a point: metres, and radians across its ray
+_LOOSE_PRIOR = np.diag([2.0, 2.0, 0.1, 1.0, 1.0, 1.0]) ** 2
+
+
+def register_pair(earlier: Cloud, later: Cloud, starts: Floats) -> Registration:
+    """The best `T_earlier_later` of two undistorted clouds, from rough ones (K, 3, 3)."""
+    grids = GridPyramid(_CELL_SIZE, fade_distance=1.0)
+    grids.add(earlier, np.zeros(6))
+    states = (state_of(T, np.zeros(3)) for T in starts)
+    fits = (register(grids, later, GaussianState(s, _LOOSE_PRIOR), s, _NOISE) for s in states)
+    return max(fits, key=lambda fit: fit.score)
