@@ -69,6 +69,11 @@ class Mapper:
         return self._mapper.state
 
     @property
+    def notes(self) -> list[str]:
+        """What the user should know, such as that the map was made with another radar geometry."""
+        return self._mapper.notes
+
+    @property
     def T_map_odom(self) -> Floats | None:
         """(3, 3): the odometry frame's pose in the map's frame; None while that is unknown.
 

@@ -127,7 +127,7 @@ class MappingRun:
             for new in map_.keyframes[first_new:]
         ]
         options = self._options
-        notes = []
+        notes = self.mapper.notes
         if options.mapping and map_:
             builder = GridBuilder(self._config)
             save_with_exports(folder / MAP_FILE, map_, builder.update)

@@ -89,6 +89,8 @@ class Map:
     """The earlier and the later keyframe of each loop."""
     keypoint_weights: str = ""
     """The name of the weights that gave the keyframes' keypoints; empty if they have none."""
+    geometry: dict[str, float] = field(default_factory=dict)
+    """The radar's `GEOMETRY` when the map began; empty if its release did not record that."""
 
     def __len__(self) -> int:
         return len(self.keyframes)

@@ -150,6 +150,10 @@ class Locator:
         pose = self._track(query, guess, guess.keyframe, end)
         return pose or self._search(query, guess, [guess.keyframe], end)
 
+    def score_at(self, points: Floats, pose: KeyframePose, end: int) -> float:
+        """How well a scan's `deskewed_peaks` fit the map, once registered from `pose`."""
+        return self._aligner.register(points, pose.keyframe, pose.relative.T, end).score
+
     def T_map_radar(self, pose: KeyframePose) -> Floats:
         """(3, 3): the pose in the map's frame."""
         return self._map.poses[pose.keyframe] @ pose.relative.T

@@ -15,13 +15,15 @@ from radar_odometry.core.atomic import write_atomically
 from radar_odometry.core.geometry import between, exp, log, se2, xy_yaw
 from radar_odometry.errors import InputError
 from radar_odometry.mapping.keyframe import DESCRIPTOR_LENGTH, Keyframe, LearnedKeypoints, Map
+from radar_odometry.sensors import GEOMETRY
 
 FORMAT = "radar_odometry map"
-FORMAT_VERSION = 3
-"""Version 2 adds learned keypoints, which a map need not have. Version 3 adds the driven path."""
+FORMAT_VERSION = 4
+"""Version 2 adds learned keypoints, 3 the driven path, and 4 the arrays of `_OPTIONAL_SHAPES`."""
 _ARRAY_NAMES = {"stamps_ns", "poses", "embeddings", "point_counts", "points", "closures"}
 _KEYPOINT_ARRAY_NAMES = {"keypoint_counts", "keypoints", "descriptors"}
 _PATH_ARRAY_NAMES = {"approach_counts", "approaches"}
+_OPTIONAL_SHAPES = {"geometry": (len(GEOMETRY),)}
 # In median distances between keyframes. A longer step may be a jump to where mapping resumed.
 _MAX_DRIVEN_STEP = 3.0
 _ARC_POINTS = 6  # a metre apart, at the default distance between keyframes
@@ -48,6 +50,8 @@ def write_map(path: Path, map_: Map) -> None:
         "approaches": np.concatenate([keyframe.approach for keyframe in keyframes]),
     }
     header = {"format": FORMAT, "format_version": str(FORMAT_VERSION), "embedding": map_.embedding}
+    if map_.geometry:
+        arrays["geometry"] = np.array([map_.geometry[name] for name in GEOMETRY], np.float64)
     if map_.keypoint_weights:
         learned = [keyframe.keypoints or _NO_KEYPOINTS for keyframe in keyframes]
         arrays["keypoint_counts"] = np.array([len(each.points) for each in learned], np.int64)
@@ -89,7 +93,8 @@ def read_map(path: Path) -> Map:
     stamps_ns = arrays["stamps_ns"].tolist()
     keyframes = map(Keyframe, stamps_ns, clouds, arrays["embeddings"], learned, approaches)
     closures = [(earlier, later) for earlier, later in arrays["closures"].tolist()]
-    return Map(embedding, list(keyframes), poses, closures, keypoint_weights)
+    geometry = dict(zip(GEOMETRY, map(float, arrays.get("geometry", ())), strict=False))
+    return Map(embedding, list(keyframes), poses, closures, keypoint_weights, geometry)
 
 
 def checksum(arrays: Arrays, text: str) -> str:
@@ -137,6 +142,8 @@ def _is_consistent(arrays: Arrays, has_keypoints: bool, has_path: bool) -> bool:
     names = _ARRAY_NAMES | _KEYPOINT_ARRAY_NAMES if has_keypoints else _ARRAY_NAMES
     if has_path:
         names = names | _PATH_ARRAY_NAMES
+    optional = {name: shape for name, shape in _OPTIONAL_SHAPES.items() if name in arrays}
+    names = names | set(optional)
     if set(arrays) != names or not all(np.isfinite(array).all() for array in arrays.values()):
         return False
     counts = arrays["point_counts"]
@@ -148,6 +155,7 @@ def _is_consistent(arrays: Arrays, has_keypoints: bool, has_path: bool) -> bool:
         "point_counts": (np.int64, (counts.size,)),
         "points": (np.float32, (counts.sum(), 3)),
         "closures": (np.int64, (closures.size // 2, 2)),
+        **{name: (np.float64, shape) for name, shape in optional.items()},
     }
     if has_keypoints:
         keypoint_counts = arrays["keypoint_counts"]

@@ -15,11 +15,12 @@ from radar_odometry.estimate import Estimate
 from radar_odometry.mapping.describer import Describer, Query
 from radar_odometry.mapping.initial_pose import InitialPose
 from radar_odometry.mapping.initial_search import InitialPoseStatus, InitialSearch
-from radar_odometry.mapping.keyframe import Keyframe, Map
+from radar_odometry.mapping.keyframe import Keyframe, Map, deskewed_peaks
 from radar_odometry.mapping.locator import Locator
 from radar_odometry.mapping.places import PlaceIndex
 from radar_odometry.mapping.pose_graph import PoseGraph
 from radar_odometry.mapping.poses import KeyframePose, OdometryPose
+from radar_odometry.mapping.radar_geometry import GeometryChoice, geometry_of
 from radar_odometry.mapping.steps import PendingScan, Step
 from radar_odometry.preprocessing.pattern import pattern_scans
 from radar_odometry.scan import Scan
@@ -64,6 +65,7 @@ class KeyframeMapper:
         self.loops: list[tuple[KeyframePose, int]] = []
         """This run's loop closures: each measured pose, and the keyframe whose pose it is."""
         self._saved_count = len(saved)
+        self._geometry = GeometryChoice(saved.geometry)
 
         self._pending: PendingScan | None = None
         self._pose: KeyframePose | None = None
@@ -95,6 +97,11 @@ class KeyframeMapper:
         return MapState.LOCALIZED if self._pose.keyframe < self._saved_count else MapState.OUTSIDE
 
     @property
+    def notes(self) -> list[str]:
+        """What the user should know about the map, as sentences."""
+        return [self._geometry.note] if self._geometry.note else []
+
+    @property
     def initial_pose_status(self) -> InitialPoseStatus:
         """What has become of the last initial pose."""
         if self._next_initial_pose:
@@ -121,6 +128,7 @@ class KeyframeMapper:
         self._pending = PendingScan(odometry, scan, step)
         if previous:
             self._map_scan(previous, step)
+            self._try_geometries(previous, step)
             if self._pose:
                 self._past_stamps_ns.append(previous.odometry.stamp_ns)
                 self._past_poses.extend([self._pose.keyframe, *xy_yaw(self._pose.relative.T)])
@@ -175,7 +183,8 @@ class KeyframeMapper:
                 self._set_fix(found)
             if found or not pose or not is_due:
                 return
-        if not self.map:
+        if not self.map and pending.scan:
+            self.map.geometry = geometry_of(pending.scan.sensor)
             self._start_graph(pending.odometry.T_odom_radar[None])
             self._store_keyframe(query.keyframe)
         elif pose is None:
@@ -195,7 +204,24 @@ class KeyframeMapper:
         twist = pending.twist(step_after)
         if scan is None or twist is None:
             return None
-        return self._describer.describe(pending.odometry.stamp_ns, scan, twist)
+        return self._describer.describe(
+            pending.odometry.stamp_ns, self._geometry.applied(scan), twist
+        )
+
+    def _try_geometries(self, pending: PendingScan, step_after: Step | None) -> None:
+        """Let a localised scan help to choose between the radar's geometry and the map's."""
+        pose = self._pose
+        twist = pending.twist(step_after)
+        if self.state is not MapState.LOCALIZED or not (pose and pending.scan) or twist is None:
+            return
+
+        def score(scan: Scan) -> float:
+            points = deskewed_peaks(scan.with_true_azimuths(), twist)
+            return (
+                0.0 if points is None else self._locator.score_at(points, pose, self._saved_count)
+            )
+
+        self._geometry.try_both(pending.scan, score)
 
     def _advance_pose(self, step: Step | None) -> None:
         """Move the radar on by odometry's step. If that is unknown, so is the pose from here on."""
@@ -221,6 +247,8 @@ class KeyframeMapper:
         """Search the keyframes below `end`. A pose is accepted once two scans in a row agree."""
         found = self._locator.locate_globally(query, end)
         self._search_count += 1
+        if found is None and self._saved_count:
+            self._geometry.alternate()
         expected = self._unconfirmed_pose
         if found and expected and self._locator.is_same_pose(found, expected):
             self._set_fix(found)

@@ -73,6 +73,7 @@ class MappingNode(BaseNode):
         self._pairs = ScanPairs()
         self._mount_fault = ""
         self._logged_text = ""
+        self._logged_notes: set[str] = set()
         self._logged_initial_pose = InitialPoseStatus.NONE
         self._stamp_ns = 0
         self._scan_count = 0
@@ -210,6 +211,9 @@ class MappingNode(BaseNode):
             "dropped": self._input.dropped,
             "failed": self._failures,
         }
+        for note in set(self._mapper.notes) - self._logged_notes:
+            self._logged_notes.add(note)
+            self.get_logger().warning(note)
         text = fault or _STATE_TEXTS[state]
         if text != self._logged_text:
             self._logged_text = text

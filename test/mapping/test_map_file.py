@@ -40,6 +40,7 @@ def rewrite(path, header=(), **arrays):
 def test_a_map_reads_back_the_same(path):
     ours, read = trip.mapped().map, read_map(path)
     assert (read.embedding, read.closures) == (ours.embedding, ours.closures) and read.closures
+    assert read.geometry == ours.geometry and read.geometry["doppler_beta"] == 0.049
     assert_allclose(read.poses, ours.poses, atol=1e-12)
     for one, other in zip(read.keyframes, ours.keyframes, strict=True):
         assert one.stamp_ns == other.stamp_ns
@@ -50,7 +51,7 @@ def test_a_map_reads_back_the_same(path):
 
 def test_a_map_of_the_first_format_gets_a_path_that_follows_the_turn_and_no_jump(path):
     arrays = load_file(path)
-    del arrays["approaches"], arrays["approach_counts"]
+    del arrays["approaches"], arrays["approach_counts"], arrays["geometry"]
     arrays["poses"][-1, :2] += 40.0
     header = {"format": "radar_odometry map", "format_version": "1", "embedding": "polar"}
     save_file(arrays, path, header | {"sha256": checksum(arrays, "polar")})
@@ -71,7 +72,7 @@ DAMAGE = {
     "a changed byte": (lambda p: p.write_bytes(p.read_bytes()[:-1] + b"\x7b"), "checksum"),
     "a pickle": (lambda p: p.write_bytes(pickle.dumps({"poses": []})), "not a map"),
     "weights": (lambda p: rewrite(p, {"format": "radar_odometry weights"}), "not a radar_odometry"),
-    "newer": (lambda p: rewrite(p, {"format_version": "4"}), "map format 4.*upgrade"),
+    "newer": (lambda p: rewrite(p, {"format_version": "5"}), "map format 5.*upgrade"),
     "a short path": (lambda p: rewrite(p, approaches=np.zeros((2, 2), np.float32)), "do not fit"),
     "too few poses": (lambda p: rewrite(p, poses=np.zeros((2, 3))), "do not fit"),
     "a stray closure": (lambda p: rewrite(p, closures=np.array([[0, 999]])), "do not fit"),
