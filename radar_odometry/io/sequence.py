@@ -11,6 +11,7 @@ from radar_odometry.core.gyro.coverage import other_clock_fault
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
 from radar_odometry.io.formats import yaw_rates
+from radar_odometry.io.formats.fixes import Fixes
 from radar_odometry.io.formats.yaw_rates import Reading
 from radar_odometry.io.input_settings import DEFAULT_FRAME, InputSettings
 from radar_odometry.io.stamp_order import in_order
@@ -124,6 +125,12 @@ class Sequence(ABC):
     def truth(self) -> Trajectory | None:
         """The radar's true poses, if the recording has them. They are read on first use."""
         return self._truth()
+
+    def gnss(self, topic: str = "") -> Fixes:
+        """The recording's own GNSS fixes, or those on a bag's topic; `InputError` without any."""
+        if topic:
+            raise InputError(f"there is no file {topic}, and {self.name} is no bag with topics")
+        raise InputError(f"{self.name} has no GNSS fixes of its own; give a file of them")
 
     def note(self, text: str) -> None:
         """Record an assumption, once."""

@@ -15,6 +15,7 @@ from radar_odometry.errors import InputError
 from radar_odometry.io.bags import known, topics
 from radar_odometry.io.bags.bag_parts import BagParts
 from radar_odometry.io.formats import yaw_rates
+from radar_odometry.io.formats.fixes import Fixes, fix_from
 from radar_odometry.io.formats.yaw_rates import Reading
 from radar_odometry.io.frames import BASE_FRAME, FLIP, StaticFrames, planar, transform_from
 from radar_odometry.io.input_settings import InputSettings
@@ -70,6 +71,23 @@ class Bag(Sequence):
         if T_base_radar is None and base_frame == BASE_FRAME:
             return self._known.T_base_radar
         return T_base_radar
+
+    def gnss(self, topic: str = "") -> Fixes:
+        """The fixes on a `NavSatFix` topic, which may be left out if the bag has only one."""
+        topic = topics.gnss_topic(self._bag, topic)
+        fixes = {}
+        frame = ""
+        for _, time_ns, message in self._bag.messages(topic):
+            if message and (fix := fix_from(message)):
+                fixes[driver.header_stamp(message) or time_ns] = fix
+                frame = driver.header_frame(message)
+        if not fixes:
+            raise InputError(f"no message on {topic} has a fix")
+        stamps_ns = sorted(fixes)
+        values = np.array([fixes[stamp_ns] for stamp_ns in stamps_ns])
+        T_radar_antenna = self._frames.lookup(self._frames.scan_frame(self.frame), frame)
+        antenna = None if T_radar_antenna is None else T_radar_antenna[:2, 3]
+        return Fixes(np.array(stamps_ns), values[:, :2], values[:, 2], antenna)
 
     def _contents(self) -> known.Contents:
         """Look at the first scan and the first true pose."""

@@ -65,6 +65,17 @@ def truth_topic(bag: BagParts) -> str:
     return next((topics[name] for name in names if name in topics), "")
 
 
+def gnss_topic(bag: BagParts, chosen: str) -> str:
+    """Find the topic of GNSS fixes: the chosen one, or else the only one."""
+    candidates = bag.topics_of("sensor_msgs/msg/NavSatFix")
+    found = [topic for topic in candidates if chosen.strip("/") in ("", topic.strip("/"))]
+    if len(found) == 1:
+        return found[0]
+    if not candidates:
+        raise InputError(f"{bag.path} has no NavSatFix topic; give a file of fixes that exists")
+    raise InputError(f"give a file of fixes, or one of these topics: {', '.join(candidates)}")
+
+
 def _first_sweep(bag: BagParts, topic: str, hints: InputSettings) -> Sweep | None:
     """Decode one of the topic's first messages; None if none of them holds a sweep."""
     for _, time_ns, message in islice(bag.messages(topic), _TRIED_MESSAGES):

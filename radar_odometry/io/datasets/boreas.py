@@ -52,6 +52,7 @@ def recognise(root: Path) -> Dataset | None:
         images,
         sensor if stamp_ns > 10**18 else "",  # Names that are not times do not tell the radar.
         truth=find(root, _TRUTH),
+        gnss=find(root, "applanix/gps_post_process.csv"),
         mount=lambda: read_mount(root),
         gyro=_find_gyro(root),
         calibration=_read_calibration(find(root, "calib/misc_calibrations.yaml")),

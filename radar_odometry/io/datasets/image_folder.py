@@ -14,6 +14,7 @@ from radar_odometry.errors import InputError
 from radar_odometry.io.datasets.gyro_log import GyroLog
 from radar_odometry.io.datasets.scan_names import Stamps, read_stamps
 from radar_odometry.io.formats import sensor_info, yaw_rates
+from radar_odometry.io.formats.fixes import Fixes, read_fixes
 from radar_odometry.io.formats.image_files import read_image
 from radar_odometry.io.formats.trajectory_files import read_trajectory
 from radar_odometry.io.formats.yaw_rates import Reading
@@ -56,6 +57,8 @@ class Dataset:
     """The fields in which this sequence's radar differs from the preset."""
     zero_azimuth: float = 0.0
     """As the setting `source.zero_azimuth`, which replaces it unless that is zero."""
+    gnss: Path | None = None
+    read_gnss: Callable[[Path], Fixes] = read_fixes
 
 
 def bare_folder(root: Path, images: Path) -> Dataset:
@@ -191,6 +194,11 @@ class ImageFolder(Sequence):
         if truth.stamps_ns[0] < _FIRST_DATE_NS:  # It counts from the start, as the names do.
             return replace(truth, stamps_ns=truth.stamps_ns + self._delay_ns)
         return truth
+
+    def gnss(self, topic: str = "") -> Fixes:
+        """The dataset's GPS log, or a `gps.csv` beside the scans."""
+        path = self._dataset.gnss or self._find_beside_scans("gps.csv")
+        return self._dataset.read_gnss(path) if path and not topic else super().gnss(topic)
 
     def _own_gyro(self) -> Iterator[Reading]:
         if chosen := self.hints.source.gyro:

@@ -33,6 +33,15 @@ def recognise(root: Path) -> Dataset | None:
     if not images:
         return None
     gyro = XSENS.level_gyro(find(root, "sensor_data/xsens_imu.csv", "xsens_imu.csv"))
+    gnss = find(root, "sensor_data/gps.csv")
     return Dataset(
-        KIND, root, images, "mulran", "last", truth, mount=lambda: _T_BASE_RADAR, gyro=gyro
+        KIND,
+        root,
+        images,
+        "mulran",
+        "last",
+        truth,
+        mount=lambda: _T_BASE_RADAR,
+        gyro=gyro,
+        gnss=gnss,
     )

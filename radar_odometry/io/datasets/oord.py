@@ -31,6 +31,7 @@ def recognise(root: Path) -> Dataset | None:
         "first",
         truth=find(root, "MicrostrainMIP/gps.csv"),
         read_truth=lambda path: move_to_radar(read_trajectory(path), _T_BASE_RADAR),
+        gnss=find(root, "MicrostrainMIP/gps.csv"),
         mount=lambda: _T_BASE_RADAR,
         gyro=GyroLog(imu, lambda: _IMU.up_from_gravity(imu), _IMU.read) if imu else None,
     )

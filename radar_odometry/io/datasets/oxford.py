@@ -33,7 +33,10 @@ def recognise(root: Path) -> Dataset | None:
     if not images or not (find(root, _INDEX, _TRUTH) or "radar-oxford-10k" in root.name.lower()):
         return None
     truth = find(root, _TRUTH, "gps/gps.csv")
-    return Dataset("Oxford", root, images, "oxford", "first", truth, mount=lambda: T_BASE_RADAR)
+    gnss = find(root, "gps/gps.csv")
+    return Dataset(
+        "Oxford", root, images, "oxford", "first", truth, mount=lambda: T_BASE_RADAR, gnss=gnss
+    )
 
 
 def write_sequence(

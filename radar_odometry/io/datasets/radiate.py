@@ -13,6 +13,7 @@ from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
 from radar_odometry.io.datasets.gyro_log import GyroLog, Note
 from radar_odometry.io.datasets.image_folder import Dataset
+from radar_odometry.io.formats.fixes import Fixes
 from radar_odometry.io.formats.table import nanoseconds, open_table
 from radar_odometry.io.formats.tracks import east_north, poses_along
 from radar_odometry.io.formats.yaw_rates import Reading
@@ -38,6 +39,8 @@ def recognise(root: Path) -> Dataset | None:
         read_truth=_read_gps_track,
         gyro=GyroLog(gps, lambda: _UP_IN_IMU, _read_rates) if gps else None,
         index=_read_index(images),
+        gnss=gps,
+        read_gnss=_read_fixes,
     )
 
 
@@ -89,7 +92,14 @@ def _list_records(folder: Path) -> list[tuple[int, Path]]:
 
 
 def _read_gps_track(folder: Path) -> Trajectory:
-    """The positions of the GPS antenna. A few records without a fix are left out."""
+    """The positions of the GPS antenna."""
+    fixes = _read_fixes(folder)
+    poses = poses_along(east_north(fixes.degrees, folder))
+    return Trajectory(fixes.stamps_ns, poses, has_headings=False, notes=fixes.notes)
+
+
+def _read_fixes(folder: Path) -> Fixes:
+    """The GPS's fixes. A few records without a fix are left out."""
     fixes = {}
     errors = []
     for stamp_ns, path in _list_records(folder):
@@ -100,8 +110,7 @@ def _read_gps_track(folder: Path) -> Trajectory:
     if len(errors) >= len(fixes):
         raise errors[0]
     notes = (f"{len(errors)} GPS records are left out: {errors[0]}",) if errors else ()
-    poses = poses_along(east_north(np.array(list(fixes.values())), folder))
-    return Trajectory(np.array(list(fixes)), poses, has_headings=False, notes=notes)
+    return Fixes(np.array(list(fixes)), np.array(list(fixes.values())), notes=notes)
 
 
 def _read_fix(path: Path) -> tuple[float, float]:

@@ -58,13 +58,18 @@ def from_metres(samples: Samples, heading: HeadingColumn | None = None) -> Traje
 
 def from_degrees(samples: Samples, heading: HeadingColumn | None = None) -> Trajectory:
     """A trajectory from samples of latitude, longitude and perhaps a heading."""
-    path = samples.rows[0].path
-    if np.mean(_is_on_earth(np.unique(samples.values[:, :2], axis=0))) < 0.5:
-        raise InputError(f"{path}: latitude and longitude must be in degrees, and in that order")
-    degrees = samples.values[:, :2]
-    samples = samples.without(~_is_on_earth(degrees) | ~degrees.any(axis=1), "have no fix")
-    values = np.c_[east_north(samples.values[:, :2], path), samples.values[:, 2:]]
+    samples = on_earth(samples)
+    values = np.c_[east_north(samples.values[:, :2], samples.rows[0].path), samples.values[:, 2:]]
     return replace(from_metres(replace(samples, values=values), heading), from_gps=True)
+
+
+def on_earth(samples: Samples) -> Samples:
+    """Those samples of latitude and longitude that are fixes, or `InputError` if few are."""
+    degrees = samples.values[:, :2]
+    if np.mean(_is_on_earth(np.unique(degrees, axis=0))) < 0.5:
+        path = samples.rows[0].path
+        raise InputError(f"{path}: latitude and longitude must be in degrees, and in that order")
+    return samples.without(~_is_on_earth(degrees) | ~degrees.any(axis=1), "have no fix")
 
 
 def from_x_and_y(

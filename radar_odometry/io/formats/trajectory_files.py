@@ -74,17 +74,17 @@ def _read_by_header(table: Table, rows: list[Row]) -> _Reading | None:
         )
     # Boreas's heading, despite its name, runs counter-clockwise from east.
     if columns := table.columns("east", "north", "heading", "angvel_z"):
-        samples = _read_named(table, rows, columns[:3])
+        samples = read_named(table, rows, columns[:3])
         return samples.trajectory(se2(*samples.values.T)), samples
     if columns := table.columns("x", "y", "qx", "qy", "qz", "qw"):
         height = table.columns("z") or []
-        samples = _read_named(table, rows, [*columns[:2], *height, *columns[2:]], "seconds")
+        samples = read_named(table, rows, [*columns[:2], *height, *columns[2:]], "seconds")
         if not height:
             samples = replace(samples, values=np.insert(samples.values, 2, 0.0, axis=1))
         return from_quaternions(samples), samples
     columns = table.columns("x", "y", "yaw")
     if columns and not all(row.is_missing(columns[2]) for row in rows):
-        samples = _read_named(table, rows, columns)
+        samples = read_named(table, rows, columns)
         heading = HeadingColumn(table.units[columns[2]], is_yaw=True)
         return from_x_and_y(samples, is_named=True, heading=heading), samples
     for names in (("east", "north"), ("x", "y"), ("latitude", "longitude")):
@@ -101,7 +101,7 @@ def _read_position_log(table: Table, rows: list[Row], columns: list[int]) -> _Re
         if sum(lacks_angle) < _FEW_ROWS * len(lacks_angle):
             heading = HeadingColumn(table.units[angle[0]], is_yaw=False)
             columns = columns + angle
-    samples = _drop_flagged_rows(table, _read_named(table, rows, columns))
+    samples = drop_flagged_rows(table, read_named(table, rows, columns))
     if table.names[columns[0]] != "latitude":
         is_in_metres = table.units[columns[0]] in ("", "m")
         z_column = table.names.index("z") if "z" in table.names and is_in_metres else None
@@ -113,7 +113,7 @@ def _read_position_log(table: Table, rows: list[Row], columns: list[int]) -> _Re
     return from_degrees(samples, heading), samples
 
 
-def _read_named(
+def read_named(
     table: Table, rows: list[Row], columns: list[int], expected_unit: str = ""
 ) -> Samples:
     """Read `columns` at the header's times, with lengths converted from the header's units."""
@@ -128,7 +128,7 @@ def _read_named(
     return replace(samples, values=samples.values * factors).with_notes(note)
 
 
-def _drop_flagged_rows(table: Table, samples: Samples) -> Samples:
+def drop_flagged_rows(table: Table, samples: Samples) -> Samples:
     """Leave out rows with `NavSatFix`'s status -1, or a fix type or satellite count of 0."""
     for name, no_fix in (("status", r"-1(\.0*)?"), ("fix", r"0+(\.0*)?")):
         for column in table.columns(name) or ():
