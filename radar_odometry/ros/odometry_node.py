@@ -99,7 +99,9 @@ class OdometryNode(BaseNode):
         method_seconds = time.perf_counter() - start
         self._restarts.accept(scan)
         header = build.header(estimate.stamp_ns, self._input.frame)
-        self._sweep_times.publish(TimeReference(header=header, time_ref=build.time(scan.stamp_ns)))
+        # Its source tells the mapping node the estimate's status, and so of each reset.
+        sweep_time = {"time_ref": build.time(scan.stamp_ns), "source": estimate.status.value}
+        self._sweep_times.publish(TimeReference(header=header, **sweep_time))
         base = mount.base_state(estimate)
         stamp_and_frames = (estimate.stamp_ns, self._output.odom_frame, self._base_frame)
         covariances = (base.pose_covariance, base.twist_covariance)
