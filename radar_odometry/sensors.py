@@ -22,15 +22,15 @@ class Sensor(Section):
     azimuth a, counter-clockwise from ahead, points at a + `azimuth_errors(a)`.
     """
 
-    range_resolution: float = setting(0.0438, "Length of one range bin", "m", (0.005, 2.0))
-    range_offset: float = setting(0.0, "Added to every range", "m", (-5.0, 5.0))
-    min_range: float = setting(2.5, "Nearer returns are the vehicle itself", "m", (0.0, 50.0))
+    range_resolution: float = setting(0.0438, "Length of one range bin", "m", (0.005, 10.0))
+    range_offset: float = setting(0.0, "Added to every range", "m", (-20.0, 20.0))
+    min_range: float = setting(2.5, "Nearer returns are the vehicle itself", "m", (0.0, 200.0))
     doppler_beta: float = setting(
         0.049, "Range error for each m/s of closing speed, on an up-chirp", "s", (-0.5, 0.5)
     )
     encoder_size: int = setting(5600, "Encoder counts in one turn", "", (4, 65536))
     sweep_period: float = setting(
-        0.25, "Time of one turn, where the rays carry no times", "s", (0.02, 2.0)
+        0.25, "Time of one turn, where the rays carry no times", "s", (0.02, 5.0)
     )
     azimuth_cos: float = setting(0.0, "Times cos(a), added to each azimuth a", "deg", (-5.0, 5.0))
     azimuth_sin: float = setting(0.0, "Times sin(a), likewise", "deg", (-5.0, 5.0))

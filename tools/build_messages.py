@@ -37,7 +37,7 @@ find_package(ament_cmake REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
 find_package(std_msgs REQUIRED)
 find_package({dependency} REQUIRED)
-rosidl_generate_interfaces({name} {files} DEPENDENCIES std_msgs {dependency})
+rosidl_generate_interfaces({name} {files} DEPENDENCIES builtin_interfaces std_msgs {dependency})
 ament_package()
 """
 

@@ -14,7 +14,7 @@ from radar_odometry.io.recognition import open_recording
 
 
 def convert(
-    path: Annotated[Path, typer.Argument(metavar="INPUT", help="A sequence folder or a bag")],
+    path: Annotated[Path, typer.Argument(metavar="INPUT", help="A folder, a bag or a .colraw")],
     out: Annotated[Path, typer.Argument(help="A new folder for the bag")],
     sensor: SensorOption = None,
     config_file: ConfigOption = None,

@@ -1,7 +1,7 @@
 """`radar-odometry info`: what an input holds, and what is assumed about it."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import datetime, timezone
 from pathlib import Path
 from typing import Annotated
@@ -13,6 +13,7 @@ from radar_odometry.cli.options import ConfigOption, SensorOption, SetOption, co
 from radar_odometry.core.settings import settings_of
 from radar_odometry.errors import InputError
 from radar_odometry.io.frames import BASE_FRAME
+from radar_odometry.io.input_settings import InputSettings
 from radar_odometry.io.recognition import find_recordings, open_recording
 from radar_odometry.io.sequence import Sequence
 from radar_odometry.sensors import Sensor
@@ -30,7 +31,7 @@ def info(
     failures = 0
     for recording in recordings:
         try:
-            facts = list(_facts(open_recording(recording, hints)))
+            facts = _facts_of(recording, hints)
         except InputError as error:
             if len(recordings) == 1:
                 raise
@@ -41,21 +42,35 @@ def info(
         raise InputError(f"{failures} of {len(recordings)} recordings cannot be read")
 
 
-def _facts(sequence: Sequence) -> Iterator[tuple[str, str]]:
+def _facts_of(recording: Path, hints: InputSettings) -> list[tuple[str, str]]:
     """The name and the value of each line to print."""
+    try:
+        sequence = open_recording(recording, hints)
+    except InputError as error:
+        # Any bin size will do to say the rest. If the fault is another, this raises it again.
+        stand_in = {"range_resolution": Sensor.range_resolution, **hints.radar}
+        sequence = open_recording(recording, replace(hints, radar=stand_in))
+        sequence.notes = [note for note in sequence.notes if not note.startswith("sensor settings")]
+        return [*_facts(sequence, knows_bin_size=False), ("needed for a run", str(error))]
+    return list(_facts(sequence, knows_bin_size=True))
+
+
+def _facts(sequence: Sequence, knows_bin_size: bool) -> Iterator[tuple[str, str]]:
     scan, readings = next(sequence.with_gyro())
     rays, bins = scan.power.shape
     start = datetime.fromtimestamp(scan.stamp_ns / 1e9, timezone.utc)
     azimuth_step = np.median(np.diff(np.unwrap(scan.azimuths)))
     yield "recognised as", sequence.kind
     yield "scans", f"{len(sequence)}, from {start:%Y-%m-%d %H:%M:%S} UTC"
-    yield "first scan", f"{rays} rays of {bins} bins, out to {scan.ranges[-1]:.1f} m"
+    reach = f", out to {scan.ranges[-1]:.1f} m" if knows_bin_size else ""
+    yield "first scan", f"{rays} rays of {bins} bins{reach}"
     yield "sweep", f"{np.ptp(scan.times):.3f} s, {'counter-' * bool(azimuth_step > 0)}clockwise"
     yield "chirps", "all up" if (scan.chirps > 0).all() else "alternating"
     yield "frame", sequence.frame
     yield "mount", _describe_mount(sequence)
     for name, value in asdict(scan.sensor).items():
-        yield f"radar.{name}", f"{value:g} {settings_of(Sensor)[name].unit}".strip()
+        text = f"{value:g} {settings_of(Sensor)[name].unit}".strip()
+        yield f"radar.{name}", text if knows_bin_size or name != "range_resolution" else "unknown"
     yield "truth", _describe_truth(sequence)
     yield "gyro", "yes" if readings else "none"
     for note in sequence.remarks():

@@ -1,7 +1,8 @@
-"""Static transforms between frames, in three dimensions, as `/tf_static` carries them."""
+"""Transforms between the frames of a vehicle, in three dimensions, as TF carries them."""
 
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,11 @@ FLIP = np.diag([1.0, -1.0, -1.0, 1.0])
 """Converts between x forward, y right, z down and x forward, y left, z up, in either direction."""
 FOMO_FRAME = "navtech"
 """The radar's frame in the FoMo dataset. It is FRD, and hangs from the lidar's frame."""
+STEADY_SECONDS = 10.0
+"""How long `/tf` is watched for a mount. Its publishers repeat one at least once a second."""
+
+_Links: TypeAlias = Mapping[str, tuple[str, Floats]]
+"""For each child, its parent and `T_parent_child`."""
 
 _FOMO_PARENT = "robosense"
 _DRIVER_FRAME = "b_scan_extended"  # the driver's fixed frame_id, which FoMo's TF does not have
@@ -62,6 +68,9 @@ class StaticFrames:
     def __init__(self, z_down: str = "auto") -> None:
         self.z_down = z_down
         self._parents: dict[str, tuple[str, Floats]] = {}
+        self._steady: dict[str, tuple[str, Floats]] = {}
+        """The links on `/tf` that have never changed."""
+        self._moving: set[str] = set()
 
     def __contains__(self, frame: str) -> bool:
         frame = frame.lstrip("/")
@@ -78,27 +87,33 @@ class StaticFrames:
 
     def add_message(self, message: Any) -> None:
         """Take in a `tf2_msgs/TFMessage`. Like tf2, ignore a transform that is not a pose."""
-        for link in message.transforms:
-            with suppress(InputError):
-                T = transform_from(link.transform.translation, link.transform.rotation)
-                self.add(link.header.frame_id, link.child_frame_id, T)
+        for parent, child, T_parent_child in _links_in(message):
+            self.add(parent, child, T_parent_child)
+
+    def add_repeated_message(self, message: Any) -> None:
+        """Take in a message of `/tf`. A link there counts as a mount until it changes."""
+        for parent, child, T_parent_child in _links_in(message):
+            _, T_before = self._steady.get(child, (parent, T_parent_child))
+            if child in self._moving or not np.allclose(T_before, T_parent_child, rtol=0):
+                self._moving.add(child)
+                self._steady.pop(child, None)
+            else:
+                self._steady[child] = (parent, T_parent_child)
 
     def root_of(self, frame: str) -> tuple[str, Floats]:
-        """The frame's farthest ancestor, and `T_root_frame`."""
-        frame = frame.lstrip("/")
-        T = np.eye(4)
-        seen = set()  # A faulty tree may have a cycle.
-        while frame in self._parents and frame not in seen:
-            seen.add(frame)
-            frame, T_parent_child = self._parents[frame]
-            T = T_parent_child @ T
-        return frame, T
+        """The frame's farthest static ancestor, and `T_root_frame`."""
+        return _root_of(self._parents, frame)
 
     def lookup(self, target: str, source: str) -> Floats | None:
-        """`T_target_source` (4, 4), or None if no chain of transforms joins the two."""
-        target_root, T_root_target = self.root_of(target)
-        source_root, T_root_source = self.root_of(source)
-        return np.linalg.inv(T_root_target) @ T_root_source if target_root == source_root else None
+        """`T_target_source` (4, 4), or None if no chain of static transforms joins the two."""
+        return _lookup(self._parents, target, source)
+
+    def mount(self, target: str, source: str) -> Floats | None:
+        """The same between two frames on the vehicle, which steady links on `/tf` may join too."""
+        T_target_source = self.lookup(target, source)
+        if T_target_source is None:
+            return _lookup(self._steady | self._parents, target, source)
+        return T_target_source
 
     def radar_frame(self, frame_id: str) -> str:
         """The radar's name in TF, given the frame that its messages name."""
@@ -142,8 +157,33 @@ class StaticFrames:
     def _has_z_down(self, radar: str, base_frame: str) -> bool:
         """Compare with `base_link`, else with `base_frame`, else with the root of the tree."""
         itself = (radar.lstrip("/"), radar.lstrip("/") + _UPRIGHT_SUFFIX)
+        links = self._steady | self._parents
         for reference in (BASE_FRAME, base_frame.lstrip("/"), self.root_of(radar)[0]):
-            if reference not in itself and (T := self.lookup(reference, radar)) is not None:
+            if reference not in itself and (T := _lookup(links, reference, radar)) is not None:
                 return bool(T[2, 2] < 0)
         # The radar is the root. Nothing says which way is up, except the setting.
         return self.z_down == "frd" and radar in self
+
+
+def _links_in(message: Any) -> Iterator[tuple[str, str, Floats]]:
+    for link in message.transforms:
+        with suppress(InputError):
+            T = transform_from(link.transform.translation, link.transform.rotation)
+            yield link.header.frame_id.lstrip("/"), link.child_frame_id.lstrip("/"), T
+
+
+def _root_of(links: _Links, frame: str) -> tuple[str, Floats]:
+    frame = frame.lstrip("/")
+    T = np.eye(4)
+    seen = set()  # A faulty tree may have a cycle.
+    while frame in links and frame not in seen:
+        seen.add(frame)
+        frame, T_parent_child = links[frame]
+        T = T_parent_child @ T
+    return frame, T
+
+
+def _lookup(links: _Links, target: str, source: str) -> Floats | None:
+    target_root, T_root_target = _root_of(links, target)
+    source_root, T_root_source = _root_of(links, source)
+    return np.linalg.inv(T_root_target) @ T_root_source if target_root == source_root else None

@@ -42,6 +42,9 @@ class SourceConfig(Section):
         "Whether neighbouring rays have opposite chirps; auto: from the scans",
         choices=("auto", "same", "alternating"),
     )
+    repair_lost_rays: bool = setting(
+        True, "Whether to put rays back where an image's last rows show that some were lost"
+    )
     power_unit: str = setting(
         "auto",
         "What pixels of more than 8 bits hold; a count is half a decibel; auto: from their values",

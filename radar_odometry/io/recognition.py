@@ -11,6 +11,7 @@ from radar_odometry.io.datasets import mulran
 from radar_odometry.io.datasets.image_folder import Dataset, ImageFolder, bare_folder
 from radar_odometry.io.datasets.known import RECOGNISERS
 from radar_odometry.io.input_settings import InputSettings
+from radar_odometry.io.navtech import colraw
 from radar_odometry.io.paths import IMAGE_SUFFIXES, children, find, images_in
 from radar_odometry.io.sequence import Sequence
 
@@ -24,6 +25,8 @@ def open_recording(path: Path, hints: InputSettings) -> Sequence:
     if others:
         names = ", ".join(recording.name for recording in [found, *others][:5])
         raise InputError(f"{path} holds {1 + len(others)} recordings; choose one, such as {names}")
+    if _is_navtech_file(found):
+        return _open_navtech_file(found, hints)
     if is_bag(found):
         return Bag(found, hints)
     images = found if found.is_file() else find(found, "radar") or found
@@ -42,11 +45,11 @@ def find_recordings(path: Path) -> list[Path]:
         raise InputError(f"{path} does not exist")
     # Not resolved: a link's own name and neighbours tell which dataset it stands for.
     path = path.resolve() if ".." in path.parts else path.absolute()
-    if path.is_file() and not is_bag(path) and path.suffix.lower() not in IMAGE_SUFFIXES:
-        raise InputError(f"{path} is not a recording; give a folder of polar scans or a bag")
+    if path.is_file() and not is_recording_file(path):
+        raise InputError(f"{path} is not a recording; give a folder of scans, a bag or a .colraw")
     found = [path] if path.is_file() or _dataset_around(path) else _search(path, _DEEPEST_SEQUENCES)
     if not found:
-        raise InputError(f"{path} holds no radar scans: no images, no dataset and no bag")
+        raise InputError(f"{path} holds no radar scans: no images, dataset, bag or .colraw")
     return found
 
 
@@ -54,6 +57,24 @@ def find_all_recordings(paths: list[Path]) -> list[Path]:
     """The recordings at or below the paths, each once. All parts of a split bag count as one."""
     found = [recording for path in paths for recording in find_recordings(path)]
     return list(dict.fromkeys(join_parts(found)))
+
+
+def is_recording_file(path: Path) -> bool:
+    """Whether the file's name is that of a bag, a scan or one of Navtech's own recordings."""
+    return is_bag(path) or _is_navtech_file(path) or path.suffix.lower() in IMAGE_SUFFIXES
+
+
+def _is_navtech_file(path: Path) -> bool:
+    return path.suffix.lower() in (colraw.SUFFIX, ".radar") and path.is_file()
+
+
+def _open_navtech_file(path: Path, hints: InputSettings) -> Sequence:
+    if path.suffix.lower() != colraw.SUFFIX:
+        raise InputError(
+            f"{path} is in Navtech's newer .radar format, which cannot be read; record it as "
+            ".colraw, or play it through Navtech's ROS driver and record a bag"
+        )
+    return colraw.Colraw(path, hints)
 
 
 def _search(folder: Path, depth: int) -> list[Path]:
@@ -69,6 +90,8 @@ def _search(folder: Path, depth: int) -> list[Path]:
             below += _search(child, depth - 1)
         elif child in bags:
             below.append(bags[child])
+        elif _is_navtech_file(child):
+            below.append(child)
     # The majority decides: a picture beside several sequences is not a recording, and a folder of
     # thumbnails does not hide the scans around it. A run's output folder holds plots, not scans.
     is_run = (folder / "trajectory.tum").exists()

@@ -40,7 +40,7 @@ class Sequence(ABC):
         self.name = name
         """The name of the recording's folder or file."""
         self.kind = kind
-        """The dataset's name, "polar images" or "bag"."""
+        """The dataset's name, "polar images", "bag" or "Navtech recording"."""
         self.hints = hints
         """The user's settings for this input."""
         self.frame = hints.source.frame or DEFAULT_FRAME
@@ -141,21 +141,23 @@ class Sequence(ABC):
         """The notes, and why scans were skipped."""
         return self.notes + [f"skipped {cause}" for cause in self.skip_causes]
 
-    @abstractmethod
     def mount(self, base_frame: str) -> Floats | None:
         """`T_base_radar` (4, 4), if the recording knows that frame."""
+        return None
 
     @abstractmethod
     def _read(self) -> Iterator[tuple[str, Scan | InputError]]:
         """Each scan, or why it cannot be read, with a label by which the user can find it."""
 
-    @abstractmethod
     def _truth(self) -> Trajectory | None:
         """Read the radar's true poses; None if the recording has none."""
+        return None
 
-    @abstractmethod
     def _own_gyro(self) -> Iterator[Reading]:
         """Read the gyro that belongs to the recording, rather than a file that the user names."""
+        if chosen := self.hints.source.gyro:
+            raise InputError(f"source.gyro must be a .csv file or none here, not '{chosen}'")
+        return iter(())
 
     def _skip_unreadable(self) -> Iterator[tuple[str, Scan]]:
         for label, scan in self._read():

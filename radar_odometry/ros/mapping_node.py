@@ -8,10 +8,9 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import TimeReference
 from std_srvs.srv import Trigger
-from tf2_msgs.msg import TFMessage
 
 from radar_odometry.errors import InputError
-from radar_odometry.io.frames import StaticFrames, planar, transform_from
+from radar_odometry.io.frames import planar, transform_from
 from radar_odometry.io.navtech.driver import header_stamp
 from radar_odometry.io.standard_messages import PLANAR_AXES
 from radar_odometry.mapping.export import save_with_exports
@@ -25,9 +24,9 @@ from radar_odometry.ros.initial_pose_input import InitialPoseInput
 from radar_odometry.ros.map_displays import MapDisplays
 from radar_odometry.ros.map_transform import MapTransform
 from radar_odometry.ros.mount import mount_between
+from radar_odometry.ros.node_frames import FrameListener
 from radar_odometry.ros.parameters import MapConfig, declare_settings
 from radar_odometry.ros.runtime import (
-    LATCHED,
     BaseNode,
     Spin,
     create_wall_timer,
@@ -69,7 +68,7 @@ class MappingNode(BaseNode):
         self._last_saved = saved.keyframes[-1] if saved else None
         warm_up(config)
 
-        self._frames = StaticFrames(config.source.z_down)
+        self._frames = FrameListener(self, config.source.z_down, self._step)
         self._pairs = ScanPairs()
         self._mount_fault = ""
         self._logged_text = ""
@@ -83,7 +82,6 @@ class MappingNode(BaseNode):
         self._grid = GridOutput(self, config.mapping, self._settings)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         displays = MapDisplays(self, self._settings.map_frame)
-        self.create_subscription(TFMessage, "/tf_static", self._frames.add_message, LATCHED)
         self.create_subscription(Odometry, "odom", self._on_odometry, _ODOMETRY_DEPTH)
         self.create_subscription(
             TimeReference, "radar/sweep_time", self._on_sweep_time, _ODOMETRY_DEPTH

@@ -72,7 +72,7 @@ class Mount:
 
 def mount_between(frames: StaticFrames, base_frame: str, radar_frame: str) -> Mount:
     """The mount that the static transforms give. Raises `InputError` while there is none."""
-    T_base_radar = frames.lookup(base_frame, frames.scan_frame(radar_frame, base_frame))
+    T_base_radar = frames.mount(base_frame, frames.scan_frame(radar_frame, base_frame))
     if T_base_radar is None:
         raise InputError(f"waiting for a static TF between '{base_frame}' and '{radar_frame}'")
     return Mount(T_base_radar)

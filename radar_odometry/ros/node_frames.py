@@ -1,20 +1,63 @@
-"""The static frames that the odometry node hears, and the one that it may add."""
+"""The frames that a node hears of, and the one that the odometry node may add."""
+
+import time
+from collections.abc import Callable
 
 from rclpy.node import Node
 from rclpy.publisher import Publisher
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.subscription import Subscription
 from tf2_msgs.msg import TFMessage
 
-from radar_odometry.io.frames import FLIP, StaticFrames
+from radar_odometry.core.arrays import Floats
+from radar_odometry.io.frames import FLIP, STEADY_SECONDS, StaticFrames
 from radar_odometry.ros.messages import build
-from radar_odometry.ros.runtime import LAST_ONLY
+from radar_odometry.ros.runtime import LAST_ONLY, LATCHED
+
+_ANY_PUBLISHER = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
-class NodeFrames(StaticFrames):
-    """Logs what a radar frame with z down is taken to mean, and publishes the scans' frame."""
+class FrameListener(StaticFrames):
+    """Hears `/tf_static`, and calls `on_change` after each message.
 
-    def __init__(self, node: Node, z_down: str) -> None:
+    It hears `/tf` only while a mount is missing, since a busy robot's costs much time in Python.
+    """
+
+    def __init__(self, node: Node, z_down: str, on_change: Callable[[], None]) -> None:
         super().__init__(z_down)
         self._node = node
+        self._on_change = on_change
+        self._tf: Subscription | None = None
+        self._missed_at = 0.0
+        node.create_subscription(TFMessage, "/tf_static", self._on_static_tf, LATCHED)
+
+    def mount(self, target: str, source: str) -> Floats | None:
+        """`T_target_source` (4, 4). If there is none yet, start to listen for it on `/tf`."""
+        T_target_source = super().mount(target, source)
+        if T_target_source is None:
+            self._missed_at = time.monotonic()
+            self._tf = self._tf or self._node.create_subscription(
+                TFMessage, "/tf", self._on_tf, _ANY_PUBLISHER
+            )
+        return T_target_source
+
+    def _on_static_tf(self, message: TFMessage) -> None:
+        self.add_message(message)
+        self._on_change()
+
+    def _on_tf(self, message: TFMessage) -> None:
+        self.add_repeated_message(message)
+        if self._tf and time.monotonic() - self._missed_at > STEADY_SECONDS:
+            self._node.destroy_subscription(self._tf)
+            self._tf = None
+        self._on_change()
+
+
+class NodeFrames(FrameListener):
+    """Logs what a radar frame with z down is taken to mean, and publishes the scans' frame."""
+
+    def __init__(self, node: Node, z_down: str, on_change: Callable[[], None]) -> None:
+        super().__init__(node, z_down, on_change)
         self._publisher: Publisher | None = None
         self._published_frame = ""
         self._logged_note = ""

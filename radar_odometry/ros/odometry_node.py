@@ -20,7 +20,7 @@ from radar_odometry.ros.mount import Mount, mount_between
 from radar_odometry.ros.node_frames import NodeFrames
 from radar_odometry.ros.parameters import OutputConfig, declare_settings
 from radar_odometry.ros.restarts import Restarts
-from radar_odometry.ros.runtime import LATCHED, BaseNode, create_wall_timer, run_node
+from radar_odometry.ros.runtime import BaseNode, create_wall_timer, run_node
 from radar_odometry.ros.scan_input import ScanInput
 from radar_odometry.scan import Scan
 
@@ -43,12 +43,11 @@ class OdometryNode(BaseNode):
         self._odometry.warm_up()
         compile_resampler()  # For `~/cartesian`, which RViz may ask for in the middle of a drive.
 
-        self._frames = NodeFrames(self, config.source.z_down)
+        self._frames = NodeFrames(self, config.source.z_down, self._step)
         self._mount_fault = ""
         self._restarts = Restarts()
         self._resets = 0
         self._failures = 0
-        self.create_subscription(TFMessage, "/tf_static", self._on_static_tf, LATCHED)
         self._gyro = GyroInput(self, config.source, self._frames)
         self._input = ScanInput(self, config.hints, self._step)
         self.create_service(Trigger, "~/reset", self._on_reset)
@@ -125,10 +124,6 @@ class OdometryNode(BaseNode):
         response.success = True
         response.message = "the next scan is the new origin"
         return response
-
-    def _on_static_tf(self, message: TFMessage) -> None:
-        self._frames.add_message(message)
-        self._step()
 
     def _report(self) -> None:
         self._step()

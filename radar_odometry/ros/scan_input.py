@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Collection
 from typing import Any
 
+import numpy as np
 from rclpy.node import Node
 
 from radar_odometry.errors import InputError
@@ -20,7 +21,9 @@ _IMAGE_DEPTH = 32
 _RAY_DEPTH = 4000
 # More than one, so that a broken newest message does not displace a good one.
 _WAITING_SWEEPS = 3
-_MAX_SILENCE = 2.0  # seconds without a message before that is a fault: eight sweeps
+# Silence is a fault after so many seconds, or so many turns of a slow radar.
+_MAX_SILENCE = 2.0
+_MAX_SILENT_TURNS = 3
 # Seconds for which rays gather: three at 1600 a second, and a tenth of a turn.
 _SHORTEST_PAUSE = 0.002
 _LONGEST_PAUSE = 0.025
@@ -42,6 +45,7 @@ class ScanInput:
         self._on_change = on_change
         self._started_at = time.monotonic()
         self._heard_at = self._started_at
+        self._max_silence = _MAX_SILENCE
         self._description_error = ""
         self._last_taken_ns = 0
         self._logged_notes: set[str] = set()
@@ -49,11 +53,14 @@ class ScanInput:
         self.malformed = 0
         self.malformed_cause = ""
 
-        # The driver publishes its configuration beside its scans.
-        beside = node.resolve_topic_name("radar/scan").rpartition("/")[0] + "/configuration_data"
+        # Navtech's driver has its configuration beside its scans, and `fft/sweep` has it above.
+        namespace = node.resolve_topic_name("radar/scan").rpartition("/")[0]
+        topics = {node.resolve_topic_name("radar/info"), f"{namespace}/configuration_data"}
+        if namespace.endswith("/fft"):
+            topics.add(f"{namespace.removesuffix('/fft')}/configuration")
         self._descriptions = [
             Follower(node, topic, _description_depth, self._on_description, on_change, latched=True)
-            for topic in {node.resolve_topic_name("radar/info"), beside}
+            for topic in topics
         ]
         self._scans = Follower(
             node, "radar/scan", self._accept_scan_type, self._on_scan_message, self._on_queue_empty
@@ -102,6 +109,8 @@ class ScanInput:
             taken.append((scan, arrival_ns))
         if taken:
             self._last_taken_ns = taken[-1][0].stamp_ns
+            turn = float(np.ptp(taken[-1][0].times))
+            self._max_silence = max(_MAX_SILENCE, _MAX_SILENT_TURNS * turn)
         self._log_new_notes()
         return taken
 
@@ -115,7 +124,7 @@ class ScanInput:
     def _transport_fault(self) -> str:
         """Why messages do not reach the node; empty if they do."""
         scans = self._scans
-        is_silent = time.monotonic() - self._heard_at > _MAX_SILENCE
+        is_silent = time.monotonic() - self._heard_at > self._max_silence
         if scans.is_best_effort and scans.lost_share() > _MAX_LOST_SHARE:
             return f"scans are lost on {scans.topic}: {_BEST_EFFORT_REMEDY}"
         if not is_silent:

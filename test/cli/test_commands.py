@@ -227,3 +227,9 @@ def test_a_killed_run_leaves_a_readable_trajectory(long_run, tmp_path):
             time.sleep(0.02)
         process.kill()
     assert 2 < len(read_trajectory(poses)) < 300
+
+
+def test_info_says_what_it_can_without_the_bin_size(command, tmp_path):
+    code, output, _ = command("info", str(r.write_bare(tmp_path, lambda scan: scan.power)))
+    assert not code and "400 rays of 3768 bins\n" in output
+    assert "unknown" in output and "set radar.range_resolution" in output

@@ -18,6 +18,8 @@ from radar_odometry.io.standard_messages import StandardMessages
 
 DRIVER_NAMES = {
     "BScan": "navtech_msgs/msg/RadarBScanMsg",
+    "Sweep": "navtech_radar_msgs/msg/FftSweep",
+    "SweepConfiguration": "navtech_radar_msgs/msg/RadarConfiguration",
     "Ray": "navtech_msgs/msg/RadarFftDataMsg",
     "Configuration": "navtech_msgs/msg/RadarConfigurationMsg",
     "ByteRay": "messages/msg/RadarFftDataMessage",
@@ -85,13 +87,13 @@ class Recorder:
         self.add("/radar_data/configuration_data", scans()[3].stamp_ns, message)
         return self
 
-    def add_transforms(self, links, time_ns=1):
-        """`/tf_static` from (parent, child, T_parent_child)."""
+    def add_transforms(self, links, time_ns=1, topic="/tf_static"):
+        """TF from (parent, child, T_parent_child)."""
         if "tf2_msgs/msg/TFMessage" not in self.types.types:
             definition = "geometry_msgs/TransformStamped[] transforms"
             self.types.register(get_types_from_msg(definition, "tf2_msgs/msg/TFMessage"))
         for link in links:
-            self.add("/tf_static", time_ns, self.build.transforms(time_ns, *link))
+            self.add(topic, time_ns, self.build.transforms(time_ns, *link))
         return self
 
     def add_poses(self, topic, parent, child, stamps_ns, poses):

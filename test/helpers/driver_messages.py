@@ -65,6 +65,35 @@ def b_scan(build, scan, dropped=(), roll=0):
     }
 
 
+def fft_sweep(build, scan, rows, has_clock=True):
+    """Only these `rows`, as 8-bit values in 16-bit pixels, and stamped at the first ray."""
+    stamps_ns = ray_stamps_ns(scan)[rows].tolist()
+    image = build.image(stamps_ns[0], "navtech", scan.power[rows].astype("<u2").view(np.uint8))
+    image.encoding = "mono16"
+    image.width //= 2
+    return {
+        "header": image.header,
+        "end_stamp": build.time(stamps_ns[-1]),
+        "configuration_version": 1,
+        "sweep_sequence": 0,
+        "sample_bit_depth": 8,
+        "range_resolution": 0.0438,
+        "image": image,
+        "encoder_values": COUNTS[rows].astype(np.uint16),
+        "sweep_counters": np.asarray(rows, np.uint16),
+        "timestamps": [build.time(stamp_ns * has_clock) for stamp_ns in stamps_ns],
+        "host_stamps": [build.time(stamp_ns + 2_000_000) for stamp_ns in stamps_ns],
+    }
+
+
+def sweep_configuration(build):
+    fields = configuration("Configuration", build)
+    del fields["azimuth_offset"]
+    fields["range_bins"] = fields.pop("range_in_bins")
+    others = {"configuration_version": 1, "packet_rate": 1600, "sample_bit_depth": 8}
+    return fields | others | {"bin_size": 438, "range_resolution": 0.0438}
+
+
 def plain_image(build, power, stamp_ns, frame="b_scan_image"):
     image = build.image(stamp_ns, frame, np.ascontiguousarray(power))
     image.encoding = "8UC1"

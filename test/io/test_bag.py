@@ -170,3 +170,46 @@ def test_the_scans_are_found_among_other_images(tmp_path, topics, expected):
     sequence = open_sequence(recorder.save(tmp_path), {"sensor": "oxford"})
     assert sequence.notes[0].startswith(f"scans from {list(topics)[expected]} ")
     assert len(list(sequence)) == 1
+
+
+@pytest.mark.parametrize(("storage", "has_clock"), [("mcap", True), ("humble", False)])
+def test_a_sweep_that_lacks_rows_is_preferred_to_its_bare_image(tmp_path, storage, has_clock):
+    recorder = Recorder(storage)
+    rows = np.r_[:100, 100, 100:200, 215:400]
+    for scan in r.scans():
+        fields = driver_messages.fft_sweep(recorder.build, scan, rows, has_clock)
+        recorder.add("/navtech_radar/fft/image", scan.stamp_ns, fields["image"])
+        recorder.add("/navtech_radar/fft/sweep", scan.stamp_ns, recorder.driver("Sweep", fields))
+    if not has_clock:
+        fields = driver_messages.sweep_configuration(recorder.build)
+        message = recorder.driver("SweepConfiguration", fields)
+        recorder.add("/navtech_radar/configuration", r.scans()[2].stamp_ns, message)
+
+    for found, scan in zip(open_sequence(recorder.save(tmp_path)), r.scans(), strict=True):
+        assert np.array_equal(found.power[rows], scan.power[rows])
+        assert not found.power[200:215].any()
+        assert found.stamp_ns == pytest.approx(scan.stamp_ns + 2e6 * (not has_clock), abs=2000)
+        assert found.range_at(100) == pytest.approx(4.38 if has_clock else 4.38 + 0.0219)
+
+
+@pytest.mark.parametrize("topic", ["/tf", "/r1/tf_static", "/r1/tf"])
+def test_the_mount_is_found_on_any_of_the_robots_tf_topics(tmp_path, topic):
+    T_base_radar = se3([1.5, 0, 2], Rotation.from_euler("z", 0.3))
+    links = [("base_link", "b_scan_image", T_base_radar), ("base_link", "imu", np.eye(4))]
+    recorder = Recorder().add_images("/r1/radar/image").add_gyro("/r1/imu", "imu", r.gyro())
+    for scan in r.scans():
+        recorder.add_transforms(links, scan.stamp_ns, topic)
+    if topic != "/tf":
+        recorder.add_transforms([("base_link", "b_scan_image", np.eye(4))], topic="/r2/tf_static")
+        recorder.add_transforms([("base_link", "b_scan_image", np.eye(4))], topic="/r3/tf_static")
+    sequence = open_sequence(recorder.save(tmp_path), {"sensor": "oxford"})
+    assert np.allclose(sequence.mount("base_link"), T_base_radar)
+    assert len(list(sequence.gyro())) == len(r.gyro())
+
+
+def test_a_link_that_moves_is_no_mount(tmp_path):
+    recorder = Recorder().add_images("/radar/image")
+    for index, scan in enumerate(r.scans()):
+        link = ("base_link", "b_scan_image", se3([index, 0, 0], Rotation.identity()))
+        recorder.add_transforms([link], scan.stamp_ns, "/tf")
+    assert open_sequence(recorder.save(tmp_path), {"sensor": "oxford"}).mount("base_link") is None

@@ -17,10 +17,10 @@ def sweep():
     return power.astype(np.uint8)
 
 
-def read(parent, images):
+def read(parent, images, repair=True):
     for number, image in enumerate(images):
         r.save(parent / f"{number}.png", image.T)
-    sequence = open_sequence(parent, {"sensor": "radiate"})
+    sequence = open_sequence(parent, {"sensor": "radiate", "source.repair_lost_rays": repair})
     return [scan.power for scan in sequence], " ".join(sequence.notes)
 
 
@@ -40,6 +40,29 @@ def test_whole_sweeps_and_a_blanked_sector_are_left_alone(tmp_path):
         image[380:] = 0
     found, notes = read(tmp_path, images)
     assert np.array_equal(found, images) and "lost rays" not in notes
+
+
+def test_the_repair_can_be_turned_off(tmp_path):
+    before = sweep()
+    images = [before, np.vstack([sweep()[1:], before[-1:]])]
+    found, notes = read(tmp_path, images, repair=False)
+    assert np.array_equal(found, images) and "lost rays" not in notes
+
+
+def test_a_standing_radar_whose_weak_returns_are_zero_is_left_alone(tmp_path):
+    images = [np.where(image > 36, image, 0) for image in (sweep(), sweep(), sweep())]
+    for image in images:
+        image[390:, 10:] = 0
+        image[390:, :10] = VEHICLE[390:]
+    found, notes = read(tmp_path, images)
+    assert np.array_equal(found, images) and "lost rays" not in notes
+
+
+def test_the_real_boats_images_are_left_alone(real_data):
+    settings = {"radar.range_resolution": 2.0, "source.rays": "rows"}
+    sequence = open_sequence(real_data / "drives/boat/radar", settings)
+    for index, scan in enumerate(sequence):
+        assert np.array_equal(scan.power, sequence.scan(index).power)
 
 
 def test_on_the_real_drive_the_vehicles_own_echoes_line_up(real_drive):

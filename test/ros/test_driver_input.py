@@ -11,7 +11,7 @@ import pytest
 import recordings as r
 from numpy.testing import assert_allclose
 from requirements import require
-from ros_probe import BEST_EFFORT, build, message_type, probing
+from ros_probe import BEST_EFFORT, build, driver_message, message_type, probing
 
 from radar_odometry.io.navtech.driver import header_stamp
 from radar_odometry.ros.messages import byte_field
@@ -43,6 +43,16 @@ def test_the_real_drivers_message_gives_odometry(real_data, probe):
     assert_allclose(probe.poses(), 0, atol=0.02)
     report = probe.report(lambda *_: True)
     assert (report["status"], report["malformed"]) == ("tracking", "0")
+
+
+def test_sweeps_that_lack_rows_give_odometry_with_no_setting():
+    rows = np.delete(np.arange(400), slice(100, 112))
+    sweeps = [driver_message("Sweep", driver_messages.fft_sweep(build, s, rows)) for s in r.scans()]
+    with probing() as probe:
+        probe.start_odometry()
+        probe.send(probe.publisher("radar/scan", type(sweeps[0])), sweeps)
+        assert_allclose(probe.poses(), r.reference_poses(), atol=0.15)
+        assert header_stamp(probe.odometry[0]) == pytest.approx(r.scans()[0].stamp_ns, abs=1e6)
 
 
 def test_compressed_16_bit_images_give_the_poses_of_8_bit_ones(probe):

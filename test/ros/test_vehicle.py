@@ -53,6 +53,20 @@ def test_an_upside_down_backward_radar_waits_for_its_tf_and_gives_the_bases_moti
 
 
 @pytest.mark.slow
+def test_a_mount_that_is_repeated_on_tf_is_used():
+    mount = build.transforms(0, "hull", "radar", se3([0, 0, 2], Rotation.from_euler("z", np.pi)))
+    with probing() as probe:
+        probe.start_odometry({"base_frame": "hull"})
+        probe.describe()
+        tf = probe.publisher("/tf", type(mount), subscribers=0)
+        publisher = probe.publisher("radar/scan")
+        publisher.publish(build.scan(r.scans()[0], "radar"))
+        probe.until(lambda: tf.publish(mount) or probe.odometry)
+        probe.send(publisher, [build.scan(scan, "radar") for scan in r.scans()[1:]])
+        assert probe.odometry[-1].twist.twist.linear.x == pytest.approx(-8, abs=0.25)
+
+
+@pytest.mark.slow
 def test_two_radars_in_two_namespaces_are_described_in_two_ways():
     images = [
         driver_messages.plain_image(build, scan.power, r.ray_stamps_ns(scan)[-1])
@@ -65,7 +79,8 @@ def test_two_radars_in_two_namespaces_are_described_in_two_ways():
         to_front, to_rear = front.publisher("radar/scan"), rear.publisher("radar/scan")
 
         to_front.publish(images[0])
-        assert front.complaint("radar.range_resolution")["level"] == 2
+        complaint = front.complaint("radar.range_resolution")
+        assert complaint["level"] == 2 and "Bin Size" in complaint["message"]
         front.describe()
         front.until(lambda: front.odometry)
         rear.describe(replace(r.scans()[0].sensor, range_resolution=0.1))

@@ -38,7 +38,9 @@ def correct_for_acceleration(
     """
     kept = matches[motion.inliers]
     errors, by_twist = mismatches(kept, interval, motion.twist)
-    jacobians = np.concatenate([by_twist, _acceleration_jacobians(kept, interval, by_twist)], axis=2)
+    jacobians = np.concatenate(
+        [by_twist, _acceleration_jacobians(kept, interval, by_twist)], axis=2
+    )
     prior = np.diag([1e-6] * 3 + [*(interval / density)])
 
     def solve(start: Floats, unknowns: int) -> Floats:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +16,16 @@ from radar_odometry.io.bags.bag_parts import BagParts
 from radar_odometry.io.formats import yaw_rates
 from radar_odometry.io.formats.fixes import Fixes, fix_from
 from radar_odometry.io.formats.yaw_rates import Reading
-from radar_odometry.io.frames import BASE_FRAME, FLIP, StaticFrames, planar, transform_from
+from radar_odometry.io.frames import (
+    BASE_FRAME,
+    FLIP,
+    STEADY_SECONDS,
+    StaticFrames,
+    planar,
+    transform_from,
+)
 from radar_odometry.io.input_settings import InputSettings
-from radar_odometry.io.navtech import driver, rotation_rate
+from radar_odometry.io.navtech import driver
 from radar_odometry.io.navtech.decoder import Decoder
 from radar_odometry.io.navtech.driver import Kind
 from radar_odometry.io.navtech.sweep import Sweep
@@ -37,7 +43,7 @@ class Bag(Sequence):
         self._topic = topics.radar_topic(bag, hints)
         self._info_topic = topics.info_topic(bag, self._topic)
         self._truth_topic = topics.truth_topic(bag)
-        self._frames = _static_frames(bag)
+        self._frames = _read_frames(bag, self._topic)
 
         contents = self._contents()
         self._known = known.recognise(contents)
@@ -61,11 +67,11 @@ class Bag(Sequence):
         return self._bag.counts[self._topic]
 
     def mount(self, base_frame: str) -> Floats | None:
-        """`T_base_radar` (4, 4), from `/tf_static` or from what is known of the bag's source.
+        """`T_base_radar` (4, 4), from TF or from what is known of the bag's source.
 
         Its z axis goes through the radar's top, even where the bag's own frame is FRD.
         """
-        T_base_radar = self._frames.lookup(
+        T_base_radar = self._frames.mount(
             base_frame, self._frames.scan_frame(self.frame, base_frame)
         )
         if T_base_radar is None and base_frame == BASE_FRAME:
@@ -109,22 +115,14 @@ class Bag(Sequence):
         for message in self._bag.latched(self._info_topic):
             decoder.describe(self._bag.kinds[self._info_topic], message)
             break
+        is_sweep = self._bag.kinds[self._topic] is Kind.SWEEP
+        if is_sweep and (message := _first_message(self._bag, self._topic)):
+            decoder.describe(Kind.SWEEP, message)
         return decoder
 
     def _read(self) -> Iterator[tuple[str, Scan | InputError]]:
         decoder = self._new_decoder()
-        sweeps = self._sweeps(decoder)
-        first = list(islice(sweeps, 1))
-        if any(isinstance(sweep, Sweep) and sweep.ray_stamps is None for _, sweep in first):
-            # Reading ahead gives even the first scan the period that the stamps show.
-            first += islice(sweeps, rotation_rate.MIN_INTERVALS)
-        for label, sweep in chain(first, sweeps):
-            try:
-                yield label, sweep if isinstance(sweep, InputError) else decoder.scan(sweep)
-            except InputError as error:
-                yield label, error
-            for note in decoder.notes:
-                self.note(note)
+        return decoder.scans(self._sweeps(decoder), self.note)
 
     def _sweeps(self, decoder: Decoder) -> Iterator[tuple[str, Sweep | InputError]]:
         label = self._topic
@@ -162,7 +160,7 @@ class Bag(Sequence):
         stamps_ns = np.array(sorted(poses))
         T_world_child = np.array([poses[stamp_ns] for stamp_ns in stamps_ns])
         notes = []
-        T_child_radar = self._frames.lookup(child, self.frame)
+        T_child_radar = self._frames.mount(child, self.frame)
         is_radars_own = child.lstrip("/") in (self.frame, self._known.frame) and child != ""
         if T_child_radar is None and self._known.truth_is_base:
             T_child_radar = self.mount(BASE_FRAME)
@@ -248,11 +246,19 @@ class Bag(Sequence):
         return ""
 
 
-def _static_frames(bag: BagParts) -> StaticFrames:
+def _read_frames(bag: BagParts, scan_topic: str) -> StaticFrames:
     frames = StaticFrames()
     with suppress(InputError):  # Reading the scans reports the damage.
-        for message in bag.latched("/tf_static"):
-            frames.add_message(message)
+        for topic in topics.tf_topics(bag, "tf_static", scan_topic):
+            for message in bag.latched(topic):
+                frames.add_message(message)
+        first_ns = None
+        for _, time_ns, message in bag.messages(*topics.tf_topics(bag, "tf", scan_topic)):
+            first_ns = first_ns or time_ns
+            if time_ns - first_ns > STEADY_SECONDS * 1e9:
+                break
+            if message:
+                frames.add_repeated_message(message)
     return frames
 
 

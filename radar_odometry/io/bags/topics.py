@@ -16,6 +16,7 @@ GPS_TOPIC = "/ground_truth_position"
 
 _RADAR_WORDS = ("radar", "navtech", "polar", "b_scan")
 _CAMERA_WORDS = ("cam", "depth", "color", "rgb", "thermal")
+_WITH_METADATA = (Kind.B_SCAN, Kind.SWEEP)
 _TRIED_MESSAGES = 3  # so that one damaged message does not disqualify a topic
 
 
@@ -76,6 +77,18 @@ def gnss_topic(bag: BagParts, chosen: str) -> str:
     raise InputError(f"give a file of fixes, or one of these topics: {', '.join(candidates)}")
 
 
+def tf_topics(bag: BagParts, name: str, scan_topic: str) -> list[str]:
+    """Find the topics named `tf` or `tf_static` that may place this radar, the nearest last.
+
+    Robots in namespaces of their own often have frames of the same names.
+    """
+    named = sorted((topic for topic in bag.types if topic.rpartition("/")[2] == name), key=len)
+    above = [topic for topic in named if scan_topic.startswith(topic.removesuffix(name))]
+    has_own = any(_namespace(topic) for topic in above)
+    others = [topic for topic in named if topic not in above]
+    return above if has_own or len(others) > 1 else others + above
+
+
 def _first_sweep(bag: BagParts, topic: str, hints: InputSettings) -> Sweep | None:
     """Decode one of the topic's first messages; None if none of them holds a sweep."""
     for _, time_ns, message in islice(bag.messages(topic), _TRIED_MESSAGES):
@@ -92,7 +105,7 @@ def _likely_radars(bag: BagParts, candidates: list[str], hints: InputSettings) -
         return named
     rays = {}
     for topic in named or candidates:
-        if bag.kinds[topic] in (Kind.B_SCAN, Kind.RAY):
+        if bag.kinds[topic] in (*_WITH_METADATA, Kind.RAY):
             rays[topic] = USUAL_RAYS
         elif sweep := _first_sweep(bag, topic, hints):
             rays[topic] = len(sweep.power)
@@ -106,10 +119,10 @@ def _likely_radars(bag: BagParts, candidates: list[str], hints: InputSettings) -
     radars = [
         topic for topic in radars if topic.removesuffix("/compressed") not in set(radars) - {topic}
     ]
-    # The driver may send one radar's scans in several forms, of which the b-scan message is best.
-    b_scans = [topic for topic in radars if bag.kinds[topic] is Kind.B_SCAN]
-    is_one_driver = len({_namespace(topic) for topic in radars}) == 1
-    return b_scans if b_scans and is_one_driver else radars
+    # A driver may send one radar's scans in several forms. The best has each ray's angle and time.
+    best = [topic for topic in radars if bag.kinds[topic] in _WITH_METADATA]
+    namespaces = tuple(f"{_namespace(topic)}/" for topic in best)
+    return best if best and all(topic.startswith(namespaces) for topic in radars) else radars
 
 
 def _has_word(topic: str, words: tuple[str, ...]) -> bool:

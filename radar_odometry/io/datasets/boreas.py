@@ -64,9 +64,7 @@ def read_mount(root: Path) -> Floats | None:
     applanix, radar = (find(root, f"calib/T_{name}_lidar.txt") for name in ("applanix", "radar"))
     if not applanix or not radar:
         return None
-    return (
-        _T_BASE_APPLANIX @ _read_transform(applanix) @ np.linalg.inv(_read_transform(radar)) @ FLIP
-    )
+    return _T_BASE_APPLANIX @ read_transform(applanix) @ np.linalg.inv(read_transform(radar)) @ FLIP
 
 
 def write_submission(path: Path, trajectory: Trajectory, frames_ns: Ints) -> None:
@@ -122,12 +120,13 @@ def _up_in_dmu(root: Path) -> Floats | None:
     path = find(root, "calib/T_applanix_dmu.txt")
     if path is None:
         return None
-    T_dmu_base = np.linalg.inv(_T_BASE_APPLANIX @ _read_transform(path))
+    T_dmu_base = np.linalg.inv(_T_BASE_APPLANIX @ read_transform(path))
     T_base_radar = read_mount(root)
     return (T_dmu_base if T_base_radar is None else T_dmu_base @ T_base_radar)[:3, 2]
 
 
-def _read_transform(path: Path) -> Floats:
+def read_transform(path: Path) -> Floats:
+    """A calibration file's rigid transform (4, 4)."""
     table = open_table(path)
     matrix = np.array([[row.number(i) for i in range(table.width)] for row in table.rows])
     if matrix.shape != (4, 4) or abs(np.linalg.det(matrix) - 1) > 0.01:

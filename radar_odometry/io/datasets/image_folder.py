@@ -54,7 +54,7 @@ class Dataset:
     index: dict[int, int] = field(default_factory=dict)
     """The stamp for each number in a file's name, if the names are not times."""
     calibration: dict[str, Any] = field(default_factory=dict)
-    """The fields in which this sequence's radar differs from the preset."""
+    """The fields in which this sequence's radar differs from the preset, if there is one."""
     zero_azimuth: float = 0.0
     """As the setting `source.zero_azimuth`, which replaces it unless that is zero."""
     gnss: Path | None = None
@@ -81,6 +81,9 @@ class ImageFolder(Sequence):
         if dataset.sensor:
             stated = replace(SENSORS[dataset.sensor], **dataset.calibration)
             source = f"the dataset (preset {dataset.sensor})"
+        elif dataset.calibration:
+            stated = Sensor(**dataset.calibration)
+            source = "the dataset's calibration"
         self._gyro_axis = hints.source.gyro_axis
         if info_path := self._find_beside_scans(sensor_info.FILE_NAME):
             info = sensor_info.parse_sensor_info(read_text(info_path), str(info_path))
@@ -156,7 +159,7 @@ class ImageFolder(Sequence):
 
     def _read(self) -> Iterator[tuple[str, Scan | InputError]]:
         previous = np.empty((0, 0), np.uint8)
-        lost = lost_rays.LostRays()
+        lost = lost_rays.LostRays(self.hints.source.repair_lost_rays)
         chirps = ChirpDetector(self.hints.source.chirps)
         for index, (_, path) in enumerate(self.files):
             try:
@@ -201,13 +204,11 @@ class ImageFolder(Sequence):
         return self._dataset.read_gnss(path) if path and not topic else super().gnss(topic)
 
     def _own_gyro(self) -> Iterator[Reading]:
-        if chosen := self.hints.source.gyro:
-            raise InputError(
-                f"source.gyro must be a .csv file or none for a folder, not '{chosen}'"
-            )
         path = self._find_beside_scans(yaw_rates.FILE_NAME)
         log = self._dataset.gyro or (GyroLog(path) if path else None)
-        return self._read_gyro_log(log) if log else iter(())
+        return (
+            self._read_gyro_log(log) if log and not self.hints.source.gyro else super()._own_gyro()
+        )
 
     def _read_gyro_log(self, log: GyroLog) -> Iterator[Reading]:
         """Read the folder's gyro. A fault in it does not stop the scans."""

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.atomic import write_atomically
@@ -65,6 +66,10 @@ def write_tum(path: Path, trajectory: Trajectory) -> None:
 
 def _read_by_header(table: Table, rows: list[Row]) -> _Reading | None:
     """Read a table by its column names; None if they are of no known format."""
+    if table.width == 16 and table.path.name.lower().endswith("_poses.csv"):  # CANOE's
+        samples = read_samples(rows, [0], list(range(1, 7)))
+        rotations = Rotation.from_euler("XYZ", -samples.values[:, 3:]).as_matrix()
+        return from_rotations(samples, samples.values[:, :3], rotations), samples
     if columns := table.columns("source_timestamp", "destination_timestamp", "x", "y", "yaw"):
         return _chain_oxford_steps(rows, *columns)
     if table.columns("source_timestamp") or table.columns("destination_timestamp"):

@@ -83,7 +83,7 @@ def up_axis(imu_frame: str, radar_frame: str, axis: str, frames: StaticFrames) -
     """
     if axis != "auto" and imu_frame != radar_frame:
         return axis_vector(axis)
-    T_radar_imu = frames.lookup(radar_frame, imu_frame)
+    T_radar_imu = frames.mount(radar_frame, imu_frame)
     return None if T_radar_imu is None else T_radar_imu[2, :3]
 
 

@@ -1,7 +1,9 @@
 """Turns one radar's messages into scans, for bags and live topics alike."""
 
 from collections import deque
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,6 @@ from radar_odometry.errors import InputError
 from radar_odometry.io.formats.sensor_info import parse_sensor_info
 from radar_odometry.io.input_settings import DEFAULT_FRAME, InputSettings, SourceConfig
 from radar_odometry.io.navtech import driver, lost_rays, rotation_rate
-from radar_odometry.io.navtech.b_scan import b_scan_power
 from radar_odometry.io.navtech.chirp_detector import ChirpDetector
 from radar_odometry.io.navtech.driver import Kind, Ray
 from radar_odometry.io.navtech.polar_image import sweep_from_image
@@ -25,7 +26,11 @@ _OTHER_BIN_SIZE = 0.005  # as a share; the driver's rounding to 0.1 mm gives les
 _MOST_RAYS = 4096  # ten usual turns; bounds the memory if the encoder never wraps
 _PERIOD_STAMPS = 32  # enough that the burst after a stall is not mistaken for the radar's rate
 _PERIOD_CHANGE = 0.03  # a smaller one is jitter, and not worth a new sensor description
-_LONGEST_SILENCE_NS = 150_000_000  # between two rays of one sweep: over half a turn at 4 Hz
+_LONGEST_SILENCE = 0.6  # turns between two rays of one sweep
+_WHERE_THE_DRIVER_LOGS = (
+    "Navtech's driver may send its configuration only once, but logs it on connecting, in tenths "
+    "of a millimetre: 'Bin Size: 438' means 0.0438"
+)
 
 
 class Decoder:
@@ -39,6 +44,7 @@ class Decoder:
     def __init__(self, hints: InputSettings) -> None:
         self._hints = hints
         self._stated: Sensor | None = None
+        self._stated_by_sweeps: Sensor | None = None
         self._converted = False
         """Whether `radar/info` described the radar, as the player and `convert` do."""
         self._kept: tuple[str, ...] = ()
@@ -47,7 +53,7 @@ class Decoder:
         self._scale = PowerScale(hints.source)
         self._chirps = ChirpDetector(hints.source.chirps)
         self._sweep_notes: dict[str, None] = {}
-        self.lost_rays = lost_rays.LostRays()
+        self.lost_rays = lost_rays.LostRays(hints.source.repair_lost_rays)
         self._image_stamps_ns: deque[int] = deque(maxlen=_PERIOD_STAMPS)
         self.measured_period: float | None = None
         """Seconds for one turn, if the stamps show that the assumed period is wrong."""
@@ -68,7 +74,14 @@ class Decoder:
         return max(self._last_turn_ns - elapsed_ns, 0) * 1e-9
 
     def describe(self, kind: Kind, message: Any) -> None:
-        """Store the radar's settings from `radar/info` or from the driver's configuration."""
+        """Store the radar's settings from `radar/info` or from the driver's configuration.
+
+        An `FftSweep` has the bin size alone, which serves until a configuration comes.
+        """
+        if kind is Kind.SWEEP:
+            if size := message.range_resolution:
+                self._stated_by_sweeps = Sensor(range_resolution=size, range_offset=-size / 2)
+            return
         if kind is Kind.TEXT:
             self._stated = parse_sensor_info(str(message.data), "radar/info").sensor
             self._kept = _fields_beyond_preset(self._stated, self._hints)
@@ -95,7 +108,10 @@ class Decoder:
 
     def sensor(self) -> Sensor:
         """The radar's settings. Raises `InputError` while they are unknown."""
-        return self._hints.resolved_sensor(self._stated, self._kept)
+        try:
+            return self._hints.resolved_sensor(self._stated or self._stated_by_sweeps, self._kept)
+        except InputError as error:
+            raise InputError(f"{error}; {_WHERE_THE_DRIVER_LOGS}") from error
 
     def sweep(self, kind: Kind, message: Any, received_ns: int) -> Sweep | None:
         """Process a scan message.
@@ -111,10 +127,13 @@ class Decoder:
         self.frame = self._hints.source.frame or driver.header_frame(message) or DEFAULT_FRAME
         if kind is Kind.RAY:
             ray = driver.ray_from(message)
-            return self._add_ray(ray if ray.stamp_ns else replace(ray, stamp_ns=received_ns))
+            return self.add_ray(ray if ray.stamp_ns else replace(ray, stamp_ns=received_ns))
         if kind is Kind.B_SCAN:
             return self._sweep_from_b_scan(message, received_ns)
         stamp_ns = driver.header_stamp(message) or received_ns
+        if kind is Kind.SWEEP:
+            self.describe(kind, message)
+            return self._sweep_from_fft_sweep(message, stamp_ns)
         image = driver.pixels(message)
         sweep = sweep_from_image(image, stamp_ns, "last", self._hints.source.rays, self._scale)
         self._sweep_notes.update(dict.fromkeys(sweep.notes))
@@ -136,6 +155,23 @@ class Decoder:
         sensor = self.sensor() if sweep.ray_stamps is not None else self._measure_period()
         scan = scan_from(sweep, sensor, SourceConfig() if is_final else self._hints.source)
         return self._chirps.label(scan)
+
+    def scans(
+        self, sweeps: Iterator[tuple[str, Sweep | InputError]], note: Callable[[str], None]
+    ) -> Iterator[tuple[str, Scan | InputError]]:
+        """Convert a recording's labelled sweeps, and pass on its errors and the `notes`."""
+        first = list(islice(sweeps, 1))
+        if any(isinstance(sweep, Sweep) and sweep.ray_stamps is None for _, sweep in first):
+            # Reading ahead gives even the first scan the period that the stamps show.
+            first += islice(sweeps, rotation_rate.MIN_INTERVALS)
+        for label, sweep in chain(first, sweeps):
+            try:
+                scan = sweep if isinstance(sweep, InputError) else self.scan(sweep)
+            except InputError as error:
+                scan = error
+            for text in self.notes:
+                note(text)
+            yield label, scan
 
     def _preset_notes(self) -> list[str]:
         """Say what is taken from which, if there is both a preset and a description."""
@@ -174,7 +210,7 @@ class Decoder:
         return replace(sensor, sweep_period=self.measured_period or sensor.sweep_period)
 
     def _sweep_from_b_scan(self, message: Any, received_ns: int) -> Sweep:
-        power = self._scale.to_counts(b_scan_power(message))
+        power = self._scale.to_counts(driver.b_scan_power(message))
         counts = np.asarray(message.encoder_values, np.int64)
         stamps = np.asarray(message.timestamps, np.uint64).astype(np.int64)
         if not len(counts) == len(stamps) == len(power):
@@ -190,7 +226,25 @@ class Decoder:
         self._image_stamps_ns.append(stamp_ns or received_ns)
         return Sweep(power, stamp_ns or received_ns, "middle" if stamp_ns else "last", counts)
 
-    def _add_ray(self, ray: Ray) -> Sweep | None:
+    def _sweep_from_fft_sweep(self, message: Any, stamp_ns: int) -> Sweep:
+        """Its rows are the rays that arrived, some perhaps twice."""
+        image = driver.pixels(message.image)
+        if len(message.encoder_values) != len(image):
+            raise InputError(
+                f"the sweep has {len(image)} rows and {len(message.encoder_values)} encoder values"
+            )
+        counts, rows = np.unique(np.asarray(message.encoder_values, np.int64), return_index=True)
+        # Samples of 8 bits are sent in pixels of 16, unscaled.
+        is_counts = getattr(message, "sample_bit_depth", 0) == 8
+        power = self._scale.to_counts(image[rows].astype(np.uint8) if is_counts else image[rows])
+        for times in (message.timestamps, message.host_stamps):
+            stamps_ns = np.array([driver.time_ns(time) for time in times], np.int64)
+            if len(stamps_ns) == len(image) and np.ptp(stamps_ns):
+                return Sweep(power, 0, "middle", counts, stamps_ns[rows])
+        self._image_stamps_ns.append(stamp_ns)
+        return Sweep(power, stamp_ns, "first", counts)
+
+    def add_ray(self, ray: Ray) -> Sweep | None:
         """Buffer a ray. If it starts a new turn, return the finished sweep.
 
         A turn ends where the encoder wraps, or where the stream breaks off.
@@ -198,10 +252,12 @@ class Decoder:
         rays = self._rays
         if rays and ray.count == rays[-1].count and ray.stamp_ns == rays[-1].stamp_ns:
             return None
+        longest_silence_ns = _LONGEST_SILENCE * (self._stated or Sensor).sweep_period * 1e9
         if not rays or not (
             ray.count < rays[-1].count / 2
-            or abs(ray.stamp_ns - rays[-1].stamp_ns) > _LONGEST_SILENCE_NS
-            or len(ray.power) != len(rays[-1].power)
+            or abs(ray.stamp_ns - rays[-1].stamp_ns) > longest_silence_ns
+            or ray.power.shape != rays[-1].power.shape
+            or ray.power.dtype != rays[-1].power.dtype
             or len(rays) >= _MOST_RAYS
         ):
             rays.append(ray)

@@ -11,7 +11,7 @@ import numpy as np
 
 from radar_odometry.errors import InputError
 from radar_odometry.io.formats.image_files import decode_image
-from radar_odometry.io.navtech.polar_image import check_size, grey
+from radar_odometry.io.navtech.polar_image import METADATA_COLUMNS, check_size, grey
 from radar_odometry.sensors import Sensor
 
 # The encodings of `sensor_msgs/Image`: such as mono16 or bgr8, and such as 32FC1.
@@ -27,17 +27,19 @@ class Kind(Enum):
     IMAGE = auto()
     COMPRESSED_IMAGE = auto()
     B_SCAN = auto()
+    SWEEP = auto()
     RAY = auto()
     CONFIGURATION = auto()
     TEXT = auto()
     OTHER = auto()
 
 
-SCAN_KINDS = (Kind.IMAGE, Kind.COMPRESSED_IMAGE, Kind.B_SCAN, Kind.RAY)
+SCAN_KINDS = (Kind.IMAGE, Kind.COMPRESSED_IMAGE, Kind.B_SCAN, Kind.SWEEP, Kind.RAY)
 _FIELDS = {
     Kind.IMAGE: {"header", "height", "width", "encoding", "step", "data"},
     Kind.COMPRESSED_IMAGE: {"header", "format", "data"},
     Kind.B_SCAN: {"b_scan_img", "encoder_values", "timestamps"},
+    Kind.SWEEP: {"image", "encoder_values", "timestamps", "host_stamps", "range_resolution"},
     Kind.RAY: {"azimuth", "ntp_seconds", "ntp_split_seconds", "data"},
     Kind.CONFIGURATION: {"azimuth_samples", "encoder_size", "bin_size", "expected_rotation_rate"},
 }
@@ -78,7 +80,12 @@ def not_a_scan(topic: str, type_name: str) -> InputError:
 def header_stamp(message: Any) -> int:
     """Nanoseconds; 0 for a message without a header."""
     header = getattr(message, "header", None)
-    return int(header.stamp.sec) * 10**9 + int(header.stamp.nanosec) if header else 0
+    return time_ns(header.stamp) if header else 0
+
+
+def time_ns(time: Any) -> int:
+    """A `builtin_interfaces/Time` in nanoseconds."""
+    return int(time.sec) * 10**9 + int(time.nanosec)
 
 
 def header_frame(message: Any) -> str:
@@ -106,6 +113,25 @@ def pixels(image: Any) -> np.ndarray:
         )
     rows = data[: height * step].reshape(height, step)[:, :row_bytes]
     return grey(rows.view(dtype).reshape(height, width, channels))
+
+
+def b_scan_power(message: Any) -> np.ndarray:
+    """(rays, bins): the image of a `RadarBScanMsg`, without the Oxford format's metadata.
+
+    FoMo's SDK leaves the metadata in each row, and one version does not count it in `width` and
+    `step`. It is recognised by its encoder counts, which the message also has as a field.
+    """
+    image = message.b_scan_img
+    counts = np.asarray(message.encoder_values)
+    data = np.frombuffer(image.data, np.uint8)
+    rays = len(counts)
+    if counts.any() and len(data) % rays == 0 and len(data) > rays * METADATA_COLUMNS:
+        rows = data.reshape(rays, -1)
+        counts_in_rows = np.ascontiguousarray(rows[:, 8:10]).view("<u2")[:, 0]
+        if np.array_equal(counts_in_rows, counts):
+            check_size(*rows.shape)
+            return rows[:, METADATA_COLUMNS:]
+    return pixels(image)
 
 
 def ray_from(message: Any) -> Ray:

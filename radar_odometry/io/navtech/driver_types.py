@@ -4,6 +4,7 @@ Bags recorded before ROS 2 Iron name a message's type without defining it.
 """
 
 _HEADER = "std_msgs/Header header\n"
+_TIME = "builtin_interfaces/Time"
 _RAY = ("angle", "azimuth", "sweep_counter", "ntp_seconds", "ntp_split_seconds", "data")
 _CONFIGURATION = ("azimuth_samples", "encoder_size", "bin_size", "range_in_bins")
 
@@ -17,6 +18,18 @@ _BYTE_CONFIGURATION = _byte_arrays(*_CONFIGURATION, "expected_rotation_rate")
 
 DEFINITIONS = {
     "BScan": "sensor_msgs/Image b_scan_img\nuint16[] encoder_values\nuint64[] timestamps\n",
+    "Sweep": (
+        f"{_HEADER}{_TIME} end_stamp\nuint32 configuration_version\nuint32 sweep_sequence\n"
+        "uint8 sample_bit_depth\nfloat64 range_resolution\nsensor_msgs/Image image\n"
+        f"uint16[] encoder_values\nuint16[] sweep_counters\n{_TIME}[] timestamps\n"
+        f"{_TIME}[] host_stamps\n"
+    ),
+    "SweepConfiguration": (
+        f"{_HEADER}uint32 configuration_version\nuint16 azimuth_samples\nuint16 encoder_size\n"
+        "uint16 bin_size\nuint16 range_bins\nfloat64 range_resolution\n"
+        "uint16 expected_rotation_rate\nuint16 packet_rate\nfloat32 range_gain\n"
+        "float32 range_offset\nuint8 sample_bit_depth\n"
+    ),
     "Ray": (
         f"{_HEADER}float64 angle\nuint16 azimuth\nuint16 sweep_counter\nuint32 ntp_seconds\n"
         "uint32 ntp_split_seconds\nuint8[] data\nuint16 data_length\n"
@@ -38,6 +51,8 @@ DEFINITIONS = {
 
 LAYOUTS_OF = {
     "RadarBScanMsg": ("BScan",),
+    "FftSweep": ("Sweep",),
+    "RadarConfiguration": ("SweepConfiguration",),
     "RadarFftDataMsg": ("Ray", "ByteRay"),
     "RadarFftDataMessage": ("ByteRay", "HeaderlessRay"),
     "RadarConfigurationMsg": ("Configuration",),

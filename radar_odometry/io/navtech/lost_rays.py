@@ -12,11 +12,15 @@ import numpy as np
 from radar_odometry.core.arrays import Bytes, Floats, Ints
 from radar_odometry.io.navtech.sweep import Sweep
 
-NOTE = "some sweeps have lost rays; the later rays are put back at their azimuths"
+NOTE = (
+    "some sweeps have lost rays; the later rays are put back at their azimuths "
+    "(source.repair_lost_rays)"
+)
 
 # Left-over rays differ from the sweep before by a third of what fresh ones do, on RADIATE's
 # JPEG-compressed scans, and by nothing on lossless ones.
 _LEFT_OVER_DIFFERENCE = 0.5
+_MIN_NOISY_SHARE = 0.75  # of a ray's cells; where weak returns are set to zero, far fewer remain
 _MAX_LOST_SHARE = 0.25  # a real drive's worst sweep loses 2 %; more than this is a duplicate
 _LONGEST_FILLED_GAP = 3  # rays, which is about the beam's width
 _REFERENCE_RAYS = 16  # enough for a median
@@ -31,7 +35,8 @@ class LostRays:
     nearest bins with the vehicle's own echoes, which are the same in every sweep, gives their rows.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, is_enabled: bool) -> None:
+        self._is_enabled = is_enabled
         self._previous: Bytes = np.empty((0, 0), np.uint8)
         self._pattern: Floats = np.empty((0, 0))
         """(rays, near bins): the mean of the vehicle's own echoes in complete sweeps."""
@@ -44,7 +49,7 @@ class LostRays:
 
         A few lost rays are filled with the weaker of their neighbours; a longer run stays blank.
         """
-        if sweep.counts is not None:
+        if sweep.counts is not None or not self._is_enabled:
             return sweep
         return replace(sweep, power=self._restore_rows(sweep.power))
 
@@ -77,16 +82,23 @@ class LostRays:
 
 
 def _count_left_over_rays(power: Bytes, previous: Bytes) -> int:
-    """How many of the last rows repeat the sweep before. Fresh noise never repeats."""
+    """How many of the last rows repeat the noise of the sweep before, as fresh rays never do.
 
-    def differences(rows: slice) -> Floats:
-        return np.abs(power[rows].astype(np.int16) - previous[rows]).mean(axis=1)
+    Echoes repeat whenever the radar stands, so a row without noise is no evidence.
+    """
 
-    usual = np.median(differences(slice(0, None, max(1, len(power) // _REFERENCE_RAYS))))
-    last_rows = slice(-1, -2 - int(_MAX_LOST_SHARE * len(power)), -1)
-    is_left_over = differences(last_rows) < _LEFT_OVER_DIFFERENCE * usual
-    # A sector that the driver blanks repeats too.
-    is_left_over &= np.ptp(power[last_rows], axis=1) > 0
+    def differences(rows: Ints, previous_rows: Ints) -> Floats:
+        return np.abs(power[rows].astype(np.int16) - previous[previous_rows]).mean(axis=1)
+
+    rays = len(power)
+    spread = np.arange(0, rays, max(1, rays // _REFERENCE_RAYS))
+    last = rays - 1 - np.arange(int(_MAX_LOST_SHARE * rays) + 1)
+    # A fresh row differs as much as most do, or in a quiet sector as much as from its neighbour.
+    if_fresh = np.minimum(np.median(differences(spread, spread)), differences(last, last - 1))
+    is_left_over = differences(last, last) < _LEFT_OVER_DIFFERENCE * if_fresh
+    # A driver may blank the farthest bins of every ray.
+    used_bins = power[spread].any(axis=0).sum()
+    is_left_over &= np.count_nonzero(power[last], axis=1) > _MIN_NOISY_SHARE * used_bins
     return int(is_left_over.argmin())
 
 

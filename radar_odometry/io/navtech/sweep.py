@@ -16,7 +16,7 @@ from radar_odometry.sensors import Sensor
 USUAL_RAYS = 400  # as Navtech's radars have
 _TURNS_TO_MIDDLE = {"first": 0.5, "middle": 0.0, "last": -0.5}
 _KNOWN_ENCODER_SIZES = (5600, 16000)  # counts in one turn of Navtech's encoders
-_PERIODS_NS = (2e7, 2e9)  # 50 Hz to 0.5 Hz, a wide margin around the usual 4 Hz
+_PERIODS_NS = (2e7, 5e9)  # 50 Hz to 0.2 Hz, as the setting `radar.sweep_period` allows
 _MAX_MISFIT = 0.04  # turns, as a root mean square; real rays' times stray by under 0.01
 _LONGEST_BRIDGED_GAP = 3.5  # ray spacings, so up to two lost rays are interpolated across
 
