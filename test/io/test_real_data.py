@@ -89,7 +89,7 @@ def test_radiate_turns_right_and_its_gps_does_not_overlap(real_data):
     scans = list(sequence)
     assert len(scans) == 12
     for scan in scans:
-        assert_one_clockwise_turn(scan, 576, 100.9)
+        assert_one_clockwise_turn(scan, 576, 100.4)
     x, _, yaw = poses_of(scans)[-1]
     assert (x, np.degrees(yaw)) == pytest.approx((28.0, -3.2), abs=1.2)
 
