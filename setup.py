@@ -46,6 +46,7 @@ setup(
         "matplotlib>=3.8",
         "numba>=0.60",
         "opencv-python-headless>=4.10",
+        "pyproj>=3.6",
         "PyYAML>=6",
         "rich>=13",
         "rosbags>=0.11,<0.12",

@@ -40,7 +40,12 @@ PARAMETERS = {
     "base_frame": "The frame whose motion is published; default: the scan's own",
     "publish_tf": "Whether to publish the transform from odom_frame to base_frame",
 }
-TOPICS = {"scan_topic": "radar/scan", "info_topic": "radar/info", "imu_topic": "imu"}
+TOPICS = {
+    "scan_topic": "radar/scan",
+    "info_topic": "radar/info",
+    "imu_topic": "imu",
+    "gnss_topic": "gnss/fix",
+}
 OTHERS = {
     "input": "A sequence folder, a bag or demo, to play; default: listen to a live radar",
     "rate": "Multiple of the recorded pace; 0: as fast as the node goes, losing no scan",
@@ -49,6 +54,7 @@ OTHERS = {
     "use_sim_time": "Whether time comes from /clock; default: true with an input",
     "mapping": "Whether to close loops and publish a map; default: true with a map_path",
     "map_path": "The map's file: loaded if it exists, and written on saving and at the end",
+    "read_only": "Whether to only localise in the map's file, and never write it",
     "map_frame": "The fixed frame of the map",
     "rviz": "Whether to open RViz",
     "shutdown_on_exit": "Whether to end with the odometry or the input; default: unless included",
@@ -101,7 +107,7 @@ def nodes(context, given, on_exit):
     actions = [node("odometry_node", settings | clock | view, given, on_exit=on_exit)]
     if with_map:
         # Odometry carries on if this node ends. It may need a while to save a large map.
-        mapping = settings | clock | select(given, ["map_path", "map_frame"])
+        mapping = settings | clock | select(given, ["map_path", "read_only", "map_frame"])
         actions.append(node("mapping_node", mapping, given, sigterm_timeout="60"))
         playback["subscribers"] = 2
     if "input" in given:

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from radar_odometry.errors import InputError
     from radar_odometry.estimate import Estimate, Flag, Status
     from radar_odometry.inputs import open_sequence
-    from radar_odometry.mapper import Mapper, MapState
+    from radar_odometry.mapper import Mapper, MapPose, MapState
     from radar_odometry.odometry import Odometry
     from radar_odometry.scan import Scan
     from radar_odometry.sensors import Sensor
@@ -19,6 +19,7 @@ __all__ = [
     "Estimate",
     "Flag",
     "InputError",
+    "MapPose",
     "MapState",
     "Mapper",
     "Odometry",
@@ -32,6 +33,7 @@ _MODULES = {
     "Estimate": "estimate",
     "Flag": "estimate",
     "InputError": "errors",
+    "MapPose": "mapper",
     "MapState": "mapper",
     "Mapper": "mapper",
     "Odometry": "odometry",

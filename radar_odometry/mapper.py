@@ -10,11 +10,11 @@ from radar_odometry.core.arrays import Floats, Ints
 from radar_odometry.estimate import Estimate
 from radar_odometry.mapping.initial_pose import InitialPose
 from radar_odometry.mapping.map_file import read_map, write_map
-from radar_odometry.mapping.mapper import KeyframeMapper, MapState
+from radar_odometry.mapping.mapper import KeyframeMapper, MapPose, MapState
 from radar_odometry.mapping.occupancy import GridBuilder
 from radar_odometry.scan import Scan
 
-__all__ = ["MapState", "Mapper"]
+__all__ = ["MapPose", "MapState", "Mapper"]
 
 
 class Mapper:
@@ -63,6 +63,34 @@ class Mapper:
         """
         self._mapper.set_initial_pose(InitialPose.checked(T_map_radar, covariance))
 
+    def add_gnss(
+        self, stamp_ns: int, latitude: float, longitude: float, sigma: float = 0.0
+    ) -> None:
+        """Take in a GNSS fix in degrees, with its error in metres along each axis if that is known.
+
+        The fixes tie the map to the earth when it is saved. In a map that is tied already, the
+        latest one says where to search.
+        """
+        self._mapper.gnss.add(int(stamp_ns), latitude, longitude, sigma)
+
+    @property
+    def pose(self) -> MapPose | None:
+        """The radar's pose in the map at the last estimate; None while that is unknown."""
+        return self._mapper.pose
+
+    @property
+    def global_pose(self) -> tuple[float, float, float] | None:
+        """The radar's latitude, longitude and heading from north, clockwise, all in degrees.
+
+        None without a `pose`, or if the map is not tied to the earth.
+        """
+        pose = self._mapper.pose
+        earth = self._mapper.map.georeference
+        if not (pose and earth):
+            return None
+        ((latitude, longitude),) = earth.to_degrees(pose.T_map_radar[None, :2, 2]).tolist()
+        return latitude, longitude, float(earth.headings(pose.T_map_radar[None])[0])
+
     @property
     def state(self) -> MapState:
         """Whether the radar's pose in the map is known, and in which map."""
@@ -102,6 +130,7 @@ class Mapper:
             InputError: If the map is still empty, or the file cannot be written.
         """
         file = Path(path).expanduser()
+        self._mapper.tie_to_earth()
         map_ = self._mapper.map
         if exports:
             from radar_odometry.mapping.export import save_with_exports  # Loads matplotlib.

@@ -15,6 +15,7 @@ import pytest
 import typer
 import yaml
 from markdown_it import MarkdownIt
+from round_trip import degrees_of
 
 import radar_odometry
 from radar_odometry import open_sequence
@@ -134,8 +135,11 @@ def commands(page):
 
 def parse(arguments):
     """The values that the command line makes of a verb's arguments, without running it."""
-    verb, *rest = arguments
-    return typer.main.get_command(app).commands[verb].make_context(verb, rest).params
+    command, rest = typer.main.get_command(app), arguments
+    while hasattr(command, "commands"):
+        verb, *rest = rest
+        command = command.commands[verb]
+    return command.make_context(verb, rest).params
 
 
 def check_settings(values, declared):
@@ -213,6 +217,12 @@ def provide(name, drive, clock_offset=0.0):
         shutil.copytree(drive, path)
 
 
+def provide_fixes(name, drive):
+    truth = open_sequence(drive).truth
+    rows = np.c_[truth.stamps_ns * 1e-9, degrees_of(truth.poses[:, :2, 2])]
+    np.savetxt(name, rows, "%.9f", ",", header="time,latitude,longitude", comments="")
+
+
 def provide_authors_weights(name):
     """Random weights in the layout of the authors' HERO. Only slow tests import torch here."""
     import torch
@@ -241,6 +251,8 @@ def run_shortened(arguments, drive):
             provide(name, drive)
     if (weights := assignments(given.get("settings")).get("learned.weights", "")).endswith(".pt"):
         provide_authors_weights(weights)
+    if given.get("gnss"):
+        provide_fixes(given["gnss"], drive)
     if given.get("truth"):
         provide(given["truth"], drive, given.get("time_offset") or 0.0)
     run(arguments)
@@ -248,7 +260,7 @@ def run_shortened(arguments, drive):
 
 def is_slow(text):
     """Whether an example loads torch, starts workers, maps, or simulates a realistic drive."""
-    return bool(re.search(r"hero|under_the_radar|learned|--jobs|--map|--realistic", text))
+    return bool(re.search(r"hero|under_the_radar|learned|--jobs|--map|^map |--realistic", text))
 
 
 def command_cases():

@@ -6,7 +6,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from radar_odometry.cli import calibrate, convert, evaluate, info, run, simulate, train
+from radar_odometry.cli import calibrate, convert, evaluate, info, maps, run, simulate, train
 from radar_odometry.errors import InputError
 
 app = typer.Typer(
@@ -22,6 +22,12 @@ app.command("calibrate")(calibrate.calibrate)
 app.command("simulate")(simulate.simulate)
 app.command("convert")(convert.convert)
 app.command("train")(train.train)
+map_app = typer.Typer(
+    help="Look into saved maps, export them, and join them.", rich_markup_mode=None
+)
+for map_verb in (maps.info, maps.export, maps.merge):
+    map_app.command()(map_verb)
+app.add_typer(map_app, name="map")
 
 
 def _print_version(is_asked: bool) -> None:

@@ -47,6 +47,14 @@ def run(
             help="Roughly where the radar starts in the saved map, in metres and degrees",
         ),
     ] = None,
+    gnss: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SOURCE",
+            help="Fixes that tie the map to the earth, and say where to search in it: a file, a "
+            "bag's topic, or input for the recording's own",
+        ),
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(help="A new folder for the results; default: one under runs/")
     ] = None,
@@ -67,7 +75,7 @@ def run(
     out = out or options.unused_folder(Path("runs") / f"{label}-{config.method}")
     options.check_unused(out)
     start = None if initial_pose is None else parse_initial_pose(initial_pose)
-    maps = MapOptions(mapping, map_file, start)
+    maps = MapOptions(mapping, map_file, start, gnss)
     run_one = partial(run_sequence, config=config, out=out, maps=maps, time_offset_s=time_offset)
     if len(recordings) == 1:
         print_run(run_one(recordings[0], out), out)

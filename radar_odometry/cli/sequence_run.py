@@ -38,26 +38,25 @@ def run_sequence(
     sequence = open_recording(recording, config.hints)
     odometry = Odometry(config)
     gyro_statuses = []
-    mapping = MappingRun(config, maps) if maps else None
+    mapping = MappingRun(config, maps, sequence) if maps else None
     inputs = sequence.with_gyro()
     # An input without one usable scan fails here, before it has left a folder behind.
     inputs = chain([next(inputs)], inputs)
     if show_progress:
         inputs = with_progress(inputs, len(sequence), sequence.name)
 
-    run = RunFolder(folder, config)
+    run = RunFolder(folder, config, has_map=bool(maps))
     for scan, readings in inputs:
         for reading in readings:
             odometry.add_gyro(*reading)
         start = time.perf_counter()
         estimate = odometry.process(scan)
-        run.add(scan, estimate, time.perf_counter() - start)
+        seconds = time.perf_counter() - start
+        run.add(scan, estimate, seconds, mapping.add(scan, estimate) if mapping else ())
         gyro_statuses.append(odometry.gyro_status)
-        if mapping:
-            mapping.add(scan, estimate)
     for note in gyro_notes(gyro_statuses):
         sequence.note(note)
     used_gyro = any(status.is_used for status in gyro_statuses)
-    mapped = mapping.finish(folder) if mapping else None
+    mapped = mapping.finish(folder, time_offset_s) if mapping else None
     write_submissions(out, sequence, run.trajectory, mapping, config.method, used_gyro)
     return run.finish(sequence, mapped, time_offset_s)

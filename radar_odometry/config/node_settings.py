@@ -45,6 +45,10 @@ class MapConfig(Section):
 
     map_frame: str = setting("map", "The fixed frame of the map")
     map_path: str = setting("", "The map's file: loaded if it exists, and written on saving")
+    read_only: bool = setting(False, "Only localise in the map's file, and never write it")
+    save_period: float = setting(
+        120.0, "Time between saves of a map that has changed; 0: only at the end", "s", (0.0, 1e6)
+    )
     publish_grid: bool = setting(True, "Publish the occupancy grid on the topic map")
     transform_tolerance: float = setting(
         0.0, "How far ahead to stamp the transform from map_frame to odom", "s", (0.0, 10.0)

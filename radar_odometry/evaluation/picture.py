@@ -18,13 +18,17 @@ _ASPECTS = (0.55, 1.0)  # height over width: from a wide screen's to a square
 _GAP_STEPS = 4  # times the usual step between poses; a few lost scans are no gap
 
 
-def aligned_truth(estimate: Trajectory, truth: Trajectory) -> Trajectory:
+def aligned_truth(
+    estimate: Trajectory, truth: Trajectory, T_world_odom: Floats | None = None
+) -> Trajectory:
     """The truth in the estimate's frame: from the same first pose, or, for a track, best fitted.
 
-    Both must be on one clock.
+    Both must be on one clock. If `T_world_odom` (3, 3) is known, the truth is only moved by that.
     """
     ours, theirs = paired(estimate, truth)
-    if theirs.has_headings:
+    if T_world_odom is not None:
+        T_odom_world = inverse(T_world_odom)
+    elif theirs.has_headings:
         T_odom_world = ours.poses[0] @ inverse(theirs.poses[0])
     else:
         T_odom_world = rigid_fit(ours.poses[:, :2, 2], theirs.poses[:, :2, 2])
@@ -50,18 +54,19 @@ def draw_run(
     axes = view.axes
     density = np.log1p(radar_map.hits)
     reach = radar_map.reach
+    x, y = radar_map.centre
     axes.imshow(
         np.ma.masked_equal(density, 0),
         cmap="gray",
         vmin=-0.3,
         vmax=float(np.percentile(density[density > 0], 97)) if density.any() else 1.0,
         origin="lower",
-        extent=(-reach, reach, -reach, reach),
+        extent=(x - reach, x + reach, y - reach, y + reach),
     )
     if truth:
         axes.plot(*_broken_at_gaps(truth).T, color=BLUE, linewidth=3.5, label="truth")
     for (name, estimate), colour in zip(estimates.items(), (ORANGE, GREEN, PINK), strict=False):
-        axes.plot(*estimate.poses[:, :2, 2].T, color=colour, linewidth=1.6, label=name)
+        axes.plot(*_broken_at_gaps(estimate).T, color=colour, linewidth=1.6, label=name)
     axes.plot(*xy[0], "o", color="white", markersize=5, label="start")
 
     axes.set_xlim(centre[0] - half[0], centre[0] + half[0])
@@ -69,8 +74,8 @@ def draw_run(
     write_atomically(path, view.png(130, title))
 
 
-def _broken_at_gaps(truth: Trajectory) -> Floats:
+def _broken_at_gaps(path: Trajectory) -> Floats:
     """Positions (M, 2) with a row of NaN in each gap, so that no line is drawn across it."""
-    steps = np.abs(np.diff(truth.stamps_ns))
-    gaps = np.flatnonzero(steps > _GAP_STEPS * np.median(steps))
-    return np.insert(truth.poses[:, :2, 2], gaps + 1, np.nan, axis=0)
+    steps = np.abs(np.diff(path.stamps_ns))
+    gaps = np.flatnonzero(steps > _GAP_STEPS * np.median(steps if len(steps) else [0]))
+    return np.insert(path.poses[:, :2, 2], gaps + 1, np.nan, axis=0)

@@ -3,6 +3,9 @@
 from io import BytesIO
 from typing import Any
 
+import numpy as np
+
+from radar_odometry.core.arrays import Floats
 from radar_odometry.evaluation.fonts import fit_fonts
 
 ORANGE = "#ff8c32"
@@ -47,4 +50,11 @@ class PlanView:
         self.axes.set_title(title, color=TEXT, fontsize=11, parse_math=False)
         self.axes.tick_params(colors=TEXT)
         self.axes.legend(facecolor=BACKGROUND, labelcolor=TEXT, edgecolor="none")
+        self._figure.set_dpi(dpi)
         return png_of(self._figure, dpi)
+
+    def metres_from_pixels(self) -> Floats:
+        """(3, 3): from (column, row, 1) of the last `png`, at its top left corner, to (x, y, 1)."""
+        height = int(self._figure.bbox.height)
+        from_top = np.array([[1, 0, 0], [0, -1, height], [0, 0, 1]])
+        return np.linalg.solve(self.axes.transData.get_affine().get_matrix(), from_top)

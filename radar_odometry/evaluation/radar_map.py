@@ -41,9 +41,10 @@ def strong_returns(scan: Scan, twist: Floats) -> tuple[Floats, Floats]:
 
 
 class RadarMap:
-    """A square of cells around the origin, whose cells double in size when the drive leaves it."""
+    """A square of cells around a centre, whose cells double in size when the drive leaves it."""
 
-    def __init__(self) -> None:
+    def __init__(self, centre: Floats | None = None) -> None:
+        self.centre = np.zeros(2) if centre is None else centre
         self.hits = np.zeros((_SIZE, _SIZE), np.float32)
         """Returns in each cell; rows run along y and columns along x."""
         self.resolution = 0.25
@@ -51,14 +52,14 @@ class RadarMap:
 
     @property
     def reach(self) -> float:
-        """Metres from the origin to each side."""
+        """Metres from the centre to each side."""
         return _SIZE / 2 * self.resolution
 
     def add(self, points: Floats, weights: Floats | float = 1.0) -> None:
-        """Count points (N, 2) of the odometry frame, each with its weight (N,)."""
+        """Count points (N, 2), each with its weight (N,)."""
         is_finite = np.isfinite(points).all(axis=1)
         weights = np.broadcast_to(weights, len(points))[is_finite]
-        points = points[is_finite]
+        points = points[is_finite] - self.centre
         while len(points) and np.abs(points).max() >= self.reach:
             halved = self.hits.reshape(_SIZE // 2, 2, _SIZE // 2, 2).sum(axis=(1, 3))
             self.hits = np.pad(halved, _SIZE // 4)
@@ -78,7 +79,7 @@ def keyframe_map(poses: Floats, points: Iterable[Floats], path: Trajectory) -> R
     positions = path.poses[:, :2, 2]
     low = positions.min(axis=0) - _MAX_RANGE
     high = positions.max(axis=0) + _MAX_RANGE
-    radar_map = RadarMap()
+    radar_map = RadarMap((low + high) / 2)
     for pose, returns in zip(poses, points, strict=True):
         placed = transform(pose, returns[:, :2])
         is_near = ((placed >= low) & (placed <= high)).all(axis=1)

@@ -16,11 +16,12 @@ from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
 from radar_odometry.estimate import Estimate, Flag, Status
 from radar_odometry.evaluation.clock_steps import score_across_steps
+from radar_odometry.evaluation.map_score import score_in_map
 from radar_odometry.evaluation.pairing import covered_by
 from radar_odometry.evaluation.picture import aligned_truth, draw_run
 from radar_odometry.evaluation.radar_map import RadarMap, keyframe_map, strong_returns
 from radar_odometry.evaluation.readings import choose_reading
-from radar_odometry.evaluation.score import score, summary
+from radar_odometry.evaluation.score import summary
 from radar_odometry.evaluation.timeline import draw_timeline
 from radar_odometry.evaluation.tracking import (
     tracked_percent,
@@ -46,6 +47,11 @@ _COLUMNS = [
     ("inliers", "int64"),
     ("process_ms", "float64"),
 ]
+_MAP_VALUES = ("x", "y", "yaw", "sigma_x", "sigma_y", "sigma_yaw", "score", "seconds_since_fix")
+MAP_COLUMNS = [("map_state", "U16"), *((f"map_{name}", "float64") for name in _MAP_VALUES)]
+_NOT_INDEPENDENT = (
+    "the map rests on GNSS fixes, so its optimised ATE against the same GPS is not independent"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,19 +67,23 @@ class MappingResult:
     figures: dict[str, int]
     """By their keys in `metrics.json`."""
     notes: list[str]
+    T_truth_map: Floats | None = None
+    """(3, 3): where a saved map lies in the truth's frame; None for a new map."""
+    used_gnss: bool = False
 
 
 class RunFolder:
     """`add` each estimate, then `finish`."""
 
-    def __init__(self, path: Path, config: Config) -> None:
+    def __init__(self, path: Path, config: Config, has_map: bool = False) -> None:
         self.path = path
+        self._columns = _COLUMNS + MAP_COLUMNS if has_map else _COLUMNS
         self._method = config.method
         path.mkdir(parents=True, exist_ok=True)
         # First, so that of two runs that chose one folder, the second changes nothing.
         (path / TRAJECTORY_FILE).touch(exist_ok=False)
         write_atomically(path / "config.yaml", config.to_yaml().encode())
-        append_line(path / _SCANS_FILE, ",".join(name for name, _ in _COLUMNS) + "\n")
+        append_line(path / _SCANS_FILE, ",".join(name for name, _ in self._columns) + "\n")
         self._map = RadarMap()
         self._stamps_ns: list[int] = []
         self._poses: list[Floats] = []
@@ -88,8 +98,10 @@ class RunFolder:
         """The poses so far, as the closed windows have revised them."""
         return Trajectory(np.array(self._stamps_ns), np.array(self._poses))
 
-    def add(self, scan: Scan, estimate: Estimate, seconds: float) -> None:
-        """Record one scan's estimate, which took `seconds` to compute."""
+    def add(
+        self, scan: Scan, estimate: Estimate, seconds: float, map_cells: tuple[str, ...] = ()
+    ) -> None:
+        """Record one scan's estimate, which took `seconds` to compute, and any `MAP_COLUMNS`."""
         append_line(self.path / TRAJECTORY_FILE, tum_line(estimate.stamp_ns, estimate.T_odom_radar))
         sigmas = np.sqrt(np.diag(estimate.twist_covariance))
         state = (f"{v:.6f}" for v in (*xy_yaw(estimate.T_odom_radar), *estimate.twist, *sigmas))
@@ -97,7 +109,7 @@ class RunFolder:
         append_line(
             self.path / _SCANS_FILE,
             f"{estimate.stamp_ns},{estimate.status},{','.join(state)},"
-            f"{len(inliers)},{inliers.sum()},{seconds * 1e3:.1f}\n",
+            f"{len(inliers)},{inliers.sum()},{','.join([f'{seconds * 1e3:.1f}', *map_cells])}\n",
         )
         for stamp_ns, pose in estimate.window_poses.items():
             self._poses[self._rows[stamp_ns]] = pose
@@ -150,8 +162,13 @@ class RunFolder:
                 if wrong is not None:
                     figures["wrong_seconds_percent"] = wrong
                 if mapped and len(mapped.trajectory) > 2:
-                    optimized = score(mapped.trajectory, truth, time_offset_s=0.0)
-                    figures["ate_optimized_m"] = optimized.figures["ate_m"]
+                    optimized = score_in_map(mapped.trajectory, truth, mapped.T_truth_map)
+                    figures |= optimized.figures
+                    notes += optimized.notes
+                    if not optimized.figures:
+                        mapped = replace(mapped, T_truth_map=None)
+                    if mapped.used_gnss:
+                        notes.append(_NOT_INDEPENDENT)
             elif time_offset_s is not None:
                 notes.append("the truth's time offset is unused: the recording has no truth")
         except InputError as error:
@@ -175,7 +192,9 @@ class RunFolder:
         write_atomically(self.path / "metrics.json", f"{json.dumps(metrics, indent=2)}\n".encode())
         heading = f"{self._method} on {sequence.name}"
         self._draw_trajectory(f"{heading}\n{summary(figures)}".strip(), truth, mapped)
-        scans = np.loadtxt(self.path / _SCANS_FILE, _COLUMNS, delimiter=",", skiprows=1, ndmin=1)
+        scans = np.loadtxt(
+            self.path / _SCANS_FILE, self._columns, delimiter=",", skiprows=1, ndmin=1
+        )
         title = f"{heading}\n{tracking_summary(figures)}".strip()
         draw_timeline(self.path / "timeline.png", title, scans, truth)
         return metrics
@@ -183,23 +202,22 @@ class RunFolder:
     def _draw_trajectory(
         self, title: str, truth: Trajectory | None, mapped: MappingResult | None
     ) -> None:
-        """Draw in the odometry frame. `truth` is on the estimate's clock, and covers some of it.
+        """Draw in the map's frame, or without a pose in a map, in the odometry frame.
 
-        With a map, the returns and the truth are placed by the optimised poses.
+        `truth` is on the estimate's clock, and covers some of it.
         """
-        trajectory = self.trajectory
-        paths = {self._method: trajectory}
+        reference = self.trajectory
+        paths = {self._method: reference}
         radar_map = self._map
-        reference = trajectory
-        if mapped and mapped.trajectory:
-            first = np.argmin(np.abs(trajectory.stamps_ns - mapped.trajectory.stamps_ns[0]))
-            T_odom_map = trajectory.poses[first] @ inverse(mapped.trajectory.poses[0])
-            optimized = replace(mapped.trajectory, poses=T_odom_map @ mapped.trajectory.poses)
-            paths["optimised"] = optimized
-            radar_map = keyframe_map(
-                T_odom_map @ mapped.keyframe_poses, mapped.keyframe_points, optimized
-            )
-            if truth and covered_by(truth, optimized.stamps_ns).sum() > 1:
-                reference = optimized
-        drawn_truth = aligned_truth(reference, truth) if truth else None
+        T_truth_map = None
+        if mapped and (placed := mapped.trajectory):
+            first = np.argmin(np.abs(reference.stamps_ns - placed.stamps_ns[0]))
+            T_map_odom = placed.poses[0] @ inverse(reference.poses[first])
+            reference = replace(reference, poses=T_map_odom @ reference.poses)
+            paths = {self._method: reference, "optimised": placed}
+            radar_map = keyframe_map(mapped.keyframe_poses, mapped.keyframe_points, placed)
+            if truth and covered_by(truth, placed.stamps_ns).sum() > 1:
+                reference = placed
+                T_truth_map = mapped.T_truth_map
+        drawn_truth = aligned_truth(reference, truth, T_truth_map) if truth else None
         draw_run(self.path / "trajectory.png", title, radar_map, paths, drawn_truth)

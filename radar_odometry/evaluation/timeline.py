@@ -1,5 +1,6 @@
 """Draws a run's speed, yaw rate, inliers and status over time."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -26,13 +27,20 @@ from radar_odometry.evaluation.plan_view import (
 )
 
 _STATUS_COLOURS = {Status.TRACKING: GREEN, Status.COASTING: RED, Status.INITIALIZING: GREY}
+_MAP_COLOURS = {
+    "localized": GREEN,
+    "mapping": BLUE,
+    "outside": ORANGE,
+    "lost": RED,
+    "searching": GREY,
+}
 _LONGEST_STEP_S = 10.0  # 40 scans; drawn to scale, a longer one would leave little of the rest
 _NOMINAL_PERIOD_S = 0.25  # a 4 Hz radar's; the width given to a jump, and to a lone scan
 _TRUTH_BASELINE_NS = 10**9  # one step of an ordinary GPS; over less, its noise hides the speed
 
 
 def draw_timeline(path: Path, title: str, scans: NDArray[Any], truth: Trajectory | None) -> None:
-    """Save a PNG with one panel each for speed, yaw rate, inliers and status.
+    """Save a PNG with one panel each for speed, yaw rate, inliers, status and any map's state.
 
     Args:
         path: The picture's file.
@@ -43,8 +51,10 @@ def draw_timeline(path: Path, title: str, scans: NDArray[Any], truth: Trajectory
     seconds, jumps = drawn_seconds(scans["stamp_ns"])
     edges = np.r_[seconds[0] - _NOMINAL_PERIOD_S, seconds]
     figure = dark_figure((11, 7.5))
-    panels = figure.subplots(4, sharex=True, height_ratios=[6, 6, 4, 1])
-    speed_axes, turn_axes, inlier_axes, status_axes = panels
+    has_map = "map_state" in (scans.dtype.names or ())
+    heights = [6, 6, 4, 1, 1.5] if has_map else [6, 6, 4, 1]
+    panels = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+    speed_axes, turn_axes, inlier_axes, status_axes = panels[:4]
 
     if truth:
         true_speeds, true_yaw_rates = true_rates(truth, scans["stamp_ns"])
@@ -62,20 +72,18 @@ def draw_timeline(path: Path, title: str, scans: NDArray[Any], truth: Trajectory
     inlier_axes.plot(seconds, scans["inliers"], color=ORANGE, linewidth=1, label="inliers")
     inlier_axes.set_ylim(bottom=0)
 
-    for status, colour in _STATUS_COLOURS.items():
-        spans = _spans(edges, scans["status"] == status)
-        # The outline keeps one scan visible among thousands.
-        status_axes.broken_barh(spans, (0, 1), color=colour, linewidth=0.6, label=status)
-    status_axes.set(xlim=(edges[0], edges[-1]), ylim=(0, 1), yticks=[])
-    status_axes.set_xlabel("time (s)", color=TEXT)
+    _plot_states(status_axes, edges, scans["status"], _STATUS_COLOURS)
+    if has_map:
+        _plot_states(panels[-1], edges, scans["map_state"], _MAP_COLOURS)
+    panels[-1].set_xlabel("time (s)", color=TEXT)
 
     if jumps.any():
         for axes in (speed_axes, turn_axes, inlier_axes):
             label = "jump in the stamps" if axes is speed_axes else None
-            heights = axes.get_xaxis_transform()
-            axes.vlines(seconds[jumps], 0, 1, PINK, "dotted", label=label, transform=heights)
-    names = ("speed (m/s)", "yaw rate (°/s)", "count", "status")
-    for axes, name in zip(panels, names, strict=True):
+            on_axes = axes.get_xaxis_transform()
+            axes.vlines(seconds[jumps], 0, 1, PINK, "dotted", label=label, transform=on_axes)
+    names = ("speed (m/s)", "yaw rate (°/s)", "count", "status", "map")
+    for axes, name in zip(panels, names, strict=False):
         _style(axes, name)
     figure.suptitle(title, color=TEXT, fontsize=11, parse_math=False)
     write_atomically(path, png_of(figure, 110))
@@ -110,6 +118,16 @@ def _plot_with_band(axes: Any, seconds: Floats, values: Floats, sigmas: Floats) 
     low = values - 2 * sigmas
     high = values + 2 * sigmas
     axes.fill_between(seconds, low, high, color=ORANGE, alpha=0.3, linewidth=0, label="±2σ")
+
+
+def _plot_states(
+    axes: Any, edges: Floats, states: NDArray[Any], colours: Mapping[Any, str]
+) -> None:
+    for state, colour in colours.items():
+        if spans := _spans(edges, states == state):
+            # The outline keeps one scan visible among thousands.
+            axes.broken_barh(spans, (0, 1), color=colour, linewidth=0.6, label=state)
+    axes.set(xlim=(edges[0], edges[-1]), ylim=(0, 1), yticks=[])
 
 
 def _spans(edges: Floats, chosen: Bools) -> list[tuple[float, float]]:

@@ -1,10 +1,12 @@
-"""Loop closures, the pose graph and saved maps, on top of any odometry (Under the Radar V-C).
+"""Loop closures, saved maps and localisation, on top of any odometry (Under the Radar V-C).
 
-Start at `mapper`, the per-scan loop. `steps` gives the twist that deskews a scan, and `describer`
-turns it into a `keyframe`, with one of `embeddings` or `pooling`. `places` retrieves similar
-keyframes, `alignment` or `keypoint_fit` gives the scan's pose among them, `locator` verifies the
-result, and `pose_graph` optimises the keyframes' poses. `initial_search` tests the user's
-`initial_pose`. `occupancy` draws the keyframes as a grid, and `export` writes that for Nav2.
+Start at `mapper`, the states of the per-scan loop. `steps` gives the twist that deskews a scan, and
+`describer` turns it into a `keyframe`, with one of `embeddings` or `pooling`. `builder` adds it to
+the map and its `pose_graph`. `localizer` follows the radar in a map, by `track` and `search`. Both
+find a scan's pose with `locator`, which verifies what `alignment` or `keypoint_fit` gives.
+
+`gnss` ties a map to the earth, and `merge` joins two maps. `map_file` stores one, `occupancy` draws
+it as a grid, and `export` and `earth_files` write what other programs read.
 
 GTSAM loads only with `pose_graph`, and torch only with `network` and `pooling`.
 """

@@ -11,9 +11,10 @@ from radar_odometry.core.arrays import Floats, Ints
 from radar_odometry.core.geometry import between, se2, transform, yaw_of
 from radar_odometry.core.motion import Guess
 from radar_odometry.frontends.peaks.wide_search import likely_alignments
-from radar_odometry.mapping.keyframe import Map, as_cloud
+from radar_odometry.mapping.describer import Query
+from radar_odometry.mapping.keyframe import Keyframe, Map, as_cloud
 from radar_odometry.mapping.poses import KeyframePose, RelativePose
-from radar_odometry.mapping.spectrum import likely_headings
+from radar_odometry.mapping.spectrum import likely_headings, polar_spectrum
 
 SEARCH_RADIUS = 15.0
 """Metres from a keyframe within which a scan can be aligned with it: the width of a wide road."""
@@ -22,8 +23,6 @@ REGISTRATION_FLOOR = RelativePose(covariance=np.diag([0.04, 0.04, np.radians(0.0
 
 It is about one range bin of the Oxford radar, and the angle that such a bin spans at 40 m.
 """
-MAX_INITIAL_GUESSES = 3
-"""How many poses a search gives for each keyframe. Each costs one registration."""
 
 _CELL_SIZE = 0.7  # metres; about the spacing of a 400-ray radar's rays at 45 m
 # A point's sigmas, in metres and in radians across its ray.
@@ -33,7 +32,6 @@ _NEIGHBOURS = 2  # keyframes on either side, which fill in what one scan misses
 _SUBMAP_WEIGHT = 4.0  # in scans; fixed, so that scores do not depend on the number of neighbours
 # Of (x, y, yaw, vx, vy, yaw rate): far wider than the initial guess's error, so the points decide.
 _WEAK_PRIOR = np.diag([2.0, 2.0, 0.1, 1.0, 1.0, 1.0]) ** 2
-_SPECTRUM_YAW_SIGMA = 0.012  # radians; about half the spectrum's step of 1.5°
 _KNOWN_YAW_SIGMA = 0.04  # radians; up to this, searching around the prior costs about as much
 
 
@@ -54,44 +52,53 @@ class Aligner:
     def __init__(self, map_: Map) -> None:
         self._map = map_
         self._grid = GridPyramid(_CELL_SIZE, fade_distance=1.0)
+        self._submap: tuple[Keyframe, bytes] | None = None
+        """The keyframe that the grid is built around, and its members' poses at the time."""
 
-    def search(self, points: Floats, keyframe: int, prior: RelativePose | None, end: int) -> Floats:
+    def search(self, query: Query, keyframe: int, prior: RelativePose | None) -> Floats:
         """Find initial guesses for `register` by correlating the scan with one keyframe.
 
         All of `SEARCH_RADIUS` is searched even with a good prior, to show if the street repeats.
 
         Args:
-            points: (N, 3), the scan's `deskewed_peaks`.
-            keyframe: The index of the keyframe to search around.
-            prior: The expected `T_keyframe_radar`, if any. Only its heading is used.
-            end: Keyframes from this index on are left out of the submap.
+            query: The scan.
+            keyframe: The index of the keyframe to correlate it with.
+            prior: The expected `T_keyframe_radar`. Without one, the search is around the keyframe.
 
         Returns:
-            (K, 3, 3), candidates for `T_keyframe_radar`, best first.
+            (K, 3, 3), candidates for `T_keyframe_radar`.
         """
         target = self._map.keyframes[keyframe].points
         if prior and prior.yaw_sigma < _KNOWN_YAW_SIGMA:
             yaws = yaw_of(prior.T)[None]
             yaw_sigma = prior.yaw_sigma
         else:
-            yaws = likely_headings(target, points)
-            yaw_sigma = _SPECTRUM_YAW_SIGMA
-        clouds = (target[:, :2], target[:, 2], points[:, :2], points[:, 2])
+            yaws = likely_headings(polar_spectrum(target), query.spectrum)
+            yaw_sigma = 0.0
+        x, y = prior.T[:2, 2] if prior and prior.distance > SEARCH_RADIUS else (0.0, 0.0)
+        clouds = (target[:, :2], target[:, 2], query.points[:, :2], query.points[:, 2])
         shift_sigma = SEARCH_RADIUS / 3  # The correlation covers three sigmas.
-        guesses = (Guess(se2(0.0, 0.0, yaw), np.zeros(3), shift_sigma, yaw_sigma) for yaw in yaws)
-        poses = np.concatenate([likely_alignments(*clouds, guess) for guess in guesses])
+        guess = Guess(se2(x, y, 0.0), np.zeros(3), shift_sigma, yaw_sigma)
+        return likely_alignments(*clouds, guess, yaws.tolist())
 
-        self._build_submap(keyframe, end)
-        sparse = as_cloud(points).thinned
+    def rough_scores(self, points: Floats, keyframe: int, guesses: Floats) -> Floats:
+        """(K,), from 0 to 1: how well a scan fits one keyframe at each guess (K, 3, 3) as it is."""
         grid = self._grid.fine
-        fits = np.array([grid.agreement(sparse, _at_rest(T), _SEARCH_NOISE) for T in poses])
-        return poses[np.argsort(-fits @ sparse.weights, kind="stable")[:MAX_INITIAL_GUESSES]]
+        self._submap = None
+        grid.clear()
+        target = as_cloud(self._map.keyframes[keyframe].points, _SUBMAP_WEIGHT)
+        grid.add(target.thinned, np.zeros(6))
+        sparse = as_cloud(points).thinned
+        fits = [
+            grid.agreement(sparse, _at_rest(T), _SEARCH_NOISE) @ sparse.weights for T in guesses
+        ]
+        return np.array(fits) / sparse.weights.sum()
 
     def register(self, points: Floats, keyframe: int, initial_guess: Floats, end: int) -> Alignment:
         """Register a scan to the submap, starting from `initial_guess`, a `T_keyframe_radar`.
 
-        The other arguments are those of `search`. The result is relative to whichever of
-        `keyframe` and its neighbours along the path is nearest to the radar.
+        `points` (N, 3) are its `deskewed_peaks`. Keyframes from `end` on are left out. The result
+        is relative to whichever of `keyframe` and its neighbours is nearest to the radar.
         """
         poses = self._map.poses
         T_map_radar = poses[keyframe] @ initial_guess
@@ -110,6 +117,10 @@ class Aligner:
         poses = self._map.poses
         members = _neighbours(keyframe, _NEIGHBOURS, end)
         members = members[distances(poses[members], poses[keyframe]) < SEARCH_RADIUS]
+        submap = (self._map.keyframes[keyframe], poses[members].tobytes())
+        if submap == self._submap:
+            return
+        self._submap = submap
         parts = []
         for member in members:
             points = self._map.keyframes[member].points

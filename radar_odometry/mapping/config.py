@@ -7,7 +7,7 @@ from radar_odometry.core.settings import Section, setting
 
 @dataclass(frozen=True)
 class MappingConfig(Section):
-    """Keyframes, how their places are recognised, how loops are closed, and the occupancy grid."""
+    """Keyframes, how their places are recognised, how loops are closed, the grid, and GNSS."""
 
     keyframe_distance: float = setting(5.0, "Distance between keyframes", "m", (1.0, 15.0))
     embedding: str = setting(
@@ -34,4 +34,15 @@ class MappingConfig(Section):
     )
     vehicle_width: float = setting(
         2.0, "Width of the strip along the radar's path that is always free", "m", (0.0, 10.0)
+    )
+    gnss_bends_map: bool = setting(
+        True, "Let GNSS fixes correct the map's shape, not only place it"
+    )
+    gnss_sigma: float = setting(1.5, "Error of a fix that states none", "m", (0.01, 100.0))
+    gnss_antenna_x: float = setting(
+        0.0, "The antenna's place ahead of the radar, if no TF gives it", "m", (-50.0, 50.0)
+    )
+    gnss_antenna_y: float = setting(0.0, "Likewise, to the left", "m", (-50.0, 50.0))
+    gnss_time_offset: float = setting(
+        0.0, "A fix's stamp minus the radar's; the rest is found, within 40 s", "s", (-4e9, 4e9)
     )

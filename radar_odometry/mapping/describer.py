@@ -1,6 +1,8 @@
 """Turns a scan into a keyframe, in the same way as the saved map's keyframes were made."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,6 +13,7 @@ from radar_odometry.frontends.learned import require_torch
 from radar_odometry.frontends.learned.config import LearnedConfig
 from radar_odometry.mapping.embeddings import polar_embedding
 from radar_odometry.mapping.keyframe import Keyframe, Map, deskewed_peaks
+from radar_odometry.mapping.spectrum import polar_spectrum
 from radar_odometry.scan import Scan
 
 if TYPE_CHECKING:
@@ -20,14 +23,39 @@ if TYPE_CHECKING:
 _V1_WEIGHTS = {"hero": "hero_v1", "under_the_radar": "under_the_radar_v1"}
 
 
-@dataclass(frozen=True, eq=False)
 class Query:
-    """A scan to locate."""
+    """A scan to locate. Most are only registered, so the rest is worked out when it is asked for.
 
-    keyframe: Keyframe
-    """What a map would keep of it."""
-    learned: "LearnedScan | None" = None
-    """Its dense descriptors, if keypoints are to give its pose."""
+    Args:
+        points: (N, 3), its `deskewed_peaks`.
+        make_keyframe: Gives what a map would keep of it.
+        learned: Its dense descriptors, if keypoints are to give its pose.
+    """
+
+    def __init__(
+        self,
+        points: Floats,
+        make_keyframe: Callable[[], Keyframe],
+        learned: "LearnedScan | None" = None,
+    ) -> None:
+        self.points = points
+        self.learned = learned
+        self._make_keyframe = make_keyframe
+
+    @classmethod
+    def of(cls, keyframe: Keyframe) -> "Query":
+        """A keyframe of another map, to be located by its peaks."""
+        return cls(keyframe.points, lambda: keyframe)
+
+    @cached_property
+    def keyframe(self) -> Keyframe:
+        """What a map would keep of the scan."""
+        return self._make_keyframe()
+
+    @cached_property
+    def spectrum(self) -> Floats:
+        """Its `polar_spectrum`."""
+        return polar_spectrum(self.points)
 
 
 class Describer:
@@ -65,16 +93,20 @@ class Describer:
         points = deskewed_peaks(scan, twist)
         if points is None:
             return None
-        learned = self._network.describe(scan, twist) if self._network else None
-        if self._kind == "polar":
-            embedding = polar_embedding(scan, points)
-        else:
-            from radar_odometry.mapping.pooling import pooled_embedding  # Loads torch.
+        network = self._network
+        learned = network.describe(scan, twist) if network and self._uses_keypoints else None
 
-            embedding = pooled_embedding(learned, self._kind, self._pooling)
-        if learned and self._uses_keypoints:
-            return Query(Keyframe(stamp_ns, points, embedding, learned.keypoints()), learned)
-        return Query(Keyframe(stamp_ns, points, embedding))
+        def make_keyframe() -> Keyframe:
+            if network is None or self._kind == "polar":
+                embedding = polar_embedding(scan, points)
+            else:
+                from radar_odometry.mapping.pooling import pooled_embedding  # Loads torch.
+
+                described = learned or network.describe(scan, twist)
+                embedding = pooled_embedding(described, self._kind, self._pooling)
+            return Keyframe(stamp_ns, points, embedding, learned.keypoints() if learned else None)
+
+        return Query(points, make_keyframe, learned)
 
     def _check(self, saved: Map) -> None:
         if saved.embedding != self.embedding:

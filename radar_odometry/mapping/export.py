@@ -8,6 +8,7 @@ import yaml
 
 from radar_odometry.core.atomic import write_atomically
 from radar_odometry.evaluation.plan_view import GREEN, ORANGE, PlanView
+from radar_odometry.mapping.earth_files import place_image
 from radar_odometry.mapping.keyframe import Map
 from radar_odometry.mapping.map_file import write_map
 from radar_odometry.mapping.occupancy import FREE, OCCUPIED, OccupancyGrid
@@ -23,14 +24,16 @@ _THRESHOLDS = {"occupied_thresh": 0.65, "free_thresh": 0.15}
 
 
 def save_with_exports(path: Path, map_: Map, grid_of: Callable[[Map], OccupancyGrid]) -> None:
-    """Write the map, and beside it its name with `.pgm`, `.yaml`, `.ply` and `.png` added.
-
-    The map comes first, so that it is safe even if the process is killed while it draws the rest.
-    """
+    """Write the map first, so that it is safe even if the process is killed while it draws."""
     write_map(path, map_)
-    write_grid(path, grid_of(map_))
-    write_atomically(path.with_name(f"{path.name}.ply"), point_cloud_file(map_))
-    write_atomically(path.with_name(f"{path.name}.png"), picture_file(map_))
+    write_exports(path, map_, grid_of(map_))
+
+
+def write_exports(map_path: Path, map_: Map, grid: OccupancyGrid) -> None:
+    """Write the files whose names are the map's with `.pgm`, `.yaml`, `.ply` and `.png` added."""
+    write_grid(map_path, grid)
+    write_atomically(map_path.with_name(f"{map_path.name}.ply"), point_cloud_file(map_))
+    write_picture(map_path.with_name(f"{map_path.name}.png"), map_)
 
 
 def write_grid(map_path: Path, grid: OccupancyGrid) -> None:
@@ -62,8 +65,8 @@ def point_cloud_file(map_: Map) -> bytes:
     return f"{header}end_header\n".encode() + rows.tobytes()
 
 
-def picture_file(map_: Map) -> bytes:
-    """A PNG file of the returns, the keyframes and the closures, from above."""
+def write_picture(path: Path, map_: Map) -> None:
+    """Draw the returns, the keyframes and the closures from above, and place that on the earth."""
     points = map_.points(_MAX_POINTS)
     positions = map_.poses[:, :2, 2]
     low = points[:, :2].min(axis=0) - 1
@@ -85,4 +88,5 @@ def picture_file(map_: Map) -> bytes:
     ends = positions[np.array(map_.closures, np.intp).reshape(-1, 2)]
     lines = np.insert(ends, 2, np.nan, axis=1).reshape(-1, 2)
     axes.plot(*lines.T, ".-", color=GREEN, markersize=3, label=f"{len(ends)} closures")
-    return view.png(140)
+    write_atomically(path, view.png(140))
+    place_image(path, map_.georeference, view.metres_from_pixels())

@@ -1,4 +1,4 @@
-"""Where the user says that the radar is. It tells localisation where to search, and no more."""
+"""Where the radar is said to be. It tells localisation where to search, and no more."""
 
 from dataclasses import dataclass, replace
 
@@ -21,7 +21,10 @@ _CLICK_COVARIANCE = np.diag([2.0, 2.0, np.radians(10)]) ** 2
 
 @dataclass(frozen=True, eq=False)
 class InitialPose:
-    """A guess of `T_map_radar`, which odometry moves on while scans are tested against it."""
+    """A guess of `T_map_radar`, which odometry moves on while scans are tested against it.
+
+    It comes from the user, from a GNSS fix, or from dead reckoning since the last fix.
+    """
 
     pose: RelativePose
 

@@ -8,6 +8,7 @@ from radar_odometry.core.arrays import Floats
 from radar_odometry.core.cloud import Cloud
 from radar_odometry.core.geometry import transform
 from radar_odometry.frontends.peaks.front_end import Peaks, PeaksConfig
+from radar_odometry.mapping.georeference import Georeference
 from radar_odometry.preprocessing.distortion import undistorted
 from radar_odometry.scan import Scan
 
@@ -91,6 +92,10 @@ class Map:
     """The name of the weights that gave the keyframes' keypoints; empty if they have none."""
     geometry: dict[str, float] = field(default_factory=dict)
     """The radar's `GEOMETRY` when the map began; empty if its release did not record that."""
+    georeference: Georeference | None = None
+    """Where the map lies on the earth, if GNSS fixes have tied it there."""
+    T_truth_map: Floats | None = None
+    """(3, 3): where it lay in its drive's ground truth. Only the scores of later runs use it."""
 
     def __len__(self) -> int:
         return len(self.keyframes)

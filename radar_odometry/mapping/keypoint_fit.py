@@ -9,7 +9,7 @@ from radar_odometry.backends.pairwise.ransac import sample_pairs
 from radar_odometry.core.arrays import Bools, Floats
 from radar_odometry.core.geometry import perpendicular, rigid_fit, se2, transform
 from radar_odometry.core.matches import MIN_INLIERS
-from radar_odometry.mapping.alignment import MAX_INITIAL_GUESSES, REGISTRATION_FLOOR
+from radar_odometry.mapping.alignment import REGISTRATION_FLOOR
 from radar_odometry.mapping.keyframe import LearnedKeypoints
 from radar_odometry.mapping.poses import RelativePose
 
@@ -21,6 +21,7 @@ _SAMPLES = 2000  # pairs; about five of them are right if one match in twenty is
 _MIN_SEARCH_INLIERS = MIN_INLIERS // 2  # enough for a guess, which more matches must then confirm
 _KNOWN_YAW_SIGMA = 0.3  # radians; three of them are still far nearer than the opposite heading
 _REFITS = 2
+_MAX_POSES = 3  # for each keyframe, as many as a correlation gives
 
 
 def search_poses(
@@ -45,7 +46,7 @@ def search_poses(
     target, source, weights = map(np.concatenate, zip(*matches, strict=True))
     poses = []
     remaining = np.arange(len(target))
-    for _ in range(MAX_INITIAL_GUESSES):
+    for _ in range(_MAX_POSES):
         inliers = largest_consensus(target[remaining], source[remaining])
         if inliers.sum() < _MIN_SEARCH_INLIERS:
             break

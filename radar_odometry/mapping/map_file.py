@@ -14,6 +14,7 @@ from radar_odometry.core.arrays import Floats
 from radar_odometry.core.atomic import write_atomically
 from radar_odometry.core.geometry import between, exp, log, se2, xy_yaw
 from radar_odometry.errors import InputError
+from radar_odometry.mapping.georeference import Georeference
 from radar_odometry.mapping.keyframe import DESCRIPTOR_LENGTH, Keyframe, LearnedKeypoints, Map
 from radar_odometry.sensors import GEOMETRY
 
@@ -23,7 +24,7 @@ FORMAT_VERSION = 4
 _ARRAY_NAMES = {"stamps_ns", "poses", "embeddings", "point_counts", "points", "closures"}
 _KEYPOINT_ARRAY_NAMES = {"keypoint_counts", "keypoints", "descriptors"}
 _PATH_ARRAY_NAMES = {"approach_counts", "approaches"}
-_OPTIONAL_SHAPES = {"geometry": (len(GEOMETRY),)}
+_OPTIONAL_SHAPES = {"geometry": (len(GEOMETRY),), "georeference": (6,), "pose_in_truth": (3,)}
 # In median distances between keyframes. A longer step may be a jump to where mapping resumed.
 _MAX_DRIVEN_STEP = 3.0
 _ARC_POINTS = 6  # a metre apart, at the default distance between keyframes
@@ -52,6 +53,11 @@ def write_map(path: Path, map_: Map) -> None:
     header = {"format": FORMAT, "format_version": str(FORMAT_VERSION), "embedding": map_.embedding}
     if map_.geometry:
         arrays["geometry"] = np.array([map_.geometry[name] for name in GEOMETRY], np.float64)
+    if earth := map_.georeference:
+        pose = xy_yaw(earth.T_earth_map)
+        arrays["georeference"] = np.array([earth.latitude, earth.longitude, *pose, earth.sigma])
+    if map_.T_truth_map is not None:
+        arrays["pose_in_truth"] = xy_yaw(map_.T_truth_map)
     if map_.keypoint_weights:
         learned = [keyframe.keypoints or _NO_KEYPOINTS for keyframe in keyframes]
         arrays["keypoint_counts"] = np.array([len(each.points) for each in learned], np.int64)
@@ -94,14 +100,26 @@ def read_map(path: Path) -> Map:
     keyframes = map(Keyframe, stamps_ns, clouds, arrays["embeddings"], learned, approaches)
     closures = [(earlier, later) for earlier, later in arrays["closures"].tolist()]
     geometry = dict(zip(GEOMETRY, map(float, arrays.get("geometry", ())), strict=False))
-    return Map(embedding, list(keyframes), poses, closures, keypoint_weights, geometry)
+    map_ = Map(embedding, list(keyframes), poses, closures, keypoint_weights, geometry)
+    if "georeference" in arrays:
+        latitude, longitude, x, y, yaw, sigma = arrays["georeference"].tolist()
+        map_.georeference = Georeference(latitude, longitude, se2(x, y, yaw), sigma)
+    if "pose_in_truth" in arrays:
+        map_.T_truth_map = se2(*arrays["pose_in_truth"])
+    return map_
+
+
+def format_version_of(path: Path) -> int:
+    """The format of a file that `read_map` accepts."""
+    with safe_open(path, "np") as file:
+        return int(file.metadata()["format_version"])
 
 
 def checksum(arrays: Arrays, text: str) -> str:
     """SHA-256 of `text`, then of each array's bytes in the order of their names."""
     digest = hashlib.sha256(text.encode())
     for name in sorted(arrays):
-        digest.update(arrays[name].tobytes())
+        digest.update(np.ascontiguousarray(arrays[name]).data)
     return digest.hexdigest()
 
 

@@ -1,37 +1,37 @@
 """The per-scan loop of mapping and localisation, behind `Mapper`, the node and the command line."""
 
-from array import array
-from dataclasses import replace
-from math import ceil
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from radar_odometry.config import Config
-from radar_odometry.core.arrays import Floats
+from radar_odometry.core.arrays import Floats, Ints
 from radar_odometry.core.enums import StrEnum
-from radar_odometry.core.geometry import inverse, se2, transform, xy_yaw
+from radar_odometry.core.geometry import inverse
 from radar_odometry.core.trajectory import Trajectory
-from radar_odometry.estimate import Estimate
+from radar_odometry.estimate import Estimate, Status
+from radar_odometry.mapping.alignment import SEARCH_RADIUS, Alignment
+from radar_odometry.mapping.builder import MapBuilder
 from radar_odometry.mapping.describer import Describer, Query
+from radar_odometry.mapping.gnss import Gnss
 from radar_odometry.mapping.initial_pose import InitialPose
-from radar_odometry.mapping.initial_search import InitialPoseStatus, InitialSearch
-from radar_odometry.mapping.keyframe import Keyframe, Map, deskewed_peaks
-from radar_odometry.mapping.locator import Locator
-from radar_odometry.mapping.places import PlaceIndex
-from radar_odometry.mapping.pose_graph import PoseGraph
-from radar_odometry.mapping.poses import KeyframePose, OdometryPose
+from radar_odometry.mapping.keyframe import Map, deskewed_peaks
+from radar_odometry.mapping.localizer import Localizer
+from radar_odometry.mapping.poses import KeyframePose, OdometryPose, RelativePose
 from radar_odometry.mapping.radar_geometry import GeometryChoice, geometry_of
+from radar_odometry.mapping.search import MAX_SEARCHES, InitialPoseStatus, InitialSearch
 from radar_odometry.mapping.steps import PendingScan, Step
+from radar_odometry.mapping.track import DeadReckoning, History
 from radar_odometry.preprocessing.pattern import pattern_scans
 from radar_odometry.scan import Scan
 
-# Metres along the path. Over less, odometry has hardly drifted, and a closure would add nothing.
-_MIN_LOOP_LENGTH = 80.0
-# Metres without a fix, after which the radar has left the saved map: one search radius.
-_MAX_DISTANCE_WITHOUT_FIX = 15.0
-# Failed searches after which the state is `OUTSIDE`: 2.5 s at 4 Hz. The search goes on regardless.
-_SEARCHES_BEFORE_OUTSIDE = 10
-_PATH_SPACING = 0.5  # metres between the positions that a keyframe keeps of the way to it
+LOST_SECONDS = 2.5
+"""Without a fix for this long, the radar is no longer localised."""
+_MAX_RECKONING_SIGMA = SEARCH_RADIUS / 3  # metres of dead reckoning that one search can still mend
+# Metres from the saved keyframes, beyond which a scan need not fit.
+_MAP_EDGE = 2 / 3 * SEARCH_RADIUS
+_UNKNOWN_MOTION = np.diag([100.0, 100.0, np.pi]) ** 2  # the loosest edge that the graph can solve
+_SEARCHES_BEFORE_RESUMING = 4  # each further one leaves a longer gap in the map
 
 
 class MapState(StrEnum):
@@ -45,15 +45,27 @@ class MapState(StrEnum):
     """The pose is known, in the saved map."""
     OUTSIDE = "outside"
     """The radar has left the saved map, or has not been found in the map for ten scans."""
+    LOST = "lost"
+    """The pose was known, but the scans no longer bear it out. The whole map is searched."""
+
+
+@dataclass(frozen=True, eq=False)
+class MapPose:
+    """The radar's pose in the map, at the last estimate."""
+
+    stamp_ns: int
+    T_map_radar: Floats
+    """(3, 3)."""
+    covariance: Floats
+    """(3, 3), of (x, y, yaw) along the map's axes. A saved map counts as exact."""
+    score: float
+    """The share of the last fitted scan that the map explains; 1 if that became a keyframe."""
+    seconds_since_fix: float
+    """For how long odometry alone has carried the pose since that scan."""
 
 
 class KeyframeMapper:
-    """Builds a pose graph of keyframes from any method's odometry, and localises in a saved one.
-
-    The radar's pose is kept relative to one keyframe. Odometry moves it on, and a new keyframe or
-    a fix in the saved map replaces it. The saved keyframes never move; new ones are added where
-    the radar leaves them.
-    """
+    """The states of mapping and localisation. `MapBuilder` and `Localizer` do their work."""
 
     def __init__(self, config: Config, saved: Map | None = None) -> None:
         self._config = config
@@ -61,59 +73,65 @@ class KeyframeMapper:
         saved = saved or Map(
             self._describer.embedding, keypoint_weights=self._describer.keypoint_weights
         )
-        self.map = replace(saved, keyframes=[*saved.keyframes], closures=[*saved.closures])
-        self.loops: list[tuple[KeyframePose, int]] = []
-        """This run's loop closures: each measured pose, and the keyframe whose pose it is."""
-        self._saved_count = len(saved)
+        self._builder = MapBuilder(config.mapping, saved)
+        self._localizer = Localizer()
         self._geometry = GeometryChoice(saved.geometry)
-
+        self._is_placed = saved.georeference is not None
+        self._history = History()
         self._pending: PendingScan | None = None
-        self._pose: KeyframePose | None = None
-        """The radar's pose at the pending scan; None while it is unknown."""
-        self._unconfirmed_pose: KeyframePose | None = None
-        """What the last global search found, until the next one confirms it."""
-        self._motion_since_fix = np.eye(3)
-        self._path_since_fix = [np.zeros(2)]
-        """The radar's positions, in its frame at the last fix or keyframe."""
-        self._placed_count = len(saved)
-        """The map's size when the radar was last found in it. Later keyframes hang on that pose."""
-        self._search_count = 0
-        self._initial_search: InitialSearch | None = None
+        self._state = MapState.SEARCHING
         self._next_initial_pose: InitialPose | None = None
-        # Flat arrays, since they grow with every scan. A pose is (keyframe, x, y, yaw).
-        self._past_stamps_ns = array("q")
-        self._past_poses = array("d")
-        if saved:
-            self._start_graph(saved.poses)
+        self._trusted_count = len(saved)
+        """The map's size when the radar was last found in it. Later keyframes hang on that pose."""
+        self._break_note = ""
+        self.map = self._builder.map
+        self.gnss = Gnss(config.mapping)
 
     @property
     def state(self) -> MapState:
-        """The state after the last scan but one, since the last is still pending."""
-        if self._pose is None:
-            is_early = self._search_count < _SEARCHES_BEFORE_OUTSIDE
-            return MapState.SEARCHING if is_early else MapState.OUTSIDE
-        if not self._saved_count:
-            return MapState.MAPPING
-        return MapState.LOCALIZED if self._pose.keyframe < self._saved_count else MapState.OUTSIDE
+        """The state at the last estimate, whose own scan is still pending."""
+        if self._state is MapState.SEARCHING and self._localizer.search.count >= MAX_SEARCHES:
+            return MapState.OUTSIDE
+        return self._state
+
+    @property
+    def pose(self) -> MapPose | None:
+        """None while the radar's pose in the map is unknown."""
+        reckoning = self._localizer.reckoning
+        if not (self._known_pose and reckoning and self._pending):
+            return None
+        relative = reckoning.pose.relative
+        if self._state is MapState.LOCALIZED:
+            relative = self._localizer.with_measured_covariance(reckoning)
+        pose = self._builder.graph.pose_in_map(reckoning.pose.keyframe) @ relative
+        covariance = pose.covariance_in_parent
+        stamp_ns = self._pending.odometry.stamp_ns
+        return MapPose(stamp_ns, pose.T, covariance, reckoning.score, reckoning.seconds)
+
+    @property
+    def T_map_odom(self) -> Floats | None:
+        """(3, 3), as of the last estimate; None while the radar's pose in the map is unknown."""
+        if not (self._known_pose and self._pending):
+            return None
+        T_map_radar = self._builder.locator.T_map_radar(self._known_pose)
+        return T_map_radar @ inverse(self._pending.odometry.T_odom_radar)
+
+    @property
+    def loops(self) -> list[tuple[KeyframePose, int]]:
+        """As `MapBuilder.loops`."""
+        return self._builder.loops
 
     @property
     def notes(self) -> list[str]:
         """What the user should know about the map, as sentences."""
-        return [self._geometry.note] if self._geometry.note else []
+        return list(filter(None, [self._geometry.note, self._break_note, self.gnss.note]))
 
     @property
     def initial_pose_status(self) -> InitialPoseStatus:
         """What has become of the last initial pose."""
         if self._next_initial_pose:
             return InitialPoseStatus.SEARCHING
-        return self._initial_search.status if self._initial_search else InitialPoseStatus.NONE
-
-    @property
-    def T_map_odom(self) -> Floats | None:
-        """(3, 3), as of the last estimate; None while the radar's pose in the map is unknown."""
-        if self._pose is None or self._pending is None:
-            return None
-        return self._locator.T_map_radar(self._pose) @ inverse(self._pending.odometry.T_odom_radar)
+        return self._localizer.initial_pose_status
 
     def process(self, scan: Scan | None, estimate: Estimate | OdometryPose) -> None:
         """Map the previous scan, now that the motion after it is known, and hold on to this one.
@@ -122,24 +140,23 @@ class KeyframeMapper:
             scan: The estimate's scan, or None if that was lost.
             estimate: The odometry's next estimate.
         """
-        odometry = OdometryPose(estimate.stamp_ns, estimate.T_odom_radar, estimate.pose_covariance)
+        odometry = OdometryPose(
+            estimate.stamp_ns, estimate.T_odom_radar, estimate.pose_covariance, estimate.status
+        )
         previous = self._pending
         step = previous.step_to(odometry, self._config.motion) if previous else None
         self._pending = PendingScan(odometry, scan, step)
-        if previous:
-            self._map_scan(previous, step)
-            self._try_geometries(previous, step)
-            if self._pose:
-                self._past_stamps_ns.append(previous.odometry.stamp_ns)
-                self._past_poses.extend([self._pose.keyframe, *xy_yaw(self._pose.relative.T)])
-            self._advance_pose(step)
+        if previous and step:
+            self._use_scan(previous, step)
+            self._localizer.advance(step)
+            if self._has_lost_pose(previous.scan or scan):
+                self._state = MapState.LOST
+            self._record(odometry.stamp_ns)
         if self._next_initial_pose:
-            self._initial_search = InitialSearch(self._next_initial_pose)
+            self._localizer.initial_search = InitialSearch(self._next_initial_pose)
             self._next_initial_pose = None
-            self._unconfirmed_pose = None
-            self._search_count = 0
-            if not self._searchable_count():
-                self._initial_search.status = InitialPoseStatus.UNUSED
+            if not self._searchable_count:
+                self._localizer.initial_search.status = InitialPoseStatus.UNUSED
 
     def set_initial_pose(self, initial_pose: InitialPose) -> None:
         """Search around this pose, which is the radar's at the next estimate.
@@ -149,190 +166,215 @@ class KeyframeMapper:
         self._next_initial_pose = initial_pose
 
     def finish(self) -> None:
-        """Map the last scan too, which otherwise waits for the next estimate."""
+        """Map the last scan too, which otherwise waits for the next estimate, and use the GNSS."""
         if self._pending:
-            self._map_scan(self._pending, None)
+            self._use_scan(self._pending, None)
             self._pending = replace(self._pending, scan=None)
+        self.tie_to_earth()
+
+    def tie_to_earth(self) -> None:
+        """Use the GNSS fixes so far. A saved map that has a place on the earth keeps it."""
+        if not self._is_placed or len(self.map) > self._builder.saved_count:
+            self.gnss.tie(self._builder, self._history, self._is_placed)
 
     def trajectory(self) -> Trajectory:
         """`T_map_radar` at every estimate at which it was known, by the graph as it is now."""
-        keyframes, x, y, yaw = np.array(self._past_poses).reshape(-1, 4).T
-        stamps_ns = np.array(self._past_stamps_ns, np.int64)
-        poses = self.map.poses[keyframes.astype(np.intp)] @ se2(x, y, yaw)
-        if self._pose and self._pending:
-            stamps_ns = np.append(stamps_ns, self._pending.odometry.stamp_ns)
-            poses = np.concatenate([poses, [self._locator.T_map_radar(self._pose)]])
-        return Trajectory(stamps_ns, poses)
+        return self._history.trajectory(self.map.poses)
 
-    def _map_scan(self, pending: PendingScan, step_after: Step | None) -> None:
-        """Use one scan to start the map, to localise in it, or as its next keyframe."""
-        pose = self._pose
-        distance = np.hypot(*self._motion_since_fix[:2, 2])
-        is_localized = self.state is MapState.LOCALIZED
-        is_due = not pose or is_localized or distance >= self._config.mapping.keyframe_distance
-        search = self._initial_search
-        if not (is_due or (search and search.wants_scan)):
-            return
-        query = self._describe(pending, step_after)
-        if query is None:
-            return
-        if search and search.wants_scan:
-            end = self._searchable_count()
-            if found := search.search(self._locator, query, pose, end):
-                self._remove_keyframes_from(end)
-                self._set_fix(found)
-            if found or not pose or not is_due:
-                return
-        if not self.map and pending.scan:
-            self.map.geometry = geometry_of(pending.scan.sensor)
-            self._start_graph(pending.odometry.T_odom_radar[None])
-            self._store_keyframe(query.keyframe)
-        elif pose is None:
-            self._relocalize(query, len(self.map))
-        elif is_localized and (fix := self._locator.locate_near(query, pose, self._saved_count)):
-            self._set_fix(fix)
-        elif is_localized and distance < _MAX_DISTANCE_WITHOUT_FIX:
-            # Odometry may have slipped by more than its covariance allows.
-            self._relocalize(query, self._saved_count)
-        else:
-            self._add_keyframe(query.keyframe, pose)
-            self._close_loop(query)
+    def anchors(self) -> Ints:
+        """(N,), the keyframe that each pose of `trajectory` hangs on."""
+        return self._history.keyframes
 
-    def _describe(self, pending: PendingScan, step_after: Step | None) -> Query | None:
-        """The scan as a query; None if it is lost, empty or cannot be deskewed."""
-        scan = pending.scan
-        twist = pending.twist(step_after)
-        if scan is None or twist is None:
-            return None
-        return self._describer.describe(
-            pending.odometry.stamp_ns, self._geometry.applied(scan), twist
-        )
+    def position_sigmas(self) -> Floats:
+        """(N,), metres: how far each pose of `trajectory` may be off in the map."""
+        if self.gnss.is_tied:  # The georeference's sigma then holds the keyframes' drift.
+            return self._history.sigmas
+        keyframes, rows = np.unique(self.anchors(), return_inverse=True)
+        drifts = [self._builder.graph.pose_in_map(k).translation_sigma for k in keyframes.tolist()]
+        return np.hypot(self._history.sigmas, np.array(drifts)[rows])
 
-    def _try_geometries(self, pending: PendingScan, step_after: Step | None) -> None:
-        """Let a localised scan help to choose between the radar's geometry and the map's."""
-        pose = self._pose
-        twist = pending.twist(step_after)
-        if self.state is not MapState.LOCALIZED or not (pose and pending.scan) or twist is None:
-            return
+    @property
+    def _known_pose(self) -> KeyframePose | None:
+        reckoning = self._localizer.reckoning
+        is_known = self._state not in (MapState.SEARCHING, MapState.LOST)
+        return reckoning.pose if reckoning and is_known else None
 
-        def score(scan: Scan) -> float:
-            points = deskewed_peaks(scan.with_true_azimuths(), twist)
-            return (
-                0.0 if points is None else self._locator.score_at(points, pose, self._saved_count)
-            )
-
-        self._geometry.try_both(pending.scan, score)
-
-    def _advance_pose(self, step: Step | None) -> None:
-        """Move the radar on by odometry's step. If that is unknown, so is the pose from here on."""
-        if step is None:
-            self._pose = None
-            self._unconfirmed_pose = None
-            self._search_count = 0
-            if self._initial_search and self._initial_search.is_open:
-                self._initial_search.status = InitialPoseStatus.REJECTED
-            return
-        if self._pose:
-            self._pose = self._pose.after(step.motion)
-        if self._unconfirmed_pose:
-            self._unconfirmed_pose = self._unconfirmed_pose.after(step.motion)
-        if self._initial_search and self._initial_search.is_open:
-            self._initial_search.advance(step.motion)
-        self._motion_since_fix = self._motion_since_fix @ step.motion.T
-        position = self._motion_since_fix[:2, 2]
-        if self._pose and np.hypot(*(position - self._path_since_fix[-1])) >= _PATH_SPACING:
-            self._path_since_fix.append(position)
-
-    def _relocalize(self, query: Query, end: int) -> None:
-        """Search the keyframes below `end`. A pose is accepted once two scans in a row agree."""
-        found = self._locator.locate_globally(query, end)
-        self._search_count += 1
-        if found is None and self._saved_count:
-            self._geometry.alternate()
-        expected = self._unconfirmed_pose
-        if found and expected and self._locator.is_same_pose(found, expected):
-            self._set_fix(found)
-        else:
-            self._unconfirmed_pose = found
-
+    @property
     def _searchable_count(self) -> int:
         """How many keyframes an initial pose is tested against.
 
         Those that hang on the current pose are left out: they would fit even if it is wrong.
         """
-        return self._placed_count if self._pose else len(self.map)
+        return self._trusted_count if self._known_pose else len(self.map)
 
-    def _remove_keyframes_from(self, end: int) -> None:
-        """Forget the keyframes that were added at a wrong pose. The others stay where they are."""
-        self._placed_count = end
-        if end == len(self.map):
+    def _use_scan(self, pending: PendingScan, step_after: Step | None) -> None:
+        """Use one scan as the state asks."""
+        scan = pending.scan
+        twist = pending.twist(step_after)
+        if scan is None or twist is None or not self._is_scan_due():
             return
-        del self.map.keyframes[end:]
-        self.map.poses = self.map.poses[:end]
-        self.map.closures = [pair for pair in self.map.closures if max(pair) < end]
-        self.loops = [(pose, keyframe) for pose, keyframe in self.loops if keyframe < end]
-        past_poses = np.array(self._past_poses).reshape(-1, 4)
-        is_kept = past_poses[:, 0] < end
-        self._past_stamps_ns = array("q", np.array(self._past_stamps_ns)[is_kept].tolist())
-        self._past_poses = array("d", past_poses[is_kept].ravel().tolist())
-        self._start_graph(self.map.poses)
-
-    def _add_keyframe(self, keyframe: Keyframe, pose: KeyframePose) -> None:
-        """Add a keyframe with an edge from odometry, and one from registration if that helps."""
-        index = len(self.map)
-        registered = self._locator.refine(keyframe, pose, index)
-        self._graph.add_keyframe(pose)
-        if registered:
-            self._graph.add_registration(registered, index)
-        path = np.array([*self._path_since_fix, self._motion_since_fix[:2, 2]])
-        approach = transform(inverse(self._motion_since_fix), path).astype(np.float32)
-        self._store_keyframe(replace(keyframe, approach=approach))
-
-    def _close_loop(self, newest: Query) -> None:
-        """Look for the newest keyframe in the saved map, or else in this run's older keyframes."""
-        index = len(self.map) - 1
-        guess = KeyframePose(index)
-        old_count = index - ceil(_MIN_LOOP_LENGTH / self._config.mapping.keyframe_distance)
-        closure = None
-        if self._saved_count:
-            closure = self._locator.locate_near(newest, guess, self._saved_count)
-        if closure is None and old_count > self._saved_count:
-            closure = self._locator.locate_near(newest, guess, old_count)
-        if closure is None:
+        odometry = pending.odometry
+        query = self._describer.describe(odometry.stamp_ns, self._geometry.applied(scan), twist)
+        if query is None:
             return
-        self._graph.add_registration(closure, index)
-        self.map.poses = self._graph.poses
-        self.map.closures.append((closure.keyframe, index))
-        self.loops.append((closure, index))
-        if closure.keyframe < self._saved_count:
-            self._set_fix(closure)
+        # A scan that odometry could not match may be noise, which must not enter the map.
+        may_add = odometry.status is not Status.COASTING
+        reckoning = self._localizer.reckoning
+        if not self._test_initial_pose(query):
+            match self._state:
+                case MapState.SEARCHING if not self.map:
+                    if may_add:
+                        self._start_map(query, scan, odometry.T_odom_radar)
+                case MapState.SEARCHING | MapState.LOST:
+                    self._relocalize(query, may_add)
+                case MapState.LOCALIZED if reckoning:
+                    self._track_in_map(query, reckoning, may_add)
+                case MapState.MAPPING | MapState.OUTSIDE if reckoning and may_add:
+                    self._extend_map(query, reckoning)
+        self._choose_geometry(scan, twist)
+        self._record(odometry.stamp_ns)
 
-    def _store_keyframe(self, keyframe: Keyframe) -> None:
-        """Put the graph's newest keyframe into the map, and the radar at that keyframe."""
-        self.map.keyframes.append(keyframe)
-        self.map.poses = self._graph.poses
-        self._places.add(keyframe.embedding)
-        self._set_pose(KeyframePose(len(self.map) - 1))
+    def _is_scan_due(self) -> bool:
+        """While the map is being extended, odometry suffices between keyframes."""
+        reckoning = self._localizer.reckoning
+        initial = self._localizer.initial_search
+        if not reckoning or self._state not in (MapState.MAPPING, MapState.OUTSIDE):
+            return True
+        is_far = reckoning.distance >= self._config.mapping.keyframe_distance
+        return (
+            is_far or not reckoning.pose.relative.is_certain or bool(initial and initial.wants_scan)
+        )
 
-    def _set_fix(self, pose: KeyframePose) -> None:
+    def _has_lost_pose(self, scan: Scan | None) -> bool:
+        """Whether a known pose has gone unconfirmed for too long."""
+        reckoning = self._localizer.reckoning
+        if not (reckoning and self._known_pose):
+            return False
+        # A scan is used one sweep late, which on a slow radar is longer than the limit.
+        limit = max(LOST_SECONDS, 1.5 * scan.sensor.sweep_period if scan else 0.0)
+        is_stale = self._state is MapState.LOCALIZED and reckoning.seconds > limit
+        return is_stale or reckoning.pose.relative.translation_sigma > _MAX_RECKONING_SIGMA
+
+    def _test_initial_pose(self, query: Query) -> bool:
+        """Search for an open initial pose, and return whether that has used the scan up."""
+        initial = self._localizer.initial_search
+        if not (initial and initial.wants_scan):
+            return False
+        end = self._searchable_count
+        found = initial.try_scan(self._builder.locator, query, self._known_pose, end)
+        if found:
+            if end < len(self.map):
+                self._builder.remove_from(end)
+                self._history.remove_from(end)
+            self._trusted_count = end
+            self._take_fix(found)
+        return found is not None or self._known_pose is None
+
+    def _start_map(self, query: Query, scan: Scan, T_odom_radar: Floats) -> None:
+        self.map.geometry = geometry_of(scan.sensor)
+        self._builder.start(query.keyframe, T_odom_radar)
+        self._place(KeyframePose(0))
+
+    def _relocalize(self, query: Query, may_add: bool) -> None:
+        """Search the whole map. If that was being extended, go on even without a fix."""
+        reckoning = self._localizer.reckoning
+        if self._search(query, len(self.map)) or not (reckoning and may_add):
+            return
+        pose = reckoning.pose
+        if pose.keyframe < self._builder.saved_count:
+            return
+        searches = self._localizer.search.count
+        if searches == 1:  # This scan is the nearest to the last keyframe.
+            reckoning.pose = self._builder.locator.improve_guess(query, pose)
+        elif searches >= _SEARCHES_BEFORE_RESUMING:
+            if pose.relative.translation_sigma**2 > _UNKNOWN_MOTION[0, 0]:
+                pose = replace(pose, relative=RelativePose(pose.relative.T, _UNKNOWN_MOTION))
+            self._break_note = (
+                "odometry broke off, and the scans after that fitted nothing in the map well; they "
+                "are joined to it by a guess until a loop or GNSS places them"
+            )
+            self._add_keyframe(query, DeadReckoning(pose))
+
+    def _track_in_map(self, query: Query, reckoning: DeadReckoning, may_add: bool) -> None:
+        """Fit the scan to the saved map. If it does not fit, the radar has left it or slipped."""
+        locator = self._builder.locator
+        end = self._builder.saved_count
+        if found := self._localizer.track(locator, query, reckoning.pose, end):
+            self._take_fix(found)
+            return
+        _, metres = locator.nearest(locator.T_map_radar(reckoning.pose), end)
+        was_just_seen = reckoning.distance < SEARCH_RADIUS or not self._localizer.search.count
+        if metres > _MAP_EDGE and was_just_seen and may_add:
+            self._extend_map(query, reckoning)
+        else:
+            self._search(query, end)
+
+    def _extend_map(self, query: Query, reckoning: DeadReckoning) -> None:
+        """Make a keyframe on new ground. On mapped ground, the scan only gives a fix."""
+        builder = self._builder
+        pose = reckoning.pose
+        covering = builder.covering_keyframe(pose)
+        found = None
+        # Odometry that tracks is more exact than a fit to the last keyframes, so it is left alone.
+        if covering is not None or not pose.relative.is_certain:
+            keyframe = pose.keyframe if covering is None else covering
+            found = builder.locator.locate_near(query, pose, len(self.map), keyframe)
+        if found and builder.covering_keyframe(found.pose) is not None:
+            self._place(found.pose, found.score)
+        elif found or covering is None:
+            reckoning.pose = found.pose if found else pose
+            self._add_keyframe(query, reckoning)
+
+    def _add_keyframe(self, query: Query, reckoning: DeadReckoning) -> None:
+        keyframe = replace(query.keyframe, approach=reckoning.approach)
+        index = self._builder.add(keyframe, reckoning.pose)
+        closure = self._builder.close_loop(query, index)
+        if closure and closure.pose.keyframe < self._builder.saved_count:
+            self._take_fix(closure)
+        else:
+            self._place(KeyframePose(index))
+
+    def _search(self, query: Query, end: int) -> bool:
+        """Search the keyframes below `end`, and return whether that gave a fix."""
+        gnss = self.gnss.hint(query.keyframe.stamp_ns, self.map.georeference)
+        found = self._localizer.relocalize(self._builder.locator, query, end, gnss)
+        if found:
+            self._take_fix(found)
+        return found is not None
+
+    def _take_fix(self, found: Alignment) -> None:
         """Put the radar where it was found in the map."""
         if self.initial_pose_status is not InitialPoseStatus.ACCEPTED:
-            self._placed_count = len(self.map)
-        self._set_pose(pose)
+            self._trusted_count = len(self.map)
+        self._place(found.pose, found.score)
 
-    def _set_pose(self, pose: KeyframePose) -> None:
-        self._pose = pose
-        self._unconfirmed_pose = None
-        self._motion_since_fix = np.eye(3)
-        self._path_since_fix = [np.zeros(2)]
+    def _place(self, pose: KeyframePose, score: float = 1.0) -> None:
+        self._localizer.place(pose, score)
+        saved_count = self._builder.saved_count
+        if pose.keyframe < saved_count:
+            self._state = MapState.LOCALIZED
+        else:
+            self._state = MapState.OUTSIDE if saved_count else MapState.MAPPING
 
-    def _start_graph(self, fixed_poses: Floats) -> None:
-        self._graph = PoseGraph(fixed_poses)
-        self._places = PlaceIndex()
-        for keyframe in self.map.keyframes:
-            self._places.add(keyframe.embedding)
-        min_similarity = self._config.mapping.min_similarity
-        self._locator = Locator(self.map, self._graph, self._places, min_similarity)
+    def _choose_geometry(self, scan: Scan, twist: Floats) -> None:
+        """Let a scan help to choose between the radar's geometry and the saved map's."""
+        pose = self._known_pose
+        end = self._builder.saved_count
+
+        def score(read: Scan) -> float:
+            points = deskewed_peaks(read.with_true_azimuths(), twist)
+            if points is None or pose is None:
+                return 0.0
+            return self._builder.locator.score_at(points, pose, end)
+
+        if self._state is MapState.LOCALIZED:
+            self._geometry.try_both(scan, score)
+        elif end and self._state is MapState.SEARCHING and not self._localizer.has_candidate:
+            self._geometry.alternate()
+
+    def _record(self, stamp_ns: int) -> None:
+        if pose := self._known_pose:
+            self._history.add(stamp_ns, pose)
 
 
 def warm_up(config: Config) -> None:

@@ -15,6 +15,7 @@ from radar_odometry.core.geometry import (
     se2,
     yaw_of,
 )
+from radar_odometry.estimate import Status
 
 # Odometry's errors are correlated from step to step, which its covariance leaves out. Its sigmas
 # are doubled to allow for that.
@@ -22,6 +23,9 @@ _COVARIANCE_INFLATION = 2.0**2
 # Variances of (x, y, yaw) added for each metre, so that no odometry is trusted beyond 5 cm and
 # 0.03° after 100 m.
 _MIN_VARIANCE_PER_METRE = np.diag([0.005, 0.005, 5e-5]) ** 2
+# A pose within these sigmas is about as good as a search's result, so registration can start there.
+_CERTAIN_TRANSLATION_SIGMA = 0.4  # metres
+_CERTAIN_YAW_SIGMA = 0.012  # radians
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +58,20 @@ class RelativePose:
         """Radians."""
         return float(np.sqrt(self.covariance[2, 2]))
 
+    @property
+    def is_certain(self) -> bool:
+        """Whether a scan can be registered from this pose without a search."""
+        return (
+            self.translation_sigma < _CERTAIN_TRANSLATION_SIGMA
+            and self.yaw_sigma < _CERTAIN_YAW_SIGMA
+        )
+
+    @property
+    def covariance_in_parent(self) -> Floats:
+        """(3, 3), of (x, y, yaw) along the axes of frame a, as ROS gives it."""
+        R_a_b = se2(0.0, 0.0, yaw_of(self.T))
+        return R_a_b @ self.covariance @ R_a_b.T
+
     def mahalanobis_distance(self, T_a_b: Floats) -> float:
         """How many of this pose's sigmas another estimate (3, 3) of it is away."""
         error = log(between(self.T, T_a_b))
@@ -76,19 +94,16 @@ class KeyframePose:
 
 @dataclass(frozen=True, eq=False)
 class OdometryPose:
-    """The fields of an `Estimate` that mapping needs. A `nav_msgs/Odometry` carries them too."""
+    """The fields of an `Estimate` that mapping needs, which the odometry node publishes too."""
 
     stamp_ns: int
     T_odom_radar: Floats
     pose_covariance: Floats
+    status: Status = Status.TRACKING
 
     def follows(self, earlier: Self) -> bool:
-        """Whether this pose is later than `earlier`, with no reset of the odometry in between.
-
-        No message announces a reset. It shows in the yaw's variance, which otherwise only grows.
-        """
-        is_reset = self.pose_covariance[2, 2] < earlier.pose_covariance[2, 2] / 2
-        return self.stamp_ns > earlier.stamp_ns and not is_reset
+        """Whether this pose is later than `earlier`, with no reset of the odometry in between."""
+        return self.stamp_ns > earlier.stamp_ns and self.status is not Status.INITIALIZING
 
     def motion_since(self, earlier: Self) -> RelativePose:
         """`T_earlier_this`, with the covariance that this motion added to the odometry's."""

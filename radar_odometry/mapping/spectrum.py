@@ -12,6 +12,7 @@ _PADDING = 2  # without it, the spectrum is too coarse to be read between its ce
 _DIRECTIONS = 120  # over half a turn, after which a magnitude spectrum repeats
 _RADII = np.arange(6, 70)  # cycles across the image: wavelengths from 32 m down to 2.8 m
 _HEADINGS = 2  # at a crossing, a quarter turn can correlate as well as the true heading
+_UPSAMPLING = 4  # of the correlation, whose peak is sharper than the step between directions
 
 _ANGLES = np.pi / _DIRECTIONS * np.arange(_DIRECTIONS)
 # Where each radius and direction lies in the shifted spectrum.
@@ -43,14 +44,14 @@ def likely_headings(target: Floats, source: Floats) -> Floats:
     """The likeliest yaws of `T_target_source`, by circular correlation of the two spectra.
 
     Args:
-        target: (N, 3): x and y in metres, and weight.
-        source: (M, 3), likewise.
+        target: One scan's `polar_spectrum`.
+        source: The other's.
 
     Returns:
         Radians. A spectrum cannot tell a yaw from its opposite, so both are given.
     """
-    of_target, of_source = (fft.rfft(polar_spectrum(points)) for points in (target, source))
-    scores = fft.irfft((of_target * of_source.conj()).sum(axis=0))
+    products = (fft.rfft(target) * fft.rfft(source).conj()).sum(axis=0)
+    scores = fft.irfft(products, _UPSAMPLING * _DIRECTIONS)
     (peaks,) = np.nonzero((scores >= np.roll(scores, 1)) & (scores >= np.roll(scores, -1)))
-    best = _ANGLES[peaks[np.argsort(-scores[peaks], kind="stable")[:_HEADINGS]]]
+    best = np.pi / len(scores) * peaks[np.argsort(-scores[peaks], kind="stable")[:_HEADINGS]]
     return np.concatenate([best, best - np.pi])

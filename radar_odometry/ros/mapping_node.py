@@ -1,51 +1,54 @@
-"""`mapping_node`: scans and odometry in; `map` to `odom`, the grid and the displays out."""
+"""`mapping_node`: scans and odometry in; the pose, `map` to `odom`, the grid and displays out."""
 
+import signal
+import threading
+import time
 import traceback
 from pathlib import Path
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from nav_msgs.msg import Odometry
-from sensor_msgs.msg import TimeReference
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import NavSatFix, TimeReference
 from std_srvs.srv import Trigger
 
+from radar_odometry.core.geometry import between
 from radar_odometry.errors import InputError
+from radar_odometry.estimate import Status
+from radar_odometry.io.formats.fixes import fix_from
 from radar_odometry.io.frames import planar, transform_from
 from radar_odometry.io.navtech.driver import header_stamp
 from radar_odometry.io.standard_messages import PLANAR_AXES
-from radar_odometry.mapping.export import save_with_exports
-from radar_odometry.mapping.initial_search import InitialPoseStatus
-from radar_odometry.mapping.map_file import read_map
-from radar_odometry.mapping.mapper import KeyframeMapper, MapState, warm_up
+from radar_odometry.mapping.export import write_exports
+from radar_odometry.mapping.map_store import MapStore
+from radar_odometry.mapping.mapper import LOST_SECONDS, KeyframeMapper, MapState, warm_up
 from radar_odometry.mapping.poses import OdometryPose
+from radar_odometry.mapping.search import InitialPoseStatus
 from radar_odometry.ros.diagnostics import diagnostic_message
 from radar_odometry.ros.grid_output import GridOutput
 from radar_odometry.ros.initial_pose_input import InitialPoseInput
 from radar_odometry.ros.map_displays import MapDisplays
 from radar_odometry.ros.map_transform import MapTransform
-from radar_odometry.ros.mount import mount_between
+from radar_odometry.ros.mount import Mount, mount_between
 from radar_odometry.ros.node_frames import FrameListener
 from radar_odometry.ros.parameters import MapConfig, declare_settings
-from radar_odometry.ros.runtime import (
-    BaseNode,
-    Spin,
-    create_wall_timer,
-    run_node,
-    spin_forever,
-)
+from radar_odometry.ros.pose_output import PoseOutput
+from radar_odometry.ros.runtime import BaseNode, Spin, create_wall_timer, run_node
 from radar_odometry.ros.scan_input import ScanInput
-from radar_odometry.ros.scan_pairs import ScanPairs
+from radar_odometry.ros.scan_pairs import ODOMETRY_DEPTH, ScanPairs
 
 _REPORT_PERIOD = 1.0  # seconds, as is usual on /diagnostics
 _DISPLAY_PERIOD = 2.0  # seconds; longer, since the whole map is sent each time
 _GRID_POLL_PERIOD = 0.25  # seconds; a poll costs nothing unless there is a grid to start or send
-_ODOMETRY_DEPTH = 400  # 100 s at 4 Hz, so that no odometry is lost while the mapper is busy
+_FIX_QOS = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)  # suits any publisher
 _MAX_UNPAIRED = 20  # odometry messages in a row without a scan, 5 s at 4 Hz, before an error
 _STATE_TEXTS = {
     MapState.MAPPING: "mapping",
     MapState.SEARCHING: "searching for a known place",
     MapState.LOCALIZED: "localized in the saved map",
     MapState.OUTSIDE: "outside the map",
+    MapState.LOST: "lost: the scans do not fit the map; searching again",
 }
 _INITIAL_POSE_TEXTS = {
     InitialPoseStatus.SEARCHING: "searching around the initial pose",
@@ -62,10 +65,10 @@ class MappingNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("radar_mapping")
         config, self._settings = declare_settings(self, MapConfig)
-        self._path = Path(self._settings.map_path).expanduser() if self._settings.map_path else None
-        saved = read_map(self._path) if self._path and self._path.exists() else None
+        path = Path(self._settings.map_path).expanduser() if self._settings.map_path else None
+        self._store = MapStore(path, self._settings.read_only)
+        saved = self._store.saved
         self._mapper = KeyframeMapper(config, saved)
-        self._last_saved = saved.keyframes[-1] if saved else None
         warm_up(config)
 
         self._frames = FrameListener(self, config.source.z_down, self._step)
@@ -73,19 +76,25 @@ class MappingNode(BaseNode):
         self._mount_fault = ""
         self._logged_text = ""
         self._logged_notes: set[str] = set()
+        self._save_fault = ""
+        self._has_stale_exports = False
+        self._last_step_time = time.monotonic()
+        self._gnss_frame = ""
         self._logged_initial_pose = InitialPoseStatus.NONE
         self._stamp_ns = 0
         self._scan_count = 0
         self._failures = 0
         self._tf = MapTransform(self, self._frames, self._settings)
         self._initial_poses = InitialPoseInput(self, self._frames, self._settings.map_frame)
+        self._poses = PoseOutput(self, self._settings.map_frame)
         self._grid = GridOutput(self, config.mapping, self._settings)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         displays = MapDisplays(self, self._settings.map_frame)
-        self.create_subscription(Odometry, "odom", self._on_odometry, _ODOMETRY_DEPTH)
+        self.create_subscription(Odometry, "odom", self._on_odometry, ODOMETRY_DEPTH)
         self.create_subscription(
-            TimeReference, "radar/sweep_time", self._on_sweep_time, _ODOMETRY_DEPTH
+            TimeReference, "radar/sweep_time", self._on_sweep_time, ODOMETRY_DEPTH
         )
+        self.create_subscription(NavSatFix, "gnss/fix", self._on_fix, _FIX_QOS)
         self._input = ScanInput(self, config.hints, self._step)
         self.create_service(Trigger, "~/save_map", self._on_save)
         create_wall_timer(self, _REPORT_PERIOD, self._report)
@@ -95,17 +104,28 @@ class MappingNode(BaseNode):
         create_wall_timer(
             self, _GRID_POLL_PERIOD, lambda: self._grid.poll(self._mapper.map, self._stamp_ns)
         )
-        start = f"{len(saved)} keyframes from {self._path}" if saved else "a new map"
+        if self._settings.save_period:
+            create_wall_timer(self, self._settings.save_period, self._save_changes)
+        start = f"{len(saved)} keyframes from {path}" if saved else "a new map"
+        if saved and self._store.refusal:
+            start += f", which is left as it is: {self._store.refusal}"
         self.get_logger().info(f"ready: {start}")
 
     def work(self, spin: Spin) -> None:
         """Spin until stopped, and then save the map if it has changed."""
+        hung_up = threading.Event()
+        # Under nohup, the node outlives its terminal. Otherwise SIGHUP stops it.
+        if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
+            signal.signal(signal.SIGHUP, lambda *_: hung_up.set())
         try:
-            spin_forever(self, spin)
+            while True:
+                spin(0.2)
+                if hung_up.is_set():
+                    hung_up.clear()
+                    self._save_changes()
         finally:
             self._mapper.finish()
-            keyframes = self._mapper.map.keyframes
-            if self._path and keyframes and keyframes[-1] is not self._last_saved:
+            if self._store.is_behind(self._mapper.map) or self._has_stale_exports:
                 self.get_logger().info(self._save())
 
     def _on_odometry(self, message: Odometry) -> None:
@@ -126,8 +146,14 @@ class MappingNode(BaseNode):
 
     def _on_sweep_time(self, message: TimeReference) -> None:
         scan_ns = message.time_ref.sec * 10**9 + message.time_ref.nanosec
-        self._pairs.sweep_times.append((header_stamp(message), scan_ns))
+        status = next((s for s in Status if s == message.source), Status.TRACKING)
+        self._pairs.sweep_times.append((header_stamp(message), scan_ns, status))
         self._step()
+
+    def _on_fix(self, message: NavSatFix) -> None:
+        if fix := fix_from(message):
+            self._gnss_frame = message.header.frame_id
+            self._mapper.gnss.add(header_stamp(message) or self._stamp_ns, *fix)
 
     def _step(self) -> None:
         """Map each odometry pose that is ready, with its scan, and publish `map` to `odom`."""
@@ -146,14 +172,29 @@ class MappingNode(BaseNode):
                 if initial_pose := self._initial_poses.take(base, mount):
                     self._mapper.set_initial_pose(initial_pose)
                 upright_scan = mount.upright(scan) if scan else None
-                self._mapper.process(upright_scan, OdometryPose(base.stamp_ns, *radar))
+                self._mapper.process(upright_scan, OdometryPose(base.stamp_ns, *radar, base.status))
             except Exception:  # On a vehicle, a bug that one scan meets must not cost the map.
                 self._failures += 1
                 self.get_logger().error(traceback.format_exc(), throttle_duration_sec=5.0)
             self._scan_count += scan is not None
             self._log_initial_pose()
-            if (T_map_odom := self._mapper.T_map_odom) is not None:
-                self._tf.publish(base, T_map_odom)
+            self._last_step_time = time.monotonic()
+            self._publish_pose(base)
+            self._place_antenna(mount)
+
+    def _publish_pose(self, base: OdometryPose) -> None:
+        pose = self._mapper.pose
+        T_map_odom = self._mapper.T_map_odom
+        if pose and T_map_odom is not None:
+            earth = self._mapper.map.georeference
+            self._poses.publish(pose, T_map_odom @ base.T_odom_radar, self._tf.base_frame, earth)
+            self._tf.publish(base, T_map_odom)
+
+    def _place_antenna(self, mount: Mount) -> None:
+        T_base_antenna = self._frames.lookup(self._tf.base_frame, self._gnss_frame)
+        if self._gnss_frame and T_base_antenna is not None:
+            T_base_radar, _ = mount.radar_pose(np.eye(3), np.eye(3))
+            self._mapper.gnss.antenna = between(T_base_radar, planar(T_base_antenna))[:2, 2]
 
     def _log_initial_pose(self) -> None:
         status = self._mapper.initial_pose_status
@@ -166,15 +207,28 @@ class MappingNode(BaseNode):
             self.get_logger().info(_INITIAL_POSE_TEXTS[status])
 
     def _save(self) -> str:
-        if not self._path:
-            raise InputError("map_path is empty; start the node with the path of the map's file")
+        """Write the map and its exports."""
         map_ = self._mapper.map
-        save_with_exports(self._path, map_, self._grid.grid_of)
-        self._last_saved = map_.keyframes[-1]
-        return f"saved {len(map_)} keyframes to {self._path}"
+        path = self._store.write(map_)
+        write_exports(path, map_, self._grid.grid_of(map_))
+        self._has_stale_exports = False
+        return f"saved {len(map_)} keyframes to {path}"
+
+    def _save_changes(self) -> None:
+        """Write a map that has changed, without the exports, which take seconds to draw."""
+        if self._store.is_behind(self._mapper.map) or not self._mapper.map.georeference:
+            self._mapper.tie_to_earth()
+        try:
+            if self._store.is_behind(self._mapper.map):
+                self._store.write(self._mapper.map)
+                self._has_stale_exports = True
+            self._save_fault = ""
+        except InputError as error:
+            self._save_fault = f"the map is not being saved: {error}"
 
     def _on_save(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         try:
+            self._mapper.tie_to_earth()
             response.message = self._save()
             response.success = True
         except InputError as error:
@@ -193,7 +247,14 @@ class MappingNode(BaseNode):
         self._step()
         state = self._mapper.state
         map_ = self._mapper.map
-        fault = self._input.fault() or self._odometry_fault()
+        fault = self._input.fault() or self._odometry_fault() or self._save_fault
+        # The mapper's time is that of the scans, and stands still when none come.
+        if (
+            fault
+            and state is MapState.LOCALIZED
+            and time.monotonic() - self._last_step_time > LOST_SECONDS
+        ):
+            state = MapState.LOST
         if fault:
             level = DiagnosticStatus.ERROR
         elif state in (MapState.MAPPING, MapState.LOCALIZED):
@@ -215,7 +276,10 @@ class MappingNode(BaseNode):
         text = fault or _STATE_TEXTS[state]
         if text != self._logged_text:
             self._logged_text = text
-            self.get_logger().info(text)
+            if state is MapState.LOST:
+                self.get_logger().warning(text)
+            else:
+                self.get_logger().info(text)
         self._diagnostics.publish(
             diagnostic_message(self, "mapping", level, text, self._input.frame, values)
         )

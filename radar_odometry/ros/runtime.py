@@ -26,7 +26,7 @@ SomeNode = TypeVar("SomeNode", bound=Node)
 
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 LAST_ONLY = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 class _Stopped(BaseException):
@@ -109,4 +109,6 @@ def _describe_bad_arguments(error: RuntimeError) -> str:
 
 def _on_signal(handler: Any) -> None:
     for number in _SIGNALS:
-        signal.signal(number, handler)
+        # Under nohup, the node is meant to outlive its terminal.
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, handler)

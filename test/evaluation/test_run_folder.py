@@ -66,7 +66,7 @@ def test_a_run_of_one_scan_is_drawn_and_not_scored(tmp_path):
     assert (tmp_path / "timeline.png").exists()
 
 
-def test_with_mapping_the_returns_and_the_truth_follow_the_optimised_poses(tmp_path, monkeypatch):
+def test_with_mapping_the_returns_and_the_truth_are_drawn_in_the_maps_frame(tmp_path, monkeypatch):
     drawn = []
     monkeypatch.setattr(run_folder, "draw_run", lambda *arguments: drawn.extend(arguments))
     post = np.array([[250.1, 130.1]])
@@ -77,11 +77,26 @@ def test_with_mapping_the_returns_and_the_truth_follow_the_optimised_poses(tmp_p
 
     _, _, radar_map, paths, truth = drawn
     cells = np.argwhere(radar_map.hits)[:, ::-1]
-    assert_allclose((cells + 0.5) * radar_map.resolution - radar_map.reach, post, atol=0.13)
-    assert_allclose(paths["optimised"].poses, POSES, atol=1e-9)
-    errors = truth.poses[:, :2, 2] - POSES[np.isin(STAMPS_NS, truth.stamps_ns), :2, 2]
+    drawn_post = (cells + 0.5) * radar_map.resolution - radar_map.reach + radar_map.centre
+    assert_allclose(drawn_post, transform(se2(-400, 90, 2.5), post), atol=0.13)
+    assert_allclose(paths["optimised"].poses, in_map, atol=1e-9)
+    errors = truth.poses[:, :2, 2] - in_map[np.isin(STAMPS_NS, truth.stamps_ns), :2, 2]
     assert np.sqrt(np.sum(errors**2) / len(errors)) == pytest.approx(metrics["ate_optimized_m"])
     assert metrics["ate_optimized_m"] < metrics["ate_m"]
+
+
+def test_the_score_of_a_localisation_shows_its_offset(tmp_path):
+    shifted = Trajectory(STAMPS_NS, se2(3.0, 4.0, 0.0) @ POSES)
+    mapped = MappingResult(shifted, POSES[:1], [np.ones((1, 3))], {}, [], T_truth_map=np.eye(3))
+    metrics = finished(tmp_path, truth=Trajectory(STAMPS_NS, POSES), mapped=mapped)
+    assert metrics["ate_optimized_m"] == pytest.approx(5.0)
+
+
+def test_a_localisation_is_not_scored_against_a_truth_in_another_frame(tmp_path):
+    path = Trajectory(STAMPS_NS, POSES)
+    mapped = MappingResult(path, POSES[:1], [np.ones((1, 3))], {}, [], T_truth_map=np.eye(3))
+    metrics = finished(tmp_path, truth=Trajectory(STAMPS_NS, se2(0, 5e6, 0) @ POSES), mapped=mapped)
+    assert "ate_optimized_m" not in metrics and "lies 5000000 m from" in metrics["notes"][-1]
 
 
 def test_the_truths_rates_are_those_of_its_circle_and_unknown_in_a_gap():

@@ -1,16 +1,21 @@
 """A short drive up a street and back in the other lane, for the tests of mapping."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
+from pyproj import Geod
 
-from radar_odometry import Odometry
+from radar_odometry import Odometry, Status
 from radar_odometry.config import Config
 from radar_odometry.core.geometry import between, exp, se2
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.mapping.mapper import KeyframeMapper
 from radar_odometry.mapping.poses import OdometryPose
 from radar_odometry.simulation import Drive, DriveConfig
+
+GEOD = Geod(ellps="WGS84")
+BEARING = 250.0  # degrees from north, of the simulated world's x axis
 
 
 @cache
@@ -70,3 +75,53 @@ def mapped(end=None):
     mapper = KeyframeMapper(Config())
     feed(mapper, scans(0, end), drifting_odometry(drive().truth))
     return mapper
+
+
+@cache
+def well_mapped(first, end, visit=0):
+    """The map of some scans, in the frame of the first of them, with the default odometry."""
+    mapper = KeyframeMapper(Config())
+    feed(mapper, scans(first, end, visit))
+    mapper.finish()
+    return mapper.map
+
+
+def poses_after_reset(first, start_ns):
+    """Exact odometry from a reset at the drive's scan `first`, with stamps from `start_ns` on."""
+    truth = drive().truth
+    rest = Trajectory(
+        truth.stamps_ns[first:] - truth.stamps_ns[first] + start_ns, truth.poses[first:]
+    )
+    poses = drifting_odometry(rest, (0.01, 0.01, 3e-4), (0, 0, 0))
+    return [replace(poses[0], status=Status.INITIALIZING), *poses[1:]]
+
+
+def degrees_of(positions):
+    """Latitudes and longitudes (N, 2) of the simulated world's points (N, 2)."""
+    x, y = np.transpose(positions)
+    bearings = BEARING - np.degrees(np.arctan2(y, x))
+    starts = [[value] * len(x) for value in (-3.32, 55.91)]
+    longitudes, latitudes, _ = GEOD.fwd(*starts, bearings.tolist(), np.hypot(x, y).tolist())
+    return np.c_[latitudes, longitudes]
+
+
+def metres_apart(these, those):
+    return np.array(GEOD.inv(*these.T[::-1].tolist(), *those.T[::-1].tolist())[2])
+
+
+def add_fixes(mapper, first, end):
+    """Give a mapper exact fixes for some scans, which claim 10 cm."""
+    truth = drive().truth
+    degrees = degrees_of(truth.poses[first:end, :2, 2])
+    for stamp_ns, fix in zip(truth.stamps_ns[first:end].tolist(), degrees.tolist(), strict=True):
+        mapper.gnss.add(stamp_ns, *fix, 0.1)
+
+
+@cache
+def on_earth(first, end):
+    """As `well_mapped`, with a georeference."""
+    mapper = KeyframeMapper(Config())
+    feed(mapper, scans(first, end))
+    add_fixes(mapper, first, end)
+    mapper.finish()
+    return mapper.map

@@ -65,7 +65,7 @@ def test_after_a_long_outage_it_finds_its_place_in_its_own_map():
     mapper = KeyframeMapper(Config())
     trip.feed(mapper, trip.scans(0, OUTWARD))
     states = trip.feed(mapper, trip.scans(48))
-    assert (states[0], states[9]) == (MapState.SEARCHING, MapState.MAPPING)
+    assert (states[0], states[9]) == (MapState.LOST, MapState.MAPPING)
     assert ate(mapper) < 0.15
 
 
@@ -80,7 +80,7 @@ def test_lost_and_blank_scans_cost_only_themselves():
 
 @pytest.mark.parametrize(("first", "angle"), [(4, 2.0), (46, 0.0)])
 def test_another_visit_localises_at_any_heading_and_leaves_the_map_alone(first, angle):
-    saved = trip.mapped(OUTWARD).map
+    saved = trip.well_mapped(0, OUTWARD)
     mapper = KeyframeMapper(Config(), saved)
     states = trip.feed(mapper, [scores.turned(s, angle) for s in trip.scans(first, first + 12, 1)])
     assert set(states[9:]) == {MapState.LOCALIZED}

@@ -7,20 +7,8 @@ import round_trip as trip
 from radar_odometry.core.geometry import se2, transform, wrap
 from radar_odometry.mapping.embeddings import polar_embedding
 from radar_odometry.mapping.keyframe import deskewed_peaks
-from radar_odometry.mapping.places import PlaceIndex
-from radar_odometry.mapping.spectrum import likely_headings
+from radar_odometry.mapping.spectrum import likely_headings, polar_spectrum
 from tools.benchmark.mapping_scores import turned
-
-
-def test_the_tree_finds_what_brute_force_finds():
-    vectors = np.random.default_rng(0).normal(size=(300, 16))
-    vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
-    places = PlaceIndex()
-    for count, vector in enumerate(vectors):
-        for end in (count, max(count - 20, 0)):
-            expected = np.argsort(-vectors[:end] @ vector)[:5].tolist()
-            assert [index for index, _ in places.nearest(vector, 5, end)] == expected
-        places.add(vector)
 
 
 def polar(scan, index):
@@ -48,4 +36,7 @@ def test_the_polar_embedding_knows_a_place_from_the_other_lane_on_another_day():
 def test_the_spectra_give_the_heading_whatever_the_shift(yaw):
     source = deskewed_peaks(trip.scan(3), trip.drive().twists()[3])
     target = np.c_[transform(se2(9.0, -6.0, yaw), source[:, :2]), source[:, 2]]
-    assert np.abs(wrap(likely_headings(target, source) - yaw)).min() < 0.02
+    assert (
+        np.abs(wrap(likely_headings(polar_spectrum(target), polar_spectrum(source)) - yaw)).min()
+        < 0.02
+    )

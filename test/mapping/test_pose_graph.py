@@ -20,7 +20,7 @@ def circling(bias=(0.0, 0.0, 0.0), closures=None):
             KeyframePose(new - 1, RelativePose(STEP @ se2(*bias), np.diag(SIGMAS**2)))
         )
         if new in (closures or {}):
-            graph.add_registration(closures[new], new)
+            graph.add_closure(closures[new], new)
     return graph
 
 

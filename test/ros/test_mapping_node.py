@@ -8,6 +8,7 @@ import yaml
 from requirements import require
 from ros_probe import LATCHED, build, planar_pose, probing
 
+from radar_odometry import Status
 from radar_odometry.core.geometry import between, se2
 from radar_odometry.io.frames import FLIP, spatial
 from radar_odometry.io.navtech.driver import header_stamp
@@ -166,5 +167,5 @@ def test_a_pose_with_a_mended_stamp_finds_its_late_scan():
     pairs.scans.extend(late)
     pairs.poses.extend(OdometryPose(scan.stamp_ns, np.eye(3), np.eye(3)) for scan in scans)
     for scan, arrived in zip(scans, late, strict=True):
-        pairs.sweep_times.append((scan.stamp_ns, arrived.stamp_ns))
+        pairs.sweep_times.append((scan.stamp_ns, arrived.stamp_ns, Status.TRACKING))
         assert [found for found, _ in pairs.take()] == [arrived]

@@ -10,7 +10,8 @@ import numpy as np
 
 from radar_odometry import Odometry, Scan, open_sequence
 from radar_odometry.config import Config
-from radar_odometry.core.arrays import Floats
+from radar_odometry.core.arrays import Bools, Floats
+from radar_odometry.core.geometry import se2, wrap, xy_yaw
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.evaluation.metrics import absolute_error
 from radar_odometry.mapping.export import save_with_exports
@@ -111,6 +112,28 @@ def mapped(config: DriveConfig, methods: Sequence[str], starts: int = STARTS) ->
             for run, saved, result in zip(ran(methods, scans, maps), maps, results, strict=True):
                 result.starts.append(Found.of(run, again.truth, saved, drive.truth))
     return dict(zip(methods, results, strict=True))
+
+
+def coverage(config: DriveConfig) -> Bools:
+    """(N, 3): whether x, y and yaw are within two sigmas, for each scan of a second visit."""
+    drive, again = Drive(config), Drive(replace(config, visit=1))
+    saved = ran(["scan_to_map"], drive)[0].mapper.map
+    run, covered = Run("scan_to_map", saved), []
+    for scan, true in zip(
+        again, scores.true_poses_in(saved, drive.truth, again.truth), strict=True
+    ):
+        run.add(scan)
+        if (pose := run.mapper.pose) and run.states[-1] is MapState.LOCALIZED:
+            error = xy_yaw(pose.T_map_radar) - xy_yaw(true)
+            error[2] = wrap(error[2])
+            covered.append(error**2 < 4 * np.diag(pose.covariance))
+    return np.array(covered)
+
+
+def parked(config: DriveConfig, count: int) -> list[Scan]:
+    """Scans from one spot."""
+    route = Trajectory(np.array([0, count * 10**9]), np.array([np.eye(3), se2(0.01, 0.0, 0.0)]))
+    return list(map(Drive(config, route).scan, range(count)))
 
 
 def real(data: Path, method: str, angles: Floats = ANGLES) -> tuple[list[Found], list[MapState]]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from radar_odometry.config import Config
-from radar_odometry.core.geometry import between, se2
+from radar_odometry.core.geometry import se2
 from radar_odometry.mapping.initial_pose import InitialPose
 from radar_odometry.mapping.occupancy import GridBuilder
 from radar_odometry.simulation import Drive, DriveConfig
@@ -56,9 +56,7 @@ def starts(config: DriveConfig) -> dict[str, list[Start]]:
     """Map a drive. A second visit then starts at places along it, with each of `GUESSES`."""
     drive, again = Drive(config), Drive(replace(config, visit=1))
     saved = ran([METHOD], drive)[0].mapper.map
-    places = scores.keyframe_truth(saved, drive.truth)
-    nearest = scores.separations(again.truth.poses, places).argmin(axis=1)
-    true_poses = saved.poses[nearest] @ between(places[nearest], again.truth.poses)
+    true_poses = scores.true_poses_in(saved, drive.truth, again.truth)
     results: dict[str, list[Start]] = {name: [] for name in GUESSES}
     for first in np.linspace(0, len(again) - SCANS_PER_START, STARTS + 2)[1:-1].astype(int):
         scans = [again.scan(first + index) for index in range(SCANS_PER_START)]

@@ -54,7 +54,7 @@ def separations(these: Floats, those: Floats) -> Floats:
 
 
 def loop_score(mapper: KeyframeMapper, truth: Trajectory) -> LoopScore:
-    """A stretch is closed if one of its keyframes has a closure that is not false."""
+    """A stretch is closed if one of its keyframes has a true closure, or a scan a true old fix."""
     true = keyframe_truth(mapper.map, truth)
     pairs = np.array([(pose.keyframe, later) for pose, later in mapper.loops], int).reshape(-1, 2)
     measured = np.array([pose.relative.T for pose, _ in mapper.loops]).reshape(-1, 3, 3)
@@ -68,6 +68,15 @@ def loop_score(mapper: KeyframeMapper, truth: Trajectory) -> LoopScore:
     revisited = set(stretches[meets.any(axis=1)])
     opposed = revisited - set(stretches[(meets & ~against).any(axis=1)])
     stamps_ns = [mapper.map.keyframes[keyframe].stamp_ns for keyframe in good]
+    # On mapped ground no keyframe is added, and the radar is placed at an old one instead.
+    placed = mapper.trajectory()
+    made_ns = np.array([keyframe.stamp_ns for keyframe in mapper.map.keyframes])
+    rows = np.searchsorted(truth.stamps_ns, placed.stamps_ns).clip(max=len(truth) - 1)
+    anchors = mapper.anchors()
+    is_old = along[rows] - np.interp(made_ns[anchors], truth.stamps_ns, along) > EARLIER
+    fits = between(mapper.map.poses[anchors], placed.poses)
+    is_true = mismatch(fits, between(true[anchors], truth.poses[rows]))[0] < FALSE_METRES
+    stamps_ns += placed.stamps_ns[is_old & is_true].tolist()
     closed = set(stretches[np.searchsorted(truth.stamps_ns, stamps_ns)])
     counts = map(len, (revisited, revisited & closed, opposed, opposed & closed))
     return LoopScore(*counts, metres, degrees)
@@ -81,6 +90,13 @@ def localisation_errors(
     nearest = separations(true, saved_truth).argmin(axis=1)
     measured = between(saved.poses[nearest], placed.poses)
     return mismatch(measured, between(saved_truth[nearest], true))
+
+
+def true_poses_in(saved: Map, saved_truth: Trajectory, truth: Trajectory) -> Floats:
+    """(N, 3, 3): another drive's true poses in a map's frame, by way of the nearest keyframes."""
+    places = keyframe_truth(saved, saved_truth)
+    nearest = separations(truth.poses, places).argmin(axis=1)
+    return saved.poses[nearest] @ between(places[nearest], truth.poses)
 
 
 def recall_at(counts: Iterable[int], cosines: Floats, metres: Floats, asked: Bools) -> list[float]:

@@ -1,5 +1,7 @@
 """A wide search for the motion between two point clouds, by FFT correlation at each heading."""
 
+from collections.abc import Sequence
+
 import cv2
 import numpy as np
 from scipy import fft
@@ -22,7 +24,12 @@ _BACKGROUND_SIGMA = 2.5
 
 
 def likely_alignments(
-    target: Floats, target_weights: Floats, source: Floats, source_weights: Floats, guess: Guess
+    target: Floats,
+    target_weights: Floats,
+    source: Floats,
+    source_weights: Floats,
+    guess: Guess,
+    turns: Sequence[float] = (0.0,),
 ) -> Floats:
     """Find the highest peaks of the clouds' correlation within three sigmas of `guess`.
 
@@ -32,9 +39,10 @@ def likely_alignments(
         source: (M, 2), likewise.
         source_weights: (M,).
         guess: The expected `T_target_source`, and its sigmas.
+        turns: Radians to add to its yaw, where that is ambiguous.
 
     Returns:
-        (K, 3, 3): up to three candidates for `T_target_source`, the best first.
+        (K, 3, 3): up to three candidates for `T_target_source` for each turn, the best first.
     """
     steps = min(int(np.ceil(3 * guess.yaw_sigma / _YAW_STEP)), int(np.pi / _YAW_STEP))
     yaws = yaw_of(guess.T_earlier_later) + _YAW_STEP * np.arange(-steps, steps + 1)
@@ -46,17 +54,19 @@ def likely_alignments(
     image = _occupancy(target - expected / 2, target_weights)
     background = cv2.GaussianBlur(image, (0, 0), _BACKGROUND_SIGMA)
     spectrum = fft.rfft2(cv2.GaussianBlur(image, (0, 0), _DETAIL_SIGMA) - background)
-    scores = np.empty((len(yaws), len(shifts), len(shifts)), np.float32)
-    for index, yaw in enumerate(yaws):
+    scores = np.empty((len(turns), len(yaws), len(shifts), len(shifts)), np.float32)
+    yaws = np.add.outer(turns, yaws)
+    for index, yaw in np.ndenumerate(yaws):
         turned = _occupancy(source @ rotation(yaw).T + expected / 2, source_weights)
         scores[index] = fft.irfft2(spectrum * fft.rfft2(turned).conj())[shifts][:, shifts]
 
-    is_peak = (scores >= maximum_filter(scores, 3)) & (scores >= _MIN_SCORE_SHARE * scores.max())
-    best = np.argsort(-scores[is_peak], kind="stable")[:_MAX_CANDIDATES]
-    yaw_index, x_index, y_index = np.argwhere(is_peak)[best].T
+    is_peak = scores >= maximum_filter(scores, (1, 3, 3, 3))
+    is_peak &= scores >= _MIN_SCORE_SHARE * scores.max()
+    best = np.argsort(-scores[is_peak], kind="stable")[: _MAX_CANDIDATES * len(turns)]
+    turn_index, yaw_index, x_index, y_index = np.argwhere(is_peak)[best].T
     x = expected[0] + _CELL * shifts[x_index]
     y = expected[1] + _CELL * shifts[y_index]
-    return se2(x, y, yaws[yaw_index])
+    return se2(x, y, yaws[turn_index, yaw_index])
 
 
 def _occupancy(xy: Floats, weights: Floats) -> Floats:
