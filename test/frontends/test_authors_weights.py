@@ -61,6 +61,7 @@ def sample(image, pixels):
 
 def front_end(method, path):
     settings = {"weights": str(path), "image_size": SIZE, "min_valid_share": 0}
+    settings |= {"min_keypoints": 1, "min_log_determinant": 100}  # their code has no such filter
     config = Config.load({"method": method} | {f"learned.{k}": v for k, v in settings.items()})
     return config.build_front_end(), config.learned.resolution
 
@@ -84,7 +85,7 @@ def test_matches_and_weights_are_those_of_a_plain_forward_pass(method, outputs, 
     found = shares @ pixels
     for side, expected, tolerance in (
         (matches.later, keypoints, 1e-3),
-        (matches.earlier, found, 0.1),
+        (matches.earlier, found, 1e-3),
     ):
         forward_left = ((SIZE - 1) / 2 - expected.flip(1).numpy()) * resolution
         assert np.abs(side.xy - forward_left).max() < tolerance
@@ -96,11 +97,11 @@ def test_matches_and_weights_are_those_of_a_plain_forward_pass(method, outputs, 
         mirror = np.diag([1.0, -1.0])
         assert np.allclose(matches.information, mirror @ forward_right.numpy() @ mirror, atol=2e-3)
     else:
-        similarity = (queries * functional.normalize(sample(earlier_map, found), dim=1)).sum(1)
+        similarity = (queries * sample(earlier_map, found)).sum(1) / 248
         scores = sample(weights.sigmoid(), keypoints) * sample(earlier_weights.sigmoid(), found)
         expected = (scores[:, 0] * (similarity + 1) / 2).numpy()
         actual = matches.information[:, 0, 0]
-        assert np.allclose(actual / actual.sum(), expected / expected.sum(), rtol=0.03)
+        assert np.allclose(actual / actual.sum(), expected / expected.sum(), rtol=1e-3)
 
 
 def test_the_papers_input_is_the_raw_power_over_255_with_ahead_at_the_top():

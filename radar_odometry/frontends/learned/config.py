@@ -39,7 +39,7 @@ class LearnedConfig(Section):
     )
     min_log_determinant: float = setting(
         2.0,
-        "Keypoints with less information are dropped, but for the best few",
+        "Keypoints with less information are dropped, but for the best few; not the authors' ones",
         "ln m⁻⁴",
         (-100.0, 100.0),
     )

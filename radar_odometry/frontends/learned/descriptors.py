@@ -23,6 +23,7 @@ from radar_odometry.frontends.learned.window_search import descriptor_lengths, w
 COARSE_STRIDE = 4
 """Pixels in a cell of the coarse search: a third of the window that then refines its match."""
 _DENSE_CHUNK = 8  # queries whose similarities with every pixel are in memory at once
+_CORNERS = ((0, 0), (1, 0), (0, 1), (1, 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,8 @@ class DescriptorMap:
     """The encoder levels (C, n, n) of one image, finest first. Pixels are (column, row)."""
 
     levels: list[Tensor]
+    as_authors: bool = False
+    """Interpolate between the enlarged map's pixels, as HERO's authors do, not in each level."""
 
     @property
     def size(self) -> int:
@@ -38,9 +41,20 @@ class DescriptorMap:
 
     def at(self, pixels: Tensor) -> Tensor:
         """Sample unit descriptors (K, 248) at fractional pixels (K, 2)."""
+        return functional.normalize(self.unnormalised_at(pixels), dim=1)
+
+    def unnormalised_at(self, pixels: Tensor) -> Tensor:
+        """Sample descriptors (K, 248) at fractional pixels (K, 2), as the encoder gives them."""
+        if not self.as_authors:
+            return self._sample_levels(pixels)
+        corners = pixels.detach().floor() + pixels.new_tensor(_CORNERS)[:, None]
+        shares = _bilinear_weights(pixels, corners).prod(dim=2, keepdim=True)
+        around = self._sample_levels(corners.flatten(0, 1)).unflatten(0, corners.shape[:2])
+        return (shares * around).sum(dim=0)
+
+    def _sample_levels(self, pixels: Tensor) -> Tensor:
         grid = _sampling_grid(pixels, self.size)
-        parts = [_sample(level, grid) for level in self.levels]
-        return functional.normalize(torch.cat(parts, dim=1), dim=1)
+        return torch.cat([_sample(level, grid) for level in self.levels], dim=1)
 
     def soft_matches(
         self, queries: Tensor, centres: Tensor, window: int, temperature: float

@@ -4,6 +4,7 @@ Odometry and training share this code, so it is differentiable. A position in pi
 fractional (column, row) of the full image.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,6 +24,9 @@ from radar_odometry.frontends.learned.view import View
 LOG_INFORMATION_OFFSET = 2.5
 """ln m⁻², added to d1 and d2, so that an untrained network's zeros mean a sigma of 0.29 m."""
 _LOG_INFORMATION_RANGE = (-10, 7)  # keeps exp(d) finite in training: sigmas from 43 m to 9 mm
+_INFORMATION_A_SCORE = 4 * math.exp(LOG_INFORMATION_OFFSET)  # m⁻²; untrained scores are ½ each
+_LEAST_SCORE = 2.5e-5  # a sigma of 29 m, which keeps the logarithms of training finite
+_LEAST_AUTHORS_SCORE = 1e-12  # theirs has no floor, but a weight must have an inverse
 
 # A search so close to the guess makes up to this share of the matches agree with the guess, even
 # between two different streets.
@@ -56,17 +60,18 @@ class Features:
             view: The image that the network was given.
             maps: The network's output for it, without a batch axis.
             config: The front end's settings.
-            drop_uncertain: Whether to apply the log-determinant filter, which training does not.
+            drop_uncertain: Whether to apply the log-determinant filter. Training does not, and
+                neither do HERO's authors with their networks.
         """
         # With all logits at zero, the softmax gives each cell's centre.
         logits = maps.detector[0] * float(config.locations)
         stride = view.grid.size // len(logits)
         positions = spatial_softmax(logits, config.cell_size // stride)
         pixels = (positions[torch.from_numpy(view.valid_cells)] + 0.5) * stride - 0.5
-        if drop_uncertain and config.weighting in ("matrix", "scalar"):
+        if drop_uncertain and not maps.as_authors and config.weighting in ("matrix", "scalar"):
             outputs = sample_bilinear(maps.weights, pixels, view.grid.size)
             pixels = _filter_by_log_determinant(pixels, outputs, config)
-        descriptor_map = DescriptorMap(maps.levels)
+        descriptor_map = DescriptorMap(maps.levels, maps.as_authors)
         window_map = DescriptorMap(maps.levels[: config.window_levels])
         return cls(
             view, descriptor_map, window_map, maps.weights, pixels, descriptor_map.at(pixels)
@@ -196,21 +201,35 @@ def weigh_matches(
     earlier: Features, later: Features, found: Tensor, config: LearnedConfig
 ) -> Tensor:
     """Compute the information (K, 2, 2) of the later keypoints, matched at the pixels `found`."""
-    # Every weighting is expressed as HERO's (d1, d2, d3). Unused outputs are multiplied by zero
-    # rather than replaced, so that training still has a gradient for them.
-    d1, d2, d3 = later.weights_at(later.pixels).unbind(1)
     if config.weighting == "score":
-        # Under the Radar's algorithm 1. The 4 makes d zero for untrained scores of ½.
-        similarity = (later.descriptors * earlier.descriptor_map.at(found)).sum(1)
-        score = d1.sigmoid() * earlier.weights_at(found)[:, 0].sigmoid() * (similarity + 1) / 2
-        d1 = d2 = (4 * score + 1e-4).log()
-    elif config.weighting == "scalar":
+        scores = _match_scores(earlier, later, found)
+        return _INFORMATION_A_SCORE * scores[:, None, None] * torch.eye(2, device=scores.device)
+    # The other weightings are expressed as HERO's (d1, d2, d3). Unused outputs are multiplied by
+    # zero rather than replaced, so that training still has a gradient for them.
+    d1, d2, d3 = later.weights_at(later.pixels).unbind(1)
+    if config.weighting == "scalar":
         d1 = d2 = (d1 + d2) / 2
     elif config.weighting == "uniform":
         d1 = d2 = 0 * d1
     if config.weighting != "matrix":
         d3 = 0 * d3
     return information_matrices(d1, d2, d3)
+
+
+def _match_scores(earlier: Features, later: Features, found: Tensor) -> Tensor:
+    """(K,), from the scores at both ends and their similarity (Under the Radar, algorithm 1)."""
+    ends = (later, later.pixels), (earlier, found)
+    if earlier.descriptor_map.as_authors:
+        # Their code averages over the channels, and does not normalise the match's descriptor.
+        similarity = (later.descriptors * earlier.descriptor_map.unnormalised_at(found)).mean(1)
+        first, second = (
+            sample_bilinear(end.weight_map[:1].sigmoid(), pixels, end.view.grid.size)[:, 0]
+            for end, pixels in ends
+        )
+        return (first * second * (similarity + 1) / 2).clamp(min=_LEAST_AUTHORS_SCORE)
+    similarity = (later.descriptors * earlier.descriptor_map.at(found)).sum(1)
+    first, second = (end.weights_at(pixels)[:, 0].sigmoid() for end, pixels in ends)
+    return first * second * (similarity + 1) / 2 + _LEAST_SCORE
 
 
 def information_matrices(d1: Tensor, d2: Tensor, d3: Tensor) -> Tensor:

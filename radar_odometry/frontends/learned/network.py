@@ -29,6 +29,8 @@ class Maps(NamedTuple):
     """(B, 3, H / stride, W / stride): HERO's (d1, d2, d3), or a score's logit in channel 0."""
     levels: list[Tensor]
     """(B, C, H / 2^i, W / 2^i) for each encoder level i."""
+    as_authors: bool = False
+    """Whether the network is that of HERO's authors, and so is used as their code uses it."""
 
     def unbatch(self) -> list["Maps"]:
         """Split into each image's maps. Channels stay last in memory, which the matcher needs."""
@@ -37,7 +39,7 @@ class Maps(NamedTuple):
             for batch in (self.detector, self.weights, *self.levels)
         ]
         return [
-            Maps(detector, weights, levels)
+            Maps(detector, weights, levels, self.as_authors)
             for detector, weights, *levels in zip(*parts, strict=True)
         ]
 
@@ -87,7 +89,8 @@ class KeypointNetwork(nn.Module):
             levels.append(block(max_pool(levels[-1])))
         detector = self.detector(levels)
         weights = self.weights(levels)
-        return Maps(detector.float(), weights.float(), [level.float() for level in levels])
+        levels = [level.float() for level in levels]
+        return Maps(detector.float(), weights.float(), levels, self.architecture == "authors")
 
     def start_from(self, other: "KeypointNetwork") -> None:
         """Copy every tensor of `other` that has the same name and shape here."""
