@@ -29,6 +29,7 @@
       bfloat16: false
     weighted_svd:
       ransac: false
+      keyframes: 0
     mapping:
       embedding: dense
       pooling: max

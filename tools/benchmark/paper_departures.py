@@ -77,6 +77,7 @@ PAPERS = {
             *_LEARNED_DEPARTURES,
             Departure("The mask", ("learned.min_valid_share",)),
             Departure("Fine levels", ("learned.window_levels",)),
+            Departure("Keyframes", ("weighted_svd.keyframes",)),
             Departure(
                 "Undoing the motion's effects",
                 ("motion.deskew", "motion.doppler", "motion.acceleration"),

@@ -5,12 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from radar_odometry.backends.pairwise import mc_ransac, ransac
-from radar_odometry.backends.pairwise.back_end import pairwise_back_end
+from radar_odometry.backends.pairwise.back_end import Matcher, pairwise_back_end
+from radar_odometry.backends.pairwise.keyframes import Keyframes
 from radar_odometry.backends.pairwise.match_fit import INLIER_GATE, Motion, squared_distances
 from radar_odometry.backends.pairwise.ransac import MOST_SAMPLES, RansacConfig
 from radar_odometry.core.arrays import Bools, Floats
 from radar_odometry.core.geometry import exp, log, rigid_fit, transform
 from radar_odometry.core.matches import Matches
+from radar_odometry.core.motion import MotionConfig, apply_search_setting
+from radar_odometry.core.protocols import BackEnd
 from radar_odometry.core.settings import Section, setting
 from radar_odometry.preprocessing.distortion import undistorted
 
@@ -25,6 +28,9 @@ class WeightedSvdConfig(Section):
     """Under the Radar's solver."""
 
     ransac: bool = setting(True, "Fit RANSAC's inliers only, not all matches")
+    keyframes: int = setting(
+        5, "Also match into the keyframe so many back; 0 fits neighbouring scans only", "", (0, 12)
+    )
 
 
 def estimate_motion(
@@ -114,6 +120,18 @@ def _find_consensus(
     return mc_ransac.estimate_motion(matches, interval, rigid.twist, sampling)
 
 
-PART = pairwise_back_end(
+_STEPS = pairwise_back_end(
     estimate_motion, {"weighted_svd": WeightedSvdConfig, "ransac": RansacConfig}
 )
+
+
+def _build(
+    match: Matcher, config: WeightedSvdConfig, sampling: RansacConfig, motion: MotionConfig
+) -> BackEnd:
+    steps = _STEPS.build(match, config, sampling, motion)
+    if not config.keyframes:
+        return steps
+    return Keyframes(steps, apply_search_setting(match, motion), config.keyframes)
+
+
+PART = replace(_STEPS, build=_build)
