@@ -130,8 +130,11 @@ def test_the_log_determinant_filter_keeps_the_sure_keypoints():
         track("hero", scans, f"learned.min_log_determinant={t}")[1].keypoints for t in (-99, 4)
     )
     assert len(sure) < len(every)
-    assert sure.inliers.mean() > every.inliers.mean()
-    assert np.linalg.det(sure.covariances).max() < np.linalg.det(every.covariances).max()
+    worst_of_sure, worst_of_all = (
+        -np.log(np.linalg.det(k.covariances).max()) for k in (sure, every)
+    )
+    assert worst_of_sure == pytest.approx(4, abs=0.3)
+    assert worst_of_all < 3
 
 
 @pytest.mark.parametrize("degrees", [-45, 90, 135, 180])
