@@ -47,6 +47,7 @@ setup(
         "numba>=0.60",
         "opencv-python-headless>=4.10",
         "pyproj>=3.6",
+        "python-dateutil>=2.8",
         "PyYAML>=6",
         "rich>=13",
         "rosbags>=0.11,<0.12",

@@ -49,7 +49,6 @@ class Truth:
         """Find the truth's scale, clock and handedness; None if it does not fit the track.
 
         At one velocity the clock does not show, and the stated offset is taken as roughly right.
-        If the truth's unit of length is in doubt, the one nearest to the track's scale is taken.
         """
         direct, mirrored = self._match_both_ways(track, stated_offset)
         match = min(filter(None, (direct, mirrored)), key=lambda each: each.misfit, default=None)
@@ -57,9 +56,7 @@ class Truth:
         rival = direct if is_mirrored else mirrored
         is_handed = match and (not rival or rival.misfit > _MIRROR_MARGIN * match.misfit)
         offset = match.offset if match else stated_offset
-        readings = (self.trajectory, *self.trajectory.other_readings)
-        fits = filter(None, (_refine(track, reading, offset, is_mirrored) for reading in readings))
-        best = min(fits, key=lambda fit: abs(np.log(fit[0].value)), default=None)
+        best = _refine(track, self.trajectory, offset, is_mirrored)
         if best is None:
             return None
         scale, shift, drift = best

@@ -21,7 +21,7 @@ from radar_odometry.cli.sequence_run import run_sequence
 from radar_odometry.cli.terminal import with_progress
 from radar_odometry.config import SETTINGS
 from radar_odometry.errors import InputError
-from radar_odometry.evaluation.clock_offset import check_offset
+from radar_odometry.evaluation.pairing import check_offset
 from radar_odometry.io.recognition import find_all_recordings
 
 

@@ -23,7 +23,7 @@ class Trajectory:
     from_gps: bool = False
     """True for a GPS's or an INS's own log, whose clock and mount are not the radar's."""
     other_readings: tuple["Trajectory", ...] = ()
-    """What else an ambiguous source may mean, such as millimetres instead of centimetres."""
+    """Always empty. It remains for programs written against 0.2.0."""
 
     def __len__(self) -> int:
         return len(self.poses)
@@ -35,19 +35,13 @@ class Trajectory:
         steps = log(between(self.poses[start], self.poses[start + 1]))
         return self.poses[start] @ exp(fraction[:, None] * steps)
 
-    def subset(self, kept: Bools) -> "Trajectory":
-        """The poses for which `kept` (N,) is true."""
-        return replace(
-            self, stamps_ns=self.stamps_ns[kept], poses=self.poses[kept], other_readings=()
-        )
+    def subset(self, kept: Bools | Ints) -> "Trajectory":
+        """The poses that a mask (N,) or indices select."""
+        return replace(self, stamps_ns=self.stamps_ns[kept], poses=self.poses[kept])
 
     def with_notes(self, *notes: str) -> "Trajectory":
-        """A copy that also has these notes, each once, as its other readings do."""
-        return replace(
-            self,
-            notes=tuple(dict.fromkeys((*self.notes, *notes))),
-            other_readings=tuple(other.with_notes(*notes) for other in self.other_readings),
-        )
+        """A copy that also has these notes, each once."""
+        return replace(self, notes=tuple(dict.fromkeys((*self.notes, *notes))))
 
     def distances(self) -> Floats:
         """(N,), metres along the path up to each pose."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
-from radar_odometry.evaluation.clock_offset import on_estimate_clock
+from radar_odometry.evaluation.pairing import on_estimate_clock
 from radar_odometry.evaluation.score import Score, score
 
 _NOTE = "the truth's clock did not step with the radar's, so the score leaves the steps out"

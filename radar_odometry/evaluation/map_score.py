@@ -8,10 +8,8 @@ from radar_odometry.core.arrays import Floats
 from radar_odometry.core.geometry import rigid_fit, transform
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
-from radar_odometry.evaluation.clock_offset import on_estimate_clock
 from radar_odometry.evaluation.metrics import absolute_error
-from radar_odometry.evaluation.pairing import paired
-from radar_odometry.evaluation.readings import choose_reading
+from radar_odometry.evaluation.pairing import on_estimate_clock, paired
 from radar_odometry.evaluation.score import Score, score
 from radar_odometry.io.sequence import Sequence
 from radar_odometry.io.truth_checks import check_truth
@@ -23,7 +21,7 @@ def pose_in_truth(path: Trajectory, sequence: Sequence, offset_s: float | None) 
     """`T_truth_map` (3, 3), by the rigid fit of the path that made the map; None without truth."""
     with suppress(InputError):
         if sequence.truth and len(path) > 2:
-            truth = choose_reading(path, check_truth(sequence.truth), offset_s)
+            truth = check_truth(sequence.truth)
             found_s = score(path, truth, time_offset_s=offset_s).time_offset_s
             ours, theirs = paired(path, on_estimate_clock(truth, found_s))
             return rigid_fit(theirs.poses[:, :2, 2], ours.poses[:, :2, 2])

@@ -6,62 +6,61 @@ from radar_odometry.core.arrays import Floats
 from radar_odometry.core.geometry import between, log
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
-from radar_odometry.evaluation.metrics import aligned_errors
-from radar_odometry.io.truth_checks.headings import waypoints
+from radar_odometry.io.formats.tracks import waypoints
 
-LARGEST_SCORED_ANGLE = 20.0
-"""Degrees between the frames of estimate and truth. That alone is a drift of 35 %."""
-
+_LARGEST_ANGLE = 20.0  # degrees, which alone are a drift of 35 %
 _NOTED_ANGLE = 1.0  # degrees, which alone are a drift of 1.7 %
+_LARGEST_SCALE = 8.0  # more than Navtech's bin sizes differ by, and less than two units of length
 _NOTED_SCALE = 0.02  # above the 1.4 % between the two bin sizes that are quoted for Oxford
-_LARGEST_SCALE = 10.0  # more than any two of Navtech's bin sizes differ by
-_CHORD_M = 20.0  # ten times a GPS's error
+_CHORD = 20.0  # metres; ten times a GPS's error
 _MIN_CHORDS = 4
+_HEADER_ADVICE = (
+    "head a file's columns time,x [m],y [m] with their unit, or time,latitude,longitude"
+)
 
 
-def check_frames(estimate: Trajectory, truth: Trajectory) -> None:
-    """Raise `InputError` if the two describe one drive in frames that do not agree."""
+def check_frames(estimate: Trajectory, truth: Trajectory) -> list[str]:
+    """Notes if the two differ by one factor or one angle, and `InputError` if by far too much."""
     if _is_mirrored(estimate, truth):
         raise InputError(
             "the estimate is the truth mirrored: it turns right where the truth turns left. If the "
             "scans are the cause, change source.clockwise, or source.z_down for a radar frame with "
-            "z down in TF; if the truth is, it has z down, or north and east swapped"
+            "z down in TF; if the truth is, it has z down, or north and east swapped, which a "
+            "header such as time,longitude,latitude puts right"
         )
-    angle = travel_angle(estimate, truth)
-    if abs(angle) > LARGEST_SCORED_ANGLE:
-        raise InputError(angle_note(angle))
-
-
-def calibration_notes(estimate: Trajectory, truth: Trajectory) -> list[str]:
-    """Notes if the estimate is of quite another size, or is off by one factor or one angle."""
-    span, true_span = (_span(trajectory) for trajectory in (estimate, truth))
-    if max(span, true_span) > max(_LARGEST_SCALE * min(span, true_span), _CHORD_M):
-        return [
-            f"the estimate spans {span:.3g} m and the truth {true_span:.3g} m, so one is misread "
-            "or the odometry failed; head a file's columns time,x,y for metres, or "
-            "time,latitude,longitude for decimal degrees"
-        ]
     notes = []
-    scale = _steady_scale(estimate, truth)
-    if abs(scale - 1) > _NOTED_SCALE:
-        notes.append(
-            f"the estimate is too {'long' if scale > 1 else 'short'} by one factor: its distances "
-            f"are {scale:.3g} times the truth's; if both are in metres, 'radar-odometry calibrate' "
-            "finds the right radar.range_resolution"
-        )
     angle = travel_angle(estimate, truth)
     if abs(angle) > _NOTED_ANGLE:
-        notes.append(angle_note(angle))
+        notes.append(
+            f"the truth moves at a constant {round(angle, 1):g}° from the estimate's direction, "
+            "each in its own frame; give the truth in the radar's frame, or let 'radar-odometry "
+            "calibrate' find source.zero_azimuth"
+        )
+        if is_turned(estimate, truth) and not truth.from_gps:  # A GPS's mount is its own.
+            raise InputError(notes[0])
+
+    paths = [trajectory.poses[:, :2, 2] for trajectory in (estimate, truth)]
+    span, true_span = (float(np.linalg.norm(np.ptp(path, axis=0))) for path in paths)
+    scale = _steady_scale(*paths) if span > true_span else 1 / _steady_scale(*paths[::-1])
+    factor = f"its distances are {scale:.3g} times the truth's"
+    if not 1 / _LARGEST_SCALE < scale < _LARGEST_SCALE:
+        raise InputError(f"the estimate has another unit of length: {factor}; {_HEADER_ADVICE}")
+    if max(span, true_span) > max(_LARGEST_SCALE * min(span, true_span), _CHORD):
+        notes.append(
+            f"the estimate spans {span:.3g} m and the truth {true_span:.3g} m, so one is misread "
+            f"or the odometry failed; {_HEADER_ADVICE}"
+        )
+    elif abs(scale - 1) > _NOTED_SCALE:
+        notes.append(
+            f"the estimate is too {'long' if scale > 1 else 'short'} by one factor: {factor}; if "
+            "both are in metres, 'radar-odometry calibrate' finds the right radar.range_resolution"
+        )
     return notes
 
 
-def angle_note(angle: float) -> str:
-    """The cause and the remedy of a `travel_angle`."""
-    return (
-        f"the truth moves at a constant {round(angle, 1):g}° from the estimate's direction, each "
-        "in its own frame; give the truth in the radar's frame, or let 'radar-odometry calibrate' "
-        "find source.zero_azimuth"
-    )
+def is_turned(estimate: Trajectory, truth: Trajectory) -> bool:
+    """Whether the two frames point so far apart that drift and RPE would mean nothing."""
+    return abs(travel_angle(estimate, truth)) > _LARGEST_ANGLE
 
 
 def travel_angle(estimate: Trajectory, truth: Trajectory) -> float:
@@ -76,48 +75,35 @@ def travel_angle(estimate: Trajectory, truth: Trajectory) -> float:
     return float(np.degrees(np.angle(agreement))) if is_steady and has_moved else 0.0
 
 
-def _steady_scale(estimate: Trajectory, truth: Trajectory) -> float:
-    """The estimate's distances over the truth's; 1 unless that is about the same all along."""
-    paths = [trajectory.poses[:, :2, 2] for trajectory in (estimate, truth)]
-    indices = waypoints(max(paths, key=_radius), _CHORD_M)
-    ours, theirs = (np.linalg.norm(np.diff(path[indices], axis=0), axis=1) for path in paths)
-    if len(ours) < _MIN_CHORDS or not (ours.all() and theirs.all()):
+def _steady_scale(larger: Floats, smaller: Floats) -> float:
+    """One path's (N, 2) distances over another's; 1 unless that is about the same all along."""
+    indices = waypoints(larger, _CHORD)
+    ours, theirs = (np.linalg.norm(np.diff(p[indices], axis=0), axis=1) for p in (larger, smaller))
+    if len(ours) < _MIN_CHORDS or not theirs.all():
         return 1.0
     low, middle, high = np.percentile(np.log(ours / theirs), [25, 50, 75])
-    is_steady = high - low < min(abs(middle), 0.3)
-    return float(np.exp(middle)) if is_steady else 1.0
+    return float(np.exp(middle)) if high - low < min(abs(middle), 0.3) else 1.0
 
 
 def _is_mirrored(estimate: Trajectory, truth: Trajectory) -> bool:
-    positions = estimate.poses[:, :2, 2]
-    true_positions = truth.poses[:, :2, 2]
-    # At the truth's size, so that a wrong scale does not hide the mirror image.
-    positions = positions * _radius(true_positions) / max(_radius(positions), 1e-9)
-    error = np.linalg.norm(aligned_errors(positions, true_positions))
-    mirrored_error = np.linalg.norm(aligned_errors(positions * [1, -1], true_positions))
+    """Whether the turns oppose, or the linear map that lays one path on the other reflects."""
+    if estimate.has_headings and truth.has_headings:
+        ours, theirs = (_steps(trajectory)[:, 2] for trajectory in (estimate, truth))
+        do_oppose = ours @ theirs < -0.7 * np.linalg.norm(ours) * np.linalg.norm(theirs)
+        if do_oppose and np.ptp(np.cumsum(theirs)) > np.radians(10):
+            return True
+    ours, theirs = (t.poses[:, :2, 2] - t.poses[:, :2, 2].mean(axis=0) for t in (estimate, truth))
+    # Swapped degrees stretch the path too, so the map need not be rigid.
+    linear_map = np.linalg.lstsq(ours, theirs, rcond=None)[0]
+    error = np.linalg.norm(ours @ linear_map - theirs)
+    widths = [
+        np.linalg.svd(path, compute_uv=False)[1] / len(path) ** 0.5 for path in (ours, theirs)
+    ]
     # Along a straight road, drift alone can make the mirror image the better fit.
-    bends = np.linalg.eigvalsh(np.cov(true_positions.T))[0] > 0.5**2
-    if bends and mirrored_error < error / 4:
-        return True
-    has_headings = estimate.has_headings and truth.has_headings
-    return has_headings and _turns_oppose(_steps(estimate)[:, 2], _steps(truth)[:, 2])
-
-
-def _turns_oppose(ours: Floats, theirs: Floats) -> bool:
-    """Whether the truth turns by over 10°, and the steps' yaws (N,) are clearly anticorrelated."""
-    sizes = np.linalg.norm(ours) * np.linalg.norm(theirs)
-    return bool(np.ptp(np.cumsum(theirs)) > np.radians(10) and ours @ theirs < -0.7 * sizes)
+    is_shown = min(widths) > 0.5 and error / len(ours) ** 0.5 < widths[1] / 2
+    return bool(is_shown and np.linalg.det(linear_map) < 0 and np.linalg.cond(linear_map) < 4)
 
 
 def _steps(trajectory: Trajectory) -> Floats:
     """(N - 1, 3): x, y and yaw of each step, in the frame of its first pose."""
     return log(between(trajectory.poses[:-1], trajectory.poses[1:]))
-
-
-def _span(trajectory: Trajectory) -> float:
-    """Metres across the box around the path."""
-    return float(np.linalg.norm(np.ptp(trajectory.poses[:, :2, 2], axis=0)))
-
-
-def _radius(positions: Floats) -> float:
-    return float(np.linalg.norm(positions.std(axis=0)))

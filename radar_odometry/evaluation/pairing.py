@@ -12,6 +12,19 @@ from radar_odometry.errors import InputError
 
 _END_TOLERANCE_NS = 10_000_000  # evo's default tolerance in matching stamps
 _LONGEST_GAP_NS = 2 * 10**9  # a 1 Hz GPS may miss one fix
+_LARGEST_OFFSET_S = 4e9  # Unix time fits, and a shifted stamp stays within 64 bits
+
+
+def check_offset(offset_s: float) -> None:
+    """Raise `InputError` unless stamps can be shifted by this many seconds."""
+    if not abs(offset_s) <= _LARGEST_OFFSET_S:
+        raise InputError(f"--time-offset must be a number of seconds, not {offset_s:g}")
+
+
+def on_estimate_clock(truth: Trajectory, offset_s: float) -> Trajectory:
+    """The truth with the offset taken off its stamps."""
+    check_offset(offset_s)
+    return replace(truth, stamps_ns=truth.stamps_ns - round(offset_s * 1e9))
 
 
 def paired(estimate: Trajectory, truth: Trajectory) -> tuple[Trajectory, Trajectory]:

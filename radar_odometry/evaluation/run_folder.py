@@ -20,7 +20,6 @@ from radar_odometry.evaluation.map_score import score_in_map
 from radar_odometry.evaluation.pairing import covered_by
 from radar_odometry.evaluation.picture import aligned_truth, draw_run
 from radar_odometry.evaluation.radar_map import RadarMap, keyframe_map, strong_returns
-from radar_odometry.evaluation.readings import choose_reading
 from radar_odometry.evaluation.score import summary
 from radar_odometry.evaluation.timeline import draw_timeline
 from radar_odometry.evaluation.tracking import (
@@ -152,7 +151,7 @@ class RunFolder:
         truth = None
         try:
             if sequence.truth:
-                checked = choose_reading(trajectory, check_truth(sequence.truth), time_offset_s)
+                checked = check_truth(sequence.truth)
                 notes += checked.notes
                 steps = [i for i, flags in enumerate(self._flags) if Flag.CLOCK_STEP in flags]
                 scored, truth = score_across_steps(trajectory, steps, checked, time_offset_s)

@@ -6,9 +6,8 @@ import numpy as np
 
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.estimate import Status
-from radar_odometry.evaluation.clock_offset import on_estimate_clock
 from radar_odometry.evaluation.metrics import aligned_errors
-from radar_odometry.evaluation.pairing import covered_by, positions_at
+from radar_odometry.evaluation.pairing import covered_by, on_estimate_clock, positions_at
 from radar_odometry.evaluation.score import score
 
 WRONG_DISPLACEMENT_M = 2.0  # about the error of an ordinary GPS, so it is not the truth's fault

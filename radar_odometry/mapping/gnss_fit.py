@@ -13,8 +13,8 @@ from radar_odometry.core.arrays import Bools, Complexes, Floats, Ints
 from radar_odometry.core.geometry import transform
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
-from radar_odometry.evaluation.clock_offset import MAX_OFFSET_S
 from radar_odometry.evaluation.pairing import covered_by, positions_at
+from radar_odometry.evaluation.score import MAX_OFFSET_S
 
 _MIN_FIXES = 5
 _MAX_FIXES = 3000  # ten minutes at 5 Hz, which bounds the time of the search

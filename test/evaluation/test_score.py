@@ -58,7 +58,7 @@ def test_a_short_drive_and_a_track_say_why_figures_are_missing():
     short = score(driven(5), driven(5))
     assert set(short.figures) == {"ate_m", "rpe_m", "rpe_deg"} and "100 m" in short.notes[0]
     track = score(driven(), replace(driven(), has_headings=False))
-    assert set(track.figures) == {"ate_m", "time_offset_s"} and "positions only" in track.notes[0]
+    assert set(track.figures) == {"ate_m", "time_offset_s"} and "positions only" in track.notes[-1]
 
 
 TRUTH = driven()

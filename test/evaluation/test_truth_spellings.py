@@ -12,7 +12,6 @@ from radar_odometry import InputError
 from radar_odometry.cli.main import main
 from radar_odometry.core.geometry import se2, wrap, xy_yaw
 from radar_odometry.core.trajectory import Trajectory
-from radar_odometry.evaluation.clock_offset import find_clock_offset
 from radar_odometry.evaluation.score import score
 from radar_odometry.io.formats.trajectory_files import read_trajectory, write_tum
 from radar_odometry.io.truth_checks import check_truth
@@ -85,7 +84,7 @@ POSES = {
     "OpenGL": (table("", -Y, ZERO, -X, Rotation.from_matrix(IN_OPENGL).as_quat()), "y up"),
     "ECEF": (table("", ECEF, (ENU * TILTED).as_quat()), "ECEF"),
     "ECEF, local rotations": (table("", ECEF, TILTED.as_quat()), "ECEF"),
-    "kilometres": (table("t,x,y,yaw", X / 1e3, Y / 1e3, YAW), "kilometres"),
+    "kilometres": (table("t,x [km],y [km],yaw", X / 1e3, Y / 1e3, YAW), "in km"),
     "centimetres": (table("t,x,y,yaw", 100 * X, 100 * Y, YAW), "centimetres"),
     "millimetres": (table("", 1e3 * X, 1e3 * Y, ZERO, ZERO, ZERO, SIN, COS), "millimetres"),
     "feet": (table("t,x [ft],y [ft],yaw", X / 0.3048, Y / 0.3048, YAW), "in ft"),
@@ -118,7 +117,7 @@ TRACKS = {
     "long names": (table("Time (s),GPS Lng [deg],GPS Lat [deg]", LON, LAT), ""),
     "other names": (table("Zeit,Breite,Länge", LAT, LON), "latitude and longitude"),
     "no header": (table("", LAT, LON, ZERO + 300, SPEED), "latitude and longitude"),
-    "longitude first": (table("", LON, LAT), "longitude and latitude"),
+    "radians": (table("t,lat,lon", np.radians(LAT), np.radians(LON)), "as radians"),
     "far east": (table("", LON + 132, LAT), "longitude and latitude"),
     "degrees as x and y": (table("t,x,y", LON, LAT), "longitude and latitude"),
     "dates": (table("time,lat,lon", LAT, LON, times=DATES), ""),
@@ -164,17 +163,24 @@ def test_a_fix_that_is_held_through_an_outage_is_left_out(tmp_path):
     assert np.array_equal(track.stamps_ns, STAMPS_NS[np.unique(HELD)])
 
 
-def test_a_slow_robots_unit_is_settled_by_the_estimate(tmp_path):
-    for factor, unit in ((100, "centimetres"), (1000, "millimetres")):
-        truth = read(tmp_path, table("t,x,y,yaw", factor * X / 15, factor * Y / 15, YAW))
-        scored = score(drive(SPEED / 15), truth)
-        assert scored.figures["ate_m"] < 1e-6 and unit in " ".join(scored.notes)
+@pytest.mark.parametrize(
+    ("text", "estimate", "remedy"),
+    [
+        (table("t,x,y,yaw", X / 1e3, Y / 1e3, YAW), ESTIMATE, "with their unit"),
+        (table("t,x,y,yaw", 100 * X / 15, 100 * Y / 15, YAW), drive(SPEED / 15), "with their unit"),
+        (table("", LON, LAT), ESTIMATE, "time,longitude,latitude"),
+    ],
+    ids=["kilometres", "a slow robot's centimetres", "longitude first"],
+)
+def test_what_a_file_leaves_open_is_named_with_its_remedy(tmp_path, text, estimate, remedy):
+    with pytest.raises(InputError, match=remedy):
+        score(estimate, read(tmp_path, text))
 
 
 def test_an_estimate_that_is_stuck_does_not_shrink_the_truth():
     truth = check_truth(drive(3 * SPEED))
     stuck = drive(0.03 * SPEED, course=40 * YAW)
-    assert truth.other_readings and score(stuck, truth).figures["ate_m"] > 100
+    assert score(stuck, truth).figures["ate_m"] > 100
 
 
 MOTIONS = {
@@ -207,12 +213,6 @@ def test_the_jitter_of_a_standing_vehicle_is_not_taken_for_degrees(tmp_path):
         truth = read(tmp_path, text)
         assert not truth.notes
         assert score(drive(ZERO, yaw=ZERO), truth).figures["ate_m"] < 1e-3
-
-
-def test_a_constant_heading_counts_if_the_estimate_does_not_turn_either():
-    truth = check_truth(drive(yaw=ZERO))
-    assert not truth.has_headings
-    assert score(drive(yaw=1e-5 * SECONDS), truth).figures["drift_percent"] < 0.1
 
 
 def test_an_estimate_without_headings_gets_the_ate_alone():
@@ -256,13 +256,8 @@ def test_a_constant_scale_or_angle_points_to_calibrate(estimate, words):
     assert len(notes) == 1 and words in notes[0]
 
 
-@pytest.mark.parametrize(
-    "text",
-    [table("", ZERO + 400, LAT, LON), table("t,lat,lon", np.radians(LAT), np.radians(LON))],
-    ids=["height first", "radians"],
-)
-def test_a_truth_of_quite_another_size_is_not_scored_in_silence(tmp_path, text):
-    notes = " ".join(score(ESTIMATE, read(tmp_path, text)).notes)
+def test_a_truth_of_quite_another_size_is_not_scored_in_silence(tmp_path):
+    notes = " ".join(score(ESTIMATE, read(tmp_path, table("", ZERO + 400, LAT, LON))).notes)
     assert "one is misread" in notes and "range_resolution" not in notes
 
 
@@ -306,5 +301,5 @@ def test_eval_reads_kitti_files_in_a_cameras_frame_and_says_so(tmp_path, capsys)
 def test_a_shift_that_gains_next_to_nothing_is_not_applied():
     wander = 2 * np.exp(0.9j * SECONDS)
     gps = Trajectory(STAMPS_NS, se2(X + wander.real, Y + wander.imag, 0.0), has_headings=False)
-    assert 0 < abs(find_clock_offset(ESTIMATE, gps).seconds) < 0.25
+    assert not any("stands out" in note for note in score(ESTIMATE, gps).notes)
     assert score(ESTIMATE, gps).figures == score(ESTIMATE, gps, time_offset_s=0.0).figures

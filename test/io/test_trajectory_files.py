@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -80,7 +78,7 @@ def test_kitti_has_no_times_and_a_track_has_no_headings(tmp_path):
 
 def test_degrees_become_the_metres_of_wgs84():
     # At 45° north, a degree of latitude is 111,132 m and one of longitude 78,847 m.
-    metres = east_north(np.array([[45, 7], [45.001, 7], [45, 7.001]]), Path())
+    metres = east_north(np.array([[45, 7], [45.001, 7], [45, 7.001]]))
     assert_allclose(metres, [[0, 0], [0, 111.132], [78.847, 0]], atol=0.002)
 
 

@@ -52,7 +52,7 @@ def correct_for_acceleration(
         hessian, gradient = normal_equations(errors, jacobians, weighted)
         return np.linalg.solve((hessian + prior)[:unknowns, :unknowns], -gradient[:unknowns])
 
-    change = np.zeros(6)
+    change: Floats = np.zeros(6)
     without_acceleration = solve(change, 3)
     for _ in range(_REWEIGHTINGS):
         change = solve(change, 6)

@@ -7,7 +7,7 @@ import numpy as np
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.geometry import se2, yaw_of
 from radar_odometry.core.trajectory import Trajectory
-from radar_odometry.io.formats.tracks import poses_along
+from radar_odometry.io.formats.tracks import poses_along, waypoints
 from radar_odometry.io.frames import planar
 
 _MIN_TRAVEL = 1.0  # metres; more than a receiver wanders from fix to fix while it stands still
@@ -22,14 +22,11 @@ def move_to_radar(track: Trajectory, T_base_radar: Floats) -> Trajectory:
     if track.has_headings:
         return replace(track, poses=track.poses @ planar(T_base_radar))
     positions = track.poses[:, :2, 2]
-    waypoints = [0]
-    for index, position in enumerate(positions):
-        if np.hypot(*(position - positions[waypoints[-1]])) > _MIN_TRAVEL:
-            waypoints.append(index)
-    if len(waypoints) < 2:
+    indices = waypoints(positions, _MIN_TRAVEL)
+    if len(indices) < 2:
         return track
-    headings = np.unwrap(yaw_of(poses_along(positions[waypoints])))
-    headings = np.interp(np.arange(len(track)), waypoints, headings)
+    headings = np.unwrap(yaw_of(poses_along(positions[indices])))
+    headings = np.interp(np.arange(len(track)), indices, headings)
     poses = se2(positions[:, 0], positions[:, 1], headings) @ planar(T_base_radar)
     lever_arm = np.hypot(*T_base_radar[:2, 3])
     note = f"the truth was moved {lever_arm:.2f} m to the radar, as for a vehicle driving forwards"

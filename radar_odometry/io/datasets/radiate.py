@@ -15,7 +15,7 @@ from radar_odometry.io.datasets.gyro_log import GyroLog, Note
 from radar_odometry.io.datasets.image_folder import Dataset
 from radar_odometry.io.formats.fixes import Fixes
 from radar_odometry.io.formats.table import nanoseconds, open_table
-from radar_odometry.io.formats.tracks import east_north, poses_along
+from radar_odometry.io.formats.tracks import east_north, is_fix, poses_along
 from radar_odometry.io.formats.yaw_rates import Reading
 from radar_odometry.io.paths import children, find, number_in
 
@@ -94,7 +94,7 @@ def _list_records(folder: Path) -> list[tuple[int, Path]]:
 def _read_gps_track(folder: Path) -> Trajectory:
     """The positions of the GPS antenna."""
     fixes = _read_fixes(folder)
-    poses = poses_along(east_north(fixes.degrees, folder))
+    poses = poses_along(east_north(fixes.degrees))
     return Trajectory(fixes.stamps_ns, poses, has_headings=False, notes=fixes.notes)
 
 
@@ -120,7 +120,10 @@ def _read_fix(path: Path) -> tuple[float, float]:
     row = next(table.rows)
     if table.names or table.width != 3 or row.is_missing(0):
         raise InputError(f"{path} must start with a line of latitude, longitude, altitude")
-    return row.number(0), row.number(1)
+    degrees = (row.number(0), row.number(1))
+    if not is_fix(np.array([degrees])).all():
+        raise InputError(f"{path} has no fix, in degrees of latitude and longitude")
+    return degrees
 
 
 def _read_rates(folder: Path, axis: str, unit: str, note: Note) -> Iterator[Reading]:

@@ -1,6 +1,6 @@
 """GNSS fixes in degrees, from a table or from `sensor_msgs/NavSatFix` messages."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -8,11 +8,10 @@ import numpy as np
 
 from radar_odometry.core.arrays import Floats, Ints
 from radar_odometry.errors import InputError
+from radar_odometry.io.formats.conventions import only_fixes
 from radar_odometry.io.formats.pose_columns import with_standard_names
-from radar_odometry.io.formats.position_logs import on_earth
-from radar_odometry.io.formats.samples import read_samples
+from radar_odometry.io.formats.samples import read_named, read_samples
 from radar_odometry.io.formats.table import open_table
-from radar_odometry.io.formats.trajectory_files import drop_flagged_rows, read_named
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,19 +35,15 @@ def read_fixes(path: Path) -> Fixes:
     rows = list(table.rows)
     unit = ""
     if columns := table.columns("latitude", "longitude"):
-        samples = drop_flagged_rows(table, read_named(table, rows, columns))
+        samples = read_named(table, rows, columns)
         unit = table.units[columns[0]]
     elif table.names or table.width < 3:
         raise InputError(f"{path} needs columns named time, latitude and longitude")
     else:
         samples = read_samples(rows, [0], [1, 2])
-        samples = samples.with_notes(f"{path.name} was read as time, latitude and longitude")
-    degrees = samples.values
-    # As degrees, such small values would lie in the open sea.
-    if unit == "rad" or (not unit and (np.abs(degrees) <= [np.pi / 2, np.pi]).all()):
-        samples = samples.with_notes(f"the positions in {path.name} were read as radians")
-        degrees = np.degrees(degrees)
-    samples = on_earth(replace(samples, values=degrees))
+        note = f"{path.name} was read as time, latitude and longitude"
+        samples = samples.with_values(samples.values, note)
+    samples = only_fixes(samples, unit)
     return Fixes(samples.stamps_ns, samples.values, notes=samples.notes)
 
 

@@ -5,9 +5,6 @@ from dataclasses import replace
 
 from radar_odometry.io.formats.table import Table
 
-METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048}
-"""The length of each unit that a header may state."""
-
 _UNITS = {
     "m": r"m|met(er|re)s?",
     "cm": r"cm|centimet(er|re)s?",

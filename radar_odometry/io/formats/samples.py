@@ -1,20 +1,19 @@
 """The rows of a trajectory file as numbers at increasing times."""
 
-from contextlib import suppress
+import re
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta, timezone
 from decimal import Decimal
 
 import numpy as np
 
 from radar_odometry.core.arrays import Bools, Floats, Ints
-from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
-from radar_odometry.io.formats.dates import parse_date
-from radar_odometry.io.formats.table import Row, time_unit
-from radar_odometry.io.truth_checks.source import Source
+from radar_odometry.io.formats.table import Row, Table, time_unit
 
-_EPOCH = datetime.fromtimestamp(0, timezone.utc)
+_METRES = {"cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048}
+# `NavSatFix`'s status of -1, and a fix type or a count of satellites of 0.
+_NO_FIX = {"status": r"-1(\.0*)?", "fix": r"0+(\.0*)?"}
+_HUGE = re.compile(r"[-+]?(\d[.\d]*[eE]\+?([2-9]\d|\d{3})|\d{20,}\.?\d*)")  # as the largest float
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,29 +26,20 @@ class Samples:
     notes: tuple[str, ...] = ()
 
     @property
-    def source(self) -> Source:
-        """The file's name, and the line of each stamp."""
-        lines = (row.line for row in self.rows)
-        return Source(
-            self.rows[0].path.name, dict(zip(self.stamps_ns.tolist(), lines, strict=True))
-        )
+    def name(self) -> str:
+        """The file's name."""
+        return self.rows[0].path.name
 
-    def with_notes(self, *notes: str) -> "Samples":
-        """A copy that also has these notes."""
-        return replace(self, notes=(*self.notes, *notes))
+    def with_values(self, values: Floats, note: str = "") -> "Samples":
+        """A copy with other values (N, K), and a note on how they were converted."""
+        return replace(self, values=values, notes=(*self.notes, note) if note else self.notes)
 
     def without(self, unwanted: Bools, reason: str) -> "Samples":
         """Leave out the `unwanted` (N,) rows, with a note. `reason` follows "rows that"."""
         if not unwanted.any():
             return self
-        note = _note_left_out([self.rows[i] for i in np.flatnonzero(unwanted)], self.rows, reason)
-        kept = np.flatnonzero(~unwanted)
-        rows = [self.rows[i] for i in kept]
-        return Samples(rows, self.stamps_ns[kept], self.values[kept], (*self.notes, note))
-
-    def trajectory(self, poses: Floats) -> Trajectory:
-        """The poses (N, 3, 3) with these stamps and notes."""
-        return Trajectory(self.stamps_ns, poses, notes=self.notes)
+        rows, note = _leave_out(self.rows, unwanted, reason)
+        return Samples(rows, self.stamps_ns[~unwanted], self.values[~unwanted], (*self.notes, note))
 
 
 def read_samples(
@@ -65,29 +55,49 @@ def read_samples(
     """
     name = rows[0].path.name
     notes = []
-    complete: list[Row] = []
-    incomplete: list[Row] = []
-    for row in rows:
-        lacks_value = any(row.is_missing(column) for column in (*time, *columns))
-        (incomplete if lacks_value or _is_huge_fill(row, columns) else complete).append(row)
-    if incomplete:
-        notes.append(_note_left_out(incomplete, rows, "lack a value"))
+    lacks_value = [
+        any(map(row.is_missing, (*time, *columns)))
+        or all(_HUGE.fullmatch(row.cells[column]) for column in columns[:2])
+        for row in rows
+    ]
+    if any(lacks_value):
+        rows, note = _leave_out(rows, np.array(lacks_value), "lack a value")
+        notes.append(note)
 
-    times = [_time_of(row, time) for row in complete]
-    unit, scale = _common_time_unit(times, complete, time[0])
+    times = [row.time(*time) for row in rows]
+    unit, scale = _common_time_unit(times, rows, time[0])
     stamps_ns, kept = np.unique([int(value * scale) for value in times], return_index=True)
-    if 2 * len(kept) <= len(complete):
-        raise complete[-1].error(
-            f"its time, {complete[-1].cells[time[0]]}, is one of only {len(kept)} in "
-            f"{len(complete)} rows; if a spreadsheet has rounded them, export all digits"
+    if 2 * len(kept) <= len(rows):
+        raise rows[-1].error(
+            f"its time, {rows[-1].cells[time[0]]}, is one of only {len(kept)} in "
+            f"{len(rows)} rows; if a spreadsheet has rounded them, export all digits"
         )
-    date = _date_in(complete[0].cells[time[0]])
-    if date and not date.tzinfo:
+    if (date := rows[0].date(time[0])) and not date.tzinfo:
         notes.append(f"the dates in {name} have no time zone, and were read as UTC")
     if expected_unit not in ("", unit):
         notes.append(f"the times in {name} are in {unit}, not {expected_unit}; converted")
-    values = read_numbers(complete, columns)[kept]
-    return Samples([complete[i] for i in kept], stamps_ns, values, tuple(notes))
+    values = read_numbers(rows, columns)[kept]
+    return Samples([rows[i] for i in kept], stamps_ns, values, tuple(notes))
+
+
+def read_named(
+    table: Table, rows: list[Row], columns: list[int], expected_unit: str = ""
+) -> Samples:
+    """Read `columns` of a table with standard names: in metres, and without rows marked no fix."""
+    time = table.columns("seconds", "nanoseconds") or table.columns("header_stamp|time|seconds")
+    if not time and 0 in columns:
+        raise InputError(f"{table.path} has no column of times; add one, named time")
+    samples = read_samples(rows, time or [0], columns, expected_unit)
+    factors = np.array([_METRES.get(table.units[column], 1.0) for column in columns])
+    if (factors != 1).any():
+        note = f"the positions in {samples.name} are in {table.units[columns[0]]}; converted"
+        samples = samples.with_values(samples.values * factors, note)
+    for name, no_fix in _NO_FIX.items():
+        for column in table.columns(name) or ():
+            marked = np.array([bool(re.fullmatch(no_fix, r.cells[column])) for r in samples.rows])
+            if not marked.all():  # A column that nobody fills in has one value throughout.
+                samples = samples.without(marked, "are marked as having no fix")
+    return samples
 
 
 def read_numbers(rows: list[Row], columns: list[int]) -> Floats:
@@ -108,39 +118,13 @@ def _common_time_unit(times: list[Decimal], rows: list[Row], column: int) -> tup
     return time_unit(largest)
 
 
-def _is_huge_fill(row: Row, columns: list[int]) -> bool:
-    """Whether the first two values are one huge number, such as the largest float."""
-    first, second = (row.cells[column] for column in columns[:2])
-    with suppress(ValueError):
-        return first == second and abs(float(first)) > 1e15
-    return False
-
-
-def _time_of(row: Row, time: list[int]) -> Decimal:
-    """A row's time in the file's own unit, or in seconds if it is a date or has two columns."""
-    if len(time) == 2:
-        return row.exact(time[0]) + row.exact(time[1]) / 10**9
-    date = _date_in(row.cells[time[0]])
-    if date is None:
-        return row.exact(time[0])
-    since_epoch = date.replace(tzinfo=date.tzinfo or timezone.utc) - _EPOCH
-    return Decimal(since_epoch // timedelta(microseconds=1)) / 10**6
-
-
-def _date_in(cell: str) -> datetime | None:
-    """The date and time in a cell, if it has one with the year first."""
-    with suppress(ValueError):
-        if ":" in cell:
-            return parse_date(cell.replace("/", "-"))
-    return None
-
-
-def _note_left_out(left_out: list[Row], rows: list[Row], reason: str) -> str:
-    """Say which rows are left out, or raise `InputError` if that is all of them."""
+def _leave_out(rows: list[Row], unwanted: Bools, reason: str) -> tuple[list[Row], str]:
+    """The other rows and a note, or `InputError` if none remains."""
     path = rows[0].path
-    if len(left_out) == len(rows):
+    if unwanted.all():
         raise InputError(f"{path} has only rows that {reason}; give a file with positions")
-    return (
-        f"{path.name}: rows that {reason} are left out: {len(left_out)} of {len(rows)}, the first "
-        f"at line {left_out[0].line}"
+    note = (
+        f"{path.name}: rows that {reason} are left out: {unwanted.sum()} of {len(rows)}, the first "
+        f"at line {rows[unwanted.argmax()].line}"
     )
+    return [rows[index] for index in np.flatnonzero(~unwanted)], note

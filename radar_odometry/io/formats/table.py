@@ -3,10 +3,14 @@
 import csv
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import datetime, timedelta, timezone
 from decimal import Decimal
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
+
+from dateutil import parser
 
 from radar_odometry.core.text import read_lines
 from radar_odometry.errors import InputError
@@ -15,6 +19,10 @@ TIME_COLUMN = "timestamp|time|t|stamp|gpstime|timestamp_ns|time_s"
 """The names that a column of times may have, for `Table.columns`."""
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,4})?")
+_DATE = re.compile(r"\d{4}([-/]?\d\d?){2}[T _]\d\d?:\d\d.*")  # Only the year first is unambiguous.
+_QUOTED = re.compile(r'"[^"]*"')
+_OPEN_QUOTE = re.compile(r'(^|[,;\t| ])"[^"]*$')
+_LONGEST_REMARK = 20  # lines
 # What programs and spreadsheets, in any language, put where they have no number.
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|[A-Z/0]+!)([,;\t |]|$)")  # starts no comment
 _MISSING = re.compile(
@@ -26,6 +34,7 @@ _LARGEST = 9 * 10**18  # Nanoseconds up to this fit into 64 bits.
 _HEADER_LINES = 5  # above the numbers: room for the names, their units and a few comments
 _UNIT = re.compile(r"\s*[\[(].*")
 # Unix times up to the year 2255 differ in size from one unit to the next.
+_EPOCH = datetime.fromtimestamp(0, timezone.utc)
 _TIME_UNITS = (("seconds", 10**9), ("milliseconds", 10**6), ("microseconds", 10**3))
 
 
@@ -49,6 +58,23 @@ class Row:
             problem = "not a number" if number is None else "too large for a time or a length"
             raise self.error(f"column {column + 1} holds {cell[:40]!r}, which is {problem}")
         return number
+
+    def date(self, column: int) -> datetime | None:
+        """The date and time in a cell, if it has one."""
+        with suppress(ValueError, OverflowError):
+            if _DATE.fullmatch(self.cells[column]):
+                # Some loggers put a third colon before the milliseconds.
+                return parser.parse(re.sub(r"(\d:\d\d:\d\d):", r"\1.", self.cells[column]))
+        return None
+
+    def time(self, column: int, nanoseconds_column: int | None = None) -> Decimal:
+        """A time in the file's own unit, or in seconds if it is a date or has two columns."""
+        if nanoseconds_column is not None:
+            return self.exact(column) + self.exact(nanoseconds_column) / 10**9
+        if date := self.date(column):
+            since_epoch = date.replace(tzinfo=date.tzinfo or timezone.utc) - _EPOCH
+            return Decimal(since_epoch // timedelta(microseconds=1)) / 10**6
+        return self.exact(column)
 
     def is_missing(self, column: int) -> bool:
         """Whether a cell is empty, or says that it has no value, as `NaN` and `#DIV/0!` do."""
@@ -79,34 +105,31 @@ class Table:
 
 def open_table(path: Path) -> Table:
     """Open a table, and find its separator and header from the first line of numbers."""
-    lines = (
-        (number, line.strip("\n ").replace("\N{MINUS SIGN}", "-"))
-        for number, line in enumerate(read_lines(path), start=1)
-        if line.strip(' \t\n,;|"')
-    )
+    lines = _read_records(path)
     above: list[tuple[int, str]] = []
     for number, line in lines:
         separator = _detect_separator(line)
         cells = _split_cells(line, separator)
-        numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
-        if numbers >= 2 and 2 * numbers > len(cells) and not line.startswith("#"):
+        if _is_row_of_numbers(cells, separator) and not line.startswith("#"):
             break
         above.append((number, line))
     else:
         raise InputError(f"{path} holds no rows of numbers")
 
     # Rows that lack most of their values, as before a GPS's first fix, are no header.
+    values = 1 + max(index for index, cell in enumerate(cells) if _is_value(cell))
     start = len(above)
-    while start and _is_incomplete_row(above[start - 1][1], separator, len(cells)):
+    while start and _is_incomplete_row(above[start - 1][1], separator, values):
         start -= 1
     titles = [text for _, text in above[max(start - _HEADER_LINES, 0) : start]]
-    header = _find_header(titles, separator, len(cells))
-    names = _parse_names(header, separator)
-    units = _parse_units(header, separator)
-    padded = _split_all_cells(line, separator)[: max(len(cells), len(names))]
-    used = [i for i, cell in enumerate(padded) if cell or (names and names[i])]
+    names, units = _parse_header(_find_header(titles, separator, values, len(cells)), separator)
+    # Text after the last value is a remark, and counts as a column only under a name.
+    ends = [i + 1 for i, cell in enumerate(cells) if cell and _MISSING.fullmatch(cell)]
+    width = len(names) or max([values, *ends])
+    padded = cells + [""] * width
+    used = [i for i in range(width) if padded[i] or (names and names[i])]
     body = chain(above[start:], [(number, line)], lines)
-    rows = _parse_rows(path, body, separator, used, names, len(cells))
+    rows = _parse_rows(path, body, separator, used, names, values)
     named = used if names else []
     return Table(path, len(used), [names[i] for i in named], rows, [units[i] for i in named])
 
@@ -122,19 +145,50 @@ def nanoseconds(time: Decimal) -> int:
     return int(time * time_unit(time)[1])
 
 
+def _read_records(path: Path) -> Iterator[tuple[int, str]]:
+    """The lines that hold anything, with their numbers. A quoted cell may span several."""
+    lines: Iterator[tuple[int, str]] = enumerate(read_lines(path), start=1)
+    ahead: list[tuple[int, str]] = []
+    while record := (ahead.pop(0) if ahead else next(lines, None)):
+        number, line = record
+        if line.count('"') % 2 and _OPEN_QUOTE.search(line.replace('""', "")):
+            ahead += islice(lines, _LONGEST_REMARK - len(ahead))
+            ends = [index + 1 for index, (_, text) in enumerate(ahead) if text.count('"') % 2]
+            for end in ends[:1]:
+                line = (line + "".join(text for _, text in ahead[:end])).replace("\n", " ")
+                del ahead[:end]
+        if line.strip(' \t\n,;|"'):
+            yield number, line.strip("\n ").replace("\N{MINUS SIGN}", "-")
+
+
+def _is_value(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell) or _DATE.fullmatch(cell))
+
+
+def _is_row_of_numbers(cells: list[str], separator: str) -> bool:
+    """Whether most cells are values, or the first two. A title has spaces, and may have numbers."""
+    is_value = [_is_value(cell) for cell in cells]
+    starts_with_values = separator != " " and is_value[:2] == [True, True]
+    return starts_with_values or sum(is_value) > max(len(cells) / 2, 1)
+
+
 def _detect_separator(line: str) -> str:
     """The character between cells; a space stands for any run of white space."""
+    line = _QUOTED.sub("0", line)
     for separator in ";\t|":
-        if separator in line and not (separator == "\t" and re.search(r"\d \S|\t\t\S", line)):
+        # The first cell does not end inside a remark, and tabs may only pad columns.
+        first = line.partition(separator)[0]
+        is_padding = separator == "\t" and re.search(r"\d [-+.\d]+(\s|$)|\t\t\S", line)
+        if separator in line and first.count(",") < 2 and not is_padding:
             return separator
     words = line.split()
-    spaced = len(words) > 1 and all(_NUMBER.fullmatch(word.strip('"')) for word in words)
+    spaced = len(words) > 1 and all(_NUMBER.fullmatch(word) for word in words[:3])
     return " " if "," not in line or (spaced and not words[0].endswith(",")) else ","
 
 
 def _split_all_cells(line: str, separator: str) -> list[str]:
     if separator == " ":
-        cells = [word.strip('"') for word in line.split()]
+        cells = [word.strip('"') for word in re.findall(r'(?:"[^"]*")+|\S+', line)]
     elif '"' in line:
         text = line[:100_000].replace("\0", "\ufffd")  # Python 3.10's reader raises at a NUL.
         cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
@@ -163,31 +217,23 @@ def _is_incomplete_row(line: str, separator: str, width: int) -> bool:
     return not values or (values[0] == cells[0] and bool(_NUMBER.match(cells[0])))
 
 
-def _parse_units(line: str, separator: str) -> list[str]:
-    brackets = (_UNIT.search(cell) for cell in _split_cells(line.lstrip("#% "), separator))
-    return [bracket[0].strip(" []()").lower() if bracket else "" for bracket in brackets]
+def _parse_header(line: str, separator: str) -> tuple[list[str], list[str]]:
+    """The names, and the unit in brackets after each, in lower case."""
+    cells = [cell.lower() for cell in _split_cells(line.lstrip("#% "), separator)]
+    names = [re.sub(r"[ -]+", "_", _UNIT.sub("", cell)) for cell in cells]
+    return names, ["".join(_UNIT.findall(cell)).strip(" []()") for cell in cells]
 
 
-def _parse_names(line: str, separator: str) -> list[str]:
-    cells = _split_cells(line.lstrip("#% "), separator)
-    return [re.sub(r"[ -]+", "_", _UNIT.sub("", cell).lower()) for cell in cells]
-
-
-def _find_header(above: list[str], separator: str, width: int) -> str:
+def _find_header(above: list[str], separator: str, values: int, width: int) -> str:
     """Find the line of column names among those `above` the numbers; empty if there is none.
 
-    Of the lines as wide as the table, the one with the most distinct cells wins, because a row of
-    units repeats some.
+    Of the lines that name all `values`, the one with the most distinct cells wins, because a row
+    of units repeats some. Where spaces separate the cells, a line wider than the row is a title.
     """
-    lines = [(line, _parse_names(line, separator)) for line in above]
-    # A header may be wider than the first row, whose last cells may be empty. Not so if spaces
-    # separate the cells, where any long title would then count as a header.
-    fitting = [
-        (line, len(set(names)))
-        for line, names in lines
-        if len(names) == width or (len(names) > width and separator != " ")
-    ]
-    return max(reversed(fitting), key=lambda candidate: candidate[1], default=("", 0))[0]
+    widest = width if separator == " " else float("inf")
+    lines = [(line, _parse_header(line, separator)[0]) for line in reversed(above)]
+    fitting = [(line, len(set(names))) for line, names in lines if values <= len(names) <= widest]
+    return max(fitting, key=lambda candidate: candidate[1], default=("", 0))[0]
 
 
 def _parse_rows(
@@ -196,35 +242,30 @@ def _parse_rows(
     separator: str,
     used: list[int],
     names: list[str],
-    first_width: int,
+    values: int,
 ) -> Iterator[Row]:
     """Parse the lines, and skip comments and repeats of the header.
 
-    `used` holds the indices of the columns that are not empty spacers. A row may end in empty
-    cells, if it has as many cells as the first row has values, `first_width`.
+    `used` holds the indices of the columns that are not empty spacers. A row must have a cell for
+    each of the first row's `values`, and may have nothing but a remark beyond the last column.
     """
     width = used[-1] + 1
-    spacers = set(range(used[-1])) - set(used)
+    spacers = set(range(width)) - set(used)
     decimal_marks: set[str] = set()
     for number, line in lines:
-        if line.startswith("#") and not _SPREADSHEET_ERROR.match(line):
+        cells = _split_all_cells(line, separator)
+        is_comment = line.startswith("#") and not _SPREADSHEET_ERROR.match(line)
+        is_header = not _NUMBER.match(line) and _parse_header(line, separator)[0] == names
+        if is_comment or is_header:
             continue
-        cells = _split_cells(line, separator)
-        if (
-            names
-            and cells
-            and not _NUMBER.match(cells[0])
-            and _parse_names(line, separator) == names
-        ):
-            continue
-        if len(cells) < width and len(_split_all_cells(line, separator)) >= first_width:
-            cells += [""] * (width - len(cells))
-        kept = [cell for i, cell in enumerate(cells) if cell or i not in spacers]
-        row = Row(path, number, [cell.replace(",", ".") for cell in kept])
-        if len(cells) != width or len(kept) != len(used):
-            raise row.error(f"it has {len(kept)} values, and the first row has {len(used)}")
-        joined = " ".join(cell for cell in cells if _NUMBER.match(cell))
-        decimal_marks.update(mark for mark in ".," if mark in joined)
+        padded = cells + [""] * width
+        row = Row(path, number, [padded[i].replace(",", ".") for i in used])
+        others = cells[width:] + [padded[i] for i in spacers]
+        if len(cells) < values or any(map(_NUMBER.fullmatch, others)):
+            count = len(list(filter(None, cells)))
+            raise row.error(f"it has {count} values, and the first row has {len(used)}")
+        numbers = " ".join(filter(_NUMBER.fullmatch, cells[:values]))
+        decimal_marks.update(mark for mark in ".," if mark in numbers)
         if len(decimal_marks) > 1:
             raise row.error("numbers use both '.' and ','; use one, and no thousands separators")
         yield row

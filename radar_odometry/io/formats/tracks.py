@@ -1,52 +1,35 @@
-"""Tracks that give positions only, such as a GPS receiver's."""
+"""Paths: their direction of travel, and their place on the Earth."""
 
-from pathlib import Path
+from math import dist
 
 import numpy as np
+from pyproj import Proj
 
-from radar_odometry.core.arrays import Floats
-from radar_odometry.core.geometry import path_lengths, se2
-from radar_odometry.errors import InputError
+from radar_odometry.core.arrays import Bools, Floats, Ints
+from radar_odometry.core.geometry import path_lengths, se2, wrap
 
-# The WGS 84 ellipsoid.
-_EQUATORIAL_RADIUS = 6378137.0  # metres
-_ECCENTRICITY_SQUARED = 6.69437999014e-3
-# Metres of path to either side that give a heading: enough to span a halt, less than a bend.
-_HEADING_BASELINE = 2.0
+_SPACING = 2.0  # metres; more than a standing GPS jitters, and less than a bend
+_MIN_WAYPOINTS = 8  # fewer can fit wrong headings by chance
+_CLEARLY_BETTER = 1 / 3  # of a misfit; on real drives the right headings have under a tenth
+_NEGLIGIBLE = np.radians(0.2)  # a misfit that adds under 0.4 % to the drift
 _SURFACE_RADII = (6.35e6, 6.39e6)  # metres from the Earth's centre, from the poles to the peaks
 _HIGHEST_GROUND = 1e4  # metres. A UTM northing can be as long as the radius, but has no such z.
+_ECCENTRICITY_SQUARED = 6.69437999014e-3  # of WGS 84
 
 
-def east_north(degrees: Floats, source: Path) -> Floats:
-    """Project GPS fixes onto the plane that touches the Earth at the first one.
-
-    A first fix that is far from the others, as a receiver's 0, 0 is, is not taken for that.
-
-    Args:
-        degrees: (N, 2), latitude and longitude.
-        source: The file to name in an error.
-
-    Returns:
-        (N, 2): metres east and north of the first fix.
-    """
-    if (np.abs(degrees) > [90, 360]).any():
-        raise InputError(f"{source}: latitude and longitude must be in degrees")
-    first = _first_real_fix(degrees)
-    latitude, longitude = np.radians(degrees - [0, degrees[first, 1]]).T
-    radius = _EQUATORIAL_RADIUS / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(latitude) ** 2)
-    outward = radius * np.cos(latitude) * np.cos(longitude)
-    up_axis = radius * (1 - _ECCENTRICITY_SQUARED) * np.sin(latitude)
-    north = np.cos(latitude[first]) * up_axis - np.sin(latitude[first]) * outward
-    return np.c_[radius * np.cos(latitude) * np.sin(longitude), north - north[first]]
+def is_fix(degrees: Floats) -> Bools:
+    """(N,): which latitudes and longitudes (N, 2) are on the Earth, and no fill such as 0, 0."""
+    latitude, longitude = np.abs(degrees).T
+    return (latitude <= 90) & (longitude <= 360) & (latitude != longitude)
 
 
-def _first_real_fix(degrees: Floats) -> int:
-    """The index of the first fix (N, 2) that is within a degree of the median one."""
-    distinct = np.unique(degrees[degrees.any(axis=1)], axis=0)
-    if not len(distinct):
-        return 0
-    is_near = (np.abs(degrees - distinct[len(distinct) // 2]) < 1).all(axis=1)
-    return int(np.argmax(is_near))
+def east_north(degrees: Floats) -> Floats:
+    """(N, 2): metres east and north of the first of the latitudes and longitudes (N, 2)."""
+    # The plane touches the Earth at a middling fix, since the first may be a glitch.
+    latitude, longitude = degrees[np.argsort(degrees[:, 0])[len(degrees) // 2]]
+    project = Proj(proj="aeqd", lat_0=latitude, lon_0=longitude, ellps="WGS84")
+    metres = np.column_stack(project(degrees[:, 1], degrees[:, 0]))
+    return metres - metres[0]
 
 
 def rotation_from_ecef(positions: Floats) -> Floats | None:
@@ -65,8 +48,59 @@ def poses_along(positions: Floats) -> Floats:
     """(N, 3, 3): poses at the positions (N, 2) that face along the path."""
     along = path_lengths(positions)
     dx, dy = (
-        np.interp(along + _HEADING_BASELINE, along, axis)
-        - np.interp(along - _HEADING_BASELINE, along, axis)
+        np.interp(along + _SPACING, along, axis) - np.interp(along - _SPACING, along, axis)
         for axis in positions.T
     )
     return se2(positions[:, 0], positions[:, 1], np.arctan2(dy, dx))
+
+
+def waypoints(positions: Floats, spacing: float = _SPACING) -> Ints:
+    """The indices of positions (N, 2 or 3) that are each `spacing` or more from the one before."""
+    points = positions.tolist()
+    chosen = [0]
+    for index, point in enumerate(points):
+        if dist(point, points[chosen[-1]]) >= spacing:
+            chosen.append(index)
+    return np.array(chosen)
+
+
+def is_constant(yaws: Floats) -> bool:
+    """Whether headings (N,) are all the same, as no measured ones are."""
+    return bool(np.abs(wrap(yaws - yaws[0])).max() < 1e-9)
+
+
+class Travel:
+    """The direction of travel along positions (N, 2), against which headings (N,) can be tried.
+
+    It is sampled by distance, so standstills and turns on the spot have no say.
+    """
+
+    def __init__(self, positions: Floats) -> None:
+        indices = waypoints(positions)
+        dx, dy = (positions[indices[2:]] - positions[indices[:-2]]).T
+        self._indices = indices[1:-1]
+        self._courses = np.arctan2(dy, dx)
+        self._bend = self.misfit(np.zeros(len(positions)))
+
+    def slip(self, yaws: Floats) -> float:
+        """The mean angle from the headings to the line of travel, in [-pi/2, pi/2].
+
+        Angles are doubled for the mean, so that reversing counts as driving forwards does.
+        """
+        return float(np.angle(np.exp(2j * (self._courses - yaws[self._indices])).sum()) / 2)
+
+    def misfit(self, yaws: Floats) -> float:
+        """Mean radians by which the headings are off the line of travel, besides a constant."""
+        doubled = 2 * (self._courses - yaws[self._indices] - self.slip(yaws))
+        return float(np.abs(wrap(doubled)).sum() / 2 / max(len(doubled), 1))
+
+    def contradicts(self, constant_yaws: Floats) -> bool:
+        """Whether the path bends, or else leads elsewhere than headings of zero say."""
+        is_off_course = constant_yaws[0] == 0 and abs(self.slip(constant_yaws)) > _NEGLIGIBLE
+        return bool(self._bend > _NEGLIGIBLE or is_off_course)
+
+    def follows(self, yaws: Floats, rival: Floats | None = None) -> bool:
+        """Whether the path bends and the headings turn with it, clearly better than any rival."""
+        is_shown = len(self._indices) >= _MIN_WAYPOINTS and self._bend > _NEGLIGIBLE
+        to_beat = self._bend if rival is None else min(self._bend, self.misfit(rival))
+        return is_shown and self.misfit(yaws) < _CLEARLY_BETTER * to_beat

@@ -1,9 +1,8 @@
 """Reads any trajectory file, recognised by its header or its shape, and writes TUM lines."""
 
-import re
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeAlias
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -13,27 +12,20 @@ from radar_odometry.core.atomic import write_atomically
 from radar_odometry.core.geometry import se2, xy_yaw
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
-from radar_odometry.io.formats.orientations import from_quaternions, from_rotations
-from radar_odometry.io.formats.pose_columns import METRES, with_standard_names
-from radar_odometry.io.formats.position_logs import (
-    HeadingColumn,
-    from_degrees,
-    from_x_and_y,
-    unnamed_degrees,
-)
-from radar_odometry.io.formats.samples import Samples, read_numbers, read_samples
+from radar_odometry.io.formats import conventions
+from radar_odometry.io.formats.pose_columns import with_standard_names
+from radar_odometry.io.formats.samples import Samples, read_named, read_numbers, read_samples
 from radar_odometry.io.formats.table import Row, Table, open_table, time_unit
+from radar_odometry.io.formats.tracks import east_north
 from radar_odometry.io.frames import FLIP, planar
-from radar_odometry.io.truth_checks import check_truth
-from radar_odometry.io.truth_checks.strays import check_extent
+from radar_odometry.io.truth_checks import MAX_EXTENT, check_truth
 
 T_MULRAN_BASE_RADAR = (1.50, -0.04, 1.97, np.radians(0.9))
 """x, y, z and yaw. MulRan's truth is the pose of the vehicle's base."""
 
 _NOMINAL_PERIOD_NS = 250_000_000  # for files without times: Navtech's usual 4 Hz
 _FEW_ROWS = 0.05  # the share of positions that is worth giving up for the others' headings
-
-_Reading: TypeAlias = tuple[Trajectory, Samples]
+_Reading = tuple[Trajectory, Samples]
 
 
 def read_trajectory(path: Path, *, is_estimate: bool = False) -> Trajectory:
@@ -44,10 +36,14 @@ def read_trajectory(path: Path, *, is_estimate: bool = False) -> Trajectory:
     table = with_standard_names(open_table(path))
     rows = list(table.rows)
     trajectory, samples = _read_by_header(table, rows) or _read_by_shape(table, rows)
-    if is_estimate:
-        check_extent(trajectory, samples.source)
-        return trajectory
-    return check_truth(trajectory, samples.source)
+    lines = dict(zip(samples.stamps_ns.tolist(), (row.line for row in samples.rows), strict=True))
+    if not is_estimate:
+        return check_truth(trajectory, path.name, lines)
+    positions = trajectory.poses[:, :2, 2]
+    is_wild = np.abs(positions - np.median(positions, axis=0)).max(axis=1) > MAX_EXTENT
+    for stamp_ns in trajectory.stamps_ns[is_wild]:
+        raise InputError(f"{path}, line {lines.get(stamp_ns, 1)}: the position is out of reach")
+    return trajectory
 
 
 def tum_line(stamp_ns: int, pose: Floats) -> str:
@@ -69,105 +65,88 @@ def _read_by_header(table: Table, rows: list[Row]) -> _Reading | None:
     if table.width == 16 and table.path.name.lower().endswith("_poses.csv"):  # CANOE's
         samples = read_samples(rows, [0], list(range(1, 7)))
         rotations = Rotation.from_euler("XYZ", -samples.values[:, 3:]).as_matrix()
-        return from_rotations(samples, samples.values[:, :3], rotations), samples
-    if columns := table.columns("source_timestamp", "destination_timestamp", "x", "y", "yaw"):
-        return _chain_oxford_steps(rows, *columns)
-    if table.columns("source_timestamp") or table.columns("destination_timestamp"):
-        raise InputError(
-            f"{table.path} lacks one of the Oxford truth's columns: source_timestamp, "
-            "destination_timestamp, x, y, yaw"
-        )
+        return conventions.from_rotations(samples, rotations), samples
+    if table.columns("source_timestamp|destination_timestamp"):
+        names = ("source_timestamp", "destination_timestamp", "x", "y", "yaw")
+        if columns := table.columns(*names):
+            return _chain_oxford_steps(rows, *columns)
+        raise InputError(f"{table.path} lacks one of Oxford's columns: {', '.join(names)}")
     # Boreas's heading, despite its name, runs counter-clockwise from east.
     if columns := table.columns("east", "north", "heading", "angvel_z"):
         samples = read_named(table, rows, columns[:3])
-        return samples.trajectory(se2(*samples.values.T)), samples
+        return Trajectory(samples.stamps_ns, se2(*samples.values.T), notes=samples.notes), samples
     if columns := table.columns("x", "y", "qx", "qy", "qz", "qw"):
         height = table.columns("z") or []
         samples = read_named(table, rows, [*columns[:2], *height, *columns[2:]], "seconds")
         if not height:
-            samples = replace(samples, values=np.insert(samples.values, 2, 0.0, axis=1))
-        return from_quaternions(samples), samples
-    columns = table.columns("x", "y", "yaw")
-    if columns and not all(row.is_missing(columns[2]) for row in rows):
-        samples = read_named(table, rows, columns)
-        heading = HeadingColumn(table.units[columns[2]], is_yaw=True)
-        return from_x_and_y(samples, is_named=True, heading=heading), samples
-    for names in (("east", "north"), ("x", "y"), ("latitude", "longitude")):
-        if columns := table.columns(*names):
+            samples = samples.with_values(np.insert(samples.values, 2, 0.0, axis=1))
+        return conventions.from_quaternions(samples), samples
+    pairs = [("east", "north"), ("x", "y"), ("latitude", "longitude")]
+    for pair in [("x", "y")] if table.columns("x", "y", "yaw") else pairs:
+        if columns := table.columns(*pair):
             return _read_position_log(table, rows, columns)
     return None
 
 
 def _read_position_log(table: Table, rows: list[Row], columns: list[int]) -> _Reading:
     """Read the two `columns` of positions, with the headings if nearly every row has one."""
-    heading = None
-    if angle := table.columns("heading|yaw"):
-        lacks_angle = [row.is_missing(angle[0]) for row in rows if not row.is_missing(columns[0])]
-        if sum(lacks_angle) < _FEW_ROWS * len(lacks_angle):
-            heading = HeadingColumn(table.units[angle[0]], is_yaw=False)
-            columns = columns + angle
-    samples = drop_flagged_rows(table, read_named(table, rows, columns))
+    is_yaw = bool(table.columns("x", "y", "yaw"))
+    angle = table.columns("yaw" if is_yaw else "heading|yaw") or []
+    placed = [row for row in rows if not row.is_missing(columns[0])]
+    if angle and sum(row.is_missing(angle[0]) for row in placed) >= _FEW_ROWS * len(placed):
+        angle = []
+    samples = read_named(table, rows, columns + angle)
+    unit = table.units[columns[0]]
     if table.names[columns[0]] != "latitude":
-        is_in_metres = table.units[columns[0]] in ("", "m")
-        z_column = table.names.index("z") if "z" in table.names and is_in_metres else None
-        track = from_x_and_y(samples, is_named=True, heading=heading, z_column=z_column)
-        return track, samples
-    if table.units[columns[0]] == "rad":
-        values = np.c_[np.degrees(samples.values[:, :2]), samples.values[:, 2:]]
-        samples = replace(samples, values=values)
-    return from_degrees(samples, heading), samples
-
-
-def read_named(
-    table: Table, rows: list[Row], columns: list[int], expected_unit: str = ""
-) -> Samples:
-    """Read `columns` at the header's times, with lengths converted from the header's units."""
-    time = table.columns("seconds", "nanoseconds") or table.columns("header_stamp|time|seconds")
-    if not time and 0 in columns:
-        raise InputError(f"{table.path} has no column of times; add one, named time")
-    samples = read_samples(rows, time or [0], columns, expected_unit)
-    factors = np.array([METRES.get(table.units[column], 1.0) for column in columns])
-    if (factors == 1).all():
-        return samples
-    note = f"the positions in {table.path.name} are in {table.units[columns[0]]}; converted"
-    return replace(samples, values=samples.values * factors).with_notes(note)
-
-
-def drop_flagged_rows(table: Table, samples: Samples) -> Samples:
-    """Leave out rows with `NavSatFix`'s status -1, or a fix type or satellite count of 0."""
-    for name, no_fix in (("status", r"-1(\.0*)?"), ("fix", r"0+(\.0*)?")):
-        for column in table.columns(name) or ():
-            cells = (row.cells[column] for row in samples.rows)
-            flagged = np.array([bool(re.fullmatch(no_fix, cell)) for cell in cells])
-            if not flagged.all():  # A column that nobody fills in has one value throughout.
-                samples = samples.without(flagged, "are marked as having no fix")
-    return samples
+        degrees = None if unit else conventions.as_unnamed_degrees(samples, is_x_and_y=True)
+        if not degrees and not angle and unit in ("", "m"):
+            samples = _levelled(samples, table.columns("z"))
+    else:
+        degrees = conventions.only_fixes(samples, unit)
+    return _track_from(samples, degrees, table.units[angle[0]] if angle else "", is_yaw)
 
 
 def _read_by_shape(table: Table, rows: list[Row]) -> _Reading:
-    """Read a table by its width: time x y [z], TUM, 3 × 4 matrices, or a GPS's log."""
+    """Read a table by its width: 3 × 4 matrices, TUM, time x y [z], or a GPS's log."""
     if table.width in (12, 13):
         columns = list(range(table.width - 12, table.width))
         complete = [row for row in rows if not any(map(row.is_missing, columns))]
         rotations = read_numbers(complete, columns).reshape(-1, 3, 4)[..., :3]
         if complete and np.allclose(rotations @ rotations.transpose(0, 2, 1), np.eye(3), atol=0.02):
             return _read_matrices(table, rows, columns)
-    if table.width == 8:
-        samples = read_samples(rows, [0], list(range(1, 8)), "seconds")
-        has_quaternions = np.median(np.linalg.norm(samples.values[:, 3:], axis=1)) < 1.1
-        if has_quaternions or not unnamed_degrees(samples, longitude_first=False):
-            return from_quaternions(samples), samples
     if table.width >= 3:
         samples = read_samples(rows, [0], [1, 2])
-        z_column = 3 if table.width == 4 else None
-        trajectory = from_x_and_y(samples, is_named=False, z_column=z_column)
+        degrees = conventions.as_unnamed_degrees(samples, is_x_and_y=False)
+        if table.width == 8:
+            poses = read_samples(rows, [0], list(range(1, 8)), "seconds")
+            if not degrees or np.median(np.linalg.norm(poses.values[:, 3:], axis=1)) < 1.1:
+                return conventions.from_quaternions(poses), poses
         # A wider table is a GPS's log, such as MulRan's gps.csv, or is not understood.
-        if table.width <= 4 or trajectory.from_gps:
-            return trajectory, samples
+        if degrees or table.width <= 4:
+            return _track_from(_levelled(samples, [3] if table.width == 4 else None), degrees)
     raise InputError(
         f"{table.path} has {table.width} columns in no known trajectory format; use TUM (time x y "
         "z qx qy qz qw), KITTI (a 3 × 4 matrix), time x y, or a dataset's file with its header"
     )
+
+
+def _levelled(samples: Samples, z_column: list[int] | None) -> Samples:
+    with suppress(InputError):  # A height that is missing somewhere is not needed.
+        if z_column:
+            positions = np.c_[samples.values, read_numbers(samples.rows, z_column)]
+            return conventions.level_positions(samples.with_values(positions))
+    return samples
+
+
+def _track_from(
+    metres: Samples, degrees: Samples | None, angle_unit: str = "", is_yaw: bool = False
+) -> _Reading:
+    """The track of the samples in degrees if there are such, or else of those in metres."""
+    if degrees is None:
+        return conventions.from_metres(metres, angle_unit, is_yaw), metres
+    fixes = conventions.only_fixes(degrees, "deg")
+    metres = fixes.with_values(np.c_[east_north(fixes.values[:, :2]), fixes.values[:, 2:]])
+    return replace(conventions.from_metres(metres, angle_unit, is_yaw), from_gps=True), metres
 
 
 def _read_matrices(table: Table, rows: list[Row], columns: list[int]) -> _Reading:
@@ -176,31 +155,28 @@ def _read_matrices(table: Table, rows: list[Row], columns: list[int]) -> _Readin
     Nothing, or a frame number, means KITTI. Microseconds with the identity as the first pose mean
     a Boreas submission, and nanoseconds mean MulRan's truth. Any other time is taken as it is.
     """
-    first = rows[0].exact(0)
-    has_times = table.width == 13 and (first >= 10**6 or rows[-1].exact(0) - first != len(rows) - 1)
+    first = rows[0].time(0)
+    has_times = table.width == 13 and (first >= 10**6 or rows[-1].time(0) - first != len(rows) - 1)
     if has_times:
         samples = read_samples(rows, [0], columns)
     else:
         stamps_ns = np.arange(len(rows)) * _NOMINAL_PERIOD_NS
         samples = Samples(rows, stamps_ns, read_numbers(rows, columns))
     matrices = samples.values.reshape(-1, 3, 4)
-    trajectory = from_rotations(samples, matrices[..., 3], matrices[..., :3])
-    if not has_times:
-        return replace(trajectory, has_times=False), samples
-    name = table.path.name
+    track = conventions.from_rotations(samples.with_values(matrices[..., 3]), matrices[..., :3])
+    # A further note says that z was not the height, as it is in both datasets.
+    if not has_times or track.notes != samples.notes:
+        return replace(track, has_times=has_times), samples
     unit = time_unit(first)[0]
-    if trajectory.notes != samples.notes:  # Its z was not the height, as it is in both datasets.
-        return trajectory, samples
     if unit == "microseconds" and np.allclose(matrices[0], np.eye(4)[:3], atol=1e-6):
-        last_rows = np.tile(np.eye(4)[3], (len(matrices), 1, 1))
-        T_radar_first = np.concatenate([matrices, last_rows], axis=1)
-        trajectory = samples.trajectory(planar(FLIP @ np.linalg.inv(T_radar_first) @ FLIP))
-        return trajectory.with_notes(f"{name} was read as a Boreas submission"), samples
-    if unit == "nanoseconds" or "global_pose" in name.lower():
+        T_radar_first = np.insert(matrices, 3, np.eye(4)[3], axis=1)
+        track = replace(track, poses=planar(FLIP @ np.linalg.inv(T_radar_first) @ FLIP))
+        track = track.with_notes(f"{samples.name} was read as a Boreas submission")
+    elif unit == "nanoseconds" or "global_pose" in samples.name.lower():
         x, y, _, yaw = T_MULRAN_BASE_RADAR
-        note = f"{name} was read as MulRan truth, and moved from the base to the radar"
-        return samples.trajectory(trajectory.poses @ se2(x, y, yaw)).with_notes(note), samples
-    return trajectory, samples
+        note = f"{samples.name} was read as MulRan truth, and moved from the base to the radar"
+        track = replace(track, poses=track.poses @ se2(x, y, yaw)).with_notes(note)
+    return track, samples
 
 
 def _chain_oxford_steps(
