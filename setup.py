@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 from setuptools import find_packages, setup
 
 NAME = "radar_odometry"
+DASK = "distributed>=2024.1"
 MANIFEST = ElementTree.parse(Path(__file__).with_name("package.xml")).getroot()
 
 
@@ -58,7 +59,17 @@ setup(
         "typing-extensions>=4",
     ],
     extras_require={
-        "test": ["evo", "hypothesis", "mypy", "pytest>=8", "pytest-xdist", "ruff", "types-PyYAML"]
+        "cluster": [DASK],
+        "test": [
+            DASK,
+            "evo",
+            "hypothesis",
+            "mypy",
+            "pytest>=8",
+            "pytest-xdist",
+            "ruff",
+            "types-PyYAML",
+        ],
     },
     entry_points={
         "console_scripts": [

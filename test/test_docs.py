@@ -24,6 +24,7 @@ from radar_odometry.cli.options import assignments
 from radar_odometry.config import SETTINGS
 from radar_odometry.core.geometry import xy_yaw
 from radar_odometry.core.settings import settings_of
+from radar_odometry.evaluation.published import TABLES
 from radar_odometry.simulation import DriveConfig
 from radar_odometry.training.config import TrainConfig
 
@@ -155,6 +156,8 @@ def test_commands_have_valid_flags_and_settings(page):
         given = parse(arguments)
         declared = by_verb.get(arguments[0], SETTINGS)
         flags = {key: given[key] for key in given.keys() & declared if given[key] is not None}
+        if arguments[0] == "run":
+            assert set(flags.pop("method", ())) <= {"all", *SETTINGS["method"].choices}
         check_settings(assignments(given.get("settings")) | flags, declared)
 
 
@@ -242,6 +245,11 @@ def run_shortened(arguments, drive):
         )
         shutil.copy(shipped, Path(given["out"]) / "weights.safetensors")
         return
+    if given.get("scheduler"):  # test/cli/test_comparison.py starts a cluster of its own.
+        return
+    if paper := given.get("paper"):
+        provide(Path(given["inputs"][0], paper, next(iter(TABLES[paper].drifts))), drive)
+        arguments = ["run", Path(given["inputs"][0], paper), *arguments[2:], "--end", "3"]
     if arguments[0] == "simulate":
         # A page may show several ways to make the same folder.
         shutil.rmtree(given["out"], ignore_errors=True)
@@ -260,7 +268,10 @@ def run_shortened(arguments, drive):
 
 def is_slow(text):
     """Whether an example loads torch, starts workers, maps, or simulates a realistic drive."""
-    return bool(re.search(r"hero|under_the_radar|learned|--jobs|--map|^map |--realistic", text))
+    words = "hero|under_the_radar|learned|--jobs|--map|^map |--realistic"
+    return bool(
+        re.search(f"{words}|--paper|--method all|--video|--out results|^eval results", text)
+    )
 
 
 def command_cases():

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from drives import steady
 
-from radar_odometry.cli.mapping_run import MapOptions
-from radar_odometry.cli.sequence_run import run_sequence
+from radar_odometry.cli.sequence_run import Run, run_sequence
 from radar_odometry.config import Config
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.io.datasets.oxford import write_sequence
@@ -30,7 +29,7 @@ def run(drive, folder, method, rate):
         path = folder.with_suffix(".csv")
         path.write_text("".join(f"{stamp_ns},0,0,{rate}\n" for stamp_ns in stamps_ns))
         settings |= {"source.gyro": str(path), "source.gyro_axis": "z"}
-    metrics = run_sequence(root, folder, Config.load(settings), folder, MapOptions(), False)
+    metrics = run_sequence(Run(root, folder, folder, Config.load(settings)), show_progress=False)
     return metrics["ate_m"], [note for note in metrics["notes"] if "gyro" in note]
 
 

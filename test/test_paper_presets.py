@@ -9,8 +9,7 @@ from drives import steady, step_errors, track
 from numpy.testing import assert_allclose
 
 from radar_odometry import Scan, Sensor, open_sequence
-from radar_odometry.cli.mapping_run import MapOptions
-from radar_odometry.cli.sequence_run import run_sequence
+from radar_odometry.cli.sequence_run import Run, run_sequence
 from radar_odometry.config import Config
 from radar_odometry.core.motion import NO_GUESS
 from radar_odometry.frontends.cen_orb.front_end import CenOrb
@@ -89,7 +88,7 @@ def test_a_closed_window_names_its_scans_by_the_stamps_of_their_estimates():
 @pytest.mark.slow
 def test_a_run_of_r3o_paper_writes_the_closed_windows(oxford, oxford_sequence, tmp_path):
     config = Config.load({"method": "r3o_paper"})
-    run_sequence(oxford_sequence, tmp_path, config, tmp_path, MapOptions(), show_progress=False)
+    run_sequence(Run(oxford_sequence, tmp_path, tmp_path, config), show_progress=False)
     written = read_trajectory(tmp_path / "trajectory.tum").poses
     estimates = track("r3o_paper", oxford[0])
     at_once = np.array([estimate.T_odom_radar for estimate in estimates])

@@ -6,12 +6,19 @@ from typing import Annotated
 
 import typer
 
+from radar_odometry.cli.comparison import compare, finished_runs, named_recordings
 from radar_odometry.cli.terminal import remark
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
 from radar_odometry.evaluation.metrics import DEFAULT_STEP
-from radar_odometry.evaluation.run_folder import FORMAT_VERSION, TRAJECTORY_FILE
+from radar_odometry.evaluation.run_folder import (
+    FORMAT_VERSION,
+    TRAJECTORY_FILE,
+    is_finished,
+    read_metrics,
+)
 from radar_odometry.evaluation.score import score, summary
+from radar_odometry.evaluation.summary import SUMMARY_FILE
 from radar_odometry.io.bags.bag_file import is_bag
 from radar_odometry.io.formats.trajectory_files import read_trajectory
 from radar_odometry.io.input_settings import InputSettings
@@ -29,18 +36,37 @@ TimeOffsetOption = Annotated[
 
 
 def evaluate(
-    estimate: Annotated[Path, typer.Argument(help="A trajectory file, or a run's folder")],
-    truth: Annotated[Path, typer.Argument(help="A trajectory file, or a recording with truth")],
+    estimate: Annotated[
+        Path, typer.Argument(help="A trajectory file, a run's folder, or a folder of several runs")
+    ],
+    truth: Annotated[
+        Path | None,
+        typer.Argument(help="A trajectory file, or recordings with truth; default: the runs' own"),
+    ] = None,
     step: Annotated[
-        int, typer.Option(min=1, help="Poses between the starts of drift segments")
-    ] = DEFAULT_STEP,
+        int | None,
+        typer.Option(
+            min=1, help=f"Poses between the starts of drift segments; default: {DEFAULT_STEP}"
+        ),
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object")] = False,
     time_offset: TimeOffsetOption = None,
 ) -> None:
     """Score a trajectory against the truth: KITTI drift, ATE and RPE."""
-    scored = score(
-        trajectory_at(estimate, is_estimate=True), trajectory_at(truth), step, time_offset
-    )
+    if not (estimate / TRAJECTORY_FILE).exists() and finished_runs(estimate):
+        if as_json:
+            raise InputError(f"--json is for one trajectory; read {estimate / SUMMARY_FILE}")
+        given = {"step": step, "time_offset": time_offset}
+        changes = {key: value for key, value in given.items() if value is not None}
+        compare(estimate, (), named_recordings([truth]) if truth else None, changes)
+        return
+    path = trajectory_at(estimate, is_estimate=True)
+    if truth is None and is_finished(estimate):
+        recording = read_metrics(estimate).get("run", {}).get("recording")
+        truth = Path(recording) if recording else None
+    if truth is None:
+        raise InputError(f"give the truth to score {estimate} against")
+    scored = score(path, trajectory_at(truth), step or DEFAULT_STEP, time_offset)
     if as_json:
         versioned = {"format_version": FORMAT_VERSION, **scored.figures, "notes": scored.notes}
         print(json.dumps(versioned, indent=2))

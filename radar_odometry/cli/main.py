@@ -1,12 +1,12 @@
 """Registers the verbs, and turns an expected error into one line."""
 
 import sys
-from importlib import metadata
 from typing import Annotated, NoReturn
 
 import typer
 
 from radar_odometry.cli import calibrate, convert, evaluate, info, maps, run, simulate, train
+from radar_odometry.core.version import package_version
 from radar_odometry.errors import InputError
 
 app = typer.Typer(
@@ -31,13 +31,9 @@ app.add_typer(map_app, name="map")
 
 
 def _print_version(is_asked: bool) -> None:
-    if not is_asked:
-        return
-    try:
-        print(f"radar_odometry {metadata.version('radar_odometry')}")
-    except metadata.PackageNotFoundError:
-        raise InputError("this copy is not installed; its version is in package.xml") from None
-    raise typer.Exit
+    if is_asked:
+        print(f"radar_odometry {package_version()}")
+        raise typer.Exit
 
 
 @app.callback()

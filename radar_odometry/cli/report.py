@@ -1,8 +1,7 @@
 """What `run` prints."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from statistics import mean
 from typing import Any
 
 from rich import box
@@ -10,22 +9,11 @@ from rich.console import Console
 from rich.table import Table
 
 from radar_odometry.cli.terminal import remark
-from radar_odometry.errors import InputError
 from radar_odometry.evaluation.published import OXFORD_MEANS, published_drift
 from radar_odometry.evaluation.score import summary
+from radar_odometry.evaluation.summary import Row, Summary
 from radar_odometry.evaluation.tracking import tracking_summary
 
-# By heading: the key in `metrics.json`, and its format.
-_COLUMNS = {
-    "m/bin": ("range_resolution_m", "g"),
-    "scans": ("scans", "d"),
-    "skipped": ("skipped", "d"),
-    "coasted": ("coasted", "d"),
-    "ATE m": ("ate_m", ".2f"),
-    "offset s": ("time_offset_s", "+.2f"),
-    "drift %": ("drift_percent", ".2f"),
-    "°/100 m": ("drift_deg_per_100m", ".2f"),
-}
 _MAP_TEXTS = {
     "loops": "map: {keyframes} keyframes, {loops} loops closed",
     "localized": "{localized} scans localized",
@@ -58,39 +46,23 @@ def print_run(metrics: Mapping[str, Any], folder: Path) -> None:
     print(f"results in {folder}")
 
 
-def print_table(
-    results: Mapping[str, Mapping[str, Any] | InputError], method: str, folder: Path
-) -> None:
-    """One row for each sequence, and the paper's drift beside that of a `_paper` method."""
-    table = Table("sequence", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for heading in _COLUMNS:
-        table.add_column(heading, justify="right")
-    if any(published_drift(method, name) for name in results):
-        heading = "paper's mean % / °" if method in OXFORD_MEANS else "paper % / °"
-        table.add_column(heading, justify="right")
-    drifts = []
-    for name, result in results.items():
-        if isinstance(result, InputError):
-            remark(f"{name} failed: {result}")
-            table.add_row(name, "failed")
-            continue
-        for note in result["notes"]:
-            remark(f"note: {name}: {note}")
-        if "warning" in result:
-            remark(f"{name} {result['warning']}")
-        cells = _cells(result)
-        if paper := published_drift(method, name):
-            cells.append("{:.2f} / {:.2f}".format(*paper))
-        table.add_row(name, *cells)
-        if "drift_percent" in result:
-            drifts.append(result)
-    if len(drifts) > 1:
-        keys = ("drift_percent", "drift_deg_per_100m")
-        table.add_row("mean", *_cells({key: mean(row[key] for row in drifts) for key in keys}))
+def print_table(results: Summary, runs: Sequence[Row], folder: Path) -> None:
+    """The results of several runs. A note that all of them share is printed once."""
+    notes: dict[str, list[Row]] = {}
+    for run in runs:
+        for note in run.get("notes", ()):
+            notes.setdefault(note, []).append(run)
+    for note, noted in notes.items():
+        names = ", ".join(f"{run['method']} on {run['sequence']}" for run in noted)
+        remark(f"note: {note}" if len(noted) == len(runs) else f"note: {names}: {note}")
+    headings, *rows = results.cells()
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for heading in headings:
+        table.add_column(heading, justify="left" if heading in ("sequence", "method") else "right")
+    for row in rows:
+        table.add_row(*row)
     # Wide enough never to cut a name or a figure.
     Console(width=250, markup=False, highlight=False).print(table)
-    print(f"{method}; results in {folder}")
-
-
-def _cells(metrics: Mapping[str, Any]) -> list[str]:
-    return [format(metrics[key], spec) if key in metrics else "" for key, spec in _COLUMNS.values()]
+    for note in results.notes():
+        remark(note)
+    print(f"results in {folder}")

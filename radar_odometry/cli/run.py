@@ -1,35 +1,34 @@
 """`radar-odometry run`: odometry on recordings."""
 
-import multiprocessing
-import os
-import signal
-from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
-from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from radar_odometry.cli import options
+from radar_odometry.cli import options, resume
+from radar_odometry.cli.batch import run_all
+from radar_odometry.cli.comparison import compare, named_recordings
 from radar_odometry.cli.evaluate import TimeOffsetOption
 from radar_odometry.cli.mapping_run import MapOptions, parse_initial_pose
 from radar_odometry.cli.options import ConfigOption, SensorOption, SetOption, option_for
-from radar_odometry.cli.report import print_run, print_table
-from radar_odometry.cli.sequence_run import run_sequence
-from radar_odometry.cli.terminal import with_progress
-from radar_odometry.config import SETTINGS
-from radar_odometry.errors import InputError
+from radar_odometry.cli.report import print_run
+from radar_odometry.cli.sequence_run import Run, run_sequence
+from radar_odometry.cli.terminal import remark
+from radar_odometry.config import METHODS, SETTINGS
+from radar_odometry.errors import InputError, unknown_name
 from radar_odometry.evaluation.pairing import check_offset
-from radar_odometry.io.recognition import find_all_recordings
+from radar_odometry.evaluation.published import TABLES
+from radar_odometry.evaluation.run_folder import read_metrics
 
 
 def run(
     inputs: Annotated[
         list[Path], typer.Argument(help="Sequence folders, bags, or folders that hold several")
     ],
-    method: Annotated[str | None, option_for(SETTINGS["method"])] = None,
+    method: Annotated[
+        list[str] | None,
+        typer.Option(help=f"Repeat it to compare methods: {', '.join(METHODS)}, or all"),
+    ] = None,
     front_end: Annotated[str | None, option_for(SETTINGS["front_end"])] = None,
     back_end: Annotated[str | None, option_for(SETTINGS["back_end"])] = None,
     sensor: SensorOption = None,
@@ -58,77 +57,101 @@ def run(
     out: Annotated[
         Path | None, typer.Option(help="A new folder for the results; default: one under runs/")
     ] = None,
-    jobs: Annotated[int, typer.Option(min=1, help="Sequences to run at once")] = 1,
+    start: Annotated[int, typer.Option(min=0, help="The first scan to use, counted from 0")] = 0,
+    end: Annotated[int | None, typer.Option(min=1, help="The scan to stop before")] = None,
+    paper: Annotated[
+        str | None,
+        typer.Option(help=f"Take a paper's method, test sequences and rules: {', '.join(TABLES)}"),
+    ] = None,
+    video: Annotated[bool, typer.Option("--video", help="Write a film of each run")] = False,
+    resumes: Annotated[
+        bool, typer.Option("--resume", help="Skip the runs that are finished in the output folder")
+    ] = False,
+    jobs: Annotated[int, typer.Option(min=1, help="Runs to carry out at once")] = 1,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Hand the runs to this Dask cluster")
+    ] = None,
     time_offset: TimeOffsetOption = None,
 ) -> None:
-    """Run odometry on recordings, and score it where there is truth."""
+    """Run odometry on recordings, score it where there is truth, and compare methods."""
     if time_offset is not None:
         check_offset(time_offset)
-    config = options.config_from(
-        config_file, settings, method=method, front_end=front_end, back_end=back_end, sensor=sensor
+    if end is not None and end <= start:
+        raise InputError(f"--end {end} must be after --start {start}")
+    if scheduler and jobs > 1:
+        raise InputError("--jobs is for this machine; with --scheduler, the workers set the pace")
+    recordings = named_recordings(inputs)
+    methods: list[str | None] = [n for m in method or () for n in (METHODS if m == "all" else [m])]
+    if paper:
+        recordings = _test_sequences(recordings, paper)
+        methods.append(TABLES[paper].method)
+        settings = ["source.gyro=none", *(settings or ())]
+    parts = {"front_end": front_end, "back_end": back_end, "sensor": sensor}
+    loaded = (
+        options.config_from(config_file, settings, method=m, **parts) for m in methods or [None]
     )
+    configs = {config.method: config for config in loaded}
     if time_offset is None:
-        time_offset = config.hints.source.truth_time_offset or None
-    recordings = find_all_recordings(inputs)
-    names = _distinct_names(recordings)
-    label = names[0] if len(names) == 1 else f"{len(names)}-sequences"
-    out = out or options.unused_folder(Path("runs") / f"{label}-{config.method}")
-    options.check_unused(out)
-    start = None if initial_pose is None else parse_initial_pose(initial_pose)
-    maps = MapOptions(mapping, map_file, start, gnss)
-    run_one = partial(run_sequence, config=config, out=out, maps=maps, time_offset_s=time_offset)
-    if len(recordings) == 1:
-        print_run(run_one(recordings[0], out), out)
+        time_offset = next(iter(configs.values())).hints.source.truth_time_offset or None
+
+    if out is None:
+        name = f"{_label(list(recordings), 'sequences')}-{_label(list(configs), 'methods')}"
+        out = (resume.latest_folder if resumes else options.unused_folder)(Path("runs") / name)
+    # The runs lie in `out` itself, in `out/SEQUENCE`, or in `out/METHOD/SEQUENCE`.
+    depth = 2 if len(configs) > 1 else int(len(recordings) > 1 or paper is not None)
+    if resumes:
+        depth = resume.depth_of(out, depth)
+    else:
+        options.check_unused(out)
+    pose = None if initial_pose is None else parse_initial_pose(initial_pose)
+    maps = MapOptions(mapping, map_file, pose, gnss)
+    if maps.makes_file and (count := len(recordings) * len(configs)) > 1:
+        raise InputError(f"{count} runs cannot all make {map_file}; run one at a time")
+    if pose and len(recordings) > 1:
+        raise InputError("several sequences cannot share --initial-pose; run one at a time")
+
+    runs = []
+    shared = (maps, start, end, time_offset, paper, video, resumes or scheduler is not None)
+    for name, recording in recordings.items():
+        for config in configs.values():
+            method_out = out / config.method if depth == 2 else out
+            folder = method_out / name if depth else out
+            runs.append(Run(recording, folder, method_out, config, *shared))
+    _carry_out(resume.unfinished(runs) if resumes else runs, out, depth, jobs, scheduler)
+
+
+def _carry_out(runs: list[Run], out: Path, depth: int, jobs: int, scheduler: str | None) -> None:
+    if depth == 0:
+        if runs and not scheduler:
+            run_sequence(runs[0])
+        elif failures := run_all(runs, jobs, scheduler):
+            raise InputError(failures[0][1])
+        print_run(read_metrics(out), out)
         return
-    if maps.makes_file:
-        raise InputError(f"{len(names)} sequences cannot all make {map_file}; run one at a time")
-    if start:
-        raise InputError(f"{len(names)} sequences cannot share --initial-pose; run one at a time")
-
-    tasks = [(recording, out / name) for recording, name in zip(recordings, names, strict=True)]
-    results = dict(zip(names, _run_all(tasks, run_one, out, jobs), strict=True))
-    print_table(results, config.method, out)
-    if failed := [name for name, result in results.items() if isinstance(result, InputError)]:
-        raise InputError(f"{len(failed)} of {len(names)} sequences failed: {', '.join(failed)}")
+    failures = run_all(runs, jobs, scheduler)
+    rows = [
+        {"sequence": run.folder.name, "method": run.config.method, "warning": f"failed: {cause}"}
+        for run, cause in failures
+    ]
+    compare(out, rows)
+    if failures:
+        raise InputError(f"{len(failures)} of {len(runs)} runs failed; --resume tries them again")
 
 
-def _distinct_names(recordings: list[Path]) -> list[str]:
-    """A folder name for each recording, numbered where two are alike."""
-    names: list[str] = []
-    for path in recordings:
-        wanted = path.name if path.is_dir() else path.stem
-        names.append(next(name for name in options.numbered(wanted) if name not in names))
-    return names
+def _test_sequences(recordings: dict[str, Path], paper: str) -> dict[str, Path]:
+    """Those that the paper's table has."""
+    if paper not in TABLES:
+        raise unknown_name("paper", paper, TABLES)
+    table = TABLES[paper]
+    chosen = {name: path for name, path in recordings.items() if table.sequence_in(name)}
+    found = {table.sequence_in(name) for name in chosen}
+    missing = ", ".join(sequence for sequence in table.drifts if sequence not in found)
+    if not chosen:
+        raise InputError(f"no recording is named after a test sequence of that table: {missing}")
+    if missing:
+        remark(f"note: the paper's table also has {missing}")
+    return chosen
 
 
-def _run_all(
-    tasks: list[tuple[Path, Path]], run_one: Callable[..., dict[str, Any]], out: Path, jobs: int
-) -> Iterator[dict[str, Any] | InputError]:
-    """Run each (recording, folder), `jobs` at a time, and yield its metrics or error in order."""
-    attempt = partial(_try_run, run_one=run_one, show_progress=jobs == 1)
-    if jobs == 1:
-        yield from map(attempt, tasks)
-        return
-    # Each job keeps to its share of the cores. Ctrl-C ends the workers at once and silently.
-    for variable in ("OMP_NUM_THREADS", "OPENCV_FOR_THREADS_NUM"):
-        os.environ.setdefault(variable, str(max(1, (os.cpu_count() or 1) // jobs)))
-    context = multiprocessing.get_context("spawn")
-    on_interrupt = (signal.SIGINT, signal.SIG_DFL)
-    with ProcessPoolExecutor(jobs, context, signal.signal, on_interrupt) as pool:
-        try:
-            yield from with_progress(pool.map(attempt, tasks), len(tasks), "sequences")
-        except BrokenProcessPool as error:
-            raise InputError(
-                f"a job was killed, perhaps for lack of memory; what is done is in {out}, and "
-                "fewer --jobs need less"
-            ) from error
-
-
-def _try_run(
-    task: tuple[Path, Path], run_one: Callable[..., dict[str, Any]], show_progress: bool
-) -> dict[str, Any] | InputError:
-    """Run one task. Its error is returned, so that it does not stop the other sequences."""
-    try:
-        return run_one(*task, show_progress=show_progress)
-    except InputError as error:
-        return error
+def _label(names: list[str], plural: str) -> str:
+    return names[0] if len(names) == 1 else f"{len(names)}-{plural}"

@@ -1,7 +1,9 @@
 """Runs odometry over one recording, into a run folder."""
 
 import time
-from itertools import chain
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -10,42 +12,68 @@ from radar_odometry.cli.mapping_run import MapOptions, MappingRun
 from radar_odometry.cli.terminal import with_progress
 from radar_odometry.config import Config
 from radar_odometry.core.health import gyro_notes
-from radar_odometry.evaluation.run_folder import RunFolder
+from radar_odometry.errors import InputError
+from radar_odometry.evaluation.film import FILM_FILE, Film
+from radar_odometry.evaluation.metrics import DEFAULT_STEP
+from radar_odometry.evaluation.published import TABLES
+from radar_odometry.evaluation.run_folder import RunFolder, clear_run
+from radar_odometry.io.formats.yaw_rates import Reading
 from radar_odometry.io.recognition import open_recording
+from radar_odometry.io.sequence import Sequence
 from radar_odometry.odometry import Odometry
+from radar_odometry.scan import Scan
 
 
-def run_sequence(
-    recording: Path,
-    folder: Path,
-    config: Config,
-    out: Path,
-    maps: MapOptions,
-    show_progress: bool = True,
-    time_offset_s: float | None = None,
-) -> dict[str, Any]:
-    """Run odometry over one recording, write its run folder, and return its metrics.
+@dataclass(frozen=True)
+class Run:
+    """One method on one recording."""
 
-    Args:
-        recording: A sequence folder or a bag.
-        folder: The run folder to make.
-        config: The method and its settings.
-        out: The folder of the whole command, where Boreas sequences share one submission.
-        maps: Whether to map, and in which saved map to localise.
-        show_progress: Whether to report progress on standard error.
-        time_offset_s: The truth's stamp minus the estimate's, as for `score`.
-    """
-    sequence = open_recording(recording, config.hints)
+    recording: Path
+    folder: Path
+    """The run folder to make."""
+    out: Path
+    """The method's folder, where Boreas sequences share one submission."""
+    config: Config
+    maps: MapOptions = field(default_factory=MapOptions)
+    start: int = 0
+    end: int | None = None
+    time_offset_s: float | None = None
+    """The truth's stamp minus the estimate's, as for `score`."""
+    paper: str | None = None
+    """The paper's table whose rules it is scored by."""
+    video: bool = False
+    may_restart: bool = False
+    """Whether the folder may hold an earlier attempt at this run."""
+
+    def request(self) -> dict[str, Any]:
+        """What its results depend on besides the settings, as `metrics.json` records it."""
+        return {
+            "recording": str(self.recording),
+            "start": self.start,
+            "end": self.end,
+            "time_offset": self.time_offset_s,
+            "paper": self.paper,
+            "step": TABLES[self.paper].step if self.paper else DEFAULT_STEP,
+            "mapping": self.maps.mapping,
+            "map": self.maps.file and self.maps.file.name,
+            "gnss": self.maps.gnss,
+        }
+
+
+def run_sequence(task: Run, show_progress: bool = True) -> dict[str, Any]:
+    """Run odometry over the recording, write the run folder, and return its metrics."""
+    config = task.config
+    sequence = open_recording(task.recording, config.hints)
     odometry = Odometry(config)
     gyro_statuses = []
-    mapping = MappingRun(config, maps, sequence) if maps else None
-    inputs = sequence.with_gyro()
-    # An input without one usable scan fails here, before it has left a folder behind.
-    inputs = chain([next(inputs)], inputs)
-    if show_progress:
-        inputs = with_progress(inputs, len(sequence), sequence.name)
+    mapping = MappingRun(config, task.maps, sequence) if task.maps else None
+    inputs = _stretch_of(sequence, task, show_progress)
 
-    run = RunFolder(folder, config, has_map=bool(maps))
+    if task.may_restart:
+        clear_run(task.folder)
+    run = RunFolder(task.folder, config, has_map=bool(task.maps))
+    title = f"{config.method} on {sequence.name}"
+    film = Film(task.folder / FILM_FILE, title, task.start) if task.video else None
     for scan, readings in inputs:
         for reading in readings:
             odometry.add_gyro(*reading)
@@ -54,9 +82,28 @@ def run_sequence(
         seconds = time.perf_counter() - start
         run.add(scan, estimate, seconds, mapping.add(scan, estimate) if mapping else ())
         gyro_statuses.append(odometry.gyro_status)
+        if film:
+            film.add(scan, estimate)
+    if film:
+        film.close()
     for note in gyro_notes(gyro_statuses):
         sequence.note(note)
     used_gyro = any(status.is_used for status in gyro_statuses)
-    mapped = mapping.finish(folder, time_offset_s) if mapping else None
-    write_submissions(out, sequence, run.trajectory, mapping, config.method, used_gyro)
-    return run.finish(sequence, mapped, time_offset_s)
+    mapped = mapping.finish(task.folder, task.time_offset_s) if mapping else None
+    if not (task.start or task.end):  # The benchmark takes whole sequences.
+        write_submissions(task.out, sequence, run.trajectory, mapping, config.method, used_gyro)
+    return run.finish(sequence, mapped, task.request())
+
+
+def _stretch_of(
+    sequence: Sequence, task: Run, show_progress: bool
+) -> Iterator[tuple[Scan, list[Reading]]]:
+    """The scans that the run takes. Without any it fails here, before it has left a folder."""
+    inputs: Iterator[tuple[Scan, list[Reading]]] = islice(sequence.with_gyro(), task.end)
+    if show_progress:
+        total = min(len(sequence), task.end or len(sequence))
+        inputs = with_progress(inputs, total, f"{task.config.method} on {sequence.name}")
+    inputs = islice(inputs, task.start, None)
+    if first := next(inputs, None):
+        return chain([first], inputs)
+    raise InputError(f"{sequence.name} ends before --start {task.start}, which counts scans from 0")

@@ -14,7 +14,11 @@ _NOTE = "the truth's clock did not step with the radar's, so the score leaves th
 
 
 def score_across_steps(
-    estimate: Trajectory, steps: list[int], truth: Trajectory, time_offset_s: float | None
+    estimate: Trajectory,
+    steps: list[int],
+    truth: Trajectory,
+    time_offset_s: float | None,
+    step: int,
 ) -> tuple[Score, Trajectory]:
     """The score with the clock's steps or without them, whichever fits the truth better.
 
@@ -23,6 +27,7 @@ def score_across_steps(
         steps: The index of the first pose after each step.
         truth: On its own clock.
         time_offset_s: As for `score`.
+        step: Likewise.
 
     Returns:
         The score, and the truth on the estimate's clock.
@@ -35,9 +40,9 @@ def score_across_steps(
         shifts_ns = np.cumsum(jumps_ns)
         steady = replace(estimate, stamps_ns=estimate.stamps_ns - shifts_ns)
         with suppress(InputError):
-            scored = score(steady, truth, time_offset_s=time_offset_s)
+            scored = score(steady, truth, step, time_offset_s)
     try:
-        as_stamped = score(estimate, truth, time_offset_s=time_offset_s)
+        as_stamped = score(estimate, truth, step, time_offset_s)
         if scored is None or as_stamped.figures["ate_m"] <= scored.figures["ate_m"]:
             return as_stamped, on_estimate_clock(truth, as_stamped.time_offset_s)
     except InputError:

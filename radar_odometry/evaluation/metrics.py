@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from radar_odometry.core.arrays import Floats
+from radar_odometry.core.arrays import Floats, Ints
 from radar_odometry.core.geometry import between, path_lengths, rigid_fit, transform, yaw_of
 
 SEGMENT_LENGTHS = np.arange(100.0, 801.0, 100.0)  # metres, as in KITTI
@@ -10,21 +10,27 @@ DEFAULT_STEP = 4  # poses between the starts of segments, as in HERO and the Bor
 
 
 def drift(estimate: Floats, truth: Floats, step: int = DEFAULT_STEP) -> tuple[float, float] | None:
-    """KITTI drift, in percent and degrees per 100 m; None if the truth is shorter than 100 m.
+    """KITTI drift, in percent and degrees per 100 m; None if the truth is shorter than 100 m."""
+    percents, degrees = segment_errors(estimate, truth, step)
+    return (float(percents.mean()), float(degrees.mean())) if len(percents) else None
 
-    A segment of each length starts at every `step`-th pose, and all segments count alike.
-    """
+
+def segments(truth: Floats, step: int) -> tuple[Ints, Ints, Floats]:
+    """Each segment's first and last row, and its length. One of each starts every `step` rows."""
     along = path_lengths(truth[:, :2, 2])
     starts, lengths = np.meshgrid(np.arange(0, len(truth), step), SEGMENT_LENGTHS)
     ends = np.searchsorted(along, along[starts] + lengths, side="right")
     whole = ends < len(truth)
-    if not whole.any():
-        return None
-    starts, ends, lengths = starts[whole], ends[whole], lengths[whole]
+    return starts[whole], ends[whole], lengths[whole]
+
+
+def segment_errors(estimate: Floats, truth: Floats, step: int) -> tuple[Floats, Floats]:
+    """The drift over each of the `segments`, in percent and degrees per 100 m."""
+    starts, ends, lengths = segments(truth, step)
     metres, degrees = _mismatch(
         between(estimate[starts], estimate[ends]), between(truth[starts], truth[ends])
     )
-    return float(100 * np.mean(metres / lengths)), float(100 * np.mean(degrees / lengths))
+    return 100 * metres / lengths, 100 * degrees / lengths
 
 
 def absolute_error(estimate: Floats, truth: Floats) -> float:

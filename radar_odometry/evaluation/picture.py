@@ -64,9 +64,9 @@ def draw_run(
         extent=(x - reach, x + reach, y - reach, y + reach),
     )
     if truth:
-        axes.plot(*_broken_at_gaps(truth).T, color=BLUE, linewidth=3.5, label="truth")
+        axes.plot(*broken_at_gaps(truth).T, color=BLUE, linewidth=3.5, label="truth")
     for (name, estimate), colour in zip(estimates.items(), (ORANGE, GREEN, PINK), strict=False):
-        axes.plot(*_broken_at_gaps(estimate).T, color=colour, linewidth=1.6, label=name)
+        axes.plot(*broken_at_gaps(estimate).T, color=colour, linewidth=1.6, label=name)
     axes.plot(*xy[0], "o", color="white", markersize=5, label="start")
 
     axes.set_xlim(centre[0] - half[0], centre[0] + half[0])
@@ -74,7 +74,7 @@ def draw_run(
     write_atomically(path, view.png(130, title))
 
 
-def _broken_at_gaps(path: Trajectory) -> Floats:
+def broken_at_gaps(path: Trajectory) -> Floats:
     """Positions (M, 2) with a row of NaN in each gap, so that no line is drawn across it."""
     steps = np.abs(np.diff(path.stamps_ns))
     gaps = np.flatnonzero(steps > _GAP_STEPS * np.median(steps if len(steps) else [0]))

@@ -1,6 +1,7 @@
 """The folder that a run leaves behind. Poses are on disk as soon as they are known."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,10 +14,12 @@ from radar_odometry.core.atomic import append_line, write_atomically
 from radar_odometry.core.geometry import inverse, transform, xy_yaw
 from radar_odometry.core.health import poor_tracking, stamp_notes
 from radar_odometry.core.trajectory import Trajectory
+from radar_odometry.core.version import package_version
 from radar_odometry.errors import InputError
 from radar_odometry.estimate import Estimate, Flag, Status
 from radar_odometry.evaluation.clock_steps import score_across_steps
 from radar_odometry.evaluation.map_score import score_in_map
+from radar_odometry.evaluation.metrics import DEFAULT_STEP
 from radar_odometry.evaluation.pairing import covered_by
 from radar_odometry.evaluation.picture import aligned_truth, draw_run
 from radar_odometry.evaluation.radar_map import RadarMap, keyframe_map, strong_returns
@@ -36,7 +39,10 @@ from radar_odometry.scan import Scan
 FORMAT_VERSION = 1
 TRAJECTORY_FILE = "trajectory.tum"
 OPTIMIZED_FILE = "trajectory_optimized.tum"
-_SCANS_FILE = "scans.csv"
+SCANS_FILE = "scans.csv"
+CONFIG_FILE = "config.yaml"
+_METRICS_FILE = "metrics.json"
+_TIMELINE_FILE = "timeline.png"  # the last to be written
 _STATE_COLUMNS = ("x", "y", "yaw", "vx", "vy", "yaw_rate", "sigma_vx", "sigma_vy", "sigma_yaw_rate")
 _COLUMNS = [
     ("stamp_ns", "int64"),
@@ -45,6 +51,7 @@ _COLUMNS = [
     ("keypoints", "int64"),
     ("inliers", "int64"),
     ("process_ms", "float64"),
+    ("flags", "U128"),
 ]
 _MAP_VALUES = ("x", "y", "yaw", "sigma_x", "sigma_y", "sigma_yaw", "score", "seconds_since_fix")
 MAP_COLUMNS = [("map_state", "U16"), *((f"map_{name}", "float64") for name in _MAP_VALUES)]
@@ -71,6 +78,25 @@ class MappingResult:
     used_gnss: bool = False
 
 
+def is_finished(folder: Path) -> bool:
+    """Whether a run has written all of its files there."""
+    return (folder / _METRICS_FILE).is_file() and (folder / _TIMELINE_FILE).is_file()
+
+
+def read_metrics(folder: Path) -> dict[str, Any]:
+    """A finished run's `metrics.json`."""
+    try:
+        return dict(json.loads((folder / _METRICS_FILE).read_bytes()))
+    except ValueError as error:
+        raise InputError(f"{folder / _METRICS_FILE} is damaged: {error}") from error
+
+
+def clear_run(folder: Path) -> None:
+    """Make way for a new attempt at a run. That replaces its other files."""
+    for name in (_TIMELINE_FILE, _METRICS_FILE, SCANS_FILE, TRAJECTORY_FILE):
+        (folder / name).unlink(missing_ok=True)
+
+
 class RunFolder:
     """`add` each estimate, then `finish`."""
 
@@ -81,8 +107,8 @@ class RunFolder:
         path.mkdir(parents=True, exist_ok=True)
         # First, so that of two runs that chose one folder, the second changes nothing.
         (path / TRAJECTORY_FILE).touch(exist_ok=False)
-        write_atomically(path / "config.yaml", config.to_yaml().encode())
-        append_line(path / _SCANS_FILE, ",".join(name for name, _ in self._columns) + "\n")
+        write_atomically(path / CONFIG_FILE, config.to_yaml().encode())
+        append_line(path / SCANS_FILE, ",".join(name for name, _ in self._columns) + "\n")
         self._map = RadarMap()
         self._stamps_ns: list[int] = []
         self._poses: list[Floats] = []
@@ -105,11 +131,10 @@ class RunFolder:
         sigmas = np.sqrt(np.diag(estimate.twist_covariance))
         state = (f"{v:.6f}" for v in (*xy_yaw(estimate.T_odom_radar), *estimate.twist, *sigmas))
         inliers = np.concatenate([estimate.keypoints.inliers, estimate.rotations.inliers])
-        append_line(
-            self.path / _SCANS_FILE,
-            f"{estimate.stamp_ns},{estimate.status},{','.join(state)},"
-            f"{len(inliers)},{inliers.sum()},{','.join([f'{seconds * 1e3:.1f}', *map_cells])}\n",
-        )
+        counts = (len(inliers), inliers.sum(), f"{seconds * 1e3:.1f}")
+        flags = "|".join(sorted(estimate.flags))
+        cells = (estimate.stamp_ns, estimate.status, *state, *counts, flags, *map_cells)
+        append_line(self.path / SCANS_FILE, ",".join(map(str, cells)) + "\n")
         for stamp_ns, pose in estimate.window_poses.items():
             self._poses[self._rows[stamp_ns]] = pose
             self._is_revised = True
@@ -125,7 +150,7 @@ class RunFolder:
         self,
         sequence: Sequence,
         mapped: MappingResult | None = None,
-        time_offset_s: float | None = None,
+        request: Mapping[str, Any] | None = None,
     ) -> dict[str, Any]:
         """Write `metrics.json` and the pictures, and return the metrics.
 
@@ -134,8 +159,12 @@ class RunFolder:
         Args:
             sequence: The recording, after it has been read through.
             mapped: What mapping or localisation made, if there was any.
-            time_offset_s: As for `score`.
+            request: What the command asked for, to be recorded. Its `time_offset` and `step` are
+                as for `score`.
         """
+        request = dict(request or {})
+        time_offset_s = request.get("time_offset")
+        step = request.get("step", DEFAULT_STEP)
         trajectory = self.trajectory
         if self._is_revised:
             write_tum(self.path / TRAJECTORY_FILE, trajectory)
@@ -154,7 +183,7 @@ class RunFolder:
                 checked = check_truth(sequence.truth)
                 notes += checked.notes
                 steps = [i for i, flags in enumerate(self._flags) if Flag.CLOCK_STEP in flags]
-                scored, truth = score_across_steps(trajectory, steps, checked, time_offset_s)
+                scored, truth = score_across_steps(trajectory, steps, checked, time_offset_s, step)
                 figures |= scored.figures
                 notes += [note for note in scored.notes if note not in checked.notes]
                 wrong = wrong_seconds_percent(trajectory, self._statuses, truth, 0.0)
@@ -178,6 +207,7 @@ class RunFolder:
 
         metrics = {
             "format_version": FORMAT_VERSION,
+            "version": package_version(),
             "sequence": sequence.name,
             "method": self._method,
             "range_resolution_m": sequence.sensor.range_resolution,
@@ -187,15 +217,16 @@ class RunFolder:
             "distance_m": float(trajectory.distances()[-1]),
             **figures,
             "notes": notes,
+            "run": request,
         }
-        write_atomically(self.path / "metrics.json", f"{json.dumps(metrics, indent=2)}\n".encode())
+        write_atomically(self.path / _METRICS_FILE, f"{json.dumps(metrics, indent=2)}\n".encode())
         heading = f"{self._method} on {sequence.name}"
         self._draw_trajectory(f"{heading}\n{summary(figures)}".strip(), truth, mapped)
         scans = np.loadtxt(
-            self.path / _SCANS_FILE, self._columns, delimiter=",", skiprows=1, ndmin=1
+            self.path / SCANS_FILE, self._columns, delimiter=",", skiprows=1, ndmin=1
         )
         title = f"{heading}\n{tracking_summary(figures)}".strip()
-        draw_timeline(self.path / "timeline.png", title, scans, truth)
+        draw_timeline(self.path / _TIMELINE_FILE, title, scans, truth)
         return metrics
 
     def _draw_trajectory(

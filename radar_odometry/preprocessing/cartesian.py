@@ -8,11 +8,13 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from radar_odometry.core.arrays import Floats, Ints
+from radar_odometry.core.arrays import Bytes, Floats, Ints
 from radar_odometry.core.geometry import ORIGIN, inverse, yaw_of
 from radar_odometry.core.jit import compiled
+from radar_odometry.preprocessing.noise import power_above_floor
 from radar_odometry.scan import Scan
 
+_VIEW_GAIN = 3  # so that 85 counts above the noise floor are white
 _BEARING_STEPS = 1 << 15  # in a turn; one step is 2 cm at 100 m
 _BEARING_STEP = 2 * np.pi / _BEARING_STEPS
 # atan(z) / z for z from 0 to 1, in falling powers of z² (Abramowitz and Stegun 4.4.49).
@@ -92,6 +94,12 @@ def cartesian_image(
 ) -> NDArray[Any]:
     """Resample one polar image, such as the scan's power, around the radar: see `Resampler`."""
     return Resampler(scan, grid, ORIGIN, average_bins).image(polar)
+
+
+def view_from_above(scan: Scan, grid: Grid) -> Bytes:
+    """The scan as a grey picture, for people to look at."""
+    image = cartesian_image(scan, power_above_floor(scan), grid)
+    return np.minimum(image, 255 // _VIEW_GAIN) * np.uint8(_VIEW_GAIN)
 
 
 def compile_resampler() -> None:

@@ -10,11 +10,10 @@ from sensor_msgs.msg import Image, PointCloud2
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
-from radar_odometry.core.arrays import Bytes, Floats
+from radar_odometry.core.arrays import Floats
 from radar_odometry.estimate import Estimate
 from radar_odometry.evaluation.radar_map import strong_returns
-from radar_odometry.preprocessing.cartesian import Grid, cartesian_image
-from radar_odometry.preprocessing.noise import power_above_floor
+from radar_odometry.preprocessing.cartesian import Grid, view_from_above
 from radar_odometry.ros.markers import estimate_markers
 from radar_odometry.ros.messages import build, point_cloud
 from radar_odometry.scan import Scan
@@ -22,7 +21,6 @@ from radar_odometry.scan import Scan
 PATH_POSES = 1000  # the whole path is sent with each scan, so its length is bounded
 _PATH_SPACING = 1.0  # metres, so that standing still does not use the poses up
 _GRID = Grid(size=640, resolution=0.25)  # 160 m across
-_GAIN = 3  # brightens the image, so that 85 counts above the noise floor are white
 
 
 class Displays:
@@ -57,7 +55,9 @@ class Displays:
         if self._points.get_subscription_count():
             self._points.publish(point_cloud(header, *strong_returns(scan, estimate.twist)))
         if self._cartesian.get_subscription_count():
-            self._cartesian.publish(build.image(estimate.stamp_ns, frame, _from_above(scan)))
+            self._cartesian.publish(
+                build.image(estimate.stamp_ns, frame, view_from_above(scan, _GRID))
+            )
         self._extend_path(estimate.stamp_ns, T_odom_base)
 
     def _extend_path(self, stamp_ns: int, T_odom_base: Floats) -> None:
@@ -68,8 +68,3 @@ class Displays:
         last = self._trail[-1].pose.position if self._trail else None
         if last is None or np.hypot(*(T_odom_base[:2, 2] - [last.x, last.y])) >= _PATH_SPACING:
             self._trail.append(pose)
-
-
-def _from_above(scan: Scan) -> Bytes:
-    image = cartesian_image(scan, power_above_floor(scan), _GRID)
-    return np.minimum(image, 255 // _GAIN) * np.uint8(_GAIN)

@@ -111,7 +111,8 @@ def test_many_sequences_make_one_table_and_one_failure_spares_the_rest(command, 
     code, output, errors = command("run", "all", *METHOD, "--jobs", 2, "--out", "out")
     rows = {line.split()[0]: line for line in output.splitlines() if line.strip()}
     assert code == 1 and "radar.range_resolution" in errors
-    assert "KAIST02" in rows and "paper" not in rows["sequence"] and "failed" in rows["scans"]
+    assert "KAIST02" in rows and "paper" not in rows["sequence"] and "scans" in rows
+    assert f"scans, {r.METHOD}: failed" in errors
     poses = read_trajectory(tmp_path / "out" / "drive" / "trajectory.tum").poses
     assert_allclose(xy_yaw(poses), r.reference_poses(), atol=0.01)
 
@@ -128,6 +129,11 @@ def test_many_sequences_make_one_table_and_one_failure_spares_the_rest(command, 
         (["run", "DRIVE", "--jobs", "0"], "--jobs"),
         (["run", "DRIVE", "--set", "source.gyro=imu.csv"], "source.gyro_axis"),
         (["run", "DRIVE", "--time-offset", "nan"], "number of seconds"),
+        (["run", "DRIVE", "--start", "6"], "ends before --start"),
+        (["run", "DRIVE", "--start", "3", "--end", "3"], "must be after"),
+        (["run", "DRIVE", "--resume", "--out", "DRIVE"], "exists already"),
+        (["run", "DRIVE", "--paper", "orora"], "DCC01"),
+        (["eval", "DRIVE"], "give the truth"),
         (["eval", "absent.tum", "DRIVE"], "cannot read absent.tum"),
         (["simulate", "out", "--scene", "moon"], "town"),
         (["simulate", "out", "--set", "trafic=2"], "traffic"),

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from radar_odometry.cli.report import print_run, print_table
+from radar_odometry.evaluation.summary import Summary
 
 OXFORD = "2019-01-10-12-32-52-radar-oxford-10k"
 
@@ -15,8 +16,9 @@ def printed(capsys, method, sequence):
     metrics |= {"range_resolution_m": 0.05, "distance_m": 20.0, "notes": []}
     print_run(metrics, Path("out"))
     alone = capsys.readouterr().out
-    print_table({"drive": metrics, sequence: metrics}, method, Path("out"))
-    return alone, capsys.readouterr().out
+    runs = [metrics | {"sequence": "drive"}, metrics]
+    print_table(Summary(runs), runs, Path("out"))
+    return alone, "".join(capsys.readouterr())
 
 
 @pytest.mark.parametrize(
@@ -31,8 +33,11 @@ def printed(capsys, method, sequence):
 def test_only_the_paper_method_has_the_papers_drift(capsys, method, sequence, percent, degrees):
     alone, table = printed(capsys, f"{method}_paper", sequence)
     assert f"{percent} %, {degrees} °/100 m" in alone
-    assert [f"{percent} / {degrees}" in row for row in table.splitlines()[2:4]] == [False, True]
-    assert ("mean" in alone) == ("mean" in table) == (method == "under_the_radar")
+    assert [row.split()[-2:] == [percent, degrees] for row in table.splitlines()[2:4]] == [
+        False,
+        True,
+    ]
+    assert ("mean" in alone) == ("mean of" in table) == (method == "under_the_radar")
     assert "paper" not in "".join(printed(capsys, method, sequence))
 
 
