@@ -15,6 +15,7 @@ PAGES = {
     "speed": "Speed and memory",
     "long_run": "Long runs",
     "mapping": "Mapping and localisation",
+    "localization": "Localisation: its covariance, its latitudes, and a whole shift",
     "mapping_learned": "Place recognition, and closures from keypoints",
     "calibration": "Calibration",
 }

@@ -41,9 +41,9 @@ class Run:
 
     def add(self, scan: Scan) -> None:
         """Only the mapper is timed."""
-        estimate, start = self.odometry.process(scan), time.perf_counter()
+        estimate, start = self.odometry.process(scan), time.process_time()
         self.mapper.process(scan, estimate)
-        self.seconds.append(time.perf_counter() - start)
+        self.seconds.append(time.process_time() - start)
         self.poses.append(estimate.T_odom_radar)
         self.states.append(self.mapper.state)
 
@@ -117,10 +117,13 @@ def mapped(config: DriveConfig, methods: Sequence[str], starts: int = STARTS) ->
 def coverage(config: DriveConfig) -> Bools:
     """(N, 3): whether x, y and yaw are within two sigmas, for each scan of a second visit."""
     drive, again = Drive(config), Drive(replace(config, visit=1))
-    saved = ran(["scan_to_map"], drive)[0].mapper.map
+    mapper = ran(["scan_to_map"], drive)[0].mapper
+    saved, stamps_ns = mapper.map, mapper.trajectory().stamps_ns
+    # Scans pair with the truth by their order, since their stamps may be late.
+    mapped_truth = Trajectory(stamps_ns, drive.truth.poses[-len(stamps_ns) :])
     run, covered = Run("scan_to_map", saved), []
     for scan, true in zip(
-        again, scores.true_poses_in(saved, drive.truth, again.truth), strict=True
+        again, scores.true_poses_in(saved, mapped_truth, again.truth), strict=True
     ):
         run.add(scan)
         if (pose := run.mapper.pose) and run.states[-1] is MapState.LOCALIZED:
