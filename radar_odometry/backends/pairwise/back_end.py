@@ -49,6 +49,8 @@ class Pairwise:
         self._is_rigid = rigid
         self._config = motion
         self._previous: Frame | None = None
+        self._T_odom_last: Floats = np.eye(3)
+        """The last scan's pose, which is not that of `_previous` while that is held."""
 
     def track(self, description: Any, prediction: Prediction) -> Fit | None:
         """Match against the previous scan, and replace that scan unless the radar stands still."""
@@ -60,6 +62,11 @@ class Pairwise:
         else:
             pose = (fit or prediction).T_odom_radar
             self._previous = Frame(prediction.stamp_ns, pose, description)
+        if previous and fit and self._T_odom_last is not previous.T_odom_radar:
+            # The solver's motion spans every step since the held scan, and the twist only one.
+            step = log(between(self._T_odom_last, fit.T_odom_radar))
+            fit = replace(fit, twist=step / prediction.seconds_since(previous))
+        self._T_odom_last = (fit or prediction).T_odom_radar
         return fit
 
     def _fit(self, previous: Frame, description: Any, prediction: Prediction) -> Fit | None:
