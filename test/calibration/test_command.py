@@ -19,6 +19,7 @@ from radar_odometry.config.parameter_file import read_parameters
 from radar_odometry.core.geometry import se2
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.io.frames import se3
+from radar_odometry.sensors import GEOMETRY, SENSORS
 from radar_odometry.simulation import DriveConfig
 from tools.benchmark.faulty_drives import (
     Faults,
@@ -99,6 +100,8 @@ def first_scans(drive, count):
 def test_it_finds_every_wrong_setting(calibrate, drive):
     wrong = ["radar.range_resolution=0.16", f"source.gyro={drive}/gyro.csv", "source.gyro_axis=z"]
     values, text = calibrate(drive / "scans", *wrong, truth=drive / "gps.csv")
+    geometry = {name: values.pop(f"radar.{name}", None) for name in GEOMETRY}
+    assert geometry["range_offset"] == pytest.approx(SENSORS["radiate"].range_offset, abs=0.05)
     assert values == {
         "radar.sweep_period": pytest.approx(0.25, rel=0.005),
         "radar.range_resolution": pytest.approx(BIN_SIZE, rel=0.003),
