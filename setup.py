@@ -55,6 +55,7 @@ setup(
         "safetensors>=0.4",
         "scipy>=1.11",
         "torch>=2.4,<3",
+        "threadpoolctl>=3.1",
         "typer>=0.16",
         "typing-extensions>=4",
     ],

@@ -11,6 +11,7 @@
       angular_acceleration: 0.002
       doppler_velocity: false
       degeneracy_check: false
+      aiding: false
       guided_search: false
       traffic_rule: false
     learned:

@@ -9,6 +9,7 @@
       deskew: false
       doppler_velocity: false
       degeneracy_check: false
+      aiding: false
       guided_search: false
       traffic_rule: false
       acceleration: false

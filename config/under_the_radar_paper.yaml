@@ -11,6 +11,7 @@
       doppler: false
       doppler_velocity: false
       degeneracy_check: false
+      aiding: false
       guided_search: false
       traffic_rule: false
       acceleration: false

@@ -39,11 +39,13 @@ PARAMETERS = {
     "odom_frame": "The fixed frame of the odometry",
     "base_frame": "The frame whose motion is published; default: the scan's own",
     "publish_tf": "Whether to publish the transform from odom_frame to base_frame",
+    "predicted_rate": "Hz at which to publish the pose for the present; default: none",
 }
 TOPICS = {
     "scan_topic": "radar/scan",
     "info_topic": "radar/info",
     "imu_topic": "imu",
+    "wheel_topic": "wheel_speed",
     "gnss_topic": "gnss/fix",
 }
 OTHERS = {

@@ -40,18 +40,24 @@ class Flag(StrEnum):
     """The stamp before it was far off, and this one is back in line."""
     CLOCK_STEP = "clock_step"
     """The input's clock has stepped, and the estimates' stamps follow it from here."""
+    STALE_RAYS = "stale_rays"
+    """Many rays repeat those of the scan before, and are not used."""
+    BLIND_SECTOR = "blind_sector"
+    """A wide sector is blank or missing."""
+    BINS_CHANGED = "bins_changed"
+    """It has more or fewer bins than earlier scans that are said to have the same bin size."""
 
 
 @dataclass(frozen=True)
 class GyroStatus:
-    """What has become of the gyro's readings."""
+    """What has become of the gyro's readings, or of the wheels'."""
 
     note: str = ""
     """Why they are unused, and the setting that mends it. Empty if all is well, or none came."""
     is_fault: bool = False
-    """Whether something is wrong. A back end that takes no gyro is not a fault."""
+    """Whether something is wrong. A method that takes no such readings is not a fault."""
     is_used: bool = False
-    """Whether the gyro had a share in the last scan's heading."""
+    """Whether they had a share in the last scan's motion."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,3 +107,5 @@ class Estimate:
     flags: frozenset[Flag] = frozenset()
     window_poses: Mapping[int, Floats] = field(default_factory=dict)
     """A better `T_odom_radar` for earlier estimates, by their `stamp_ns`. The latest one counts."""
+    warnings: Mapping[Flag, str] = field(default_factory=dict)
+    """A sentence for each flag that is about the scan's rays, with the figures."""

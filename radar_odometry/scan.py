@@ -1,6 +1,7 @@
 """One turn of the radar, in the conventions that hold everywhere outside `io`."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,8 @@ class Scan:
     chirps: Floats
     """(rays,), +1 for an up-chirp and -1 for a down-chirp, which is the Doppler shift's sign."""
     sensor: Sensor
+    stamp_shift_ns: int = 0
+    """What a recording's reader has added to the recorded stamp, to keep the stamps rising."""
 
     def __post_init__(self) -> None:
         shape = self.power.shape
@@ -50,6 +53,21 @@ class Scan:
             if values.shape != shape[:1] or not np.isfinite(values).all():
                 raise InputError(f"a scan of {shape[0]} rays needs {shape[0]} finite {name}")
             object.__setattr__(self, name, values)
+
+    @property
+    def recorded_ns(self) -> int:
+        """The stamp as it was recorded."""
+        return self.stamp_ns - self.stamp_shift_ns
+
+    @cached_property
+    def duration(self) -> float:
+        """Seconds for a whole turn by the rays' times, also if a sector is left out; or zero."""
+        span = float(np.ptp(self.times))
+        steps = np.diff(self.azimuths[np.argsort(self.times, kind="stable")])
+        steps *= np.sign(np.sin(steps).sum())
+        swept = float(np.sum((steps + np.pi / 4) % (2 * np.pi) - np.pi / 4))
+        is_whole = not 0 < swept < 0.9 * 2 * np.pi
+        return span * (len(self.times) / len(steps) if is_whole else 2 * np.pi / swept)
 
     @property
     def ranges(self) -> Floats:

@@ -48,6 +48,6 @@ def test_an_inverted_gyro_is_named_and_does_no_harm(drive, tmp_path, method):
 
 
 @pytest.mark.slow
-def test_a_sound_gyro_gets_a_note_only_from_a_method_that_takes_none(drive, tmp_path):
+def test_a_sound_gyro_gets_a_note_only_from_a_method_that_is_as_published(drive, tmp_path):
     assert run(drive, tmp_path / "used", "scan_to_map", BEND[2])[1] == []
-    assert "takes none" in run(drive, tmp_path / "unused", "orora", BEND[2])[1][0]
+    assert "motion.aiding" in run(drive, tmp_path / "unused", "orora_paper", BEND[2])[1][0]

@@ -23,6 +23,7 @@ LAYERS = {
     "degeneracy": 3,
     "doppler": 3,
     "config": 3,
+    "filtering": 4,
     "extension": 4,
     "odometry": 5,
     "inputs": 5,

@@ -19,7 +19,7 @@ from radar_odometry.calibration.recording import Recording
 from radar_odometry.calibration.track import WINDOW_SECONDS, Track
 from radar_odometry.core.arrays import Floats, Ints
 from radar_odometry.core.gyro.fit import MIN_STEPS
-from radar_odometry.core.gyro.readings import GyroReadings
+from radar_odometry.core.readings import Readings
 from radar_odometry.errors import InputError
 
 GYRO_KEYS = (GYRO_AXIS, GYRO_UNIT, GYRO_OFFSET)
@@ -50,8 +50,8 @@ class GyroLog:
     def __init__(self, stamps_ns: Ints, rates: Floats) -> None:
         stamps_ns, first = np.unique(stamps_ns, return_index=True)
         self.rates = rates[first]
-        self._readings = GyroReadings.of(stamps_ns, self.rates)
-        self._turns = changes_over(WINDOW_SECONDS, stamps_ns, self._readings.turns)
+        self._readings = Readings.of(stamps_ns, self.rates)
+        self._turns = changes_over(WINDOW_SECONDS, stamps_ns, self._readings.integrals)
 
     def match(self, track: Track, stated_offset: float) -> Match | None:
         """Find roughly at which offset the gyro follows the radar's turns; None if at none."""
@@ -71,7 +71,7 @@ class GyroLog:
 
         def gyro_turns(shift: float) -> Floats:
             stamps_ns = track.stamps_ns[rows] + round(match.offset * 1e9) + round(shift * 1e9)
-            return self._readings.turns(*stamps_ns.T) / match.gain.real
+            return self._readings.integrals(*stamps_ns.T) / match.gain.real
 
         is_covered = np.isfinite(gyro_turns(-_PRIOR_SIGMAS[1]) + gyro_turns(_PRIOR_SIGMAS[1]))
         rows = rows[is_covered & track.covers(track.seconds[rows])]

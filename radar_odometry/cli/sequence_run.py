@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from pathlib import Path
@@ -11,13 +12,14 @@ from radar_odometry.cli.boreas_submission import write_submissions
 from radar_odometry.cli.mapping_run import MapOptions, MappingRun
 from radar_odometry.cli.terminal import with_progress
 from radar_odometry.config import Config
-from radar_odometry.core.health import gyro_notes
+from radar_odometry.core.health import gyro_notes, ray_notes
 from radar_odometry.errors import InputError
 from radar_odometry.evaluation.film import FILM_FILE, Film
 from radar_odometry.evaluation.metrics import DEFAULT_STEP
 from radar_odometry.evaluation.published import TABLES
 from radar_odometry.evaluation.run_folder import RunFolder, clear_run
 from radar_odometry.io.formats.yaw_rates import Reading
+from radar_odometry.io.frames import BASE_FRAME
 from radar_odometry.io.recognition import open_recording
 from radar_odometry.io.sequence import Sequence
 from radar_odometry.odometry import Odometry
@@ -65,7 +67,13 @@ def run_sequence(task: Run, show_progress: bool = True) -> dict[str, Any]:
     config = task.config
     sequence = open_recording(task.recording, config.hints)
     odometry = Odometry(config)
+    with suppress(InputError):  # A damaged calibration file costs only the wheels' lever arm.
+        if (T_base_radar := sequence.mount(BASE_FRAME)) is not None:
+            odometry.set_mount(T_base_radar)
+    wheels = sequence.wheel_feed()
     gyro_statuses = []
+    wheel_statuses = []
+    warnings = []
     mapping = MappingRun(config, task.maps, sequence) if task.maps else None
     inputs = _stretch_of(sequence, task, show_progress)
 
@@ -77,16 +85,20 @@ def run_sequence(task: Run, show_progress: bool = True) -> dict[str, Any]:
     for scan, readings in inputs:
         for reading in readings:
             odometry.add_gyro(*reading)
+        for reading in wheels.until(scan):
+            odometry.add_wheel_speed(*reading)
         start = time.perf_counter()
         estimate = odometry.process(scan)
         seconds = time.perf_counter() - start
         run.add(scan, estimate, seconds, mapping.add(scan, estimate) if mapping else ())
         gyro_statuses.append(odometry.gyro_status)
+        wheel_statuses.append(odometry.wheel_status)
+        warnings.append(estimate.warnings)
         if film:
             film.add(scan, estimate)
     if film:
         film.close()
-    for note in gyro_notes(gyro_statuses):
+    for note in (*ray_notes(warnings), *gyro_notes(gyro_statuses), *gyro_notes(wheel_statuses)):
         sequence.note(note)
     used_gyro = any(status.is_used for status in gyro_statuses)
     mapped = mapping.finish(task.folder, task.time_offset_s) if mapping else None

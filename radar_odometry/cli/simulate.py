@@ -14,6 +14,7 @@ from radar_odometry.core.settings import settings_of
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError, unknown_name
 from radar_odometry.io.datasets.oxford import write_sequence
+from radar_odometry.io.formats import wheel_speeds
 from radar_odometry.sensors import GEOMETRY
 from radar_odometry.simulation import Drive, DriveConfig
 
@@ -39,6 +40,7 @@ def simulate(
             help="Start from a RADIATE-like radar with clutter, tilt, lost rays and late stamps",
         ),
     ] = False,
+    wheels: Annotated[bool, typer.Option("--wheels", help="Also write wheel speeds")] = False,
     settings: SetOption = None,
 ) -> None:
     """Simulate a drive, with its truth and a gyro."""
@@ -66,6 +68,9 @@ def simulate(
     stamps_ns, rates = drive.gyro()
     scans = with_progress(drive, len(drive), "simulating")
     write_sequence(out, scans, drive.truth, zip(stamps_ns.tolist(), rates.tolist(), strict=True))
+    if wheels:
+        speeds = zip(*(values.tolist() for values in drive.wheel_speeds()), strict=True)
+        wheel_speeds.write_wheel_csv(out / wheel_speeds.FILE_NAME, speeds)
     print(f"{len(drive)} scans over {drive.truth.distances()[-1]:.0f} m of {config.scene} in {out}")
 
 

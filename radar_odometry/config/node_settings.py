@@ -18,6 +18,12 @@ class OutputConfig(Section):
     base_frame: str = setting("", "The frame whose motion is published; empty: the scan's own")
     publish_tf: bool = setting(True, "Publish the transform from odom_frame to base_frame")
     view_frame: str = setting("", "A frame to add to TF at the radar, for RViz's view to follow")
+    predicted_rate: float = setting(
+        0.0,
+        "Rate of the pose for the present, on odom_predicted and TF; 0: none",
+        "Hz",
+        (0.0, 500.0),
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

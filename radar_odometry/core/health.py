@@ -1,7 +1,7 @@
 """Says in words how well odometry has tracked, for a run's summary and for `/diagnostics`."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from radar_odometry.estimate import Flag, GyroStatus
 
@@ -44,8 +44,17 @@ def stamp_notes(flags: Iterable[frozenset[Flag]]) -> list[str]:
     ]
 
 
+def ray_notes(warnings: Iterable[Mapping[Flag, str]]) -> list[str]:
+    """A line for each kind of fault in the rays of some scans: how many had it, and the last."""
+    texts: dict[Flag, list[str]] = {}
+    for scan in warnings:
+        for flag, text in scan.items():
+            texts.setdefault(flag, []).append(text)
+    return [f"in {len(found)} scans, {found[-1]}" for found in texts.values()]
+
+
 def gyro_notes(statuses: Sequence[GyroStatus]) -> list[str]:
-    """A line on why the gyro went unused, given its status after each scan; none if it did not.
+    """A line on why the gyro or the wheels went unused, given the status after each scan.
 
     The last cause is given, since the check knows more with every bend.
     """

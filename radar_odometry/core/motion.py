@@ -16,8 +16,10 @@ from radar_odometry.estimate import Keypoints, Rotations
 Description = TypeVar("Description")
 Match = TypeVar("Match")
 
-DENSE_SECONDS = 0.6
-"""The longest time between poses from which a twist can be read: one lost scan at 4 Hz."""
+MAX_SWEEPS_PER_STEP = 2.4
+"""The longest time between poses from which a twist can be read: one scan may be lost."""
+MAX_TRACKED_SIGMA = 1.0
+"""In m/s. With a greater sigma, more than one second in twenty would be over 2 m wrong."""
 LONGEST_GAP = 10.0
 """Seconds after which the last scan and the last twist say nothing of the next."""
 VELOCITY_MARGIN = 2.0
@@ -32,7 +34,8 @@ _MAX_KNOWN_SIGMA = 2.5  # m/s: three of them still tell driving in town from sta
 class MotionConfig(Section):
     """How the radar may move, which effects of its motion are undone, and what else it is used for.
 
-    `local_map` always starts from the prediction, and ignores the last four settings.
+    `local_map` always starts from the prediction, and ignores the four settings from
+    `guided_search` on.
     """
 
     deskew: bool = setting(True, "Place each ray where the radar was when it was measured")
@@ -60,6 +63,7 @@ class MotionConfig(Section):
     traffic_rule: bool = setting(True, "Doubt a motion whose inliers cover little ground")
     acceleration: bool = setting(True, "Pairwise back ends: allow for a change of twist in a step")
     hold_reference: bool = setting(True, "Pairwise back ends: keep the old scan at a standstill")
+    aiding: bool = setting(True, "Fuse the gyro and the wheel speed, where there are any")
 
     @property
     def acceleration_density(self) -> Floats:
@@ -139,7 +143,7 @@ class Velocity:
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """The state at a new scan if the twist of the last `Fit` has held since.
+    """The state at a new scan: the last `Fit`, carried on by the sensors or at its own twist.
 
     If the scan shows its own velocity, `doppler`, that is already part of the pose and the twist.
     """
@@ -157,6 +161,14 @@ class Prediction:
     gyro: GyroBuffer
     doppler: Velocity | None = None
     """What alternating chirps show at mid-sweep. Fuse either this or `twist`, and never both."""
+    sweep_period: float = 0.25
+    """Seconds for one turn of the radar."""
+    measured: Velocity | None = None
+    """The twist's velocity with its own covariance, if Doppler or the wheels have measured it."""
+
+    def is_dense(self, seconds: float) -> bool:
+        """Whether poses that are so far apart give a twist."""
+        return seconds < MAX_SWEEPS_PER_STEP * self.sweep_period
 
     @property
     def velocity(self) -> Velocity:
@@ -191,3 +203,20 @@ class Fit:
     rotations: Rotations = field(default_factory=Rotations)
     window_poses: Mapping[int, Floats] = field(default_factory=dict)
     """A better `T_odom_radar` of earlier scans whose window has just closed, by their stamps."""
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """A fit, and how much of it the scans bear out."""
+
+    fit: Fit
+    unobserved: Floats = field(default_factory=lambda: np.zeros((3, 3)))
+    """(3, 3), projects a twist on the directions in which the fit is only a guess."""
+    is_scenery: bool = False
+    """Whether the surroundings leave no doubt about the step."""
+    is_doubted: bool = False
+    """Whether the fit does not give the speed."""
+    has_heading: bool = True
+    """Whether the scan has had a say in the heading."""
+    overrules: bool = False
+    """Whether the back end must forget its scans, and start again from this fit."""

@@ -16,6 +16,7 @@ _SAMPLE_LENGTH = 0.16  # metres, the sigma of an echo along its ray, so that non
 _SAMPLES_PER_CELL = 3
 _MIN_HEIGHT = 24.0  # counts above the mean at that range: four sigmas of a cell's noise
 _MIN_RELATIVE_HEIGHT = 0.3  # of the highest cell; it is less only in a dim image
+_STRONGEST_CELLS = 32  # the mean beside them is then good to an eighth of the noise's sigma
 _MOST_LANDMARKS = 2000  # a real scan has up to about 600
 
 
@@ -25,16 +26,9 @@ def find_landmarks(scan: Scan, twist: Floats) -> Cloud:
     `twist` (3,) is the predicted one. It only lines up the ranges of neighbouring rays.
     """
     resolution = scan.sensor.range_resolution
-    bins = scan.bins_within(_MAX_RANGE)
-    stride = max(1, round(_SAMPLE_LENGTH / resolution))
-    cell = _SAMPLES_PER_CELL * stride
     order = scan.ray_order
-    starts = np.full(len(order), bins.start, np.int64)
-    if scan.chirps.min() < 0:
-        starts -= np.rint(doppler_corrections(scan, twist) / resolution).astype(np.int64)
-    image = _pool(scan.power, order, starts, stride, (bins.stop - bins.start) // cell)
-
-    first_range = float(scan.range_at(np.array(bins.start + cell / 2)))
+    image, starts, cell = _pooled(scan, twist)
+    first_range = float(scan.range_at(np.array(scan.bins_within(_MAX_RANGE).start + cell / 2)))
     peaks = _find_maxima(image, first_range, cell * resolution)
     rays = order[peaks[:, 0].astype(np.intp)]
     cell_starts = starts[rays] + cell * peaks[:, 1].astype(np.int64)
@@ -46,6 +40,32 @@ def find_landmarks(scan: Scan, twist: Floats) -> Cloud:
     rows[:, 3] = scan.times[rays]
     rows[:, 4] = scan.chirps[rays] * scan.sensor.doppler_beta
     return Cloud(rows)
+
+
+def is_noise(scan: Scan, twist: Floats) -> bool:
+    """Whether the strongest cells are lone ones. An echo spans rays, since the beam is wide."""
+    image = _pooled(scan, twist)[0].astype(np.float32)
+    image = image[image.any(axis=1)]
+    if image.size < _STRONGEST_CELLS**2:
+        return True
+    image -= image.mean(axis=0)
+    image -= image.mean(axis=1, keepdims=True)
+    strongest = np.argpartition(-image, _STRONGEST_CELLS, axis=None)[:_STRONGEST_CELLS]
+    beside = image.take(strongest[:, None] + np.array([-1, 1]) * image.shape[1], mode="wrap")
+    return bool(beside.mean() <= image.std())
+
+
+def _pooled(scan: Scan, twist: Floats) -> tuple[Bytes, Ints, int]:
+    """The image of `_pool`, the bin (rays,) at which each row's cells begin, and a cell's bins."""
+    resolution = scan.sensor.range_resolution
+    bins = scan.bins_within(_MAX_RANGE)
+    stride = max(1, round(_SAMPLE_LENGTH / resolution))
+    cell = _SAMPLES_PER_CELL * stride
+    starts = np.full(len(scan.power), bins.start, np.int64)
+    if scan.chirps.min() < 0:
+        starts -= np.rint(doppler_corrections(scan, twist) / resolution).astype(np.int64)
+    cells = (bins.stop - bins.start) // cell
+    return _pool(scan.power, scan.ray_order, starts, stride, cells), starts, cell
 
 
 @compiled
@@ -92,12 +112,16 @@ def _find_maxima(image: Bytes, first_range: float, cell_length: float) -> Floats
     # The mean at each range also holds the radar's own rings, which would suggest a standstill.
     sums = np.zeros(cells, np.int32)
     highest = np.zeros(cells + 1, np.uint8)
+    filled_rays = 0
     for ray in range(rays):
         row = image[ray]
+        total = 0
         for cell in range(cells):
+            total += row[cell]
             sums[cell] += row[cell]
             highest[cell] = max(highest[cell], row[cell])
-    floor = (sums / rays).astype(np.float32)
+        filled_rays += total > 0
+    floor = (sums / max(filled_rays, 1)).astype(np.float32)
     mean = floor.sum() / max(cells, 1)
     least_height = min(_MIN_HEIGHT, _MIN_RELATIVE_HEIGHT * (highest.max() - mean))
 

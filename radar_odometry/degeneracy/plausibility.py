@@ -30,7 +30,7 @@ class Comparison:
     velocity: Floats
     """(2,), the fit's mean over its step."""
     expected: Velocity
-    is_doppler: bool
+    is_measured: bool
     """Whether `expected` was measured in this scan, and not carried on from earlier ones."""
 
     @property
@@ -48,7 +48,7 @@ class Comparison:
     @property
     def is_close(self) -> bool:
         """Whether the fit has about the expected speed, which is what walls and traffic falsify."""
-        if self.is_doppler:  # A measured velocity is better than a fit that is any further off.
+        if self.is_measured:  # A measured velocity is better than a fit that is any further off.
             return self.difference < self.expected.sigma
         tolerance = min(3 * self.expected.sigma, SMALL_CHANGE)
         is_admitted = bool(self.expected.admits(self.velocity))
@@ -57,7 +57,7 @@ class Comparison:
     @property
     def is_plausible(self) -> bool:
         """Whether the expected velocity admits the fit's, and traffic would show another."""
-        if self.is_doppler:
+        if self.is_measured:
             return self.difference < _DOPPLER_MARGIN + 2 * self.expected.sigma
         traffic_difference = max(_TRAFFIC_SHARE * self.expected_speed, SMALL_CHANGE)
         is_like_traffic = self.expected_speed > SLOW and self.difference > traffic_difference
@@ -66,13 +66,13 @@ class Comparison:
     @property
     def needed_evidence(self) -> float:
         """The evidence from all landmarks, traffic included, above which the fit is accepted."""
-        is_expected = self.is_plausible and (self.is_doppler or self.expected.is_known)
+        is_expected = self.is_plausible and (self.is_measured or self.expected.is_known)
         if self.speed < SLOW:
             return STRONG if is_expected else np.inf
         if is_expected:
             return SOME
         # Only oncoming traffic shows a higher speed than ours.
-        is_faster = self.speed > self.expected_speed and not self.is_doppler
+        is_faster = self.speed > self.expected_speed and not self.is_measured
         return FIRM if is_faster or self.is_plausible else STRONG
 
     @property

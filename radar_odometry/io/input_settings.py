@@ -67,6 +67,15 @@ class SourceConfig(Section):
     gyro_time_offset: float = setting(
         0.0, "The gyro's stamp minus the radar's for the same instant", "s", (-4e9, 4e9)
     )
+    wheels: str = setting(
+        "", "A table of wheel speeds or a bag's topic; empty: the input's own; none: unused"
+    )
+    wheel_scale: float = setting(
+        1.0, "Multiplies each wheel speed; a small error is learned", "", (-1e6, 1e6)
+    )
+    wheel_time_offset: float = setting(
+        0.0, "The wheels' stamp minus the radar's for the same instant", "s", (-4e9, 4e9)
+    )
     truth_time_offset: float = setting(
         0.0, "The truth's stamp minus the radar's for the same instant", "s", (-4e9, 4e9)
     )

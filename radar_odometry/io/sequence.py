@@ -3,25 +3,22 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import chain, pairwise
 from pathlib import Path
 
 from radar_odometry.core.arrays import Floats
-from radar_odometry.core.gyro.coverage import other_clock_fault
+from radar_odometry.core.stamp_order import in_order
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
-from radar_odometry.io.formats import yaw_rates
+from radar_odometry.io.feed import Feed
+from radar_odometry.io.formats import wheel_speeds, yaw_rates
 from radar_odometry.io.formats.fixes import Fixes
 from radar_odometry.io.formats.yaw_rates import Reading
 from radar_odometry.io.input_settings import DEFAULT_FRAME, InputSettings
-from radar_odometry.io.stamp_order import in_order
 from radar_odometry.scan import Scan
 from radar_odometry.sensors import Sensor
 
 _MAX_REMARKS = 20  # about a screenful; a damaged recording could give one for every scan
-# Older readings are dropped, so that a gyro log that starts long before the radar is not buffered.
-_LONGEST_GYRO_LEAD_NS = 10 * 10**9
-_END_OF_TIME_NS = 2**63
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 
 
 class Sequence(ABC):
@@ -74,32 +71,24 @@ class Sequence(ABC):
             Each scan, and the readings not yet given, up to the first one after its sweep. A
             reading is a stamp in nanoseconds and a yaw rate in rad/s, counter-clockwise.
         """
-        readings = self._rising(self.gyro())
-        first_ns = None
-        latest_ns = -_END_OF_TIME_NS
-        for index, scan in enumerate(self):
-            batch = []
-            end_ns = scan.stamp_ns + round(scan.times.max() * 1e9)
-            while latest_ns < end_ns and (reading := next(readings, None)):
-                latest_ns = reading[0]
-                first_ns = latest_ns if first_ns is None else first_ns
-                if scan.stamp_ns - latest_ns < _LONGEST_GYRO_LEAD_NS:
-                    batch.append(reading)
-            if index == 0 and first_ns is not None and not batch:
-                # The log has ended before the first scan, so odometry will never hear of it.
-                seconds = (first_ns - scan.stamp_ns) * 1e-9
-                self.note(other_clock_fault(seconds, self.hints.source.gyro_time_offset))
-            yield scan, batch
+        offset = self.hints.source.gyro_time_offset
+        feed = Feed(self.gyro(), "gyro", "source.gyro_time_offset", offset, self.note)
+        return ((scan, feed.until(scan)) for scan in self)
 
-    def _rising(self, readings: Iterator[Reading]) -> Iterator[Reading]:
-        """Leave out repeated and stray stamps. One far ahead would hold up all that follow it."""
-        latest_ns = -_END_OF_TIME_NS
-        for reading, (next_ns, _) in pairwise(chain(readings, [(_END_OF_TIME_NS, 0.0)])):
-            if reading[0] < latest_ns or latest_ns < next_ns < reading[0]:
-                self.note("the gyro's readings are skipped where their stamps are out of order")
-            elif reading[0] > latest_ns:
-                latest_ns = reading[0]
-                yield reading
+    def wheel_feed(self) -> Feed:
+        """The base's forward speeds in m/s. `until(scan)` gives them as `with_gyro` gives rates."""
+        source = self.hints.source
+        recorded: Iterator[Reading] = iter(())
+        if source.wheels.lower().endswith(_TABLE_SUFFIXES):
+            recorded = wheel_speeds.read_wheel_csv(Path(source.wheels), self.note)
+        elif source.wheels.lower() != "none":
+            recorded = self._own_wheels()
+        readings = (
+            wheel_speeds.apply_settings((stamp_ns + self._delay_ns, speed), source)
+            for stamp_ns, speed in recorded
+        )
+        setting = "source.wheel_time_offset"
+        return Feed(readings, "wheel speed", setting, source.wheel_time_offset, self.note)
 
     def gyro(self) -> Iterator[Reading]:
         """The yaw rates that the settings select, in the order recorded; there may be none.
@@ -115,7 +104,7 @@ class Sequence(ABC):
     def _recorded_gyro(self) -> Iterator[Reading]:
         chosen = self.hints.source.gyro
         axis = self.hints.source.gyro_axis
-        if not chosen.lower().endswith((".csv", ".tsv", ".txt")):
+        if not chosen.lower().endswith(_TABLE_SUFFIXES):
             return iter(()) if chosen.lower() == "none" else self._own_gyro()
         if axis == "auto":
             raise InputError(f"set source.gyro_axis to the axis of {chosen} that points up")
@@ -157,6 +146,12 @@ class Sequence(ABC):
         """Read the gyro that belongs to the recording, rather than a file that the user names."""
         if chosen := self.hints.source.gyro:
             raise InputError(f"source.gyro must be a .csv file or none here, not '{chosen}'")
+        return iter(())
+
+    def _own_wheels(self) -> Iterator[Reading]:
+        """Read the wheel speeds that belong to the recording, if it has any."""
+        if chosen := self.hints.source.wheels:
+            raise InputError(f"source.wheels must be a .csv file or none here, not '{chosen}'")
         return iter(())
 
     def _skip_unreadable(self) -> Iterator[tuple[str, Scan]]:

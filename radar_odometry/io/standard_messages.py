@@ -10,6 +10,7 @@ from radar_odometry.core.arrays import Bytes, Floats
 from radar_odometry.core.geometry import xy_yaw
 from radar_odometry.io.formats.sensor_info import SensorInfo
 from radar_odometry.io.formats.yaw_rates import Reading
+from radar_odometry.io.frames import BASE_FRAME
 from radar_odometry.io.navtech.polar_image import oxford_image
 from radar_odometry.scan import Scan
 from radar_odometry.sensors import Sensor
@@ -76,6 +77,16 @@ class StandardMessages:
             angular_velocity_covariance=np.zeros(9),
             linear_acceleration=self._vector(0.0, 0.0, 0.0),
             linear_acceleration_covariance=absent,
+        )
+
+    def speed(self, reading: Reading) -> Any:
+        """A `geometry_msgs/TwistStamped` that holds the base's forward speed."""
+        still = self._vector(0.0, 0.0, 0.0)
+        forward = self._vector(reading[1], 0.0, 0.0)
+        return self._new(
+            "geometry_msgs/TwistStamped",
+            header=self.header(reading[0], BASE_FRAME),
+            twist=self._new("geometry_msgs/Twist", linear=forward, angular=still),
         )
 
     def pose(self, T: Floats) -> Any:

@@ -41,10 +41,13 @@ def _band_levels(power: Bytes, stride: int) -> Floats:
     """
     bands = power.shape[1] // (stride * _SAMPLES_PER_BAND)
     histograms = np.zeros((bands, 256), np.int32)
+    count = 0
     for row in power:
+        if _is_blank(row):  # as in a blind sector, which says nothing of the noise
+            continue
+        count += _SAMPLES_PER_BAND
         for sample in range(bands * _SAMPLES_PER_BAND):
             histograms[sample // _SAMPLES_PER_BAND, row[stride // 2 + sample * stride]] += 1
-    count = len(power) * _SAMPLES_PER_BAND
     low = count // 4
     high = count * 5 // 8
     sums = np.zeros(bands)
@@ -56,4 +59,12 @@ def _band_levels(power: Bytes, stride: int) -> Floats:
             sums[band] += level * max(min(rank, high) - max(start, low), 0)
             if rank >= high:
                 break
-    return sums / (high - low)
+    return sums / max(high - low, 1)
+
+
+@compiled
+def _is_blank(row: Bytes) -> bool:
+    first = 0
+    while first < len(row) and row[first] == 0:
+        first += 1
+    return first == len(row)

@@ -15,6 +15,8 @@ from radar_odometry.ros.messages import build
 
 # Seconds over which rate and latency are taken, and for which a loss stays a warning: five reports.
 _WINDOW = 5.0
+_PERIOD = 0.95  # seconds; with the node's timer it gives the usual report a second
+_REPEAT = 10.0  # seconds before a problem is logged again with new figures
 _JUDGED_SCANS = 40  # ten seconds, over which the share of coasting is judged
 _NO_CLOCK = "use_sim_time is set, but no /clock has come; play with --clock, or unset it"
 
@@ -33,7 +35,10 @@ class Diagnostics:
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._recent: deque[_Timing] = deque(maxlen=1000)
         self._losses: dict[str, tuple[int, float]] = {}
-        self._logged: set[str] = set()
+        self._logged: dict[str, tuple[str, float]] = {}
+        """For each kind of problem that lasts, its last wording in the log, and when that was."""
+        self._published: tuple[bytes, str] | None = None
+        self._published_at = 0.0
         self._recent_flags: deque[frozenset[Flag]] = deque(maxlen=_JUDGED_SCANS)
         self._flag_counts: Counter[Flag] = Counter()
         self.scans = 0
@@ -52,24 +57,28 @@ class Diagnostics:
         self._recent_flags.clear()
         self.latest = None
 
-    def publish(
+    def report(
         self,
         errors: Sequence[str],
         warnings: Sequence[str],
         losses: Mapping[str, tuple[int, str]],
         values: Mapping[str, object],
+        patience: float,
     ) -> None:
-        """Publish one report, and log the problems that are new.
+        """Log the problems that are new. Publish once a second, and at once on a change of level.
 
         Args:
             errors: What keeps the node from working. Empty strings are ignored.
             warnings: What degrades its work. Empty strings are ignored.
             losses: By name, a running count and the warning to give when it has just risen.
             values: Further keys and values. `frame` must be among them.
+            patience: The seconds for which the last estimate's status stands.
         """
         clock = self._node.get_clock()
         now_ns = clock.now().nanoseconds
-        status = self.latest.status if self.latest else "waiting"
+        now = time.monotonic()
+        is_current = self._recent and now - self._recent[-1].published_at < patience
+        status = self.latest.status if self.latest and is_current else "waiting"
         losses = {**losses, **{f: (self._flag_counts[f], text) for f, text in STAMP_FAULTS.items()}}
         errors = [text for text in errors if text]
         warnings = [text for text in (*warnings, *self._update_losses(losses)) if text]
@@ -78,15 +87,21 @@ class Diagnostics:
         if self.latest and status is Status.COASTING:
             (cause,) = COASTING_CAUSES.keys() & self.latest.flags
             warnings.append(f"coasting: {COASTING_CAUSES[cause]}")
+        if self.latest and is_current:
+            warnings += self.latest.warnings.values()
         self._log_new([*errors, *warnings])
         # Its counts change with every scan, so it is kept out of the log.
         if poor := poor_tracking(self._recent_flags):
             warnings.append(f"tracking is poor: {poor}")
 
-        counts = {name: count for name, (count, _) in losses.items()}
-        values = {"status": status, **self._measurements(), **counts, **values}
         level = DiagnosticStatus.WARN if warnings else DiagnosticStatus.OK
         level = DiagnosticStatus.ERROR if errors else level
+        if (level, status) == self._published and now - self._published_at < _PERIOD:
+            return
+        self._published = (level, status)
+        self._published_at = now
+        counts = {name: count for name, (count, _) in losses.items()}
+        values = {"status": status, **self._measurements(), **counts, **values}
         text = "; ".join([*errors, *warnings]) or str(status)
         frame = str(values["frame"])
         self._publisher.publish(
@@ -117,12 +132,16 @@ class Diagnostics:
         return [losses[name][1] for name, (_, at) in self._losses.items() if now - at < _WINDOW]
 
     def _log_new(self, problems: list[str]) -> None:
-        """Log each problem as it appears. One whose figures alone have changed is not new."""
-        by_kind = {re.sub(r"-?[\d.]+", "", problem): problem for problem in problems}
-        for kind, problem in by_kind.items():
-            if kind not in self._logged:
+        """Log each problem as it appears, and now and then again if its figures have changed."""
+        now = time.monotonic()
+        logged = {}
+        for problem in problems:
+            kind = re.sub(r"-?[\d.]+", "", problem)
+            text, at = logged[kind] = self._logged.get(kind, ("", now - 2 * _REPEAT))
+            if text != problem and now - at > _REPEAT:
                 self._node.get_logger().warning(problem)
-        self._logged = set(by_kind)
+                logged[kind] = (problem, now)
+        self._logged = logged
 
 
 def diagnostic_message(

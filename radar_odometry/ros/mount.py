@@ -35,6 +35,7 @@ class Mount:
                 f"the radar is tilted {np.degrees(np.arccos(abs(up))):.0f}° on the base, and must "
                 "spin about the vertical; check the static TF"
             )
+        self.T_base_radar = T_base_radar
         self._T_base_radar = planar(T_base_radar)
         self._sign = float(np.sign(up))
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from itertools import chain
 from pathlib import Path
 
+from geometry_msgs.msg import TwistStamped
 from nav_msgs.msg import Odometry
 from rclpy.duration import Duration
 from rclpy.publisher import Publisher
@@ -15,8 +16,9 @@ from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
 
 from radar_odometry.errors import InputError
+from radar_odometry.io.formats import wheel_speeds
 from radar_odometry.io.formats.yaw_rates import Reading
-from radar_odometry.io.input_settings import InputSettings, SourceConfig
+from radar_odometry.io.input_settings import InputSettings
 from radar_odometry.io.navtech.driver import header_stamp
 from radar_odometry.io.recognition import open_recording
 from radar_odometry.io.sequence import Sequence
@@ -45,6 +47,8 @@ class PlayerNode(BaseNode):
         self._first_scan, first_gyro = first
         self._has_gyro = bool(first_gyro)
         self._inputs = chain([first], inputs)
+        self._wheel_feed = self._sequence.wheel_feed()
+        self._speeds = self._wheel_feed.until(self._first_scan)
 
         self._odometry_stamp_ns = 0
         self._odometry_count = 0
@@ -56,6 +60,7 @@ class PlayerNode(BaseNode):
         self._info.publish(build.info(self._first_scan.sensor))
         self._publish_mount()
         self._imu = self.create_publisher(Imu, "imu", 1000)
+        self._wheels = self.create_publisher(TwistStamped, wheel_speeds.TOPIC, 1000)
         self._scans = self.create_publisher(Image, "radar/scan", 10)
 
     def play(self, spin: Spin) -> None:
@@ -78,16 +83,17 @@ class PlayerNode(BaseNode):
                 log.warning(f"no odometry came for scan {count}; going on")
                 self._odometry_count = count
             end_ns = scan.stamp_ns + round(scan.times.max() * 1e9)
-            for reading in readings:
-                self._run_clock(spin, min(reading[0], end_ns))
-                recorded = _as_recorded(reading, sequence.hints.source)
-                self._imu.publish(build.imu(recorded, sequence.frame))
+            speeds = [*self._speeds, *self._wheel_feed.until(scan)]
+            self._speeds = []
+            for stamp_ns, publisher, message in self._messages(readings, speeds):
+                self._run_clock(spin, min(stamp_ns, end_ns))
+                publisher.publish(message)
             self._run_clock(spin, end_ns)
             self._clock_publisher.publish(Clock(clock=build.time(end_ns)))
             if scan.sensor != sensor:
                 self._info.publish(build.info(scan.sensor))
             if not self._settings.rate:  # DDS keeps no order between topics.
-                _wait_for_delivery(spin, self._imu, self._info)
+                _wait_for_delivery(spin, self._imu, self._wheels, self._info)
             self._scans.publish(build.scan(scan, sequence.frame))
             sensor = scan.sensor
             sent_ns = scan.stamp_ns
@@ -101,6 +107,22 @@ class PlayerNode(BaseNode):
         for cause in sequence.skip_causes:
             log.warning(f"skipped {cause}")
         log.info(f"played {count} scans, skipped {sequence.skipped}")
+
+    def _messages(
+        self, rates: list[Reading], speeds: list[Reading]
+    ) -> list[tuple[int, Publisher, object]]:
+        """The readings in time's order, without the settings that the odometry node applies."""
+        source = self._sequence.hints.source
+        timed = []
+        for stamp_ns, rate in rates:
+            recorded_ns = stamp_ns + round(source.gyro_time_offset * 1e9)
+            recorded = (recorded_ns, math.degrees(rate) if source.gyro_unit == "deg/s" else rate)
+            timed.append((stamp_ns, self._imu, build.imu(recorded, self._sequence.frame)))
+        for stamp_ns, speed in speeds:
+            recorded_ns = stamp_ns + round(source.wheel_time_offset * 1e9)
+            recorded = (recorded_ns, speed / (source.wheel_scale or 1.0))
+            timed.append((stamp_ns, self._wheels, build.speed(recorded)))
+        return sorted(timed, key=lambda entry: entry[0])
 
     def _log_new_notes(self) -> None:
         """Log what the reader has assumed. It finds some things only after several scans."""
@@ -118,6 +140,7 @@ class PlayerNode(BaseNode):
             spin, lambda: self._reaches_odometry(self._scans), _WARM_UP_TIMEOUT
         ):
             others = [self._info, self._imu] if self._has_gyro else [self._info]
+            others += [self._wheels] if self._speeds else []
             _wait(spin, lambda: all(map(self._reaches_odometry, others)), _DDS_TIMEOUT)
         elif self._has_gyro:
             _wait(spin, self._imu.get_subscription_count, 1.0)
@@ -176,13 +199,6 @@ def _open_input(name: str, hints: InputSettings) -> Sequence:
     from radar_odometry.ros.demo_drive import DemoDrive  # The simulator is slow to import.
 
     return DemoDrive(hints)
-
-
-def _as_recorded(reading: Reading, source: SourceConfig) -> Reading:
-    """Undo `source.gyro_unit` and `source.gyro_time_offset`, which the odometry node applies."""
-    stamp_ns, rate = reading
-    stamp_ns += round(source.gyro_time_offset * 1e9)
-    return stamp_ns, math.degrees(rate) if source.gyro_unit == "deg/s" else rate
 
 
 def _wait_for_delivery(spin: Spin, *publishers: Publisher) -> None:

@@ -5,7 +5,6 @@ from collections import deque
 from collections.abc import Callable, Collection
 from typing import Any
 
-import numpy as np
 from rclpy.node import Node
 
 from radar_odometry.errors import InputError
@@ -21,9 +20,8 @@ _IMAGE_DEPTH = 32
 _RAY_DEPTH = 4000
 # More than one, so that a broken newest message does not displace a good one.
 _WAITING_SWEEPS = 3
-# Silence is a fault after so many seconds, or so many turns of a slow radar.
-_MAX_SILENCE = 2.0
-_MAX_SILENT_TURNS = 3
+_SILENT_TURNS = 2.5  # without a message, after which that is a fault; one scan may be lost
+_LONG_SILENCE = 2.0  # seconds instead, before the first scan and for a player that may be slowed
 # Seconds for which rays gather: three at 1600 a second, and a tenth of a turn.
 _SHORTEST_PAUSE = 0.002
 _LONGEST_PAUSE = 0.025
@@ -45,7 +43,8 @@ class ScanInput:
         self._on_change = on_change
         self._started_at = time.monotonic()
         self._heard_at = self._started_at
-        self._max_silence = _MAX_SILENCE
+        self.patience = _LONG_SILENCE
+        """The seconds without a message that count as silence."""
         self._description_error = ""
         self._last_taken_ns = 0
         self._logged_notes: set[str] = set()
@@ -82,6 +81,16 @@ class ScanInput:
         """Whether a sweep is waiting to be taken."""
         return bool(self._waiting)
 
+    @property
+    def is_silent(self) -> bool:
+        """Whether no message has come for longer than the radar's pace allows."""
+        return time.monotonic() - self._heard_at > self.patience
+
+    def drain(self) -> None:
+        """Receive the messages that have arrived while the node was busy."""
+        if self.is_silent:
+            self._scans.drain()
+
     def reset(self) -> None:
         """Forget waiting scans. What is known of the sensor stays true."""
         self._decoder.forget_rays()
@@ -109,8 +118,9 @@ class ScanInput:
             taken.append((scan, arrival_ns))
         if taken:
             self._last_taken_ns = taken[-1][0].stamp_ns
-            turn = float(np.ptp(taken[-1][0].times))
-            self._max_silence = max(_MAX_SILENCE, _MAX_SILENT_TURNS * turn)
+            last = taken[-1][0]
+            least = _LONG_SILENCE if self._node.get_clock().ros_time_is_active else 0.0
+            self.patience = max(least, _SILENT_TURNS * (last.duration or last.sensor.sweep_period))
         self._log_new_notes()
         return taken
 
@@ -124,10 +134,9 @@ class ScanInput:
     def _transport_fault(self) -> str:
         """Why messages do not reach the node; empty if they do."""
         scans = self._scans
-        is_silent = time.monotonic() - self._heard_at > self._max_silence
         if scans.is_best_effort and scans.lost_share() > _MAX_LOST_SHARE:
             return f"scans are lost on {scans.topic}: {_BEST_EFFORT_REMEDY}"
-        if not is_silent:
+        if not self.is_silent:
             return ""
         if not scans.has_publisher:
             return (
@@ -165,7 +174,7 @@ class ScanInput:
             return f"{cause or 'neither radar/info nor a configuration message has come'}: {error}"
         is_latched = any(follower.is_latched for follower in self._descriptions)
         pending = is_latched and not (self._decoder.is_described or self._description_error)
-        is_starting = time.monotonic() - self._started_at < _MAX_SILENCE
+        is_starting = time.monotonic() - self._started_at < _LONG_SILENCE
         return "waiting for radar/info" if pending and is_starting else ""
 
     def _accept_scan_type(self, name: str, fields: Collection[str]) -> int:

@@ -36,6 +36,10 @@ _GYRO_RATE = 100.0  # Hz
 _GYRO_NOISE = 2e-4  # rad/s/√Hz
 _GYRO_BIAS = 3e-3  # rad/s, at most
 _GYRO_WALK = 1e-5  # rad/s/√s
+# Those of a car's bus.
+_WHEEL_RATE = 50.0  # Hz
+_WHEEL_NOISE = 0.05  # m/s
+_WHEEL_SCALE_ERROR = 0.04  # at most
 
 # Numbers of the random streams. Changing one changes every drive.
 _VISIT_STREAM = 0
@@ -48,6 +52,7 @@ _VEHICLE = 3
 _ATTITUDE = 4
 _LOST_RAYS = 5
 _STAMPS = 6
+_WHEELS = 20
 
 # The lost rays are measured on two RADIATE drives; the jitter and stalls on the less steady one.
 _REALISTIC = {
@@ -216,6 +221,20 @@ class Drive:
         noise = rng.normal(0.0, _GYRO_NOISE * np.sqrt(_GYRO_RATE), len(times))
         bias = rng.choice([-1, 1]) * rng.uniform(0.5, 1.0) * _GYRO_BIAS + walk
         return self._stamps(times), self.journey.heading(times, 1) + bias + noise
+
+    def wheel_speeds(self) -> tuple[Ints, Floats]:
+        """Simulate a wheel's encoder, with white noise and a radius that is a few percent off.
+
+        Returns:
+            Stamps (M,) in nanoseconds, and forward speeds (M,) in m/s.
+        """
+        rng = self._effect_rng(_WHEELS)
+        period = self.sensor.sweep_period
+        times = np.arange(-period, self._times[-1] + period, 1 / _WHEEL_RATE)
+        velocities = self.journey.place(times, 1) * np.exp(-1j * self.journey.heading(times))
+        scale = 1 + rng.choice([-1, 1]) * rng.uniform(0.5, 1.0) * _WHEEL_SCALE_ERROR
+        noise = rng.normal(0.0, _WHEEL_NOISE, len(times))
+        return self._stamps(times), scale * velocities.real + noise
 
     def _rng(self, stream: int) -> np.random.Generator:
         return np.random.default_rng([self.config.seed, 1 + self.config.visit, stream])

@@ -3,6 +3,8 @@
 This uses the scans' peaks whatever the method, so that every method gets the same times.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from radar_odometry.backends.local_map.pair import register_pair
@@ -11,7 +13,7 @@ from radar_odometry.core.arrays import Floats
 from radar_odometry.core.cloud import Cloud
 from radar_odometry.core.geometry import exp, log
 from radar_odometry.core.motion import Guess
-from radar_odometry.estimate import Estimate
+from radar_odometry.estimate import Estimate, Flag
 from radar_odometry.frontends.peaks.front_end import Peaks, PeaksConfig
 from radar_odometry.preprocessing.distortion import undistorted
 from radar_odometry.scan import Scan
@@ -27,52 +29,64 @@ _GATE = 16.3  # squared sigmas within which 99.9 % of true motions in the plane 
 _SUGGESTED_BONUS = 4.0  # the stamps' own count is taken to be e² times as likely as another
 
 
-def count_turns(
-    earlier: Scan, later: Scan, state: Estimate, period: float, suggested: int, most: int
-) -> int | None:
-    """The number of turns that best explains the motion between two scans.
+@dataclass(frozen=True, eq=False)
+class ScanWitness:
+    """Compares the distance between two scans with the speed at the earlier one.
 
-    Args:
-        earlier: The last scan.
-        later: The new scan.
-        state: The estimate at `earlier`, whose twist predicts the motion.
-        period: Seconds for one turn.
-        suggested: The stamps' count. It stands unless the scans show another.
-        most: The highest count that the stamps allow.
-
-    Returns:
-        The count. None if the scans cannot tell: the speed is unknown or next to zero, a scan is
-        empty, or both look alike wherever they are laid, as in a tunnel.
+    It cannot tell if the speed is unknown, a scan is empty, or both look alike wherever they are
+    laid, as in a tunnel.
     """
-    if state.twist_covariance[0, 0] > _VAGUE_SPEED**2:
-        return None
-    fit = _register(earlier, later, state.twist, period, min(most, _MOST_TURNS))
-    if fit is None or (not fit.is_distinct and fit.score > _ALIKE_SCORE):
-        return None
-    if not fit.is_match:
-        return suggested
-    motion = log(fit.posterior.pose)
-    if max(period * np.hypot(*state.twist[:2]), np.hypot(*motion[:2])) < _SHORTEST_STEP:
-        return None
 
-    costs = {}
-    for turns in {*range(1, min(most, _MOST_TURNS) + 1), suggested}:
-        distance, covariance = _mismatch(motion, state, turns * period)
-        if distance < _GATE:
-            bonus = _SUGGESTED_BONUS if turns == suggested else 0.0
-            # Only the error along the way grows with a wrong count.
-            costs[turns] = distance + np.log(covariance[0, 0]) - bonus
-    return min(costs, key=costs.__getitem__, default=suggested)
+    state: Estimate | None
+    """The estimate at the earlier scan."""
 
+    @property
+    def knows_speed(self) -> bool:
+        return self.state is not None and self.state.twist_covariance[0, 0] <= _VAGUE_SPEED**2
 
-def is_next_sweep(earlier: Scan, later: Scan, state: Estimate, period: float) -> bool:
-    """Whether `later` shows the place that one turn at the twist of `state` leads to."""
-    if state.twist_covariance[0, 0] > _VAGUE_SPEED**2:
-        return False
-    fit = _register(earlier, later, state.twist, period, 1)
-    if fit is None or not fit.is_match:
-        return False
-    return _mismatch(log(fit.posterior.pose), state, period)[0] < _GATE
+    def count_turns(
+        self, earlier: Scan, later: Scan, period: float, suggested: int, most: int
+    ) -> int | None:
+        """The number of turns that best explains the motion. A standstill gives None too.
+
+        Args:
+            earlier: The last scan.
+            later: The new scan.
+            period: Seconds for one turn.
+            suggested: The stamps' count. It stands unless the scans show another.
+            most: The highest count that the stamps allow.
+        """
+        state = self.state
+        most = min(most, _MOST_TURNS)
+        if state is None or not (fit := self._compare(earlier, later, period, most)):
+            return None
+        if not fit.is_match:
+            return suggested
+        motion = log(fit.posterior.pose)
+        if max(period * np.hypot(*state.twist[:2]), np.hypot(*motion[:2])) < _SHORTEST_STEP:
+            return None
+
+        costs = {}
+        for turns in {*range(1, most + 1), suggested}:
+            distance, covariance = _mismatch(motion, state, turns * period)
+            if distance < _GATE:
+                bonus = _SUGGESTED_BONUS if turns == suggested else 0.0
+                # Only the error along the way grows with a wrong count.
+                costs[turns] = distance + np.log(covariance[0, 0]) - bonus
+        return min(costs, key=costs.__getitem__, default=suggested)
+
+    def is_next_sweep(self, earlier: Scan, later: Scan, period: float) -> bool | None:
+        """Whether `later` shows the place that one more turn leads to."""
+        if self.state is None or not (fit := self._compare(earlier, later, period, 1)):
+            return None
+        return fit.is_match and _mismatch(log(fit.posterior.pose), self.state, period)[0] < _GATE
+
+    def _compare(self, earlier: Scan, later: Scan, period: float, most: int) -> Registration | None:
+        """The best fit within `most` turns' travel; None if it can say nothing of the time."""
+        if self.state is None or not self.knows_speed or Flag.EMPTY_SCAN in self.state.flags:
+            return None
+        fit = _register(earlier, later, self.state.twist, period, most)
+        return None if fit is None or (not fit.is_distinct and fit.score > _ALIKE_SCORE) else fit
 
 
 def _mismatch(motion: Floats, state: Estimate, seconds: float) -> tuple[float, Floats]:

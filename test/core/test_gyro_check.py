@@ -28,7 +28,7 @@ def ns(time):
     return round((START + time) * 1e9)
 
 
-def checked(times, rates, seconds=20, heading=heading, offset=0.0, asks=True):
+def checked(times, rates, seconds=20, heading=heading, offset=0.0):
     """The gyro and its status after each step. It has a bias and noise, as the radar has noise."""
     rng = np.random.default_rng(0)
     rates = rates + 0.003 + rng.normal(0, 0.002, len(rates))
@@ -39,12 +39,10 @@ def checked(times, rates, seconds=20, heading=heading, offset=0.0, asks=True):
     for end in np.arange(0.25, seconds, 0.25):
         while readings and (gyro.readings.newest_ns or 0) < ns(end + 0.125):
             time, rate = readings.pop()
-            gyro.add(ns(time), rate)
-        if asks:
-            gyro.turn(ns(end - 0.25), ns(end))
+            gyro.readings.add(ns(time), rate)
         angle = heading(end) - heading(end - 0.25) + rng.normal(0, RADAR_SIGMA)
         check.add_step(ns(end - 0.25), ns(end), angle, RADAR_SIGMA**2)
-        statuses.append(check.status("ransac"))
+        statuses.append(GyroStatus(check.fault, is_fault=bool(check.fault)))
     return gyro, statuses
 
 
@@ -52,19 +50,18 @@ def checked(times, rates, seconds=20, heading=heading, offset=0.0, asks=True):
 def test_a_sound_gyro_is_confirmed_and_never_doubted(every):
     gyro, statuses = checked(TIMES[::every], RATES[::every])
     assert not any(status.note for status in statuses)
-    assert gyro.scale_error < 0.01
+    assert gyro.is_confirmed
 
 
 def test_a_straight_road_neither_confirms_nor_doubts_a_gyro():
     gyro, statuses = checked(TIMES, 0 * RATES, heading=lambda _: 0.0)
     assert not any(status.note for status in statuses)
-    assert gyro.scale_error == 1
+    assert not gyro.is_confirmed
 
 
-def test_a_small_scale_error_is_mostly_corrected():
+def test_a_small_scale_error_is_no_fault():
     gyro, statuses = checked(TIMES, 1.03 * RATES)
-    assert not statuses[-1].note
-    assert 1 / 1.03 < gyro.scale < 0.985
+    assert not statuses[-1].note and gyro.is_confirmed
 
 
 @pytest.mark.parametrize(
@@ -107,12 +104,6 @@ def test_another_clock_is_named_with_the_offset_that_mends_it(delay):
 def test_readings_that_do_not_cover_the_scans_are_named(kept, delay, words):
     _, statuses = checked(TIMES[kept] + delay, RATES[kept], 6)
     assert statuses[-1].is_fault and words in statuses[-1].note
-
-
-def test_a_back_end_that_takes_no_gyro_says_so_and_still_checks_it():
-    status = checked(TIMES, RATES, 5, asks=False)[1][-1]
-    assert "back_end ransac takes none" in status.note and not status.is_fault
-    assert "opposite way" in checked(TIMES, -RATES, 10, asks=False)[1][-1].note
 
 
 def test_a_runs_note_gives_the_last_cause_and_how_much_the_gyro_was_used():

@@ -1,9 +1,10 @@
 import os
 
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from radar_odometry import Odometry
-from radar_odometry.core.threads import _thread_controls, one_blas_thread
+from radar_odometry.core.threads import one_blas_thread
 from radar_odometry.frontends.radon.correlation import ImageCorrelator, SliceCorrelator
 from radar_odometry.frontends.radon.slices import RadonSlices
 from radar_odometry.preprocessing.pattern import pattern_scans
@@ -14,13 +15,12 @@ def blas_threads():
     """A function that reads the BLAS's number of threads, which the program has set to two."""
     if len(os.sched_getaffinity(0)) < 2:
         pytest.skip("a BLAS may refuse more threads than there are cores")
-    get_count, set_count = _thread_controls()
-    before = get_count()
-    set_count(2)
-    if get_count.__name__.startswith("MKL") and get_count() != 2:
-        pytest.skip("torch shares this MKL, and has set this thread's own count")
-    yield get_count
-    set_count(before)
+
+    def most_threads():
+        return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+
+    with threadpool_limits(2, "blas"):
+        yield most_threads
 
 
 def test_the_limit_holds_until_the_last_of_overlapping_calls_ends(blas_threads):

@@ -10,8 +10,6 @@ from tunnels import tunnel_drive
 from radar_odometry import open_sequence
 from radar_odometry.core.cloud import Cloud
 from radar_odometry.core.geometry import between, exp, inverse, log, transform
-from radar_odometry.core.motion import MotionConfig
-from radar_odometry.core.propagation import held_twist_covariance
 from radar_odometry.degeneracy.evidence import Pairs, fit_to_walls, search_along_road
 from radar_odometry.degeneracy.landmarks import find_landmarks
 from tools.benchmark.report import OWN_METHODS
@@ -78,12 +76,6 @@ def test_the_search_finds_the_scenery_beside_more_traffic():
     twist, evidence = search_along_road(earlier, later, np.array([0, 0.2, 0.04]), 0.25, 36.0)
     assert evidence > 5
     assert twist[0] == pytest.approx(16.0, abs=0.3)
-
-
-def test_a_held_speed_allows_for_braking_to_a_stop():
-    for seconds in (1.0, 4.0, 12.0):
-        covariance = held_twist_covariance(0.01 * np.eye(3), seconds, MotionConfig())
-        assert 2.9 * seconds < 3 * np.sqrt(covariance[0, 0]) < 3.5 * seconds
 
 
 def test_real_scans_have_strong_evidence_for_the_true_motion_and_none_a_metre_off(oxford_sequence):

@@ -1,5 +1,6 @@
 """Short simulated drives with a chosen motion, and exact matches without any image."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -74,3 +75,28 @@ def exact_matches(twist, count=60, wrong=0, times=(0.0, 0.25), seed=0):
 def numerical_jacobian(function, at, step=1e-5):
     columns = [(function(at + d) - function(at - d)) / (2 * step) for d in step * np.eye(len(at))]
     return np.stack(columns, axis=-1)
+
+
+def track_aided(method, scans, gyro=((), ()), wheels=((), ()), *settings):
+    """Each sensor is its stamps and its values. A scan gets the readings to its sweep's end."""
+    odometry = warm(method, *settings)
+    odometry.reset()
+    sensors = [
+        (odometry.add_gyro, list(zip(*gyro, strict=True))[::-1]),
+        (odometry.add_wheel_speed, list(zip(*wheels, strict=True))[::-1]),
+    ]
+    estimates = []
+    for scan in scans:
+        for add, readings in sensors:
+            while readings and readings[-1][0] <= scan.stamp_ns + scan.times.max() * 1e9:
+                add(*readings.pop())
+        estimates.append(odometry.process(scan))
+    return estimates
+
+
+def blanked(scans, blind):
+    """The scans, with nothing in those whose indices are in `blind`."""
+    return [
+        replace(scan, power=np.zeros_like(scan.power)) if index in blind else scan
+        for index, scan in enumerate(scans)
+    ]

@@ -8,7 +8,7 @@ import recordings as r
 from bags import Recorder
 
 from radar_odometry import open_sequence
-from radar_odometry.io.stamp_order import in_order
+from radar_odometry.core.stamp_order import in_order
 
 START = 1_600_000_000
 OXFORD = {"sensor": "oxford"}
@@ -29,14 +29,15 @@ def ordered(seconds, contents=None):
 @pytest.mark.parametrize(
     ("seconds", "expected", "words"),
     [
-        ([0, 0.25, 3600.5, 0.75], [0, 0.25, 0.5, 0.75], "scan 2 has a stray stamp"),
-        ([0, 0.25, -3600, 0.75], [0, 0.25, 0.5, 0.75], "scan 2 has a stray stamp"),
-        ([3600, 0.25, 0.5], [0, 0.25, 0.5], "scan 0 has a stray stamp"),
-        ([0, 0.25, 1.4, 0.75, 1], [0, 0.25, 0.5, 0.75, 1], "scan 2 has a stray stamp"),
-        ([0, 0.25, 0.1, 0.35, 0.6], [0, 0.25, 0.5, 0.75, 1], "steps 0.4 s back at scan 2"),
+        ([0, 0.25, 3600.5, 0.75], [0, 0.25, 0.5, 0.75], "-3600.0 s"),
+        ([0, 0.25, 3600.5, 3600.75, 1], [0, 0.25, 0.5, 0.75, 1], "-3600.0 s"),
+        ([0, 0.25, -3600, 0.75], [0, 0.25, 0.5, 0.75], "+3600.5 s"),
+        ([3600, 0.25, 0.5], [0, 0.25, 0.5], "-3600.0 s"),
+        ([0, 0.25, 1.4, 0.75, 1], [0, 0.25, 0.5, 0.75, 1], "-0.9 s"),
+        ([0, 0.25, 0.1, 0.35, 0.6], [0, 0.25, 0.5, 0.75, 1], "+0.4 s"),
         ([0, 0.75, 0.25, 0.5, 1], [0, 0.75, 1], "skipped scan 2 skipped scan 3"),
         ([0, 0.75, 0.75, 0.75, 1], [0, 0.75, 0.75, 0.75, 1], ""),
-        ([0, 0.25, -36.5, -36.25, -36], [0, 0.25, 0.5, 0.75, 1], "steps 37.0 s back at scan 2"),
+        ([0, 0.25, -36.5, -36.25, -36], [0, 0.25, 0.5, 0.75, 1], "+37.0 s"),
         ([0, 0.5, 0.25, 0.75], [0, 0.5, 0.75], "skipped scan 2"),
         ([0, 0.25, 37.5, 37.75], [0, 0.25, 37.5, 37.75], ""),
     ],

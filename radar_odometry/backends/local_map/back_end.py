@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from radar_odometry.backends.gyro_bias import GyroBias, GyroTurn
 from radar_odometry.backends.local_map.cold_start import register_first_pair
 from radar_odometry.backends.local_map.grid_pyramid import GridPyramid
 from radar_odometry.backends.local_map.moment_grid import deskew_points
@@ -13,9 +12,9 @@ from radar_odometry.backends.local_map.registration import Registration, registe
 from radar_odometry.backends.local_map.state import GaussianState, state_of
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.cloud import Alignments, Cloud
-from radar_odometry.core.geometry import between, log, xy_yaw
+from radar_odometry.core.geometry import between, log, wrap, xy_yaw
 from radar_odometry.core.matches import beam_covariances
-from radar_odometry.core.motion import DENSE_SECONDS, Fit, Frame, Guess, MotionConfig, Prediction
+from radar_odometry.core.motion import Fit, Frame, Guess, MotionConfig, Prediction
 from radar_odometry.core.settings import Section, setting
 from radar_odometry.estimate import Keypoints
 
@@ -27,7 +26,6 @@ _MAX_POSE_SIGMAS = np.array([0.1, 0.1, 0.003])  # what a registration achieves, 
 _USUAL_SHARE = 0.7
 _SCORE_MEMORY = 5  # scans in that mean: about a second, so that it follows a change of scenery
 _INLIER_AGREEMENT = 0.25  # for display only
-_GYRO_HORIZON = 2.0  # seconds; short, since the map pulls a wrong heading back
 _TYPICAL_RANGE = 30.0  # metres to a typical point; converts a turn to how far it moves points
 
 
@@ -52,7 +50,7 @@ class LocalMap:
     Args:
         match: The front end's wide search, for when the prediction is too poor to start from.
         config: The map's settings.
-        motion: The motion model, and the gyro's noise.
+        motion: The motion model.
     """
 
     def __init__(
@@ -68,7 +66,6 @@ class LocalMap:
         self._map = GridPyramid(config.cell_size, config.fade_distance)
         self._scratch = GridPyramid(config.cell_size, config.fade_distance)
         """Where a cold start tries its candidates, so that the map survives if they all fail."""
-        self._gyro = GyroBias(motion, _GYRO_HORIZON)
         self._recent: list[Frame] = []
         """The last three scans that fitted the map."""
         self._belief = GaussianState(np.zeros(6), np.eye(6))
@@ -97,7 +94,7 @@ class LocalMap:
         self._recent = [*self._recent[-2:], Frame(prediction.stamp_ns, belief.pose, cloud)]
         twist = belief.twist
         if len(self._recent) == 3:
-            middle_twist, newest_twist = _twists_from_poses(self._recent)
+            middle_twist, newest_twist = _twists_from_poses(self._recent, prediction)
             # The pose was fitted together with the sweep's own twist, and shares its error.
             pose = previous.condition(np.eye(6)[3:], middle_twist, 0.0).pose
             self._add_to_map(replace(self._recent[1], T_odom_radar=pose), middle_twist)
@@ -125,15 +122,11 @@ class LocalMap:
         prior = self._belief.predict(elapsed, self._motion.acceleration_density)
         if doppler := prediction.doppler:
             prior = prior.condition(np.eye(6)[3:5], doppler.xy, doppler.covariance)
-        start = prior.mean
-        # The gyro's turn is the better start, if it is within three sigmas of the prediction.
-        predicted_turn = prior.mean[2] - self._belief.mean[2]
-        turn = self._gyro.turn_since(
-            last.stamp_ns, prediction, predicted_turn, prior.covariance[2, 2]
-        )
-        if turn and abs(turn.sigmas) < 3:
-            start = self._condition_on_turn(prior, turn).mean
-        best = register(self._map, cloud, prior, start, self._noise)
+        # The filter knows more of the motion, such as the gyro's turn and the wheels' speed.
+        predicted = state_of(prediction.T_odom_radar, prediction.twist)
+        predicted[2] = prior.mean[2] + wrap(predicted[2] - prior.mean[2])
+        prior = GaussianState(predicted, prior.covariance)
+        best = register(self._map, cloud, prior, predicted, self._noise)
 
         sigmas = np.sqrt(np.diag(prior.covariance)[:3])
         prior_is_vague = (sigmas > _CONVERGENCE_SIGMAS).any()
@@ -149,9 +142,7 @@ class LocalMap:
 
         # Either test is enough: a tunnel scores as usual but is not distinct, and new scenery is
         # distinct but scores low. A scan of another street fails both.
-        if not (best.is_match or self._scores_as_usual(best)):
-            return None
-        return replace(best, posterior=self._fuse_gyro(best.posterior, prediction))
+        return best if best.is_match or self._scores_as_usual(best) else None
 
     def _scores_as_usual(self, registration: Registration) -> bool:
         return registration.score > _USUAL_SHARE * self._usual_score
@@ -164,8 +155,8 @@ class LocalMap:
         guess = prediction.guess_from(first)
         alignments = self._match(first.description, cloud, guess).T_earlier_later
         best = register_first_pair(first, cloud, prediction, alignments, self._scratch, self._noise)
-        # A Doppler velocity gives the motion along a tunnel, so the fit need not be distinct.
-        if not (best.is_match or (prediction.doppler and best.is_alike)):
+        # A measured velocity gives the motion along a tunnel, so the fit need not be distinct.
+        if not (best.is_match or (prediction.measured and best.is_alike)):
             return None
 
         self._map.clear()
@@ -178,23 +169,6 @@ class LocalMap:
         change = prediction.seconds_since(first) / 3 * self._motion.acceleration_density
         covariance = best.posterior.covariance + np.diag([0, 0, 0, *change])
         return replace(best, posterior=GaussianState(best.posterior.mean, covariance))
-
-    def _condition_on_turn(self, belief: GaussianState, turn: GyroTurn) -> GaussianState:
-        """Treat the last heading plus the gyro's turn as a measurement of the new heading."""
-        heading = self._belief.mean[2:3] + turn.angle
-        variance = turn.variance + self._belief.covariance[2, 2]
-        return belief.condition(np.eye(6)[2:3], heading, variance)
-
-    def _fuse_gyro(self, belief: GaussianState, prediction: Prediction) -> GaussianState:
-        """Fuse the gyro's turn with the radar's and update its bias, unless they disagree."""
-        angle = belief.mean[2] - self._belief.mean[2]
-        variance = belief.covariance[2, 2] + self._belief.covariance[2, 2]
-        turn = self._gyro.turn_since(self._recent[-1].stamp_ns, prediction, angle, variance)
-        if turn is None or not self._gyro.update(turn):
-            return belief
-        fused = self._condition_on_turn(belief, turn)
-        prediction.gyro.correction = fused.mean[2] - belief.mean[2]
-        return fused
 
     def _add_to_map(self, frame: Frame, twist: Floats) -> None:
         """Insert a cloud if the radar has moved, so that the pose cannot creep at a standstill.
@@ -209,7 +183,7 @@ class LocalMap:
             self._T_odom_mapped = frame.T_odom_radar
 
 
-def _twists_from_poses(frames: list[Frame]) -> tuple[Floats, Floats | None]:
+def _twists_from_poses(frames: list[Frame], prediction: Prediction) -> tuple[Floats, Floats | None]:
     """The twists (3,) at the second and the third of three frames, under a steady acceleration.
 
     The third's is extrapolated, and is None if the frames are too far apart for that.
@@ -218,7 +192,7 @@ def _twists_from_poses(frames: list[Frame]) -> tuple[Floats, Floats | None]:
     seconds = np.diff([frame.stamp_ns for frame in frames]) * 1e-9
     mean_twists = log(between(poses[:2], poses[1:])) / seconds[:, None]
     middle = seconds[::-1] @ mean_twists / seconds.sum()
-    newest = 2 * mean_twists[1] - middle if seconds.max() < DENSE_SECONDS else None
+    newest = 2 * mean_twists[1] - middle if prediction.is_dense(seconds.max()) else None
     return middle, newest
 
 

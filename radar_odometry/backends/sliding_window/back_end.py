@@ -4,9 +4,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Generic
 
-import numpy as np
-
-from radar_odometry.backends.gyro_bias import GyroBias
 from radar_odometry.backends.pairwise import mc_ransac
 from radar_odometry.backends.pairwise.back_end import Matcher, keypoints_of
 from radar_odometry.backends.pairwise.consensus import consensus
@@ -14,8 +11,7 @@ from radar_odometry.backends.pairwise.match_fit import Motion
 from radar_odometry.backends.pairwise.ransac import RansacConfig
 from radar_odometry.backends.sliding_window.config import SlidingWindowConfig
 from radar_odometry.backends.sliding_window.graph import Link, State, solve_window
-from radar_odometry.core.arrays import Floats
-from radar_odometry.core.geometry import between, exp, log, se2, xy_yaw, yaw_of
+from radar_odometry.core.geometry import exp, log
 from radar_odometry.core.matches import Matches
 from radar_odometry.core.motion import (
     Description,
@@ -25,8 +21,6 @@ from radar_odometry.core.motion import (
     Prediction,
     apply_search_setting,
 )
-
-_GYRO_HORIZON = 15.0  # seconds: about 150 m, the scale on which drift is felt and scored
 
 
 class SlidingWindow(Generic[Description]):
@@ -49,7 +43,6 @@ class SlidingWindow(Generic[Description]):
         self._config = config
         self._motion_config = motion
         self._ransac = partial(mc_ransac.estimate_motion, config=ransac)
-        self._gyro = GyroBias(motion, _GYRO_HORIZON)
         # One state and one description for each scan of the window, oldest first.
         self._states: list[State] = []
         self._descriptions: list[Description] = []
@@ -105,12 +98,11 @@ class SlidingWindow(Generic[Description]):
         self._states = solution.states
         self._descriptions.append(description)
 
-        step_covariance = self._fuse_gyro(previous, solution.step_covariance, prediction)
         newest = self._states[-1]
         return Fit(
             newest.pose,
             newest.twist,
-            step_covariance,
+            solution.step_covariance,
             solution.twist_covariance,
             keypoints_of(matches, newest.twist, motion.inliers),
         )
@@ -121,39 +113,6 @@ class SlidingWindow(Generic[Description]):
         for state, description in zip(self._states[1:], self._descriptions[1:], strict=True):
             if state.stamp_ns not in linked:
                 self._add_link(0, description, _moved_to(prediction, state))
-
-    def _fuse_gyro(
-        self, previous: State, step_covariance: Floats, prediction: Prediction
-    ) -> Floats:
-        """Correct the newest step by the gyro's turn, and move the whole window with it.
-
-        The gyro stays out of the graph. Each solve revises the earlier poses, so the errors of the
-        published steps largely cancel. A bias learned from those steps is far better than one
-        learned from the graph's newest step alone, which never sees the revisions.
-
-        Args:
-            previous: The previous scan's state as it was published, before this solve.
-            step_covariance: (3, 3), of the newest step by the radar alone.
-            prediction: Gives the gyro.
-
-        Returns:
-            (3, 3), the covariance of the corrected step.
-        """
-        T_odom_newest = self._states[-1].pose
-        angle = float(yaw_of(between(previous.pose, T_odom_newest)))
-        turn = self._gyro.turn_since(previous.stamp_ns, prediction, angle, step_covariance[2, 2])
-        if turn is None or not self._gyro.update(turn):
-            return step_covariance
-        gain = step_covariance[2] / (step_covariance[2, 2] + turn.variance)
-        correction = gain * turn.innovation
-        prediction.gyro.correction = correction[2]
-        # Rebuilding the pose from its angle keeps rounding errors from growing with each product.
-        T_odom_corrected = se2(*xy_yaw(T_odom_newest @ exp(correction)))
-        self._states = [
-            replace(state, pose=T_odom_corrected @ between(T_odom_newest, state.pose))
-            for state in self._states
-        ]
-        return step_covariance - np.outer(gain, step_covariance[2])
 
     def _add_link(
         self, index: int, description: Description, prediction: Prediction

@@ -9,14 +9,12 @@ from radar_odometry.core.arrays import Floats
 from radar_odometry.core.gyro.buffer import GyroBuffer
 from radar_odometry.core.gyro.coverage import GyroCoverage
 from radar_odometry.core.gyro.fit import MIN_STEPS, GyroFit, RadarTurns, fit_gyro
-from radar_odometry.estimate import GyroStatus
 
 _HISTORY = 480  # steps: two minutes at 4 Hz, which seldom pass without a bend
 _STEPS_PER_CHECK = 4
 _SIGMAS = 5.0  # the check is repeated every second, and must not fail a good gyro by chance
 _TURNING_RATE = 0.02  # rad/s; a change of rate that every method can tell from its noise
 _SCALE_TOLERANCE = 0.05  # a cheap gyro, uncalibrated and mounted 15° askew, is within this
-_RADAR_SCALE_ERROR = 0.003  # by which the radar's turns come out short in simulation
 _DELAY_TOLERANCE = 0.02  # seconds; the scans' own recovered times are good to half of this
 _MIN_EXPLAINED = 0.8  # of the radar's variance, for a fit's scale and delay to be believed
 _SMOOTH = 0.7  # correlation of neighbouring differences; that of the radar's errors is below 0.3
@@ -24,12 +22,12 @@ _DEGREES = math.degrees(1.0)
 
 
 class GyroCheck:
-    """Sets a faulty gyro aside, and tells the back end how far a sound one is confirmed.
+    """Sets a faulty gyro aside, and confirms a sound one.
 
     A verdict stands until later turns give another, however long the straight between them.
 
     Args:
-        gyro: The gyro that the back end sees.
+        gyro: The gyro.
         bias_sigma: Of the gyro's bias, in rad/s.
         time_offset: The setting `source.gyro_time_offset`, which the readings already have in them.
     """
@@ -43,17 +41,12 @@ class GyroCheck:
         self._step_count = 0
         self._disagreement = ""
 
-    def status(self, back_end: str) -> GyroStatus:
-        """What to tell the user, whose back end has this name."""
+    @property
+    def fault(self) -> str:
+        """Why the gyro is unused, and the remedy. Empty if it is used, or there is none."""
         if self._disagreement:
-            return GyroStatus(f"the gyro is set aside: {self._disagreement}", is_fault=True)
-        if self._step_count > 1 and not self._gyro.was_asked:
-            return GyroStatus(
-                f"the gyro is unused: back_end {back_end} takes none; local_map and "
-                "sliding_window do, and source.gyro=none turns it off"
-            )
-        fault = self._coverage.fault
-        return GyroStatus(fault, is_fault=bool(fault), is_used=bool(self._gyro.correction))
+            return f"the gyro is set aside: {self._disagreement}"
+        return self._coverage.fault
 
     def forget_steps(self) -> None:
         """Forget the radar's turns, whose stamps mean nothing once the clock has stepped."""
@@ -97,16 +90,12 @@ class GyroCheck:
             self._confirm(fit)
 
     def _confirm(self, fit: GyroFit) -> None:
-        """Pass on the scale of a gyro in which no fault shows, and clear it if none can hide."""
-        # Only so much of the scale is corrected as neither sensor's errors can account for.
-        doubt = _RADAR_SCALE_ERROR + fit.gain_sigma + 1 - fit.explained
-        excess = np.sign(fit.gain - 1) * np.clip(abs(fit.gain - 1) - doubt, 0.0, _SCALE_TOLERANCE)
-        self._gyro.scale = 1 + float(excess)
-        self._gyro.scale_error = min(math.hypot(fit.gain - self._gyro.scale, fit.gain_sigma), 1.0)
+        """Confirm a gyro in which no fault shows, if none can hide."""
         is_in_scale = abs(fit.gain - 1) + fit.gain_sigma < _SCALE_TOLERANCE
         is_in_time = abs(fit.delay) + fit.delay_sigma < _DELAY_TOLERANCE
         if is_in_scale and is_in_time and fit.explained > _MIN_EXPLAINED:
             self._disagreement = ""
+            self._gyro.is_confirmed = True
 
     def _faults_of(self, fit: GyroFit) -> list[str]:
         """What is wrong with the sign, the scale and the clock of a gyro that follows the radar."""

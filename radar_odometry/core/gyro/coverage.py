@@ -4,29 +4,17 @@ from collections import deque
 
 import numpy as np
 
-from radar_odometry.core.gyro.readings import MAX_GAP, GyroReadings
+from radar_odometry.core.readings import MAX_GYRO_GAP, Readings
 
 _JUDGED_STEPS = 20  # five seconds
 _MAX_MISSED = 2  # of those; one lost message can cost two steps
 _OTHER_CLOCK = 5.0  # seconds between a scan and the nearest reading; no queue holds that much
 
 
-def other_clock_fault(seconds: float, time_offset: float) -> str:
-    """The note for a gyro whose stamps are `seconds` later than the scans', and miss them all.
-
-    `time_offset` is the setting `source.gyro_time_offset`, which the stamps already have in them.
-    """
-    return (
-        f"the gyro is unused: its stamps are {abs(seconds):.1f} s "
-        f"{'later' if seconds > 0 else 'earlier'} than the scans'; if it is on another clock, set "
-        f"source.gyro_time_offset to about {time_offset + seconds:.1f}"
-    )
-
-
 class GyroCoverage:
     """Keeps, for the recent steps between scans, why the readings did not cover them."""
 
-    def __init__(self, readings: GyroReadings, time_offset: float) -> None:
+    def __init__(self, readings: Readings, time_offset: float) -> None:
         self._readings = readings
         self._time_offset = time_offset
         self._causes: deque[str] = deque(maxlen=_JUDGED_STEPS)
@@ -52,7 +40,7 @@ class GyroCoverage:
     def _cause(self, start_ns: int, end_ns: int) -> str:
         oldest_ns = self._readings.oldest_ns
         newest_ns = self._readings.newest_ns
-        (turn,) = self._readings.turns(np.array([start_ns]), np.array([end_ns]))
+        (turn,) = self._readings.integrals(np.array([start_ns]), np.array([end_ns]))
         if oldest_ns is None or newest_ns is None or np.isfinite(turn):
             return ""
         lead = (newest_ns - end_ns) * 1e-9
@@ -61,7 +49,11 @@ class GyroCoverage:
         if lead < 0 and len(set(self._counts)) == 1:
             return "the gyro is unused: its readings have stopped"
         if lead < -_OTHER_CLOCK or start_ns < oldest_ns:
-            return other_clock_fault(self._lead, self._time_offset)
+            return (
+                f"the gyro is unused: its stamps are {abs(self._lead):.1f} s "
+                f"{'later' if self._lead > 0 else 'earlier'} than the scans'; if it is on another "
+                f"clock, set source.gyro_time_offset to about {self._time_offset + self._lead:.1f}"
+            )
         if lead < 0:
             return (
                 f"the gyro is unused: when a scan comes, the readings end {-lead:.2f} s before "
@@ -69,6 +61,6 @@ class GyroCoverage:
                 "(source.gyro_time_offset)"
             )
         return (
-            f"the gyro is unused where its readings have gaps of over {MAX_GAP} s; it needs a "
+            f"the gyro is unused where its readings have gaps of over {MAX_GYRO_GAP} s; it needs a "
             "steady 10 Hz or more"
         )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from radar_odometry.core.arrays import Floats, Ints
-from radar_odometry.core.gyro.readings import GyroReadings
+from radar_odometry.core.readings import Readings
 
 MIN_STEPS = 8
 """The fewest steps that are fitted: three unknowns, an outlier, and some to show the scatter."""
@@ -35,10 +35,10 @@ class RadarTurns:
             self.starts_ns[which], self.ends_ns[which], self.rates[which], self.weights[which]
         )
 
-    def gyro_rates(self, readings: GyroReadings, delay: float | Floats) -> Floats:
+    def gyro_rates(self, readings: Readings, delay: float | Floats) -> Floats:
         """(N,), the gyro's mean rates `delay` seconds later, or NaN. (K, N) for (K, 1) delays."""
         delay_ns = np.rint(np.multiply(delay, 1e9)).astype(np.int64)
-        turns = readings.turns(self.starts_ns + delay_ns, self.ends_ns + delay_ns)
+        turns = readings.integrals(self.starts_ns + delay_ns, self.ends_ns + delay_ns)
         return turns / ((self.ends_ns - self.starts_ns) * 1e-9)
 
 
@@ -55,7 +55,7 @@ class GyroFit:
     """The share of the variance of the radar's rates that the model explains."""
 
 
-def fit_gyro(radar: RadarTurns, readings: GyroReadings, turning_rate: float) -> GyroFit | None:
+def fit_gyro(radar: RadarTurns, readings: Readings, turning_rate: float) -> GyroFit | None:
     """Fit the model near no delay, and at any other delay that explains the radar far better.
 
     Args:
@@ -78,7 +78,7 @@ def fit_gyro(radar: RadarTurns, readings: GyroReadings, turning_rate: float) -> 
     return near
 
 
-def _search_delay(radar: RadarTurns, readings: GyroReadings) -> float | None:
+def _search_delay(radar: RadarTurns, readings: Readings) -> float | None:
     """The delay at which the rates correlate least by chance; None if they overlap too little."""
     stride = 1 + len(radar.rates) // _SEARCHED_STEPS
     radar = radar[::stride]
@@ -102,7 +102,7 @@ def _search_delay(radar: RadarTurns, readings: GyroReadings) -> float | None:
     return float(_SEARCHED_DELAYS[np.argmax(log_likelihoods)])
 
 
-def _refine(radar: RadarTurns, readings: GyroReadings, delay: float) -> GyroFit | None:
+def _refine(radar: RadarTurns, readings: Readings, delay: float) -> GyroFit | None:
     """Fit by Gauss-Newton from `delay`, leaving out the steps that fit worst."""
     fit = None
     for _ in range(_MAX_ITERATIONS):

@@ -13,7 +13,7 @@ from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
 from radar_odometry.io.bags import known, topics
 from radar_odometry.io.bags.bag_parts import BagParts
-from radar_odometry.io.formats import yaw_rates
+from radar_odometry.io.formats import wheel_speeds, yaw_rates
 from radar_odometry.io.formats.fixes import Fixes, fix_from
 from radar_odometry.io.formats.yaw_rates import Reading
 from radar_odometry.io.frames import (
@@ -223,6 +223,22 @@ class Bag(Sequence):
                 )
                 return
             if reading := yaw_rates.reading_from(message, up):
+                yield reading
+
+    def _own_wheels(self) -> Iterator[Reading]:
+        """Only a topic that is named is read, since another odometry may be the truth."""
+        found = [t for kind in wheel_speeds.MESSAGE_TYPES for t in self._bag.topics_of(kind)]
+        chosen = self.hints.source.wheels
+        named = [t for t in found if t.strip("/") == (chosen.strip("/") or wheel_speeds.TOPIC)]
+        if chosen and not named:
+            raise InputError(
+                f"the bag has no topic {chosen} with a twist; set source.wheels to one of: "
+                f"{', '.join([*found, 'none'])}"
+            )
+        if not named and (likely := [topic for topic in found if "wheel" in topic.lower()]):
+            self.note(f"no wheel speed is used until source.wheels names: {', '.join(likely)}")
+        for _, time_ns, message in self._bag.messages(*named) if named else ():
+            if message and (reading := wheel_speeds.reading_from(message, time_ns)):
                 yield reading
 
     def _gyro_topic(self) -> str:

@@ -19,6 +19,7 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.io.bags.bag_file import known_types
 from radar_odometry.io.bags.topics import GPS_TOPIC, TRUTH_TOPIC
+from radar_odometry.io.formats.wheel_speeds import TOPIC as WHEEL_TOPIC
 from radar_odometry.io.formats.yaw_rates import Reading
 from radar_odometry.io.frames import BASE_FRAME
 from radar_odometry.io.sequence import Sequence
@@ -33,9 +34,10 @@ _build = StandardMessages(lambda name: known_types().types[name], np.asarray)
 
 
 def write_bag(path: Path, sequence: Sequence, scans: Iterable[tuple[Scan, list[Reading]]]) -> int:
-    """Write `scans`, from `sequence.with_gyro()`, with truth and static TF. Returns the count."""
+    """Write `scans`, from `sequence.with_gyro()`, with all else it has. Returns the count."""
     frame = sequence.frame
     truth = sequence.truth
+    wheels = sequence.wheel_feed()
     count = 0
     sensor = None
     previous_ns = None
@@ -50,6 +52,7 @@ def write_bag(path: Path, sequence: Sequence, scans: Iterable[tuple[Scan, list[R
             if scan.sensor != sensor:
                 topics.write(start_ns, "/radar/info", _build.info(scan.sensor))
             timed = [(reading[0], "/imu", _build.imu(reading, frame)) for reading in readings]
+            timed += [(r[0], f"/{WHEEL_TOPIC}", _build.speed(r)) for r in wheels.until(scan)]
             timed += _truth_messages(truth, frame, previous_ns, scan.stamp_ns) if truth else []
             for time_ns, topic, message in sorted(timed, key=lambda entry: entry[0]):
                 topics.write(min(time_ns, end_ns), topic, message)

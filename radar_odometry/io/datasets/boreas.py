@@ -1,6 +1,7 @@
 """The Boreas and Boreas Road Trip datasets, and their benchmark's submission files."""
 
 import re
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from radar_odometry.errors import InputError
 from radar_odometry.io.datasets.gyro_log import GyroLog, ImuLayout
 from radar_odometry.io.datasets.image_folder import Dataset
 from radar_odometry.io.formats.table import nanoseconds, open_table
+from radar_odometry.io.formats.yaw_rates import Reading, read_column
 from radar_odometry.io.frames import FLIP, se3, spatial
 from radar_odometry.io.paths import find, images_in, number_in
 from radar_odometry.sensors import Sensor
@@ -30,6 +32,9 @@ _TRUTH = "applanix/radar_poses.csv"
 # The Applanix unit's x points right and its y forward.
 _T_BASE_APPLANIX = se3([0, 0, 0], Rotation.from_euler("z", -np.pi / 2))
 _RAW_IMU = ImuLayout(rates=(3, 2, 1), accelerations=(6, 5, 4))
+_ENCODER_WRAP = 2**24
+_PULSE_LENGTH = 2 * np.pi * 0.34 / 4096  # metres; the filter learns what the radius is off by
+_ENCODER_INTERVAL_NS = 15_000_000  # over less, a stamp's jitter spoils the speed
 _CALIBRATIONS = {"radar_offset": "range_offset", "radar_doppler_beta": "doppler_beta"}
 
 
@@ -55,6 +60,7 @@ def recognise(root: Path) -> Dataset | None:
         gnss=find(root, "applanix/gps_post_process.csv"),
         mount=lambda: read_mount(root),
         gyro=_find_gyro(root),
+        wheels=lambda note: _read_encoder(root, note),
         calibration=_read_calibration(find(root, "calib/misc_calibrations.yaml")),
     )
 
@@ -113,6 +119,24 @@ def _find_gyro(root: Path) -> GyroLog | None:
         return GyroLog(dmu, lambda: _up_in_dmu(root))
     # The documents give its z as up, but its authors' own odometry code takes it as down.
     return _RAW_IMU.level_gyro(find(root, "applanix/imu_raw.csv"), usual_up="-z")
+
+
+def _read_encoder(root: Path, note: Callable[[str], None]) -> Iterator[Reading]:
+    """The speed of the rear left wheel, from its encoder's running count."""
+    path = find(root, "applanix/dmi.csv")
+    if path is None:
+        return
+    note(f"wheel speeds from {path.name}; source.wheels=none leaves them out")
+    table = open_table(path)
+    (column,) = table.columns("pulse_count") or [1]
+    last = None
+    for stamp_ns, count in read_column(table, column, note):
+        if last and abs(stamp_ns - last[0]) < _ENCODER_INTERVAL_NS:
+            continue
+        if last:
+            pulses = (count - last[1] + _ENCODER_WRAP / 2) % _ENCODER_WRAP - _ENCODER_WRAP / 2
+            yield (last[0] + stamp_ns) // 2, pulses * _PULSE_LENGTH / (stamp_ns - last[0]) * 1e9
+        last = (stamp_ns, count)
 
 
 def _up_in_dmu(root: Path) -> Floats | None:

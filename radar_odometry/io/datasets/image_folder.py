@@ -13,7 +13,7 @@ from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
 from radar_odometry.io.datasets.gyro_log import GyroLog
 from radar_odometry.io.datasets.scan_names import Stamps, read_stamps
-from radar_odometry.io.formats import sensor_info, yaw_rates
+from radar_odometry.io.formats import sensor_info, wheel_speeds, yaw_rates
 from radar_odometry.io.formats.fixes import Fixes, read_fixes
 from radar_odometry.io.formats.image_files import read_image
 from radar_odometry.io.formats.trajectory_files import read_trajectory
@@ -51,6 +51,8 @@ class Dataset:
     mount: Callable[[], Floats | None] = lambda: None
     """Reads `T_base_radar` (4, 4)."""
     gyro: GyroLog | None = None
+    wheels: Callable[[Callable[[str], None]], Iterator[Reading]] | None = None
+    """Reads the base's forward speeds. Its argument takes notes for the user."""
     index: dict[int, int] = field(default_factory=dict)
     """The stamp for each number in a file's name, if the names are not times."""
     calibration: dict[str, Any] = field(default_factory=dict)
@@ -209,6 +211,18 @@ class ImageFolder(Sequence):
         return (
             self._read_gyro_log(log) if log and not self.hints.source.gyro else super()._own_gyro()
         )
+
+    def _own_wheels(self) -> Iterator[Reading]:
+        """Read the folder's wheel speeds. A fault in them does not stop the scans."""
+        yield from super()._own_wheels()
+        try:
+            if path := self._find_beside_scans(wheel_speeds.FILE_NAME):
+                self.note(f"wheel speeds from {path.name}; source.wheels=none leaves them out")
+                yield from wheel_speeds.read_wheel_csv(path, self.note)
+            elif self._dataset.wheels:
+                yield from self._dataset.wheels(self.note)
+        except InputError as error:
+            self.note(f"the wheel speed is unused from its first fault on: {error}")
 
     def _read_gyro_log(self, log: GyroLog) -> Iterator[Reading]:
         """Read the folder's gyro. A fault in it does not stop the scans."""

@@ -9,13 +9,13 @@ import numpy as np
 
 from radar_odometry.core.arrays import Floats
 from radar_odometry.io.formats.gyro_columns import find_rate_column
-from radar_odometry.io.formats.table import TIME_COLUMN, nanoseconds, open_table
+from radar_odometry.io.formats.table import TIME_COLUMN, Table, nanoseconds, open_table
 from radar_odometry.io.frames import StaticFrames
 from radar_odometry.io.input_settings import SourceConfig
 from radar_odometry.io.navtech.driver import header_stamp
 
 Reading: TypeAlias = tuple[int, float]
-"""A stamp in nanoseconds, and rad/s counter-clockwise about the radar's z axis."""
+"""A stamp in nanoseconds, and rad/s counter-clockwise about the radar's z axis or a wheel's m/s."""
 
 FILE_NAME = "imu/dmu_imu.csv"
 
@@ -53,18 +53,24 @@ def read_gyro_csv(
     factor = float(axis_vector(axis).sum())
     if column.is_in_degrees and unit == "auto":
         factor = math.radians(factor)
+    for stamp_ns, rate in read_column(table, column.index, note):
+        yield stamp_ns, factor * rate
+
+
+def read_column(table: Table, column: int, note: Callable[[str], None]) -> Iterator[Reading]:
+    """Each row's stamp in nanoseconds, and its value in one column."""
     time = (table.columns(_STAMP_COLUMN) or [0])[0]
     fraction = table.columns(_NANOSECONDS_COLUMN)
     for row in table.rows:
-        if row.is_missing(time) or row.is_missing(column.index):
-            note(f"rows of {path.name} that lack their time or their rate are skipped")
+        if row.is_missing(time) or row.is_missing(column):
+            note(f"rows of {table.path.name} that lack their time or their rate are skipped")
             continue
         if "e" in row.cells[time].lower() and len(row.exact(time).as_tuple().digits) < 13:
             raise row.error("its time has been rounded, as spreadsheets do; export all digits")
         stamp_ns = nanoseconds(row.exact(time))
         if fraction and fraction[0] != time:
             stamp_ns += int(row.exact(fraction[0]))
-        yield stamp_ns, factor * row.number(column.index)
+        yield stamp_ns, row.number(column)
 
 
 def write_gyro_csv(path: Path, readings: Iterable[Reading]) -> None:

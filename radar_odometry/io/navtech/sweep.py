@@ -132,7 +132,8 @@ def _encoder_counts(sweep: Sweep, arrived: Ints, sensor: Sensor) -> tuple[Ints, 
         return np.rint(turns * sensor.encoder_size).astype(np.int64), sensor
     # Some encoders number their last count as the size itself.
     size = next((n for n in (sensor.encoder_size, *_KNOWN_ENCODER_SIZES) if counts.max() <= n), 0)
-    if not size or np.ptp(counts) < size / 2:
+    # A sector's rays are as far apart as a whole turn's. Closer ones are of a smaller encoder.
+    if not size or np.ptp(counts) < size / 2 * min(len(counts) / USUAL_RAYS, 1):
         raise InputError(
             f"encoder counts from {counts.min()} to {counts.max()} are not one turn of "
             f"{size or sensor.encoder_size}; if the sweep is whole, set radar.encoder_size"
@@ -166,7 +167,8 @@ def _phases(counts: Ints, size: int, stamps_ns: Ints | None) -> tuple[Floats, in
     phases = (direction * (counts - counts[order[0]])) % size / size
     if stamps_ns is not None:
         # Counts wrap, so the times decide which turn a ray near the wrap belongs to.
-        phases += np.rint((stamps_ns - stamps_ns.min()) / np.ptp(stamps_ns) - phases)
+        swept = np.sum((direction * steps + size // 4) % size - size // 4) / size
+        phases += np.rint(swept * (stamps_ns - stamps_ns.min()) / np.ptp(stamps_ns) - phases)
     return phases, direction
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from radar_odometry.core.arrays import Floats
-from radar_odometry.core.motion import DENSE_SECONDS
+from radar_odometry.core.motion import MAX_SWEEPS_PER_STEP
 
 # These were chosen on simulated drives, for every method alike, so that two sigmas cover about
 # 95 % of the errors. The arrays are for (vx, vy, yaw rate).
@@ -15,7 +15,7 @@ _YAW_LEVER = 0.4  # of the step's length: a changing yaw rate is taken for sidew
 
 
 class TwistCovarianceEstimator:
-    """A back end's twist covariance must allow for any manoeuvre, and is too wide for a filter.
+    """A back end's twist covariance must allow for any manoeuvre, and is too wide to publish.
 
     One scan later, the mean of the steps before and after a scan is a better value for its twist
     than the published one. The difference holds both the front end's noise and the vehicle's
@@ -33,7 +33,7 @@ class TwistCovarianceEstimator:
         self._last = None
 
     def update(
-        self, step: Floats, step_covariance: Floats, seconds: float, twist: Floats
+        self, step: Floats, step_covariance: Floats, seconds: float, twist: Floats, period: float
     ) -> Floats | None:
         """Take in a step, and estimate the covariance of the twist at its end.
 
@@ -42,13 +42,14 @@ class TwistCovarianceEstimator:
             step_covariance: (3, 3), the back end's for that step.
             seconds: The step's duration.
             twist: (3,), the twist that is being published.
+            period: Seconds for one sweep.
 
         Returns:
             (3, 3), or None after a gap and until enough errors have been seen.
         """
         last = self._last
         mean_twist = step / seconds
-        self._last = (mean_twist, twist) if seconds < DENSE_SECONDS else None
+        self._last = (mean_twist, twist) if seconds < MAX_SWEEPS_PER_STEP * period else None
         if last is None or self._last is None:
             return None
 

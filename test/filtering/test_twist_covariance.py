@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from drives import track
 
-from radar_odometry.core.twist_covariance import TwistCovarianceEstimator
+from radar_odometry.filtering.twist_covariance import TwistCovarianceEstimator
 from radar_odometry.simulation import Drive, DriveConfig
 from radar_odometry.simulation.world import tunnel_stations
 from tools.benchmark.lockstep import run_all
@@ -18,7 +18,7 @@ def sigmas_and_errors(noise, swing):
     times, rng = np.arange(2000) * SECONDS, np.random.default_rng(0)
     means = swing * np.diff(-np.cos(times))[:, None] / SECONDS + rng.normal(0, noise, (1999, 3))
     error, fit = TwistCovarianceEstimator(), (noise * SECONDS) ** 2 * np.eye(3)
-    covariances = [error.update(SECONDS * mean, fit, SECONDS, mean) for mean in means]
+    covariances = [error.update(SECONDS * mean, fit, SECONDS, mean, SECONDS) for mean in means]
     sigmas = np.sqrt([np.diag(covariance) for covariance in covariances[10:]])
     return sigmas, (means - swing * np.sin(times[1:, None]))[10:]
 
@@ -31,10 +31,11 @@ def test_two_sigmas_cover_noise_and_lag_of_any_size(noise, swing):
 
 def test_it_says_nothing_at_first_nor_across_a_gap():
     error, step = TwistCovarianceEstimator(), (np.ones(3), np.eye(3))
-    known = [error.update(*step, s, np.ones(3)) is not None for s in 8 * [0.25] + [2, 0.25, 0.25]]
+    gaps = 8 * [SECONDS] + [2, SECONDS, SECONDS]
+    known = [error.update(*step, gap, np.ones(3), SECONDS) is not None for gap in gaps]
     assert known == [*6 * [False], True, True, False, False, True]
     error.interrupt()
-    assert error.update(*step, 0.25, np.ones(3)) is None
+    assert error.update(*step, SECONDS, np.ones(3), SECONDS) is None
 
 
 @pytest.mark.slow
