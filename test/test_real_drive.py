@@ -8,14 +8,20 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from drives import step_errors, track
+from drives import step_errors, track, warm
 
 from radar_odometry import open_sequence
 from radar_odometry.config import DEFAULT_METHOD
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.evaluation.score import score
 from radar_odometry.evaluation.tracking import wrong_seconds_percent
-from tools.benchmark.real_drive import ATE_TARGETS, IMU_OFFSET, halved_and_doubled
+from tools.benchmark.real_drive import (
+    ATE_TARGETS,
+    IMU_OFFSET,
+    MAX_SIDES_APART,
+    halved_and_doubled,
+    left_minus_right,
+)
 from tools.benchmark.report import OWN_METHODS
 
 GPS_OFFSET = 1.8  # seconds; a stretch is too short to show it
@@ -54,10 +60,14 @@ def test_run_follows_the_whole_drive(method, real_drive, tmp_path):
     subprocess.run([*command, "--out", tmp_path], check=True, capture_output=True)
     metrics = json.loads((tmp_path / "metrics.json").read_text())
     assert (metrics["scans"], metrics["skipped"]) == (714, 0)
-    assert metrics["ate_m"] <= ATE_TARGETS.get(method, max(ATE_TARGETS.values()))
+    assert metrics["ate_m"] <= ATE_TARGETS[method]
     assert 1.5 < metrics["time_offset_s"] < 2.2
     assert metrics["tracked_percent"] >= 97 and metrics["wrong_seconds_percent"] <= 1
     assert "warning" not in metrics
+
+
+def test_the_left_and_the_right_of_the_road_give_one_heading(drive):
+    assert abs(left_minus_right(warm(DEFAULT_METHOD), drive[0])) < MAX_SIDES_APART
 
 
 @pytest.mark.slow

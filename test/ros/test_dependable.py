@@ -1,5 +1,7 @@
 """What a controller needs of the node: a pose for the present, and faults that show at once."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import recordings as r
@@ -61,3 +63,14 @@ def test_the_pose_for_the_present_goes_on_smoothly_with_the_wheels_and_takes_ove
     assert steps == pytest.approx([0.79, 0.77, 0.75, 0.73, 0.71], abs=0.015)
     assert poses[-6] == pytest.approx(probe.poses()[-1], abs=0.01)
     assert [seconds_of(m.transforms[0]) for m in transforms] == [seconds_of(m) for m in predicted]
+
+
+@pytest.mark.slow
+def test_the_node_corrects_the_azimuths_once():
+    sensor = replace(r.scans()[0].sensor, azimuth_cos=1.5)
+    scans = [replace(scan, sensor=sensor) for scan in r.scans()]
+    with probing() as probe:
+        probe.start_odometry({"method": DEFAULT_METHOD, "radar.azimuth_cos": 1.5})
+        probe.describe(sensor)
+        probe.send(probe.publisher("radar/scan"), [build.scan(s, "radar") for s in scans])
+    assert np.allclose(probe.poses(), r.poses_of(scans, DEFAULT_METHOD), atol=1e-3)

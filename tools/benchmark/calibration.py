@@ -1,5 +1,6 @@
 """What `radar-odometry calibrate` finds on simulated drives with faults, and on the real drive."""
 
+import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -14,9 +15,16 @@ from radar_odometry.core.settings import Value
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.evaluation.score import score
 from radar_odometry.io.formats.trajectory_files import read_trajectory
+from radar_odometry.sensors import GEOMETRY
 from radar_odometry.simulation import DriveConfig
-from tools.benchmark.faulty_drives import Faults, faulty_drive, record, true_zero_azimuth
-from tools.benchmark.real_drive import DRIVE
+from tools.benchmark.faulty_drives import (
+    Faults,
+    faulty_drive,
+    record,
+    true_zero_azimuth,
+    write_scans,
+)
+from tools.benchmark.real_drive import DRIVE, UNCALIBRATED
 from tools.benchmark.report import judged, real_data, table
 from tools.benchmark.workers import one_for_each_core
 
@@ -44,16 +52,34 @@ _CASES: list[tuple[str, DriveConfig, Faults, dict[str, Value]]] = [
         {},
     ),
 ]
+_GEOMETRY_LENGTH = 800.0
+# Each drive's scene, and its radar's true values of `GEOMETRY`.
+_GEOMETRIES = [
+    ("town", (-0.5, 0.049, -0.08, -0.15, -0.05, 0.07)),
+    ("suburb", (0.3, 0.044, 0.12, 0.1, 0.0, -0.05)),
+    ("town", (0.0, 0.054, 0.0, 0.0, 0.0, 0.0)),
+]
+_GEOMETRY_TARGETS = (0.05, np.inf, 0.04, 0.04, np.inf, np.inf)
 
 
 def measure() -> str:
     with one_for_each_core() as pool:
         real = pool.submit(_real_tables)
+        geometries = list(pool.map(_geometry_row, range(len(_GEOMETRIES))))
         rows = list(pool.map(_simulated_row, range(len(_CASES))))
     header = ["Drive and faults", "Bin size, %", "Mounting angle, °", "Gyro's delay, ms"]
     header += ["GPS's delay, ms", "Period, %", "Chirps, sense, axis and unit"]
-    found, runs = real.result()
+    found, runs, seconds = real.result()
     return f"""
+## The radar's geometry, from the scans alone
+
+Each drive is {_GEOMETRY_LENGTH:.0f} m of a realistic **simulated** radar, with no truth and no
+gyro. Calibration starts from no offset and no azimuth errors. A cell is the error, and then the
+stated uncertainty, in m, s and degrees. The targets are 0.05 m for the offset and 0.04° once a
+turn. Nothing was tuned on these drives.
+
+{table(["Drive", *(f"`{name}`" for name in GEOMETRY)], geometries)}
+
 ## Simulated drives with wrong settings
 
 Each drive is {_LENGTH:.0f} m of a **simulated** RADIATE-like radar, with a MEMS gyro and an exact
@@ -67,8 +93,9 @@ the bin size's uncertainty, as on the real drive below.
 ## The real drive
 
 This is the **real** RADIATE drive of [the whole-drive benchmark](real_drive.md), with its own GPS
-and IMU and no settings. The true values are not known. The preset's bin size and the settings of
-`scan_to_map` were chosen on this drive, and calibration was developed with it.
+and IMU, starting from no offset and no azimuth errors. It takes {seconds:.0f} s of one core. The
+true values are not known. The preset's bin size and the settings of `scan_to_map` were chosen on
+this drive, and calibration was developed with it.
 
 {found}
 
@@ -77,6 +104,22 @@ smaller differences rank nothing.
 
 {runs}
 """
+
+
+def _geometry_row(case: int) -> list[str]:
+    scene, values = _GEOMETRIES[case]
+    true = dict(zip(GEOMETRY, values, strict=True))
+    config = DriveConfig.realistic(scene=scene, length=_GEOMETRY_LENGTH, seed=520 + case)
+    drive = faulty_drive(config, Faults(), **true)
+    with TemporaryDirectory() as name:
+        write_scans(Path(name) / "scans", drive, ray_times=True)
+        recording = Recording(Path(name) / "scans", {"sensor": "radiate", **UNCALIBRATED})
+        found = {finding.key: finding for finding in calibrate(recording, None).findings}
+    cells = (
+        _error(found[f"radar.{name}"], value, 1, 3, target)
+        for (name, value), target in zip(true.items(), _GEOMETRY_TARGETS, strict=True)
+    )
+    return [scene.capitalize(), *cells]
 
 
 def _simulated_row(case: int) -> list[str]:
@@ -117,18 +160,21 @@ def _error(
     return f"{judged(error, target, digits)}; ± {finding.measured.uncertainty * factor:.{digits}f}"
 
 
-def _real_tables() -> tuple[str, str]:
+def _real_tables() -> tuple[str, str, float]:
     path = real_data() / DRIVE
-    findings = calibrate(Recording(path, {}), open_sequence(path).truth).findings
+    start = time.process_time()
+    findings = calibrate(Recording(path, UNCALIBRATED), open_sequence(path).truth).findings
+    seconds = time.process_time() - start
     rows = [
         [f"`{f.key}`", f.value, describe(f.key, f.measured) if f.measured else f.reason]
         for f in findings
     ]
     written = {finding.key: finding.value for finding in findings if finding.value is not None}
-    runs = [["None", *_run(path, {})], ["The written file", *_run(path, written)]]
+    runs = [["Uncalibrated", *_run(path, UNCALIBRATED)], ["The written file", *_run(path, written)]]
     return (
         table(["Setting", "Written", "Measured"], [[k, str(v).lower(), m] for k, v, m in rows]),
         table(["Settings", "ATE, m", "GPS offset, s", "The gyro is"], runs),
+        seconds,
     )
 
 

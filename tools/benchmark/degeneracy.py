@@ -4,12 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from radar_odometry import Odometry, Scan
+from radar_odometry import Estimate, Odometry, Scan
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.geometry import se2
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.simulation import Drive, DriveConfig
 from radar_odometry.simulation.world import tunnel_stations
+from tools.benchmark import aiding
 from tools.benchmark.report import OWN_METHODS, judged, table
 
 _LEAD_IN = 12  # scans before a tunnel, which are not scored
@@ -48,12 +49,13 @@ class _Score:
 def measure() -> str:
     """The page's body."""
     stop = _route_with_a_stop()
+    with_a_stop = Drive(DriveConfig("tunnel", "mulran", seed=583), stop)
     tunnels = {
         "Tunnel": _tunnel(Drive(DriveConfig("tunnel", length=1200, seed=581))),
         "Tunnel, realistic, heavy traffic": _tunnel(
             Drive(DriveConfig.realistic(scene="tunnel", length=1200, seed=582, traffic=3.0))
         ),
-        "Tunnel with a stop": _tunnel(Drive(DriveConfig("tunnel", "mulran", seed=583), stop)),
+        "Tunnel with a stop": _tunnel(with_a_stop),
     }
     tunnel = tunnels["Tunnel"]
     inside = slice(_LEAD_IN + 16, None)
@@ -81,6 +83,9 @@ def measure() -> str:
             "The same, with `doppler_beta` 10 % high": miscalibrated,
         }.items()
     ]
+    stretch = tunnels["Tunnel with a stop"]
+    aided = (_score(aiding.track(m, stretch.scans, with_a_stop), stretch) for m in OWN_METHODS)
+    aided_row = ["Tunnel with a stop, as above", *(s.text(_MAX_DOPPLER_ERROR) for s in aided)]
     header = ["Drive", *(f"`{method}`" for method in OWN_METHODS)]
     return f"""
 All data here is **simulated**, with traffic that keeps pace, and no setting was chosen on these
@@ -107,6 +112,8 @@ Each scan [shows its own velocity](../methods/doppler.md). The aim is a mean err
 {_MAX_DOPPLER_ERROR} m/s.
 
 {table(header, doppler_rows)}
+
+{aiding.section(aided_row)}
 """
 
 
@@ -134,11 +141,11 @@ def _whole(config: DriveConfig) -> _Stretch:
 
 
 def _score_methods(stretch: _Stretch, settings: dict[str, bool] | None = None) -> list[_Score]:
-    return [_score(Odometry.from_method(method, settings), stretch) for method in OWN_METHODS]
+    methods = (Odometry.from_method(method, settings) for method in OWN_METHODS)
+    return [_score([*map(odometry.process, stretch.scans)], stretch) for odometry in methods]
 
 
-def _score(odometry: Odometry, stretch: _Stretch) -> _Score:
-    estimates = [odometry.process(scan) for scan in stretch.scans]
+def _score(estimates: list[Estimate], stretch: _Stretch) -> _Score:
     errors = np.abs([estimate.twist[0] for estimate in estimates] - stretch.speeds)
     sigmas = np.sqrt([estimate.twist_covariance[0, 0] for estimate in estimates])
     coasts = np.array([estimate.status == "coasting" for estimate in estimates])

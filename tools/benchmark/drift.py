@@ -35,7 +35,7 @@ _PAIRS = {
 _TRAINING = [
     f"{m}{w}" for m in ("hero", "under_the_radar") for w in ("", " learned.weights=untrained")
 ]
-_GYRO = ["scan_to_map", "orora back_end=sliding_window"]
+_GYRO = ["scan_to_map", "orora"]
 _PLAIN_ORORA = "gnc_acote.refine=false"
 _NO_KEYFRAMES = "orientation_graph.graph=false orientation_graph.keyframes=false"
 _SWITCHES = {

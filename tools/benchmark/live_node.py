@@ -12,7 +12,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry, Path
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
-from sensor_msgs.msg import Image, PointCloud2
+from sensor_msgs.msg import Image, PointCloud2, TimeReference
 from visualization_msgs.msg import MarkerArray
 
 from radar_odometry import Scan
@@ -94,6 +94,32 @@ class LiveNode:
 
         self._until(is_done)
         return answers
+
+    def play(self, scans: list[Scan], before: Callable[[int], None]) -> dict[int, float]:
+        """Send scans at their pace, heard or not, and call `before` with each one's index.
+
+        Returns:
+            The latency of each scan that was tracked, by its index.
+        """
+        sent_at: dict[int, float] = {}
+        latencies: dict[int, float] = {}
+        indices = {scan.stamp_ns: index for index, scan in enumerate(scans)}
+
+        def on_time(message: TimeReference) -> None:
+            index = indices[message.time_ref.sec * 10**9 + message.time_ref.nanosec]
+            if message.source == "tracking":
+                latencies[index] = time.monotonic() - sent_at[index]
+
+        self._node.create_subscription(TimeReference, "radar/sweep_time", on_time, 50)
+        start = time.monotonic()
+        for index, scan in enumerate(scans):
+            message = build.scan(scan, "radar")
+            before(index)
+            sent_at[index] = time.monotonic()
+            self._scans.publish(message)
+            while (early := start + (index + 1) * scan.sensor.sweep_period - time.monotonic()) > 0:
+                self._executor.spin_once(early)
+        return latencies
 
     def report(self) -> dict[str, str]:
         """The values of the first diagnostic that counts every scan so far."""

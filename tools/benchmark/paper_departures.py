@@ -32,7 +32,8 @@ _NO_GRAPH: dict[str, Value] = {"orientation_graph.graph": False}
 _NO_KEYFRAMES = _NO_GRAPH | {"orientation_graph.keyframes": False}
 _NETWORK = ("learned.weights", "learned.subtract_floor", "learned.image_size", "learned.cell_size")
 _SHARED_DEPARTURE = Departure(
-    "Degeneracy and Doppler velocity", ("motion.degeneracy_check", "motion.doppler_velocity")
+    "Degeneracy and Doppler velocity",
+    ("motion.degeneracy_check", "motion.doppler_velocity", "motion.aiding"),
 )
 _LEARNED_DEPARTURES = (
     _SHARED_DEPARTURE,
@@ -101,7 +102,6 @@ PAPERS = {
         "`orora_paper` with [the authors' program](../methods/orora.md#the-authors-program).",
         (
             Departure("Undoing the skew", ("motion.deskew",)),
-            Departure("Floor subtraction", ("cen_orb.subtract_floor",)),
             Departure("Beam centres", ("cen_orb.beam_centres", "cen_orb.threshold")),
             Departure(
                 "Sizes in metres",

@@ -7,23 +7,30 @@ import numpy as np
 
 from radar_odometry import Estimate, Odometry, Scan, open_sequence
 from radar_odometry.config import DEFAULT_METHOD, SETTINGS, Config
+from radar_odometry.core.geometry import wrap, yaw_of
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.evaluation.score import score
 from radar_odometry.evaluation.tracking import tracked_percent, wrong_seconds_percent
+from radar_odometry.sensors import AZIMUTH_ERRORS
 from tools.benchmark.report import OWN_METHODS, judged, real_data, table
 from tools.benchmark.workers import one_for_each_core
 
 DRIVE = "drives/radiate-2019-02-12"
 ATE_TARGETS = {
-    "scan_to_map": 3.0,
-    "hero": 4.5,
-    "under_the_radar": 7.0,
-    "orora": 5.0,
-    "mc_ransac": 5.0,
-    "r3o": 6.0,
+    "scan_to_map": 1.5,
+    "hero": 2.5,
+    "under_the_radar": 3.0,
+    "orora": 2.5,
+    "mc_ransac": 2.5,
+    "r3o": 2.5,
 }
-IMU_OFFSET = 1.67
+IMU_OFFSET = 1.68
 """Seconds by which the IMU's stamps are later than the radar's, as the gyro's check finds."""
+MAX_SIDES_APART = 2.5
+"""Degrees, for the default method."""
+_CFEAR_ATE = 4.4
+_SIDES_DISTANCE = 420.0  # metres
+UNCALIBRATED = {f"radar.{name}": 0.0 for name in ("range_offset", *AZIMUTH_ERRORS)}
 _WITH_IMU = (DEFAULT_METHOD, "hero", "orora")
 _TUNABLE = ("peaks.", "local_map.", "motion.linear", "motion.angular", "motion.max")
 _JUMPS = 20
@@ -44,17 +51,22 @@ def halved_and_doubled() -> list[str]:
 def measure() -> str:
     with one_for_each_core() as pool:
         methods = [pool.submit(_method_row, method) for method in OWN_METHODS]
+        without_gps = [pool.submit(_consistency_row, method, {}) for method in OWN_METHODS]
+        without_gps.append(pool.submit(_consistency_row, DEFAULT_METHOD, UNCALIBRATED))
         unrepaired = pool.submit(_unrepaired_rows)
         settings = pool.submit(_setting_rows)
         with_imu = [pool.submit(_imu_row, method) for method in _WITH_IMU]
         rows = [job.result() for job in methods]
     header = ["Method", "ATE, m", "Target, m", "GPS offset, s", "Tracked, %", "Wrong seconds, %"]
     header += ["Jumps noticed at once", "Longest to track again, s"]
+    rows.append(["CFEAR-3", f"{_CFEAR_ATE}", *[""] * (len(header) - 2)])
+    sides = ["Method", "Left minus right, °", "Backwards: ATE, m", "Backwards minus forwards, °"]
     return f"""
 All data here is **real**: the RADIATE drive (Sheeny et al.) of 2019-02-12, 714 scans over 1.5 km at
 up to 18 m/s. Every run starts cold, with the method's preset, the recorded stamps and no gyro.
-**Every method has settings that were chosen on this drive**, so expect more error on another.
-The networks have seen simulated scans only.
+**Our methods were tuned on this drive, and the radar was calibrated on it**, so expect more error
+on another. CFEAR-3 (Adolfsson et al.) is its authors' C++ as published, neither tuned nor
+calibrated; this command does not run it. The networks have seen simulated scans only.
 
 ATE is against the drive's GPS, which is itself good to about 2 m, so smaller figures rank nothing.
 [Evaluation](../evaluation.md) defines it, the clock offset and the wrong seconds. For the last two
@@ -62,11 +74,20 @@ columns, the scans jump {_JUMPS} times from one random place of the drive to ano
 
 {table(header, rows)}
 
+## Measures that need no GPS
+
+A wrong geometry bends each side of the road its own way. So two runs, on the left and on the right
+half of each scan, are compared in heading after {_SIDES_DISTANCE:.0f} m. The default method's
+target is {MAX_SIDES_APART}°. Another run plays the scans backwards, with negated times and chirps,
+and is compared in the heading between the drive's ends.
+
+{table(sides, (job.result() for job in without_gps))}
+
 ## With the drive's IMU
 
 ATE in metres. The IMU gives 20 readings a second, with gaps, on the GPS's clock. As recorded, it
 is set aside by [the check](../gyro.md#the-check). The last column has
-`source.gyro_time_offset={IMU_OFFSET}`, which the check finds on this drive. `orora` takes no gyro.
+`source.gyro_time_offset={IMU_OFFSET}`, which the check finds on this drive.
 
 {table(["Method", "No gyro", "As recorded", "With the offset"], (job.result() for job in with_imu))}
 
@@ -117,7 +138,7 @@ def _method_row(method: str) -> list[str]:
         is_tracked = [e.status == "tracking" for e in _run(odometry, spliced)[_SCANS_BEFORE:]]
         noticed += not is_tracked[0]
         longest = max(longest, is_tracked.index(True) / 4 if any(is_tracked) else np.inf)
-    target = ATE_TARGETS.get(method, max(ATE_TARGETS.values()))
+    target = ATE_TARGETS[method]
     return [
         f"`{method}`",
         judged(ate, target, 2),
@@ -127,6 +148,49 @@ def _method_row(method: str) -> list[str]:
         judged(wrong, 1, 1),
         f"{noticed} of {_JUMPS}",
         judged(longest, 3, 2),
+    ]
+
+
+def left_minus_right(odometry: Odometry, scans: list[Scan]) -> float:
+    """Degrees between the headings of runs that each see one side of the road."""
+    headings = []
+    count = len(scans)
+    for side in (1, -1):
+        odometry.reset()
+        distance = 0.0
+        for index, scan in enumerate(scans[:count]):
+            is_seen = side * np.sin(scan.azimuths)[:, None] > 0
+            estimate = odometry.process(replace(scan, power=scan.power * is_seen))
+            distance += estimate.twist[0] * scan.sensor.sweep_period
+            if side == 1 and distance > _SIDES_DISTANCE:
+                count = index + 1
+                break
+        headings.append(yaw_of(estimate.T_odom_radar))
+    return float(np.degrees(wrap(headings[0] - headings[1])))
+
+
+def _consistency_row(method: str, settings: dict[str, float]) -> list[str]:
+    sequence = open_sequence(real_data() / DRIVE, settings)
+    scans = list(sequence)
+    odometry = Odometry.from_method(method)
+    apart = left_minus_right(odometry, scans)
+    forwards = _run(odometry, scans)
+    backwards = _run(
+        odometry,
+        [
+            replace(scan, stamp_ns=2 * 10**18 - e.stamp_ns, times=-scan.times, chirps=-scan.chirps)
+            for scan, e in zip(scans, forwards, strict=True)
+        ][::-1],
+    )
+    poses = np.array([estimate.T_odom_radar for estimate in backwards[::-1]])
+    trajectory = Trajectory(np.array([estimate.stamp_ns for estimate in forwards]), poses)
+    turn = wrap(-yaw_of(poses[0]) - yaw_of(forwards[-1].T_odom_radar))
+    misses = method == DEFAULT_METHOD and not settings and abs(apart) > MAX_SIDES_APART
+    return [
+        f"`{method}`" + (", uncalibrated" if settings else ""),
+        f"{apart:+.1f}" + (f" (**misses** {MAX_SIDES_APART})" if misses else ""),
+        f"{score(trajectory, sequence.truth).figures['ate_m']:.2f}",
+        f"{np.degrees(turn):+.1f}",
     ]
 
 

@@ -9,12 +9,12 @@ import cv2
 import numpy as np
 
 from radar_odometry import Odometry, Scan, open_sequence
-from tools.benchmark import busy
+from tools.benchmark import busy, overload
 from tools.benchmark.report import OWN_METHODS, OXFORD, judged, peak_megabytes, real_data, table
 from tools.benchmark.stored_scans import SCANS, read_scans, stored_drive
 
 _REPEATS = 6
-_DECODES = {"scan_to_map": 0.5, "orora": 2, "mc_ransac": 2, "r3o": 2.5}
+_DECODES = {"scan_to_map": 0.4, "orora": 2, "mc_ransac": 2, "r3o": 2.5}
 _LEARNED_DECODES = 5
 _LEARNED = ("hero", "under_the_radar")
 
@@ -31,6 +31,7 @@ def measure() -> str:
             memory = judged(megabytes, 1000 if method in _LEARNED else 500, 0)
             deadline = judged(slowest, busy.DEADLINE_MS, 1)
             rows.append([f"`{method}`", f"{ms:.1f}", speed, f"{mean:.1f}", deadline, memory])
+        hard_cases = overload.section(folder)
         under_load = busy.section(folder)
     for method in _LEARNED if bfloat16 else ():
         ms, decodes, *_ = _alone(method, {"learned.bfloat16": False}, None)
@@ -52,7 +53,7 @@ def measure() -> str:
     return f"""
 The time of `Odometry.process` after warm-up, on one thread. The first two columns are from the
 **real** Oxford scans; a decode is the median time that `cv2.imread` takes for one of them in the
-same process, which makes machines comparable. The targets are 0.5 decodes for `scan_to_map`,
+same process, which makes machines comparable. The targets are 0.4 decodes for `scan_to_map`,
 2 for `orora` and `mc_ransac`, 2.5 for `r3o`, and 5 for the learned methods without bfloat16.
 This CPU has {"" if bfloat16 else "no "}bfloat16.
 The other columns are from {SCANS} **simulated** scans in town; the radar allows 250 ms.
@@ -60,6 +61,8 @@ The other columns are from {SCANS} **simulated** scans in town; the radar allows
 {table(header, rows)}
 
 The simulator renders {rendering:.0f} of those scans a second.
+
+{hard_cases}
 
 {under_load}
 
