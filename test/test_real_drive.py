@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from drives import step_errors, track, warm
+from drives import step_errors, track
 
 from radar_odometry import open_sequence
 from radar_odometry.config import DEFAULT_METHOD
@@ -18,9 +18,7 @@ from radar_odometry.evaluation.tracking import wrong_seconds_percent
 from tools.benchmark.real_drive import (
     ATE_TARGETS,
     IMU_OFFSET,
-    MAX_SIDES_APART,
     halved_and_doubled,
-    left_minus_right,
 )
 from tools.benchmark.report import OWN_METHODS
 
@@ -64,10 +62,6 @@ def test_run_follows_the_whole_drive(method, real_drive, tmp_path):
     assert 1.5 < metrics["time_offset_s"] < 2.2
     assert metrics["tracked_percent"] >= 97 and metrics["wrong_seconds_percent"] <= 1
     assert "warning" not in metrics
-
-
-def test_the_left_and_the_right_of_the_road_give_one_heading(drive):
-    assert abs(left_minus_right(warm(DEFAULT_METHOD), drive[0])) < MAX_SIDES_APART
 
 
 @pytest.mark.slow

@@ -18,7 +18,7 @@ def write_submissions(
     trajectory: Trajectory,
     mapping: MappingRun | None,
     method: str,
-    had_gyro: bool,
+    aids: list[str],
 ) -> None:
     """Write the submissions below `out`, if `sequence` is one of Boreas."""
     if not isinstance(sequence, ImageFolder) or not sequence.kind.startswith(boreas.KIND):
@@ -29,12 +29,12 @@ def write_submissions(
     folder = out / "boreas_submission"
     folder.mkdir(exist_ok=True)
     boreas.write_submission(folder / f"{sequence.name}.txt", trajectory, frames_ns)
-    boreas.write_submission_metadata(folder / "metadata.yaml", sequence.kind, method, had_gyro)
+    boreas.write_submission_metadata(folder / "metadata.yaml", sequence.kind, method, aids)
 
     folder = out / "boreas_localization_submission"
     if mapping and _write_localization(folder, sequence, trajectory, mapping, frames_ns):
         metadata = folder / "metadata.yaml"
-        boreas.write_submission_metadata(metadata, sequence.kind, method, had_gyro, "localization")
+        boreas.write_submission_metadata(metadata, sequence.kind, method, aids, "localization")
 
 
 def _write_localization(

@@ -100,10 +100,11 @@ def run_sequence(task: Run, show_progress: bool = True) -> dict[str, Any]:
         film.close()
     for note in (*ray_notes(warnings), *gyro_notes(gyro_statuses), *gyro_notes(wheel_statuses)):
         sequence.note(note)
-    used_gyro = any(status.is_used for status in gyro_statuses)
+    statuses = {"IMU": gyro_statuses, "wheel encoder": wheel_statuses}
+    aids = [name for name, each in statuses.items() if any(status.is_used for status in each)]
     mapped = mapping.finish(task.folder, task.time_offset_s) if mapping else None
     if not (task.start or task.end):  # The benchmark takes whole sequences.
-        write_submissions(task.out, sequence, run.trajectory, mapping, config.method, used_gyro)
+        write_submissions(task.out, sequence, run.trajectory, mapping, config.method, aids)
     return run.finish(sequence, mapped, task.request())
 
 

@@ -99,7 +99,7 @@ class DegeneracyCheck:
         is_likely = comparison.is_plausible and evidence > SOME
         is_cold = comparison.expected_speed < SLOW and expected.sigma > self._motion.max_speed / 4
         if is_likely or comparison.is_close or is_cold:
-            return self._keep_in_doubt(landmarks, fit, prediction, is_likely)
+            return self._keep_in_doubt(landmarks, fit, prediction, is_likely or is_cold)
         walls = self._find_walls(landmarks, prediction.T_odom_radar, prediction)
         return self._follow_walls(walls, turned)
 
@@ -147,16 +147,16 @@ class DegeneracyCheck:
         return Fit(pose, twist, seconds**2 * covariance, covariance)
 
     def _keep_in_doubt(
-        self, landmarks: Cloud, fit: Fit, prediction: Prediction, is_likely: bool
+        self, landmarks: Cloud, fit: Fit, prediction: Prediction, takes_speed: bool
     ) -> Observation:
         """Keep the fit's pose as a guess.
 
-        Unless the fit `is_likely`, the speed is held, or it would creep towards whatever the
-        method is biased to.
+        Unless it `takes_speed`, the speed is held, or it would creep towards whatever the method
+        is biased to.
         """
         walls = self._find_walls(landmarks, fit.T_odom_radar, prediction)
         twist = fit.twist.copy()
-        if prediction.measured or not is_likely:
+        if prediction.measured or not takes_speed:
             change = prediction.twist - twist
             twist[:2] += (_along(walls.axis) @ change if walls else change)[:2]
 

@@ -270,28 +270,32 @@ class MotionFilter:
             belief = belief.remove_drift(float(np.hypot(*mean_twist[:2])))
         # After a scan without a fit, the step also holds the correction of the coasting.
         is_own_step = last.observation is not None or len(self._corrections) == 1
-        is_measured = observation.is_scenery and is_own_step and not now.time.doubtful_turns
+        has_turn = is_own_step and not (observation.is_doubted or now.time.doubtful_turns)
+        is_measured = has_turn and observation.is_scenery
         if Flag.CLOCK_STEP in now.time.flags:
             self._gyro_check.forget_steps()
-        if is_own_step and not observation.is_doubted:
+        if has_turn:
             turn = mean_twist[2] * step.seconds
             self._gyro_check.add_step(step.start_ns, step.end_ns, turn, fit.step_covariance[2, 2])
         self.wheels.watch(belief, step)
 
-        self._used = []
-        if is_measured:
-            belief = self._fuse_seen(belief, step)
-        elif is_own_step or observation.is_doubted:
-            belief, self._used = self._fuse_unseen(belief, step, self._open_aids(), True)
+        # A fit that may be of traffic has the right turn all the same.
+        seen = [aid for aid in self._aids if is_measured or (has_turn and aid is self._gyro)]
+        belief, self._used = self._fuse_seen(belief, step, seen)
+        if is_own_step or observation.is_doubted:
+            unseen = [aid for aid in self._open_aids() if aid not in seen]
+            belief, used = self._fuse_unseen(belief, step, unseen, True)
+            self._used += used
         if now.velocity and observation.is_doubted:
             belief = doppler.fuse_velocity(belief, now.velocity)
         elif now.velocity and last.velocity and is_measured:
             belief = doppler.learn_scale(belief, last.velocity, now.velocity)
         return belief.move(step.seconds)
 
-    def _fuse_seen(self, belief: Belief, step: Step) -> Belief:
+    def _fuse_seen(self, belief: Belief, step: Step, aids: list[Aid]) -> tuple[Belief, list[Aid]]:
         """Gate each sensor on a step that the radar has measured, fuse it, and learn from it."""
-        for aid in self._aids:
+        used = []
+        for aid in aids:
             measurement = aid.measure(belief, step, STEP)
             if measurement is None:
                 continue
@@ -299,10 +303,10 @@ class MotionFilter:
             if aid.gate.compare(measurement.innovation / variance**0.5, step.seconds):
                 share = aid.share(belief, measurement)
                 belief = _fuse_end(belief.update(measurement, share, learns=True), aid, step, share)
-                self._used.append(aid)
+                used.append(aid)
             elif aid.gate.closed_seconds > LONGEST_GAP:
                 belief = belief.forget(aid.priors)  # It may be what was learned that is wrong.
-        return belief
+        return belief, used
 
     def _fitted_estimate(self, last: _Moment, now: _Moment, observation: Observation) -> Estimate:
         """The estimate for a scan with a fit. It is coasting unless the radar gave the speed."""

@@ -37,7 +37,7 @@ class Diagnostics:
         self._losses: dict[str, tuple[int, float]] = {}
         self._logged: dict[str, tuple[str, float]] = {}
         """For each kind of problem that lasts, its last wording in the log, and when that was."""
-        self._published: tuple[bytes, str] | None = None
+        self._published: tuple[bytes, str, set[str]] | None = None
         self._published_at = 0.0
         self._recent_flags: deque[frozenset[Flag]] = deque(maxlen=_JUDGED_SCANS)
         self._flag_counts: Counter[Flag] = Counter()
@@ -65,7 +65,7 @@ class Diagnostics:
         values: Mapping[str, object],
         patience: float,
     ) -> None:
-        """Log the problems that are new. Publish once a second, and at once on a change of level.
+        """Log the problems that are new. Publish once a second, and at once on a change.
 
         Args:
             errors: What keeps the node from working. Empty strings are ignored.
@@ -96,9 +96,10 @@ class Diagnostics:
 
         level = DiagnosticStatus.WARN if warnings else DiagnosticStatus.OK
         level = DiagnosticStatus.ERROR if errors else level
-        if (level, status) == self._published and now - self._published_at < _PERIOD:
+        state = (level, status, set(self._logged))
+        if state == self._published and now - self._published_at < _PERIOD:
             return
-        self._published = (level, status)
+        self._published = state
         self._published_at = now
         counts = {name: count for name, (count, _) in losses.items()}
         values = {"status": status, **self._measurements(), **counts, **values}

@@ -98,6 +98,7 @@ class OdometryNode(BaseNode):
             except Exception:  # On a vehicle, a bug that one scan meets must cost only that scan.
                 self._failures += 1
                 self.get_logger().error(traceback.format_exc(), throttle_duration_sec=5.0)
+            self._input.note_answer()
         self._report()
 
     def _process_in_order(self, scan: Scan, arrival_ns: int) -> None:

@@ -86,6 +86,10 @@ class ScanInput:
         """Whether no message has come for longer than the radar's pace allows."""
         return time.monotonic() - self._heard_at > self.patience
 
+    def note_answer(self) -> None:
+        """Allow time after a slow scan for a player that has waited for its answer."""
+        self._heard_at = max(self._heard_at, time.monotonic() - self.patience / 2)
+
     def drain(self) -> None:
         """Receive the messages that have arrived while the node was busy."""
         if self.is_silent:

@@ -5,7 +5,7 @@ import pytest
 from drives import exact_matches, numerical_jacobian
 
 from radar_odometry.backends.pairwise import mc_ransac, ransac, weighted_svd
-from radar_odometry.backends.pairwise.match_fit import CORRELATION, mismatches, refine_motion
+from radar_odometry.backends.pairwise.match_fit import mismatches, refine_motion
 from radar_odometry.backends.pairwise.ransac import RansacConfig
 from radar_odometry.backends.pairwise.twist_change import correct_for_acceleration
 from radar_odometry.backends.pairwise.weighted_svd import WeightedSvdConfig
@@ -49,7 +49,7 @@ def test_the_weighted_fit_ignores_wrong_matches_by_ransac_or_by_their_weights(wi
     assert np.allclose(motion.twist, TWIST, atol=0.02)
 
 
-def test_the_covariance_is_the_scatter_of_repeated_fits_widened_for_correlation():
+def test_the_covariance_covers_the_scatter_of_repeated_fits_with_room_for_correlation():
     exact, rng = exact_matches(TWIST), np.random.default_rng(0)
     fits = [
         refine_motion(
@@ -57,8 +57,8 @@ def test_the_covariance_is_the_scatter_of_repeated_fits_widened_for_correlation(
         )
         for noise in rng.normal(0, 0.05, (200, 60, 2))
     ]
-    stated = np.mean([np.diag(fit.covariance) for fit in fits], axis=0) / CORRELATION
-    assert np.allclose(stated / np.var([fit.twist for fit in fits], axis=0), 1, atol=0.3)
+    stated = np.mean([np.diag(fit.covariance) for fit in fits], axis=0)
+    assert np.allclose(stated / np.var([fit.twist for fit in fits], axis=0), 1.7, atol=0.4)
 
 
 @pytest.mark.parametrize("acceleration", [-5.0, 2.5])

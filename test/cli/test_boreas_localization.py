@@ -42,7 +42,7 @@ def test_the_devkit_finds_no_error_in_true_poses_and_accepts_the_metadata(tmp_pa
     assert devkit_errors(tmp_path, tmp_path, "boreas-2020-a").max() < 1e-5
 
     path = tmp_path / "metadata.yaml"
-    boreas.write_submission_metadata(path, boreas.KIND, "hero", True, "localization")
+    boreas.write_submission_metadata(path, boreas.KIND, "hero", ["IMU"], "localization")
     metadata = yaml.safe_load(path.read_text())
     assert metadata["benchmark"] == "localization"
     assert require("pyboreas.eval.submission_checker").check_yaml(metadata)

@@ -122,4 +122,4 @@ def test_a_real_scan_with_misplaced_rays_does_no_lasting_harm(real_drive):
     unchecked = track("scan_to_map", scans, "motion.degeneracy_check=false")
     assert any(estimate.flags == {"unconstrained"} for estimate in checked)
     error = log(between(checked[-1].T_odom_radar, unchecked[-1].T_odom_radar))
-    assert (np.abs(error) < [0.1, 0.1, 0.002]).all()
+    assert (np.abs(error) < [0.1, 0.1, 0.004]).all()

@@ -109,7 +109,7 @@ def test_the_boreas_devkit_reads_our_submission_and_finds_our_drift(tmp_path):
 
 
 def test_the_boreas_devkit_accepts_our_metadata(tmp_path):
-    boreas.write_submission_metadata(tmp_path / "metadata.yaml", boreas.KIND, "hero", True)
+    boreas.write_submission_metadata(tmp_path / "metadata.yaml", boreas.KIND, "hero", ["IMU"])
     metadata = yaml.safe_load((tmp_path / "metadata.yaml").read_text())
     assert require("pyboreas.eval.submission_checker").check_yaml(metadata)
 

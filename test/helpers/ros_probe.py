@@ -171,11 +171,16 @@ class Probe:
         self.deliver(publisher, [message])
 
     def send(self, publisher, messages):
-        """Publish scans one by one, each when the one before it has been answered."""
+        """Publish scans one by one, each when the one before it has been answered.
+
+        Returns the time at which it began, for `report`.
+        """
+        start_ns = time.time_ns()
         for message in messages:
             count = len(self.odometry)
             publisher.publish(message)
             self.until(lambda count=count: len(self.odometry) > count)
+        return start_ns
 
     def call(self, service, kind, request):
         client = self.node.create_client(kind, service)
@@ -194,12 +199,12 @@ class Probe:
             self._executor.spin_once(0.05)
         return result
 
-    def report(self, condition):
-        """The first diagnostic sent from now on that meets `condition(message, values)`."""
-        now_ns = time.time_ns()
+    def report(self, condition, since_ns=None):
+        """The first diagnostic since then, or from now on, with `condition(message, values)`."""
+        since_ns = since_ns or time.time_ns()
 
         def matching():
-            for status in (status for sent_ns, status in self._reports if sent_ns > now_ns):
+            for status in (status for sent_ns, status in self._reports if sent_ns > since_ns):
                 assert status.name.startswith(f"{self.namespace[1:]}/")
                 values = {pair.key: pair.value for pair in status.values}
                 if condition(status.message, values):
@@ -208,8 +213,8 @@ class Probe:
 
         return self.until(matching)
 
-    def complaint(self, words):
-        return self.report(lambda message, _: words in message)
+    def complaint(self, words, since_ns=None):
+        return self.report(lambda message, _: words in message, since_ns)
 
     def poses(self):
         """(N, 3): x, y and yaw of the odometry heard so far."""

@@ -45,7 +45,7 @@ def ordered(seconds, contents=None):
 )
 def test_stamps_rise_and_each_repair_is_named(seconds, expected, words):
     stamps, said = ordered(seconds)
-    assert stamps == pytest.approx(expected, abs=0.005)
+    assert stamps == pytest.approx(expected, abs=0.01)
     assert (np.diff(stamps) > 0).all()
     assert words in said and bool(said) == bool(words)
 

@@ -17,6 +17,6 @@ def test_an_inverted_gyro_is_a_warning_with_its_remedy():
         publisher = probe.publisher("radar/scan")
         for stamp_ns in stamps_ns:
             probe.deliver(imu, [build.imu((stamp_ns, -BEND[2]), "antenna")])
-        probe.send(publisher, [build.scan(scan, "antenna") for scan in scans])
-        report = probe.complaint("reverse source.gyro_axis")
+        since_ns = probe.send(publisher, [build.scan(scan, "antenna") for scan in scans])
+        report = probe.complaint("reverse source.gyro_axis", since_ns)
     assert report["level"] == 1 and "set aside" in report["gyro_status"]

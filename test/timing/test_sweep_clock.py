@@ -12,7 +12,7 @@ from radar_odometry.timing.sweep_clock import RestartError, SweepClock
 START_NS = 1_600_000_000 * 10**9
 TURNS = np.arange(200)
 _RAYS = np.arange(16) / 16
-SCAN = Scan(0, np.zeros((16, 32), np.uint8), 6 * _RAYS, _RAYS / 4, np.ones(16), Sensor())
+SCAN = Scan(0, np.zeros((16, 32), np.uint8), 2 * np.pi * _RAYS, _RAYS / 4, np.ones(16), Sensor())
 
 
 class Oracle:

@@ -84,7 +84,8 @@ def test_training_lowers_the_loss_on_a_fixed_window(
         trainer.scheme.sample = lambda *_: window
         before, after = trainer.run(recordings, recordings, tmp_path)
     assert after.score < before.score - 0.05
-    assert after.inlier_share > before.inlier_share
+    # A teacher's loss is on the pose, and so need not add inliers.
+    assert after.inlier_share > before.inlier_share or options.teacher
 
 
 def test_a_run_that_is_cut_off_resumes_to_the_very_same_weights(without_truth, tmp_path):

@@ -103,6 +103,7 @@ PAPERS = {
         (
             Departure("Undoing the skew", ("motion.deskew",)),
             Departure("Beam centres", ("cen_orb.beam_centres", "cen_orb.threshold")),
+            Departure("A looser ratio test", ("cen_orb.ratio",)),
             Departure(
                 "Sizes in metres",
                 (

@@ -14,12 +14,13 @@ INLIER_GATE = 9.21
 """The squared Mahalanobis distance within which 99 % of true planar matches fall."""
 
 CORRELATION = 3.0
-"""Widens covariances: neighbouring matches share pixels and reflectors, and so their errors."""
+"""Widens covariances: neighbouring matches share errors, and a robust fit is less efficient."""
 
 # The squared distance at which a match has a quarter of its weight, in medians of the inliers'. On
 # a real drive, the heading's error is least from 1 to 1.5.
 _KERNEL_MEDIANS = 1.2
 _LEAST_KERNEL = 0.01  # squared sigmas, for matches that are exact
+_WIDE_ITERATIONS = 2
 _MAX_ITERATIONS = 10  # a safeguard, since a solver starts the refinement near its minimum
 _CONVERGED_STEP = 0.01  # squared sigmas: a step of a tenth of the fit's own uncertainty
 
@@ -163,15 +164,17 @@ def robust_weights(distances: Floats) -> Floats:
 def refine_motion(matches: Matches, interval: float, twist: Floats) -> Motion:
     """Minimise the Geman-McClure cost of `mismatches` by Gauss-Newton, starting from `twist`."""
     distances: Floats = np.zeros(len(matches))
-    for _ in range(_MAX_ITERATIONS):
+    for iteration in range(_MAX_ITERATIONS):
         errors, jacobians = mismatches(matches, interval, twist)
         distances = squared_distances(errors, matches.information)
-        weights = robust_weights(distances)
+        # A narrow kernel has many minima, so a wide one first leads every start to the same place.
+        is_wide = iteration < _WIDE_ITERATIONS
+        weights = 1 / (1 + distances / INLIER_GATE) ** 2 if is_wide else robust_weights(distances)
         hessian, gradient = normal_equations(
             errors, jacobians, weights[:, None, None] * matches.information
         )
         step = np.linalg.solve(hessian + 1e-6 * np.eye(3), -gradient)
         twist = twist + step
-        if step @ hessian @ step < _CONVERGED_STEP:
+        if step @ hessian @ step < _CONVERGED_STEP and not is_wide:
             break
     return Motion.from_fit(matches, interval, twist, distances < INLIER_GATE)

@@ -36,7 +36,7 @@ class PeaksConfig(Section):
         26.0, "Least height above the ray's noise floor", "counts", (1.0, 200.0)
     )
     relative_threshold: float = setting(
-        0.45, "Least height, as a share of that of the scan's strong peaks", "", (0.0, 0.95)
+        0.5, "Least height, as a share of that of the scan's strong peaks", "", (0.0, 0.95)
     )
     max_range: float = setting(130.0, "Farthest peak", "m", (10.0, 170.0))
 

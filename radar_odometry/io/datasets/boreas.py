@@ -92,10 +92,10 @@ def write_submission(path: Path, trajectory: Trajectory, frames_ns: Ints) -> Non
 
 
 def write_submission_metadata(
-    path: Path, kind: str, method: str, used_gyro: bool, benchmark: str = "odometry"
+    path: Path, kind: str, method: str, aids: list[str], benchmark: str = "odometry"
 ) -> None:
     """The submission's `metadata.yaml`. Its author fills in the empty fields."""
-    sensors = ["radar", "IMU"] if used_gyro else ["radar"]
+    sensors = ["radar", *aids]
     metadata = {
         "benchmark": benchmark,
         "dataset": "boreasrt" if kind == ROAD_TRIP_KIND else "boreas",
