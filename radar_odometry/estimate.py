@@ -46,6 +46,8 @@ class Flag(StrEnum):
     """A wide sector is blank or missing."""
     BINS_CHANGED = "bins_changed"
     """It has more or fewer bins than earlier scans that are said to have the same bin size."""
+    OUT_OF_SCALE = "out_of_scale"
+    """Its echoes are farther off, or its bins are longer, than the method was made for."""
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from typing_extensions import Self
 
 from radar_odometry.config import DEFAULT_METHOD, Config
+from radar_odometry.config.registry import FRONT_ENDS
 from radar_odometry.core.motion import LONGEST_GAP, Fit, Observation, Prediction
 from radar_odometry.degeneracy.check import DegeneracyCheck
 from radar_odometry.errors import InputError
@@ -15,6 +16,7 @@ from radar_odometry.estimate import Estimate, Flag, GyroStatus
 from radar_odometry.filtering.filter import MotionFilter, estimate_between_scans
 from radar_odometry.preprocessing.distortion import without_disabled_effects
 from radar_odometry.preprocessing.pattern import pattern_scans
+from radar_odometry.preprocessing.scale import SceneScale, scale_warning
 from radar_odometry.preprocessing.screen import RayScreen
 from radar_odometry.scan import Scan
 from radar_odometry.timing.sweep_clock import SweepClock
@@ -48,6 +50,7 @@ class Odometry:
     def reset(self) -> None:
         """Forget every scan. The next one defines a new odometry frame."""
         self._latest: Estimate | None = None
+        self._scale = SceneScale()
         self._clock = SweepClock()
         self._screen = RayScreen()
         self._filter = MotionFilter(self.config.motion, self.config.source.gyro_time_offset)
@@ -72,9 +75,12 @@ class Odometry:
                 nothing changes.
             clock_may_step_back: Accept an older stamp, unless the scan is known to be an old one.
         """
-        scan = scan.with_true_azimuths()
+        scan = self._scale.applied(scan.with_true_azimuths())
         time = self._clock.advance(scan, ScanWitness(self._latest), clock_may_step_back)
         scan, faults = self._screen.usable_rays(scan)
+        if scan.scale > 1 and not FRONT_ENDS[self.config.front_end].follows_scale:
+            faults[Flag.OUT_OF_SCALE] = scale_warning(self.config.method, scan.scale)
+            scan = replace(scan, scale=1.0)
         scan = without_disabled_effects(scan, self.config.motion)
         scan, prediction = self._filter.predict(time, scan)
 

@@ -35,6 +35,8 @@ class Scan:
     sensor: Sensor
     stamp_shift_ns: int = 0
     """What a recording's reader has added to the recorded stamp, to keep the stamps rising."""
+    scale: float = 1.0
+    """How many times larger than a street the scene is. Odometry and mapping set it themselves."""
 
     def __post_init__(self) -> None:
         shape = self.power.shape

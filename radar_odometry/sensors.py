@@ -70,6 +70,8 @@ SENSORS = {
     "fomo": Sensor(range_resolution=0.0438),
     # Its authors' code takes the 3424 bins to span 150 m.
     "hercules": Sensor(range_resolution=0.0438),
+    # Navtech's marine radar, as in its own sample recording. It sees 1,200 m.
+    "mas10": Sensor(range_resolution=0.1551, sweep_period=0.5),
 }
 
 

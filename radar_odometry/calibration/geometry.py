@@ -61,12 +61,16 @@ def fit_geometry(seen: Survey) -> Geometry | None:
     """Read the tracked scans again, and adjust them. None if there are too few."""
     track = seen.track
     sensor = seen.recording.sensor
-    spaced = np.unique(track.distances // _SPACING, return_index=True)[1]
+    spaced = np.unique(track.distances // (_SPACING * seen.track.scale**0.5), return_index=True)[1]
     detector = Peaks(seen.recording.config.peaks)
     peaks = {
         row: found
         for row, scan in enumerate(seen.recording.scans(seen.part, "finding landmarks"))
-        if row in spaced and (found := _raw_peaks(detector, scan, track.twists[row])) is not None
+        if row in spaced
+        and (
+            found := _raw_peaks(detector, replace(scan, scale=seen.track.scale), track.twists[row])
+        )
+        is not None
     }
 
     def stretch_of(rows: Ints) -> Stretch:
@@ -75,7 +79,7 @@ def fit_geometry(seen: Survey) -> Geometry | None:
     used = np.array([getattr(sensor, name) for name in GEOMETRY])
     rows = np.array(list(peaks), int)
     stretches = [stretch_of(part) for part in _split(seen, rows)]
-    size = max(_LANDMARK_SIZE, 2 * sensor.range_resolution)
+    size = max(_LANDMARK_SIZE * seen.track.scale, 2 * sensor.range_resolution)
     adjustment = adjust(stretches, used, size, _BIASES / 10)
     if adjustment is None:
         return None
@@ -83,7 +87,7 @@ def fit_geometry(seen: Survey) -> Geometry | None:
     def cloud_of(row: int) -> Cloud:
         alone = Stretch.of(np.eye(3)[None], track.twists[[row]], [peaks[row]])
         places = place_peaks(alone, adjustment.geometry)[0]
-        return Cloud.at_rest(np.c_[places.real, places.imag], peaks[row][:, 4])
+        return Cloud.at_rest(np.c_[places.real, places.imag], peaks[row][:, 4], seen.track.scale)
 
     loops = (_loop_drift(seen, i, j, cloud_of(i), cloud_of(j)) for i, j in _revisits(seen, rows))
     return Geometry(adjustment, used, next(filter(None, loops), None))
@@ -151,7 +155,9 @@ def _split(seen: Survey, rows: Ints) -> Iterator[Ints]:
     for run in np.split(rows, np.flatnonzero(np.diff(losses)) + 1):
         length = np.ptp(seen.track.distances[run]) if len(run) else 0.0
         if length > _LEAST_STRETCH:
-            yield from np.array_split(run, max(round(length / _STRETCH), 1))
+            yield from np.array_split(
+                run, max(round(length / (_STRETCH * seen.track.scale**0.5)), 1)
+            )
 
 
 def _revisits(seen: Survey, rows: Ints) -> list[tuple[int, int]]:
@@ -167,9 +173,7 @@ def _loop_drift(seen: Survey, i: int, j: int, earlier: Cloud, later: Cloud) -> M
     """The heading's drift between two scans of one place; None if they do not register."""
     T_earlier_later = between(seen.track.poses[i], seen.track.poses[j])
     guess = Guess(T_earlier_later, np.zeros(3), _LOOP_REACH / 3, 0.02)
-    starts = likely_alignments(
-        earlier.points.xy, earlier.weights, later.points.xy, later.weights, guess
-    )
+    starts = likely_alignments(earlier, later, guess)
     fit = register_pair(earlier, later, starts)
     if not fit.is_match:
         return None

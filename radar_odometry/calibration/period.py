@@ -16,10 +16,10 @@ _LEAST_INTERVALS = 4
 _ONE_TURN = 0.3  # an interval within this share of the usual one has no lost scan in it
 _STAMP_DOUBT = 0.01  # seconds by which the first or the last stamp may be late
 _USUAL_PERIOD = 0.25  # seconds, as nearly all of Navtech's radars have
-# Navtech's radars turn at 1 to 10 Hz. Half a step shifts the ends of a minute's drive by 0.3 s,
+# Radars turn at 0.4 to 10 Hz. Half a step shifts the ends of a minute's drive by 0.3 s,
 # and the correlation still shows that.
 _PERIOD_STEP = 0.02
-_PERIODS = np.exp(np.arange(np.log(0.09), np.log(1.1), _PERIOD_STEP))
+_PERIODS = np.exp(np.arange(np.log(0.09), np.log(2.7), _PERIOD_STEP))
 
 
 def find_period(survey: Survey, clocks: list[GyroLog | Truth]) -> Finding:
@@ -68,6 +68,8 @@ def _count_turns(survey: Survey, interval: float) -> int | None:
     if turns <= 1 or all(abs(interval / turns / period - 1) > _ONE_TURN / 3 for period in periods):
         return 1
     slow, fast = (survey.repeat({PERIOD: interval / count}).track for count in (1, turns))
+    if len(fast) != len(slow):  # With the wrong period, the clock seems to step.
+        return turns if len(fast) > len(slow) else 1
     gain = mean_of(fast.inlier_shares - slow.inlier_shares)
     if abs(gain.value) <= gain.uncertainty:
         return None

@@ -15,6 +15,7 @@ from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
 from radar_odometry.estimate import Flag, Status
 from radar_odometry.evaluation.pairing import covered_by
+from radar_odometry.preprocessing.scale import scale_of
 
 _PART_SCANS = 720  # the most that are used: three minutes at 4 Hz
 _SURVEY_SCANS = 7200  # the most that are searched for them: half an hour
@@ -54,7 +55,8 @@ class Survey:
             inlier_share = estimate.keypoints.inliers.sum() / max(len(estimate.keypoints), 1)
             duration = np.ptp(scan.times) / (1 - 1 / len(scan.times))
             pose = (estimate.stamp_ns, estimate.T_odom_radar, is_tracked)
-            rows.append((*pose, inlier_share, duration, Flag.CLOCK_STEP in estimate.flags))
+            has_stepped = Flag.CLOCK_STEP in estimate.flags
+            rows.append((*pose, inlier_share, duration, has_stepped, scale_of(scan)))
             if len(rows) % _PART_SCANS == 0 and _best_part(_track_of(rows), truth)[1] >= _ENOUGH:
                 break
         best, _ = _best_part(_track_of(rows), truth)

@@ -32,6 +32,8 @@ class Track:
     """(N,), the seconds of each turn by the times of its rays."""
     clock_stepped: Bools
     """(N,), whether the clock was set since the scan before."""
+    scales: Floats
+    """(N,), each `Scan.scale`."""
 
     def __len__(self) -> int:
         return len(self.stamps_ns)
@@ -55,6 +57,11 @@ class Track:
         """(N,), whether the radar was tracked and on the move."""
         intervals = np.diff(self.seconds, prepend=0.0)
         return self.tracked & (np.hypot(*self.steps[:, :2].T) > MOVING_SPEED * intervals)
+
+    @cached_property
+    def scale(self) -> float:
+        """The usual scale of the scene."""
+        return float(np.median(self.scales))
 
     @property
     def tracked_share(self) -> float:

@@ -26,9 +26,9 @@ _LEAST_DISTANCE = 5.0  # metres of true travel
 _PRIOR_SIGMAS = np.array([1.0, 2.0, 1.5, 1.5, 0.3, 1e-3])
 _LEAST_NOISE = 0.01  # metres in a window
 _WORST_MISFIT_SHARE = 0.1  # of the mean travel in a window; more is another drive's truth
-# Odometry's own error of scale on simulated drives, and of time: 4 % of a turn.
+# Odometry's own error of scale on simulated drives, and of time, in turns at a scale of 1.
 _SCALE_BIAS = 0.001
-_OFFSET_BIAS = 0.01
+_OFFSET_BIAS = 0.04
 _USEFUL_SCALE = 0.01  # of the resolution, which is about the drift of good odometry
 _SUSPECT_SCALE = 1.5  # times a stated resolution; a truth in feet gives 3.3
 
@@ -60,7 +60,8 @@ class Truth:
         if best is None:
             return None
         scale, shift, drift = best
-        measured = Measured(offset + shift.value, shift.uncertainty).widened(_OFFSET_BIAS)
+        bias = _OFFSET_BIAS * float(np.median(track.durations)) * track.scale
+        measured = Measured(offset + shift.value, shift.uncertainty).widened(bias)
         return Comparison(
             scale.widened(_SCALE_BIAS * scale.value),
             measured if match and shift.uncertainty < _PRIOR_SIGMAS[1] / 2 else None,

@@ -178,6 +178,7 @@ class MappingRun:
             notes + self._state_notes(),
             self._saved_pose_in_truth(),
             self.mapper.gnss.is_tied,
+            map_.scale,
         )
 
     def _save(self, folder: Path) -> list[str]:
@@ -190,7 +191,7 @@ class MappingRun:
         if self._options.file and not self.saved_map:
             save_with_exports(self._options.file, map_, builder.update)
         resolution = builder.update(map_).resolution
-        if resolution > self._config.grid_resolution:
+        if resolution > self._config.at_scale(map_.scale).grid_resolution:
             return [f"the map is so large that its grid has cells of {resolution:g} m"]
         return []
 

@@ -19,7 +19,7 @@ from radar_odometry.sensors import GEOMETRY
 from radar_odometry.simulation import Drive, DriveConfig
 
 _DECLARED = settings_of(DriveConfig)
-_RADAR_FIELDS = {f"radar.{name}": name for name in GEOMETRY}
+_RADAR_FIELDS = {f"radar.{name}": name for name in (*GEOMETRY, "range_resolution", "sweep_period")}
 _LONGEST_ROUTE_M = 1e6  # The world along a route is held in memory.
 _LONGEST_ROUTE_S = 86400.0  # a day, which is over 300,000 scans
 
@@ -54,6 +54,8 @@ def simulate(
     }
     for key in values.keys() - _DECLARED.keys():
         raise unknown_name("simulator setting", key, [*_DECLARED, *_RADAR_FIELDS])
+    if str(values.get("scene")).lower() == "harbour":
+        values.setdefault("sensor", "mas10")  # A car's radar would not reach its shores.
     config = DriveConfig.realistic(**values) if realistic else DriveConfig(**values)
     check_unused(out)
 

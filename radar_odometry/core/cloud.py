@@ -26,13 +26,15 @@ class Cloud:
 
     rows: Floats
     """(N, 6): the ray's direction (x, y), range, time and Doppler beta, and the weight."""
+    scale: float = 1.0
+    """That of its scan."""
 
     @classmethod
-    def at_rest(cls, xy: Floats, weights: Floats) -> Self:
+    def at_rest(cls, xy: Floats, weights: Floats, scale: float = 1.0) -> Self:
         """Points (N, 2) with weights (N,), as a radar that stands still would measure them."""
         ranges = np.maximum(np.hypot(*xy.T), 1e-6)
         zeros = np.zeros(len(xy))
-        return cls(np.column_stack([xy / ranges[:, None], ranges, zeros, zeros, weights]))
+        return cls(np.column_stack([xy / ranges[:, None], ranges, zeros, zeros, weights]), scale)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -55,4 +57,4 @@ class Cloud:
     @cached_property
     def thinned(self) -> Self:
         """A third of the points at three times the weight, for work that needs no more."""
-        return type(self)(self.rows[::_THINNING] * np.array([1, 1, 1, 1, 1, _THINNING]))
+        return type(self)(self.rows[::_THINNING] * np.array([1, 1, 1, 1, 1, _THINNING]), self.scale)

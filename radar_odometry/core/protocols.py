@@ -57,6 +57,8 @@ class FrontEndPart:
     """Called with one argument for each section of `settings`, in their order."""
     settings: Mapping[str, type[Section]] = field(default_factory=dict)
     """Its sections of settings, by the name that comes before the dot in their keys."""
+    follows_scale: bool = False
+    """Whether its lengths follow `Scan.scale`. If not, a far scene gets a warning."""
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,18 @@ ROS parameters, `--set`, validation and the reference page all read the `Setting
 """
 
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, TypeAlias, TypeVar
+
+from typing_extensions import Self
 
 from radar_odometry.errors import InputError
 
 Value: TypeAlias = bool | int | float | str
 V = TypeVar("V", bool, int, float, str)
+
+AUTO = -1.0
+"""The value of a length that follows the scale of the scene."""
 
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
@@ -25,6 +30,10 @@ class Setting:
     unit: str = ""
     limits: tuple[float, float] | None = None
     choices: tuple[str, ...] = ()
+    at_unit_scale: float = 0.0
+    """For a length that may be `AUTO`: what that stands for at a scale of 1."""
+    exponent: float = 1.0
+    """The power of the scale by which that grows."""
 
     def parsed(self, key: str, given: object) -> Value:
         """`given`, which may be text, as a valid value. An error names `key`."""
@@ -35,6 +44,8 @@ class Setting:
             raise InputError(
                 f"{key} must be one of {', '.join(filter(None, self.choices))}, not {given!r}"
             )
+        if self.at_unit_scale and value == AUTO:
+            return value
         if self.limits and not self.limits[0] <= float(value) <= self.limits[1]:
             allowed = f"{self.limits[0]:g} and {self.limits[1]:g} {self.unit}".rstrip()
             raise InputError(f"{key} must be between {allowed}, not {given!r}")
@@ -70,6 +81,20 @@ def setting(
     return field(default=default, metadata=metadata)
 
 
+def scaled_length(
+    at_unit_scale: float, help: str, limits: tuple[float, float], exponent: float = 1.0
+) -> float:
+    """A field in metres that follows the scale of the scene, unless the user sets it."""
+    factor = (
+        "the scene's scale" if exponent == 1 else f"the scene's scale to the power {exponent:g}"
+    )
+    help = f"{help}; {AUTO:g}: {at_unit_scale:g} m times {factor}"
+    metadata = {
+        "setting": Setting(AUTO, help, "m", limits, at_unit_scale=at_unit_scale, exponent=exponent)
+    }
+    return field(default=AUTO, metadata=metadata)
+
+
 def settings_of(section: Any) -> dict[str, Setting]:
     """The settings that a dataclass declares, by field name."""
     return {f.name: f.metadata["setting"] for f in fields(section) if "setting" in f.metadata}
@@ -81,3 +106,12 @@ class Section:
     def __post_init__(self) -> None:
         for name, declared in settings_of(self).items():
             object.__setattr__(self, name, declared.parsed(name, getattr(self, name)))
+
+    def at_scale(self, scale: float) -> Self:
+        """The same settings, with metres for each `scaled_length` that the user has not set."""
+        lengths = {
+            name: min(declared.at_unit_scale * scale**declared.exponent, declared.limits[1])
+            for name, declared in settings_of(self).items()
+            if declared.at_unit_scale and declared.limits and getattr(self, name) == AUTO
+        }
+        return replace(self, **lengths)  # type: ignore[type-var]

@@ -24,6 +24,7 @@ from radar_odometry.scan import Scan
 
 _SEARCHED = 5.0  # the evidence that the best of many tries needs, since it is higher by chance
 _SEARCH_SIGMAS = np.array([0.7, 0.7, 0.05])  # of a twist that the search finds: half its tolerance
+_SHORTEST_BASELINE = 0.25  # seconds; a faster radar gets its speed from several steps
 _RETRY_SECONDS = 2.0  # after which a back end that may be following traffic starts afresh
 
 
@@ -45,10 +46,11 @@ class DegeneracyCheck:
         Returns:
             What the scan shows of the motion, or the cause if it shows nothing.
         """
-        is_checked = self._motion.degeneracy_check
+        # The test is for roads: a larger scene has no traffic in lanes, and few landmarks.
+        is_checked = self._motion.degeneracy_check and scan.scale == 1
         landmarks = find_landmarks(scan, prediction.twist) if is_checked else None
         observation = None
-        if self._references and landmarks is not None:
+        if self._references and landmarks is not None and self._has_landmarks:
             observation = self._test(landmarks, fit, prediction)
         elif self._references and fit:
             observation = self._accept(fit, prediction, is_scenery=True)
@@ -62,6 +64,10 @@ class DegeneracyCheck:
         frame = Frame(prediction.stamp_ns, pose, landmarks)
         self._references = [frame] if observation else [*self._references[:1], frame]
         return observation or cause
+
+    @property
+    def _has_landmarks(self) -> bool:
+        return all(frame.description is not None for frame in self._references)
 
     def _test(
         self, landmarks: Cloud, fit: Fit | None, prediction: Prediction
@@ -106,7 +112,8 @@ class DegeneracyCheck:
     def _accept(self, fit: Fit, prediction: Prediction, is_scenery: bool) -> Observation:
         """Believe a fit, in each direction in which its own covariance gives the speed."""
         self._doubtful_seconds = 0.0
-        limit = (MAX_TRACKED_SIGMA * prediction.seconds_since(self._references[-1])) ** 2
+        seconds = max(prediction.seconds_since(self._references[-1]), _SHORTEST_BASELINE)
+        limit = (MAX_TRACKED_SIGMA * seconds) ** 2
         if np.trace(fit.step_covariance[:2, :2]) < limit:
             return Observation(fit, is_scenery=is_scenery)
         variances, axes = np.linalg.eigh(fit.step_covariance[:2, :2])

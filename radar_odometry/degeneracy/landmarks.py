@@ -58,7 +58,7 @@ def is_noise(scan: Scan, twist: Floats) -> bool:
 def _pooled(scan: Scan, twist: Floats) -> tuple[Bytes, Ints, int]:
     """The image of `_pool`, the bin (rays,) at which each row's cells begin, and a cell's bins."""
     resolution = scan.sensor.range_resolution
-    bins = scan.bins_within(_MAX_RANGE)
+    bins = scan.bins_within(_MAX_RANGE * scan.scale)
     stride = max(1, round(_SAMPLE_LENGTH / resolution))
     cell = _SAMPLES_PER_CELL * stride
     starts = np.full(len(scan.power), bins.start, np.int64)

@@ -46,7 +46,7 @@ def draw_run(
     trajectories = [*estimates.values(), *([truth] if truth else [])]
     xy = np.concatenate([trajectory.poses[:, :2, 2] for trajectory in trajectories])
     centre = (xy.min(0) + xy.max(0)) / 2
-    width, height = np.ptp(xy, axis=0) + 2 * _MARGIN
+    width, height = np.ptp(xy, axis=0) + 2 * _MARGIN * radar_map.scale
     aspect = float(np.clip(height / width, *_ASPECTS))
     half = max(width, height / aspect) / 2 * np.array([1.0, aspect])
 

@@ -10,6 +10,7 @@ from radar_odometry.core.matches import Points
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.preprocessing.distortion import undistorted
 from radar_odometry.preprocessing.noise import power_above_floor
+from radar_odometry.preprocessing.scale import scale_of
 from radar_odometry.scan import Scan
 
 _SECTIONS_PER_RAY = 8  # so at most one return in each 12 m
@@ -23,7 +24,7 @@ def strong_returns(scan: Scan, twist: Floats) -> tuple[Floats, Floats]:
 
     Each section of a ray offers its strongest bin, so that near walls do not hide far ones.
     """
-    bins = scan.bins_within(_MAX_RANGE)
+    bins = scan.bins_within(_MAX_RANGE * scale_of(scan))
     length = (bins.stop - bins.start) // _SECTIONS_PER_RAY
     if not length:
         return np.empty((0, 2)), np.empty(0)
@@ -43,11 +44,13 @@ def strong_returns(scan: Scan, twist: Floats) -> tuple[Floats, Floats]:
 class RadarMap:
     """A square of cells around a centre, whose cells double in size when the drive leaves it."""
 
-    def __init__(self, centre: Floats | None = None) -> None:
+    def __init__(self, centre: Floats | None = None, scale: float = 1.0) -> None:
+        self.scale = scale
+        """The scene's."""
         self.centre = np.zeros(2) if centre is None else centre
         self.hits = np.zeros((_SIZE, _SIZE), np.float32)
         """Returns in each cell; rows run along y and columns along x."""
-        self.resolution = 0.25
+        self.resolution = 0.25 * scale
         """Metres along a cell's side."""
 
     @property
@@ -68,18 +71,21 @@ class RadarMap:
         np.add.at(self.hits, (rows, columns), weights)
 
 
-def keyframe_map(poses: Floats, points: Iterable[Floats], path: Trajectory) -> RadarMap:
+def keyframe_map(
+    poses: Floats, points: Iterable[Floats], path: Trajectory, scale: float = 1.0
+) -> RadarMap:
     """The returns of the keyframes around a path.
 
     Args:
         poses: (K, 3, 3), each keyframe's pose in the path's frame.
         points: For each keyframe (N, 3): x and y in its own frame, and weight.
         path: A saved map may be far larger than this, and all of it would coarsen the cells.
+        scale: The map's.
     """
     positions = path.poses[:, :2, 2]
-    low = positions.min(axis=0) - _MAX_RANGE
-    high = positions.max(axis=0) + _MAX_RANGE
-    radar_map = RadarMap((low + high) / 2)
+    low = positions.min(axis=0) - _MAX_RANGE * scale
+    high = positions.max(axis=0) + _MAX_RANGE * scale
+    radar_map = RadarMap((low + high) / 2, scale)
     for pose, returns in zip(poses, points, strict=True):
         placed = transform(pose, returns[:, :2])
         is_near = ((placed >= low) & (placed <= high)).all(axis=1)

@@ -34,6 +34,7 @@ from radar_odometry.evaluation.tracking import (
 from radar_odometry.io.formats.trajectory_files import tum_line, write_tum
 from radar_odometry.io.sequence import Sequence
 from radar_odometry.io.truth_checks import check_truth
+from radar_odometry.preprocessing.scale import REACH, scale_of
 from radar_odometry.scan import Scan
 
 FORMAT_VERSION = 1
@@ -76,6 +77,8 @@ class MappingResult:
     T_truth_map: Floats | None = None
     """(3, 3): where a saved map lies in the truth's frame; None for a new map."""
     used_gnss: bool = False
+    scale: float = 1.0
+    """The map's."""
 
 
 def is_finished(folder: Path) -> bool:
@@ -144,6 +147,7 @@ class RunFolder:
         self._statuses.append(estimate.status)
         self._flags.append(estimate.flags)
         if estimate.status is Status.TRACKING:
+            self._map.scale = max(self._map.scale, scale_of(scan, reach=REACH))
             self._map.add(transform(estimate.T_odom_radar, strong_returns(scan, estimate.twist)[0]))
 
     def finish(
@@ -245,7 +249,9 @@ class RunFolder:
             T_map_odom = placed.poses[0] @ inverse(reference.poses[first])
             reference = replace(reference, poses=T_map_odom @ reference.poses)
             paths = {self._method: reference, "optimised": placed}
-            radar_map = keyframe_map(mapped.keyframe_poses, mapped.keyframe_points, placed)
+            radar_map = keyframe_map(
+                mapped.keyframe_poses, mapped.keyframe_points, placed, mapped.scale
+            )
             if truth and covered_by(truth, placed.stamps_ns).sum() > 1:
                 reference = placed
                 T_truth_map = mapped.T_truth_map

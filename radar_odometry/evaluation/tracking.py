@@ -14,7 +14,6 @@ WRONG_DISPLACEMENT_M = 2.0  # about the error of an ordinary GPS, so it is not t
 
 _BAD_PERCENT = 5.0  # of seconds; a method that follows a real drive has under 1
 _WINDOW_S = 1.0
-_WINDOW_TOLERANCE_S = 0.125  # half a scan of a 4 Hz radar
 
 
 def tracked_percent(statuses: Sequence[Status]) -> float | None:
@@ -35,9 +34,9 @@ def wrong_seconds_percent(
 ) -> float | None:
     """The share of tracked seconds whose displacement is over 2 m from the truth's.
 
-    A window of one second starts at every scan. It counts if all its scans, both ends included,
-    are `tracking` and covered by the truth. Displacements are compared as vectors, after the
-    rigid fit of the ATE.
+    A window of one second, or of one turn if that is longer, starts at every scan. It counts if
+    all its scans are `tracking` and covered by the truth. Displacements are compared as vectors,
+    after the rigid fit of the ATE.
 
     Args:
         estimate: One pose for each scan, in the order of the scans.
@@ -60,9 +59,11 @@ def wrong_seconds_percent(
     # Time that never runs backwards: a jump in the stamps makes the windows across it too long.
     elapsed = np.r_[0.0, np.cumsum(np.abs(np.diff(estimate.stamps_ns)) * 1e-9)]
     starts = np.arange(len(estimate))
-    ends = np.searchsorted(elapsed, elapsed + _WINDOW_S - _WINDOW_TOLERANCE_S)
+    period = float(np.median(np.diff(elapsed))) if len(elapsed) > 1 else _WINDOW_S
+    window = max(_WINDOW_S, period)
+    ends = np.searchsorted(elapsed, elapsed + window - period / 2)
     ends = np.minimum(ends, len(estimate) - 1)
-    lasts_a_second = np.abs(elapsed[ends] - elapsed - _WINDOW_S) <= _WINDOW_TOLERANCE_S
+    lasts_a_second = np.abs(elapsed[ends] - elapsed - window) <= period / 2
     is_usable = covered & np.array([status == Status.TRACKING for status in statuses])
     unusable_before = np.r_[0, np.cumsum(~is_usable)]
     counts = lasts_a_second & (unusable_before[ends + 1] == unusable_before[starts])

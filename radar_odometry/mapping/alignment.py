@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from radar_odometry.backends.local_map.grid_pyramid import GridPyramid
+from radar_odometry.backends.local_map.pair import loose_covariance
 from radar_odometry.backends.local_map.registration import register
 from radar_odometry.backends.local_map.state import GaussianState, state_of
 from radar_odometry.core.arrays import Floats, Ints
@@ -17,7 +18,10 @@ from radar_odometry.mapping.poses import KeyframePose, RelativePose
 from radar_odometry.mapping.spectrum import likely_headings, polar_spectrum
 
 SEARCH_RADIUS = 15.0
-"""Metres from a keyframe within which a scan can be aligned with it: the width of a wide road."""
+"""Metres from a keyframe within which a scan can be aligned with it: the width of a wide road.
+
+Like every length of mapping, it is multiplied by the map's scale.
+"""
 REGISTRATION_FLOOR = RelativePose(covariance=np.diag([0.04, 0.04, np.radians(0.06)]) ** 2)
 """Added to each result's covariance, since registration takes the points' errors as independent.
 
@@ -30,8 +34,6 @@ _POINT_NOISE = np.array([0.08, np.radians(0.2)])  # two range bins, and a quarte
 _SEARCH_NOISE = np.array([0.5, 0.01])  # wider, since the search's poses are only that good
 _NEIGHBOURS = 2  # keyframes on either side, which fill in what one scan misses
 _SUBMAP_WEIGHT = 4.0  # in scans; fixed, so that scores do not depend on the number of neighbours
-# Of (x, y, yaw, vx, vy, yaw rate): far wider than the initial guess's error, so the points decide.
-_WEAK_PRIOR = np.diag([2.0, 2.0, 0.1, 1.0, 1.0, 1.0]) ** 2
 _KNOWN_YAW_SIGMA = 0.04  # radians; up to this, searching around the prior costs about as much
 
 
@@ -51,7 +53,7 @@ class Aligner:
 
     def __init__(self, map_: Map) -> None:
         self._map = map_
-        self._grid = GridPyramid(_CELL_SIZE, fade_distance=1.0)
+        self._grid = GridPyramid(_CELL_SIZE * map_.scale, fade_distance=1.0)
         self._submap: tuple[Keyframe, bytes] | None = None
         """The keyframe that the grid is built around, and its members' poses at the time."""
 
@@ -69,29 +71,31 @@ class Aligner:
             (K, 3, 3), candidates for `T_keyframe_radar`.
         """
         target = self._map.keyframes[keyframe].points
+        scale = self._map.scale
+        radius = SEARCH_RADIUS * scale
         if prior and prior.yaw_sigma < _KNOWN_YAW_SIGMA:
             yaws = yaw_of(prior.T)[None]
             yaw_sigma = prior.yaw_sigma
         else:
-            yaws = likely_headings(polar_spectrum(target), query.spectrum)
+            yaws = likely_headings(polar_spectrum(target, scale), query.spectrum(scale))
             yaw_sigma = 0.0
-        x, y = prior.T[:2, 2] if prior and prior.distance > SEARCH_RADIUS else (0.0, 0.0)
-        clouds = (target[:, :2], target[:, 2], query.points[:, :2], query.points[:, 2])
-        shift_sigma = SEARCH_RADIUS / 3  # The correlation covers three sigmas.
+        x, y = prior.T[:2, 2] if prior and prior.distance > radius else (0.0, 0.0)
+        clouds = (as_cloud(target, scale), as_cloud(query.points, scale))
+        shift_sigma = radius / 3  # The correlation covers three sigmas.
         guess = Guess(se2(x, y, 0.0), np.zeros(3), shift_sigma, yaw_sigma)
         return likely_alignments(*clouds, guess, yaws.tolist())
 
     def rough_scores(self, points: Floats, keyframe: int, guesses: Floats) -> Floats:
         """(K,), from 0 to 1: how well a scan fits one keyframe at each guess (K, 3, 3) as it is."""
+        scale = self._map.scale
         grid = self._grid.fine
         self._submap = None
         grid.clear()
-        target = as_cloud(self._map.keyframes[keyframe].points, _SUBMAP_WEIGHT)
+        target = as_cloud(self._map.keyframes[keyframe].points, scale, _SUBMAP_WEIGHT)
         grid.add(target.thinned, np.zeros(6))
-        sparse = as_cloud(points).thinned
-        fits = [
-            grid.agreement(sparse, _at_rest(T), _SEARCH_NOISE) @ sparse.weights for T in guesses
-        ]
+        sparse = as_cloud(points, scale).thinned
+        noise = _SEARCH_NOISE * [scale, 1]
+        fits = [grid.agreement(sparse, _at_rest(T), noise) @ sparse.weights for T in guesses]
         return np.array(fits) / sparse.weights.sum()
 
     def register(self, points: Floats, keyframe: int, initial_guess: Floats, end: int) -> Alignment:
@@ -106,9 +110,11 @@ class Aligner:
         nearest = int(neighbours[distances(poses[neighbours], T_map_radar).argmin()])
         self._build_submap(nearest, end)
         state = _at_rest(between(poses[nearest], T_map_radar))
-        prior = GaussianState(state, _WEAK_PRIOR)
-        result = register(self._grid, as_cloud(points), prior, state, _POINT_NOISE)
-        covariance = result.posterior.pose_covariance + REGISTRATION_FLOOR.covariance
+        scale = self._map.scale
+        prior = GaussianState(state, loose_covariance(scale))
+        noise = _POINT_NOISE * [scale, 1]
+        result = register(self._grid, as_cloud(points, scale), prior, state, noise)
+        covariance = result.posterior.pose_covariance + REGISTRATION_FLOOR.scaled(scale).covariance
         pose = KeyframePose(nearest, RelativePose(result.posterior.pose, covariance))
         return Alignment(pose, result.score, result.is_distinct)
 
@@ -116,7 +122,8 @@ class Aligner:
         """Fill the grid with a keyframe and its neighbours, in that keyframe's frame."""
         poses = self._map.poses
         members = _neighbours(keyframe, _NEIGHBOURS, end)
-        members = members[distances(poses[members], poses[keyframe]) < SEARCH_RADIUS]
+        scale = self._map.scale
+        members = members[distances(poses[members], poses[keyframe]) < SEARCH_RADIUS * scale]
         submap = (self._map.keyframes[keyframe], poses[members].tobytes())
         if submap == self._submap:
             return
@@ -127,7 +134,8 @@ class Aligner:
             xy = transform(between(poses[keyframe], poses[member]), points[:, :2])
             parts.append(np.c_[xy, points[:, 2]])
         self._grid.clear()
-        self._grid.add(as_cloud(np.concatenate(parts), _SUBMAP_WEIGHT / len(parts)), np.zeros(6))
+        cloud = as_cloud(np.concatenate(parts), scale, _SUBMAP_WEIGHT / len(parts))
+        self._grid.add(cloud, np.zeros(6))
 
 
 def distances(poses: Floats, pose: Floats) -> Floats:

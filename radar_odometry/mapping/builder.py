@@ -30,6 +30,11 @@ class MapBuilder:
         self._config = config
         self._start_graph()
 
+    @property
+    def keyframe_distance(self) -> float:
+        """Metres. With any more, a scan between two keyframes would be found at neither."""
+        return min(self._config.at_scale(self.map.scale).keyframe_distance, self.locator.radius)
+
     def start(self, keyframe: Keyframe, T_map_keyframe: Floats) -> None:
         """Give an empty map its first keyframe."""
         self.map.keyframes.append(keyframe)
@@ -47,9 +52,10 @@ class MapBuilder:
         metres = distances(poses, T_map_radar)
         metres[np.cos(yaw_of(poses) - yaw_of(T_map_radar)) < 0] = np.inf
         nearest = int(metres.argmin())
-        if metres[nearest] >= self._config.keyframe_distance:
+        if metres[nearest] >= self.keyframe_distance:
             return None
-        return nearest if self.graph.relative_pose(nearest, pose.keyframe).is_certain else None
+        is_known = self.graph.relative_pose(nearest, pose.keyframe).is_certain(self.map.scale)
+        return nearest if is_known else None
 
     def add(self, keyframe: Keyframe, pose: KeyframePose) -> int:
         """Add a keyframe at a pose relative to an earlier one, and return its index."""
@@ -60,7 +66,7 @@ class MapBuilder:
 
     def close_loop(self, query: Query, index: int) -> Alignment | None:
         """Look for a keyframe in the saved map, or else in this run's older keyframes."""
-        old_count = index - ceil(_MIN_LOOP_LENGTH / self._config.keyframe_distance)
+        old_count = index - ceil(_MIN_LOOP_LENGTH * self.map.scale / self.keyframe_distance)
         closure = self.close_with(query, index, self.saved_count) if self.saved_count else None
         if closure is None and old_count > self.saved_count:
             closure = self.close_with(query, index, old_count)

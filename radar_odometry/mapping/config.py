@@ -2,14 +2,15 @@
 
 from dataclasses import dataclass
 
-from radar_odometry.core.settings import Section, setting
+from radar_odometry.core.settings import Section, scaled_length, setting
 
 
 @dataclass(frozen=True)
 class MappingConfig(Section):
     """Keyframes, how their places are recognised, how loops are closed, the grid, and GNSS."""
 
-    keyframe_distance: float = setting(5.0, "Distance between keyframes", "m", (1.0, 15.0))
+    # A boat covers little of its scene, so the full scale would leave a map with few scans in it.
+    keyframe_distance: float = scaled_length(5.0, "Distance between keyframes", (1.0, 2000.0), 0.5)
     embedding: str = setting(
         "polar",
         "What recognises a place: the scan alone, or the network's descriptors, pooled over the "
@@ -29,8 +30,8 @@ class MappingConfig(Section):
         "What gives the pose of a loop closure or in a saved map: the peaks, or learned keypoints",
         choices=("registration", "keypoints"),
     )
-    grid_resolution: float = setting(
-        0.25, "Side of a cell of the occupancy grid; doubled as a large map needs", "m", (0.05, 4.0)
+    grid_resolution: float = scaled_length(
+        0.25, "Side of a cell of the occupancy grid, doubled as a large map needs", (0.05, 100.0)
     )
     vehicle_width: float = setting(
         2.0, "Width of the strip along the radar's path that is always free", "m", (0.0, 10.0)

@@ -41,6 +41,7 @@ class Query:
         self.points = points
         self.learned = learned
         self._make_keyframe = make_keyframe
+        self._spectra: dict[float, Floats] = {}
 
     @classmethod
     def of(cls, keyframe: Keyframe) -> "Query":
@@ -52,10 +53,11 @@ class Query:
         """What a map would keep of the scan."""
         return self._make_keyframe()
 
-    @cached_property
-    def spectrum(self) -> Floats:
+    def spectrum(self, scale: float) -> Floats:
         """Its `polar_spectrum`."""
-        return polar_spectrum(self.points)
+        if scale not in self._spectra:
+            self._spectra[scale] = polar_spectrum(self.points, scale)
+        return self._spectra[scale]
 
 
 class Describer:
@@ -90,6 +92,11 @@ class Describer:
     def describe(self, stamp_ns: int, scan: Scan, twist: Floats) -> Query | None:
         """Describe a scan, given the radar's (vx, vy, yaw rate); None if it has too few peaks."""
         scan = scan.with_true_azimuths()
+        if self._network and scan.scale > 1:
+            raise InputError(
+                f"the scene is {scan.scale:.2g} times the size of a street, which the network is "
+                "made for; set mapping.embedding=polar and mapping.closures=registration"
+            )
         points = deskewed_peaks(scan, twist)
         if points is None:
             return None

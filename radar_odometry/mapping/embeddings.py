@@ -30,7 +30,7 @@ def polar_embedding(scan: Scan, points: Floats) -> Floats:
     Returns:
         (752,), a unit vector.
     """
-    spectrum = np.fft.rfft(polar_spectrum(points))[:, 1 : 1 + _SPECTRUM_HARMONICS].T
+    spectrum = np.fft.rfft(polar_spectrum(points, scan.scale))[:, 1 : 1 + _SPECTRUM_HARMONICS].T
     parts = [_RING_WEIGHT * _magnitudes(_ring_harmonics(scan)), _magnitudes(spectrum)]
     return unit_vector(np.concatenate(parts)).astype(np.float32)
 
@@ -38,7 +38,7 @@ def polar_embedding(scan: Scan, points: Floats) -> Floats:
 def _ring_harmonics(scan: Scan) -> Complexes:
     """(harmonics, rings), of the strongest return of each ray in each ring."""
     rings = np.zeros((len(scan.power), _RINGS), np.float32)
-    edges = np.searchsorted(scan.ranges, _RING_WIDTH * np.arange(_RINGS + 1))
+    edges = np.searchsorted(scan.ranges, _RING_WIDTH * scan.scale * np.arange(_RINGS + 1))
     (filled,) = np.nonzero(np.diff(edges))
     if len(filled):
         power = power_above_floor(scan)[:, : edges[-1]]

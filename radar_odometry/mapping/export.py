@@ -15,6 +15,7 @@ from radar_odometry.mapping.occupancy import FREE, OCCUPIED, OccupancyGrid
 
 _MAX_POINTS = 2_000_000  # a point cloud of 32 MB
 _PIXELS = 1600  # along the longer side; about as many as the saved figure has
+_LEAST_PIXEL = 0.25  # metres at a scale of 1; in smaller ones a wall falls apart into dots
 # The greys of Nav2's map saver. Its map server takes a pixel's darkness, from 0 to 1, for free
 # below one threshold and for occupied above the other. An unknown pixel's is 0.1961.
 _FREE_GREY = 254
@@ -71,7 +72,8 @@ def write_picture(path: Path, map_: Map) -> None:
     positions = map_.poses[:, :2, 2]
     low = points[:, :2].min(axis=0) - 1
     high = points[:, :2].max(axis=0) + 1
-    width, height = np.ceil((high - low) / (high - low).max() * _PIXELS).astype(int)
+    pixel = max((high - low).max() / _PIXELS, _LEAST_PIXEL * map_.scale)
+    width, height = np.ceil((high - low) / pixel).astype(int)
     columns, rows = ((points[:, :2] - low) / (high - low) * [width, height]).astype(np.int32).T
     density = np.sqrt(np.bincount(rows * width + columns, points[:, 2], width * height))
     greys = np.minimum(255 * density / np.percentile(density[density > 0], 97), 255).astype(

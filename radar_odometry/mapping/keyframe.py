@@ -47,10 +47,10 @@ def peak_strengths(points: Floats) -> Floats:
     return np.minimum(weights / fading, 1.0) if is_faded else weights
 
 
-def as_cloud(points: Floats, gain: float = 1.0) -> Cloud:
+def as_cloud(points: Floats, scale: float, gain: float = 1.0) -> Cloud:
     """Points (N, 3) as a radar that stands still would have measured them."""
     points = points.astype(np.float64)
-    return Cloud.at_rest(points[:, :2], gain * points[:, 2])
+    return Cloud.at_rest(points[:, :2], gain * points[:, 2], scale)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +96,8 @@ class Map:
     """Where the map lies on the earth, if GNSS fixes have tied it there."""
     T_truth_map: Floats | None = None
     """(3, 3): where it lay in its drive's ground truth. Only the scores of later runs use it."""
+    scale: float = 1.0
+    """The `Scan.scale` at which scans are described and aligned."""
 
     def __len__(self) -> int:
         return len(self.keyframes)

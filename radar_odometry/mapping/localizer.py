@@ -63,22 +63,23 @@ class Localizer:
     ) -> Alignment | None:
         """Fit a scan near `guess` to the keyframes below `end`, and learn how far off that was."""
         found = locator.locate_near(query, guess, end)
-        if found and guess.relative.is_certain:
+        if found and guess.relative.is_certain(locator.scale):
             error = xy_yaw(between(locator.T_map_radar(guess), locator.T_map_radar(found.pose)))
             self._tracked_count += 1
             weight = 1 / min(self._tracked_count, _SCATTER_FIXES)
             self._scatter = self._scatter + weight * (error**2 - self._scatter)
         return found
 
-    def with_measured_covariance(self, reckoning: DeadReckoning) -> RelativePose:
+    def with_measured_covariance(self, reckoning: DeadReckoning, scale: float) -> RelativePose:
         """`T_keyframe_radar` while each scan is tracked.
 
         Its own covariance is wide enough to gate the fits of any radar, so it says little about
         this one. It is added only once odometry has become unsure.
         """
         relative = reckoning.pose.relative
-        variances = _SCATTER_FACTOR * max(reckoning.steps, 1) * self._scatter + _LEAST_VARIANCES
-        unsure = 0.0 if relative.is_certain else relative.covariance
+        variances = _SCATTER_FACTOR * max(reckoning.steps, 1) * self._scatter
+        variances += _LEAST_VARIANCES * [scale**2, scale**2, 1]
+        unsure = 0.0 if relative.is_certain(scale) else relative.covariance
         return RelativePose(relative.T, np.diag(variances) + unsure)
 
     def relocalize(

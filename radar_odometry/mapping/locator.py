@@ -65,6 +65,16 @@ class Locator:
         self._min_similarity = min_similarity
         self._embeddings: Floats = np.empty((0, 0), np.float32)
 
+    @property
+    def scale(self) -> float:
+        """The map's."""
+        return self._map.scale
+
+    @property
+    def radius(self) -> float:
+        """`SEARCH_RADIUS` at the map's scale."""
+        return SEARCH_RADIUS * self.scale
+
     def locate_near(
         self, query: Query, guess: KeyframePose, end: int, keyframe: int | None = None
     ) -> Alignment | None:
@@ -74,16 +84,16 @@ class Locator:
         """
         nearest = self.nearest(self.T_map_radar(guess), end)[0] if keyframe is None else keyframe
         prior = self._prior(nearest, guess)
-        if prior.is_certain and prior.distance < SEARCH_RADIUS:
+        if prior.is_certain(self.scale) and prior.distance < self.radius:
             found = self._align(query, nearest, prior.T, end)
             is_good = found and found.is_distinct and found.score >= _MIN_SCORE_TRACKING
             if found and is_good and self.allows(guess, found.pose):
                 return found
 
         if keyframe is not None:
-            hint = self.as_hint(guess) if prior.distance > SEARCH_RADIUS else None
+            hint = self.as_hint(guess) if prior.distance > self.radius else None
             found = self._best(query, {keyframe: prior}, end, _MIN_SCORE_NEAR, _MIN_LEAD_NEAR, hint)
-        elif prior.translation_sigma > SEARCH_RADIUS:
+        elif prior.translation_sigma > self.radius:
             found = self.locate_anywhere(query, end)  # Such a guess rules out next to nothing.
         else:
             similar = self._by_similarity(query, end, self._min_similarity)
@@ -92,7 +102,7 @@ class Locator:
             priors = {
                 place: prior
                 for place, prior in priors.items()
-                if prior.distance < SEARCH_RADIUS + GATE_SIGMAS * prior.translation_sigma
+                if prior.distance < self.radius + GATE_SIGMAS * prior.translation_sigma
             }
             found = self._best(query, priors, end, _MIN_SCORE_NEAR, _MIN_LEAD_NEAR)
         return found if found and self.allows(guess, found.pose) else None
@@ -113,10 +123,10 @@ class Locator:
         priors: dict[int, RelativePose | None] = {}
         if hint:
             metres = distances(self._map.poses[:end], hint.pose.T)
-            reach = SEARCH_RADIUS + GATE_SIGMAS * hint.pose.translation_sigma
+            reach = self.radius + GATE_SIGMAS * hint.pose.translation_sigma
             near = similar[metres[similar] < reach]
             priors = dict.fromkeys(self._distinct_places(near, _PLACES_GLOBAL // 2))
-            if metres.min() < _MAX_OVERLAP_DISTANCE:
+            if metres.min() < _MAX_OVERLAP_DISTANCE * self.scale:
                 nearest = int(metres.argmin())
                 prior = RelativePose(inverse(self._map.poses[nearest])) @ hint.pose
                 # Only its position counts, so that a hint that faces the wrong way can be outdone.
@@ -137,6 +147,11 @@ class Locator:
         T_keyframe_radar = between(self._map.poses[guess.keyframe], self.T_map_radar(best.pose))
         return replace(guess, relative=replace(guess.relative, T=T_keyframe_radar))
 
+    def rescale(self, scale: float) -> None:
+        """Give the map another scale."""
+        self._map.scale = scale
+        self._aligner = Aligner(self._map)
+
     def score_at(self, points: Floats, pose: KeyframePose, end: int) -> float:
         """How well a scan's `deskewed_peaks` fit the map, once registered from `pose`."""
         return self._aligner.register(points, pose.keyframe, pose.relative.T, end).score
@@ -155,7 +170,7 @@ class Locator:
     ) -> bool:
         """Whether two poses, perhaps relative to different keyframes, agree in the map's frame."""
         difference = xy_yaw(between(self.T_map_radar(one), self.T_map_radar(other)))
-        return bool((np.abs(difference) < tolerance).all())
+        return bool((np.abs(difference) < tolerance * [self.scale, self.scale, 1]).all())
 
     def allows(self, guess: KeyframePose, pose: KeyframePose) -> bool:
         """Whether odometry and the pose graph allow `pose`, if they put the radar at `guess`."""
@@ -165,7 +180,9 @@ class Locator:
     def as_hint(self, guess: KeyframePose) -> InitialPose:
         """Dead reckoning as a place to search."""
         return InitialPose(
-            RelativePose(self._map.poses[guess.keyframe]) @ guess.relative @ _MAP_ERROR
+            RelativePose(self._map.poses[guess.keyframe])
+            @ guess.relative
+            @ _MAP_ERROR.scaled(self.scale)
         )
 
     def _best(
@@ -191,7 +208,7 @@ class Locator:
         best = max(results, key=merit, default=None)
         if best is None or not best.is_distinct:
             return None
-        if best.pose.relative.distance > SEARCH_RADIUS:
+        if best.pose.relative.distance > self.radius:
             # Scans that overlap less score less, which is allowed for where the fit was expected.
             min_score = _MIN_SCORE_NEAR if self._bonus(best.pose, hint) else _MIN_SCORE_TRACKING
         if best.score < min_score:
@@ -271,7 +288,7 @@ class Locator:
         poses = self._map.poses
         chosen: list[int] = []
         for keyframe in keyframes:
-            if (distances(poses[chosen], poses[keyframe]) > SEARCH_RADIUS / 2).all():
+            if (distances(poses[chosen], poses[keyframe]) > self.radius / 2).all():
                 chosen.append(int(keyframe))
             if len(chosen) == count:
                 break
@@ -279,4 +296,8 @@ class Locator:
 
     def _prior(self, keyframe: int, guess: KeyframePose) -> RelativePose:
         """`T_keyframe_radar`, as the pose graph and odometry predict it."""
-        return self._graph.relative_pose(keyframe, guess.keyframe) @ guess.relative @ _MAP_ERROR
+        return (
+            self._graph.relative_pose(keyframe, guess.keyframe)
+            @ guess.relative
+            @ _MAP_ERROR.scaled(self.scale)
+        )

@@ -24,9 +24,15 @@ FORMAT_VERSION = 4
 _ARRAY_NAMES = {"stamps_ns", "poses", "embeddings", "point_counts", "points", "closures"}
 _KEYPOINT_ARRAY_NAMES = {"keypoint_counts", "keypoints", "descriptors"}
 _PATH_ARRAY_NAMES = {"approach_counts", "approaches"}
-_OPTIONAL_SHAPES = {"geometry": (len(GEOMETRY),), "georeference": (6,), "pose_in_truth": (3,)}
+_OPTIONAL_SHAPES = {
+    "geometry": (len(GEOMETRY),),
+    "georeference": (6,),
+    "pose_in_truth": (3,),
+    "scale": (1,),
+}
 # In median distances between keyframes. A longer step may be a jump to where mapping resumed.
 _MAX_DRIVEN_STEP = 3.0
+_LARGEST_SCALE = 1e4  # far beyond any radar's
 _ARC_POINTS = 6  # a metre apart, at the default distance between keyframes
 _NO_KEYPOINTS = LearnedKeypoints(
     np.empty((0, 3), np.float32), np.empty((0, DESCRIPTOR_LENGTH), np.float16)
@@ -56,6 +62,8 @@ def write_map(path: Path, map_: Map) -> None:
     if earth := map_.georeference:
         pose = xy_yaw(earth.T_earth_map)
         arrays["georeference"] = np.array([earth.latitude, earth.longitude, *pose, earth.sigma])
+    if map_.scale != 1:
+        arrays["scale"] = np.array([map_.scale], np.float64)
     if map_.T_truth_map is not None:
         arrays["pose_in_truth"] = xy_yaw(map_.T_truth_map)
     if map_.keypoint_weights:
@@ -104,6 +112,8 @@ def read_map(path: Path) -> Map:
     if "georeference" in arrays:
         latitude, longitude, x, y, yaw, sigma = arrays["georeference"].tolist()
         map_.georeference = Georeference(latitude, longitude, se2(x, y, yaw), sigma)
+    if "scale" in arrays:
+        map_.scale = float(arrays["scale"][0])
     if "pose_in_truth" in arrays:
         map_.T_truth_map = se2(*arrays["pose_in_truth"])
     return map_
@@ -189,6 +199,8 @@ def _is_consistent(arrays: Arrays, has_keypoints: bool, has_path: bool) -> bool:
         layout["approach_counts"] = (np.int64, (counts.size,))
         layout["approaches"] = (np.float32, (approach_counts.sum(), 2))
     if any((arrays[name].dtype, arrays[name].shape) != wanted for name, wanted in layout.items()):
+        return False
+    if "scale" in arrays and not 1 <= arrays["scale"][0] <= _LARGEST_SCALE:
         return False
     are_keyframes = ((closures >= 0) & (closures < counts.size)).all()
     return bool(counts.size and counts.min() > 0 and are_keyframes)

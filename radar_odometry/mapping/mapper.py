@@ -10,7 +10,7 @@ from radar_odometry.core.enums import StrEnum
 from radar_odometry.core.geometry import inverse
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.estimate import Estimate, Status
-from radar_odometry.mapping.alignment import SEARCH_RADIUS, Alignment
+from radar_odometry.mapping.alignment import Alignment
 from radar_odometry.mapping.builder import MapBuilder
 from radar_odometry.mapping.describer import Describer, Query
 from radar_odometry.mapping.gnss import Gnss
@@ -23,13 +23,14 @@ from radar_odometry.mapping.search import MAX_SEARCHES, InitialPoseStatus, Initi
 from radar_odometry.mapping.steps import PendingScan, Step
 from radar_odometry.mapping.track import DeadReckoning, History
 from radar_odometry.preprocessing.pattern import pattern_scans
+from radar_odometry.preprocessing.scale import REACH, scale_of
 from radar_odometry.scan import Scan
 
 LOST_SECONDS = 2.5
 """Without a fix for this long, the radar is no longer localised."""
-_MAX_RECKONING_SIGMA = SEARCH_RADIUS / 3  # metres of dead reckoning that one search can still mend
-# Metres from the saved keyframes, beyond which a scan need not fit.
-_MAP_EDGE = 2 / 3 * SEARCH_RADIUS
+# These two are in search radii.
+_MAX_RECKONING_SIGMA = 1 / 3  # of dead reckoning that one search can still mend
+_MAP_EDGE = 2 / 3  # from the saved keyframes, beyond which a scan need not fit
 _UNKNOWN_MOTION = np.diag([100.0, 100.0, np.pi]) ** 2  # the loosest edge that the graph can solve
 _SEARCHES_BEFORE_RESUMING = 4  # each further one leaves a longer gap in the map
 
@@ -102,7 +103,7 @@ class KeyframeMapper:
             return None
         relative = reckoning.pose.relative
         if self._state is MapState.LOCALIZED:
-            relative = self._localizer.with_measured_covariance(reckoning)
+            relative = self._localizer.with_measured_covariance(reckoning, self.map.scale)
         pose = self._builder.graph.pose_in_map(reckoning.pose.keyframe) @ relative
         covariance = pose.covariance_in_parent
         stamp_ns = self._pending.odometry.stamp_ns
@@ -214,6 +215,7 @@ class KeyframeMapper:
         if scan is None or twist is None or not self._is_scan_due():
             return
         odometry = pending.odometry
+        scan = self._at_map_scale(scan)
         query = self._describer.describe(odometry.stamp_ns, self._geometry.applied(scan), twist)
         if query is None:
             return
@@ -234,16 +236,26 @@ class KeyframeMapper:
         self._choose_geometry(scan, twist)
         self._record(odometry.stamp_ns)
 
+    def _at_map_scale(self, scan: Scan) -> Scan:
+        """A new map has its first scan's scale, and takes a larger one if the echoes recede."""
+        if not self.map:
+            self._builder.locator.rescale(scale_of(scan))
+        elif (
+            not self._builder.saved_count
+            and (scale := scale_of(scan, self.map.scale, REACH)) > self.map.scale
+        ):
+            self._builder.locator.rescale(scale)
+        return replace(scan, scale=self.map.scale)
+
     def _is_scan_due(self) -> bool:
         """While the map is being extended, odometry suffices between keyframes."""
         reckoning = self._localizer.reckoning
         initial = self._localizer.initial_search
         if not reckoning or self._state not in (MapState.MAPPING, MapState.OUTSIDE):
             return True
-        is_far = reckoning.distance >= self._config.mapping.keyframe_distance
-        return (
-            is_far or not reckoning.pose.relative.is_certain or bool(initial and initial.wants_scan)
-        )
+        is_far = reckoning.distance >= self._builder.keyframe_distance
+        is_certain = reckoning.pose.relative.is_certain(self.map.scale)
+        return is_far or not is_certain or bool(initial and initial.wants_scan)
 
     def _has_lost_pose(self, scan: Scan | None) -> bool:
         """Whether a known pose has gone unconfirmed for too long."""
@@ -253,7 +265,8 @@ class KeyframeMapper:
         # A scan is used one sweep late, which on a slow radar is longer than the limit.
         limit = max(LOST_SECONDS, 1.5 * scan.sensor.sweep_period if scan else 0.0)
         is_stale = self._state is MapState.LOCALIZED and reckoning.seconds > limit
-        return is_stale or reckoning.pose.relative.translation_sigma > _MAX_RECKONING_SIGMA
+        largest_sigma = _MAX_RECKONING_SIGMA * self._builder.locator.radius
+        return is_stale or reckoning.pose.relative.translation_sigma > largest_sigma
 
     def _test_initial_pose(self, query: Query) -> bool:
         """Search for an open initial pose, and return whether that has used the scan up."""
@@ -303,8 +316,8 @@ class KeyframeMapper:
             self._take_fix(found)
             return
         _, metres = locator.nearest(locator.T_map_radar(reckoning.pose), end)
-        was_just_seen = reckoning.distance < SEARCH_RADIUS or not self._localizer.search.count
-        if metres > _MAP_EDGE and was_just_seen and may_add:
+        was_just_seen = reckoning.distance < locator.radius or not self._localizer.search.count
+        if metres > _MAP_EDGE * locator.radius and was_just_seen and may_add:
             self._extend_map(query, reckoning)
         else:
             self._search(query, end)
@@ -316,7 +329,7 @@ class KeyframeMapper:
         covering = builder.covering_keyframe(pose)
         found = None
         # Odometry that tracks is more exact than a fit to the last keyframes, so it is left alone.
-        if covering is not None or not pose.relative.is_certain:
+        if covering is not None or not pose.relative.is_certain(self.map.scale):
             keyframe = pose.keyframe if covering is None else covering
             found = builder.locator.locate_near(query, pose, len(self.map), keyframe)
         if found and builder.covering_keyframe(found.pose) is not None:

@@ -31,6 +31,11 @@ def merge_maps(old: Map, new: Map, config: MappingConfig) -> tuple[Map, list[str
             f"one map's places are '{old.embedding}' and the other's '{new.embedding}'; make the "
             "new one with the old one's mapping.embedding, mapping.pooling and learned.weights"
         )
+    if old.scale != new.scale:
+        raise InputError(
+            f"one map's scale is {old.scale:g} and the other's {new.scale:g}; extend the old one "
+            "instead, by running the new drive with --map"
+        )
     builder = MapBuilder(config, old)
     by_gnss = _pose_by_georeferences(old, new)
     if seed := _find_seed(builder, new, by_gnss):
@@ -47,7 +52,9 @@ def merge_maps(old: Map, new: Map, config: MappingConfig) -> tuple[Map, list[str
 
     # A lane's width to the side counts as the same place.
     metres, _ = KDTree(poses[:, :2, 2]).query(old.poses[:, :2, 2])
-    kept = np.flatnonzero(metres > max(config.keyframe_distance, SEARCH_RADIUS / 2)).tolist()
+    kept = np.flatnonzero(
+        metres > max(builder.keyframe_distance, builder.locator.radius / 2)
+    ).tolist()
     notes.append(f"{len(old) - len(kept)} of the old map's {len(old)} keyframes are replaced")
     keyframes = [old.keyframes[index] for index in kept]
     if old.keypoint_weights != new.keypoint_weights and old.keypoint_weights:
@@ -97,7 +104,7 @@ def _find_seed(
 
     def locate(index: int) -> KeyframePose | None:
         hint = InitialPose(replace(by_gnss, T=by_gnss.T @ new.poses[index])) if by_gnss else None
-        if hint and locator.nearest(hint.pose.T, end)[1] > 2 * SEARCH_RADIUS:
+        if hint and locator.nearest(hint.pose.T, end)[1] > 2 * locator.radius:
             return None
         found = locator.locate_anywhere(Query.of(new.keyframes[index]), end, hint)
         is_allowed = found and (not hint or hint.allows(locator.T_map_radar(found.pose)))

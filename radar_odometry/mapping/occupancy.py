@@ -2,7 +2,7 @@
 
 Each keyframe votes as a laser scan would: free up to the first strong return in each direction, and
 occupied there. Multipath ghosts lie behind a first return, so they get no vote. A moving vehicle is
-outvoted by the keyframes that saw the road where it was.
+outvoted by the keyframes that saw the road where it was. Lengths are for a map of scale 1.
 """
 
 from dataclasses import dataclass
@@ -57,7 +57,8 @@ class GridBuilder:
 
     def __init__(self, config: MappingConfig) -> None:
         self._config = config
-        self._resolution = config.grid_resolution
+        self._scale = 1.0
+        self._resolution = 0.0
         self._votes: Ints = np.zeros((0, 0), np.int32)
         self._corner: Ints = np.zeros(2, np.int64)
         """The column and row of `_votes[0, 0]`, counted from the origin of the map's frame."""
@@ -68,6 +69,9 @@ class GridBuilder:
         """Bring the votes up to date with a map of at least one keyframe, and count them."""
         poses = dict(zip(map_.keyframes, map_.poses, strict=True))
         paths = [transform(pose, keyframe.approach) for keyframe, pose in poses.items()]
+        if map_.scale != self._scale:
+            self._scale = map_.scale
+            self._resolution = 0.0  # so that all is drawn again
         resolution, corner, size = self._layout(np.concatenate([map_.poses[:, :2, 2], *paths]))
         stale = self._stale_keyframes(poses)
         # Erasing a keyframe costs as much as drawing one.
@@ -96,10 +100,10 @@ class GridBuilder:
         Returns:
             Its resolution, the column and row of its corner, and its width and height in cells.
         """
-        resolution = self._config.grid_resolution
+        resolution = self._config.at_scale(self._scale).grid_resolution
         while True:
             # Two more cells, since a keyframe is redrawn only once it has moved.
-            reach = (_reach(resolution) + 2) * resolution
+            reach = (_reach(resolution / self._scale) + 2) * resolution
             block = _BLOCK * resolution
             low = _BLOCK * np.floor((positions.min(axis=0) - reach) / block)
             size = _BLOCK * np.ceil((positions.max(axis=0) + reach) / block) - low
@@ -114,7 +118,7 @@ class GridBuilder:
         then = np.reshape([self._drawn[keyframe] for keyframe in kept], (-1, 3, 3))
         now = np.reshape([poses[keyframe] for keyframe in kept], (-1, 3, 3))
         x, y, yaw = xy_yaw(between(then, now)).T
-        has_moved = np.hypot(x, y) + _MAX_RANGE * np.abs(yaw) > self._resolution / 2
+        has_moved = np.hypot(x, y) + _MAX_RANGE * self._scale * np.abs(yaw) > self._resolution / 2
         return removed + [kept[index] for index in np.flatnonzero(has_moved)]
 
     def _resize(self, corner: Ints, size: Ints) -> None:
@@ -133,12 +137,13 @@ class GridBuilder:
     def _vote(self, keyframe: Keyframe, T_map_keyframe: Floats, sign: int) -> None:
         """Add a keyframe's votes, or with a `sign` of -1, take exactly the same ones back."""
         resolution = self._resolution
-        reach = _reach(resolution)
+        scale = self._scale
+        reach = _reach(resolution / scale)
         corner = np.floor(T_map_keyframe[:2, 2] / resolution).astype(np.int64) - reach
-        hits, outlines = _first_returns(keyframe.points)
+        hits, outlines = _first_returns(np.asarray(keyframe.points / [scale, scale, 1], np.float32))
 
         def in_cells(points: Floats) -> Floats:
-            return transform(T_map_keyframe, points) / resolution - corner
+            return transform(T_map_keyframe, scale * points) / resolution - corner
 
         shape = (2 * reach + 1, 2 * reach + 1)
         misses = np.zeros(shape, np.int8)
@@ -147,7 +152,7 @@ class GridBuilder:
         centres = np.zeros(shape, np.uint8)
         columns, rows = in_cells(hits).astype(np.intp).T
         centres[rows, columns] = 1
-        width = 2 * round(_HIT_RADIUS / resolution) + 1
+        width = 2 * round(_HIT_RADIUS * scale / resolution) + 1
         is_hit = cv2.dilate(centres, np.ones((width, width), np.uint8))
         votes = np.where(is_hit, np.int8(_HIT), -misses)
         self._votes[_window(corner - self._corner, np.array(shape))] += sign * votes

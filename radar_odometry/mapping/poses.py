@@ -58,11 +58,10 @@ class RelativePose:
         """Radians."""
         return float(np.sqrt(self.covariance[2, 2]))
 
-    @property
-    def is_certain(self) -> bool:
-        """Whether a scan can be registered from this pose without a search."""
+    def is_certain(self, scale: float) -> bool:
+        """Whether a scan of this scale can be registered from this pose without a search."""
         return (
-            self.translation_sigma < _CERTAIN_TRANSLATION_SIGMA
+            self.translation_sigma < _CERTAIN_TRANSLATION_SIGMA * scale
             and self.yaw_sigma < _CERTAIN_YAW_SIGMA
         )
 
@@ -71,6 +70,11 @@ class RelativePose:
         """(3, 3), of (x, y, yaw) along the axes of frame a, as ROS gives it."""
         R_a_b = se2(0.0, 0.0, yaw_of(self.T))
         return R_a_b @ self.covariance @ R_a_b.T
+
+    def scaled(self, scale: float) -> Self:
+        """The same pose, with the sigmas of its position multiplied."""
+        factors = np.array([scale, scale, 1.0])
+        return type(self)(self.T, self.covariance * np.outer(factors, factors))
 
     def mahalanobis_distance(self, T_a_b: Floats) -> float:
         """How many of this pose's sigmas another estimate (3, 3) of it is away."""

@@ -1,8 +1,7 @@
 """Searches over several scans: for the radar's place, and to test an initial pose."""
 
-from radar_odometry.core.arrays import Floats
 from radar_odometry.core.enums import StrEnum
-from radar_odometry.mapping.alignment import SEARCH_RADIUS, Alignment, distances
+from radar_odometry.mapping.alignment import Alignment, distances
 from radar_odometry.mapping.describer import Query
 from radar_odometry.mapping.initial_pose import GATE_SIGMAS, InitialPose
 from radar_odometry.mapping.locator import Locator
@@ -95,14 +94,14 @@ class InitialSearch:
         """
         if self.status is InitialPoseStatus.SEARCHING:
             found = self.search.try_scan(locator, query, end, self._hint, current)
-            if found and self._is_near_hint(locator.T_map_radar(found.pose)):
+            if found and self._is_near_hint(locator, found.pose):
                 self.status = InitialPoseStatus.ACCEPTED
             elif found or self.search.count >= MAX_SEARCHES:
                 self.status = InitialPoseStatus.REJECTED
             return None if found and _agrees(locator, found, current) else found
 
         found = self.search.try_scan(locator, query, end)
-        self._metres_to_check = _CHECK_DISTANCE
+        self._metres_to_check = _CHECK_DISTANCE * locator.scale
         if found and _agrees(locator, found, current):
             self.status = InitialPoseStatus.CONFIRMED
             return None
@@ -110,10 +109,10 @@ class InitialSearch:
             self.status = InitialPoseStatus.REJECTED
         return found
 
-    def _is_near_hint(self, T_map_radar: Floats) -> bool:
+    def _is_near_hint(self, locator: Locator, pose: KeyframePose) -> bool:
         """Whether the search around the hint reaches a pose, whichever way that faces."""
-        reach = SEARCH_RADIUS + GATE_SIGMAS * self._hint.pose.translation_sigma
-        return bool(distances(T_map_radar[None], self._hint.pose.T)[0] < reach)
+        reach = locator.radius + GATE_SIGMAS * self._hint.pose.translation_sigma
+        return bool(distances(locator.T_map_radar(pose)[None], self._hint.pose.T)[0] < reach)
 
 
 def _agrees(locator: Locator, found: Alignment, current: KeyframePose | None) -> bool:

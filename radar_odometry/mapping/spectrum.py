@@ -22,15 +22,17 @@ _ROWS, _COLUMNS = (
 )
 
 
-def polar_spectrum(points: Floats) -> Floats:
+def polar_spectrum(points: Floats, scale: float = 1.0) -> Floats:
     """The magnitude of the 2D Fourier transform of the points' image, in polar coordinates.
 
     Args:
         points: (N, 3): x and y in metres, and weight.
+        scale: The scene's.
 
     Returns:
         (wavelengths, directions). Each row has a mean of one.
     """
+    points = points / np.array([scale, scale, 1], points.dtype)
     near = points[np.hypot(points[:, 0], points[:, 1]) < (_SIZE / 2 - 1) * _CELL]
     cells = (near[:, :2] / _CELL + _SIZE / 2).astype(np.intp) @ [_SIZE, 1]
     image = np.minimum(np.bincount(cells, near[:, 2], _SIZE**2), 1.0).astype(np.float32)

@@ -19,7 +19,7 @@ def noise_floor(scan: Scan) -> Floats:
     of ranges, the median over neighbouring bands passes it over.
     """
     bins = scan.power.shape[1]
-    stride = round(_BAND_LENGTH / _SAMPLES_PER_BAND / scan.sensor.range_resolution)
+    stride = round(_BAND_LENGTH * scan.scale / _SAMPLES_PER_BAND / scan.sensor.range_resolution)
     stride = min(max(stride, 1), bins // _SAMPLES_PER_BAND)
     levels = median_filter(_band_levels(scan.power, stride), size=5, mode="mirror")
     centres = (np.arange(len(levels)) + 0.5) * stride * _SAMPLES_PER_BAND

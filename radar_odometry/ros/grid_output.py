@@ -36,7 +36,8 @@ class GridOutput:
         self._drawing: Future[OccupancyGrid] | None = None
         self._drawn_poses: Floats | None = None
         self._next_time = 0.0
-        self._resolution = config.grid_resolution
+        self._config = config
+        self._resolution = 0.0
 
     def grid_of(self, map_: Map) -> OccupancyGrid:
         """Wait for the grid of the map as it is now."""
@@ -58,7 +59,8 @@ class GridOutput:
             self._publisher.publish(self._message(grid, stamp_ns))
             period = max(_MIN_PERIOD, grid.cells.size / _CELLS_PER_SECOND)
             self._next_time = time.monotonic() + period
-            if grid.resolution > self._resolution:
+            wanted = self._config.at_scale(map_.scale).grid_resolution
+            if grid.resolution > max(self._resolution, wanted):
                 self._node.get_logger().warning(
                     f"the map is so large that its grid has cells of {grid.resolution:g} m"
                 )

@@ -140,6 +140,7 @@ def _descriptor(declared: Setting, value: Value | None) -> ParameterDescriptor:
     )
     if declared.limits and isinstance(declared.default, float):
         low, high = map(float, declared.limits)
+        low = min(low, declared.default)  # A length may be `AUTO`.
         descriptor.floating_point_range = [FloatingPointRange(from_value=low, to_value=high)]
     elif declared.limits:
         low, high = map(int, declared.limits)

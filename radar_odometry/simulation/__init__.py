@@ -8,7 +8,7 @@ A station is a distance along the road.
 To follow one scan, start at `Drive.scan` in `drive.py`:
 
 - `road`, `journey` and `elevation` say where the radar is and where its beam points.
-- `scenes`, `world`, `objects`, `traffic` and `terrain` say what is around it.
+- `scenes`, `world`, `objects`, `traffic`, `terrain` and `harbour` say what is around it.
 - `echoes`, `ground` and `clutter` compute what comes back to each ray.
 - `receiver` adds the noise of one of the `radars`, and makes the 8-bit image.
 - `recorder` loses rays and delays stamps.

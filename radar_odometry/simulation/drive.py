@@ -18,6 +18,7 @@ from radar_odometry.simulation.clutter import Clutter, own_echoes
 from radar_odometry.simulation.echoes import Rays
 from radar_odometry.simulation.elevation import Attitude
 from radar_odometry.simulation.ground import TERRAIN_REACH
+from radar_odometry.simulation.harbour import Vessels, shores, waves
 from radar_odometry.simulation.journey import Journey
 from radar_odometry.simulation.objects import Objects
 from radar_odometry.simulation.radars import RADAR_MODELS, radar_model
@@ -83,7 +84,7 @@ class DriveConfig(Section):
     fitted_radar: bool = setting(False, "Make `radiate` the radar fitted to a whole real drive")
     clutter: float = setting(
         0.0,
-        "Power of the ground, hedges, the vehicle's own echoes and flashes; 1 is realistic",
+        "Power of the ground, hedges, the vehicle's own echoes, or waves; 1 is realistic",
         "",
         (0.0, 100.0),
     )
@@ -125,8 +126,14 @@ class Drive:
             seconds = (route.stamps_ns - route.stamps_ns[0]) * 1e-9
             self.road = Road.under(x + 1j * y, headings)
             self.journey = Journey.through(seconds, x + 1j * y, headings)
-        self._world = static_world(self.road, scene, world_rng, visit_rng)
-        self._traffic = Traffic(self.road, self.journey, scene, config.traffic, visit_rng)
+        self._traffic: Traffic | Vessels
+        if scene.shore:
+            self.journey = self.journey.adrift(visit_rng) if route is None else self.journey
+            self._world = shores(self.road, scene.shore, world_rng)
+            self._traffic = Vessels(self.journey, config.traffic, visit_rng)
+        else:
+            self._world = static_world(self.road, scene, world_rng, visit_rng)
+            self._traffic = Traffic(self.road, self.journey, scene, config.traffic, visit_rng)
         self._radar = radar_model(
             config.sensor, config.fitted_radar, visit_rng if config.randomize else None
         )
@@ -135,7 +142,7 @@ class Drive:
         if config.randomize:
             self.effects = _varied_effects(config, self._effect_rng(_VARIATION))
         self._attitude = Attitude(self.journey, self.effects.tilt, self._effect_rng(_ATTITUDE))
-        if config.clutter:
+        if config.clutter and not scene.shore:
             # Like the rest of the world, the terrain is the same on every visit.
             terrain_rng = np.random.default_rng([config.seed, 0, 0, _TERRAIN])
             self._terrain = Terrain(self.road, scene, terrain_rng)
@@ -193,7 +200,9 @@ class Drive:
         static = self._world.near(place, reach)
         things = Objects.joined([static, self._traffic.at(time)])
         clutter = None
-        if self.config.clutter:
+        if self.config.clutter and SCENES[self.config.scene].shore:
+            things = Objects.joined([things, waves(place, self.effects.clutter, rng)])
+        elif self.config.clutter:
             own = self._own_echoes[rows % _RAYS]
             patch = self._terrain.around(place, min(reach, TERRAIN_REACH))
             clutter = Clutter(patch, self.effects.clutter, own, azimuths)

@@ -1,6 +1,6 @@
 """The radar's continuous motion along a road."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -17,6 +17,9 @@ _AHEAD_OF_AXLE = 1.2  # metres; so the radar moves sideways in a turn
 _CORNERING = 2.8
 _SPEEDING_UP = 1.5
 _BRAKING = 2.5
+# How a boat's bow departs from its course: degrees, and the seconds of one swing.
+_LEEWAY = (25.0, 150.0)
+_YAWING = (2.0, 11.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +64,14 @@ class Journey:
             CubicSpline(ticks - start, driven),
             float(end - start),
         )
+
+    def adrift(self, rng: np.random.Generator) -> Self:
+        """The same path for a boat, which the current sets sideways and the waves turn."""
+        times = self.heading.x
+        headings = self.heading(times)
+        for degrees, seconds in (_LEEWAY, _YAWING):
+            headings += np.radians(degrees) * np.sin(2 * np.pi * (times / seconds + rng.random()))
+        return replace(self, heading=CubicSpline(times, headings))
 
 
 def _speeds(road: Road, stations: Floats, scene: Scene, rng: np.random.Generator) -> Floats:

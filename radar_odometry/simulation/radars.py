@@ -1,6 +1,6 @@
 """Each radar's noise, gain and beam.
 
-They are fitted to the statistics of real scans, except for `boreas` and `boreas_upgraded`.
+They are fitted to the statistics of real scans, except for `boreas`, `boreas_upgraded` and `mas10`.
 """
 
 from dataclasses import dataclass, replace
@@ -68,6 +68,7 @@ RADAR_MODELS = {
     "boreas_upgraded": replace(_ROAD_TRIP, bins=4560),
     "boreas_road_trip": replace(_ROAD_TRIP, alternating_chirps=True),
     "radiate": RadarModel(576, noise=9.5, gain=13.0, ceiling=81.0, pulse=1.3, clutter=11.0),
+    "mas10": RadarModel(7744, noise=9.5, gain=18.0, ceiling=81.0, pulse=1.7, clutter=5.0),
 }
 # Fitted to a whole drive, together with the terrain, which gives most of the ground's return.
 _FITTED_RADIATE = RadarModel(

@@ -40,6 +40,8 @@ class Scene:
     """Whether the middle fifth of the road runs between smooth walls."""
     repeats: bool = False
     """Whether every street has the same row of houses."""
+    shore: tuple[float, float] | None = None
+    """From the route to the shores, if it leads over water."""
 
 
 _TOWN = Scene(
@@ -106,5 +108,12 @@ SCENES = {
         poles=5.0,
         parked=0.3,
         clutter=12.0,
+    ),
+    "harbour": Scene(
+        speed=(2.5, 6.0),
+        straight=(100.0, 300.0),
+        bend=(15.0, 60.0),
+        rounding=25.0,
+        shore=(300.0, 800.0),
     ),
 }

@@ -3,7 +3,7 @@
 This uses the scans' peaks whatever the method, so that every method gets the same times.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -63,7 +63,8 @@ class ScanWitness:
         if not fit.is_match:
             return suggested
         motion = log(fit.posterior.pose)
-        if max(period * np.hypot(*state.twist[:2]), np.hypot(*motion[:2])) < _SHORTEST_STEP:
+        shortest = _SHORTEST_STEP * later.scale
+        if max(period * np.hypot(*state.twist[:2]), np.hypot(*motion[:2])) < shortest:
             return None
 
         costs = {}
@@ -103,10 +104,10 @@ def _register(
     """The best `T_earlier_later` within `most` turns' travel. None if a scan is empty."""
     clouds = []
     for scan in (earlier, later):
-        peaks = _PEAKS.describe(scan, twist)
+        peaks = _PEAKS.describe(replace(scan, scale=later.scale), twist)
         if peaks is None:
             return None
-        clouds.append(Cloud.at_rest(undistorted(peaks.points, twist), peaks.weights))
+        clouds.append(Cloud.at_rest(undistorted(peaks.points, twist), peaks.weights, later.scale))
     target, source = clouds
 
     # Three sigmas reach from a standstill to the longest motion, and allow for the acceleration.

@@ -38,7 +38,7 @@ def track_of(rates, speeds, lever=0.0, mount=0.0, scale=1.0):
     x, y, yaw = np.random.default_rng(0).normal(size=(3, len(places))) * [[0.02], [0.02], [3e-4]]
     poses = se2(scale * places.real + x, scale * places.imag + y, headings + mount + yaw)
     ones = np.ones(len(poses))
-    return Track(stamps(TIMES[::125]), poses, ones > 0, ones, ones / 4, ones < 0)
+    return Track(stamps(TIMES[::125]), poses, ones > 0, ones, ones / 4, ones < 0, ones)
 
 
 def gps_of(rates, speeds, offset=0.0, mirrored=False, error=0.05, seed=1):

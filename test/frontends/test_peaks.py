@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from radar_odometry import Scan, Sensor
+from radar_odometry.core.cloud import Cloud
 from radar_odometry.core.geometry import between, inverse, se2, transform, xy_yaw
 from radar_odometry.core.motion import Guess
 from radar_odometry.frontends.peaks.front_end import Peaks, PeaksConfig
@@ -45,7 +46,11 @@ def test_the_wide_search_finds_any_heading(motion):
     weights = np.ones(400)
     T = se2(*motion)
     unknown = Guess(np.eye(3), np.zeros(3), 3.0, np.pi)
-    best = likely_alignments(target, weights, transform(inverse(T), target), weights, unknown)[0]
+    best = likely_alignments(
+        Cloud.at_rest(target, weights),
+        Cloud.at_rest(transform(inverse(T), target), weights),
+        unknown,
+    )[0]
     assert (np.abs(xy_yaw(between(T, best))) < [0.8, 0.8, 0.015]).all()
 
 

@@ -61,7 +61,7 @@ def test_a_wall_shades_what_is_behind_it_and_mirrors_what_is_before_it():
     )
 
 
-@pytest.mark.parametrize("scene", SCENES)
+@pytest.mark.parametrize("scene", [name for name, scene in SCENES.items() if not scene.shore])
 def test_each_scene_is_driven_as_a_car_could(scene):
     drive = Drive(DriveConfig(scene=scene, length=600, seed=1))
     twists = drive.twists()

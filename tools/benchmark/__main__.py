@@ -8,6 +8,7 @@ from pathlib import Path
 PAGES = {
     "real_drive": "A whole real drive",
     "real": "Short real recordings",
+    "other_radars": "Boats, and other rates and ranges",
     "drift": "Drift",
     "degeneracy": "Tunnels, empty country and traffic",
     "papers": "The papers as published",

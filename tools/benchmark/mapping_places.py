@@ -75,7 +75,7 @@ class Retrieval:
     @classmethod
     def simulated(cls, config: DriveConfig) -> "Retrieval":
         """A second visit's scans against a first visit's."""
-        stored = _spaced(Drive(config), Config().mapping.keyframe_distance)
+        stored = _spaced(Drive(config), Config().mapping.at_scale(1.0).keyframe_distance)
         return cls(stored, _spaced(Drive(replace(config, visit=1)), _QUERY_SPACING))
 
     @classmethod
@@ -84,7 +84,7 @@ class Retrieval:
         odometry = Odometry.from_method("scan_to_map")
         stored: list[Sample] = []
         asked: list[Sample] = []
-        spacing = Config().mapping.keyframe_distance
+        spacing = Config().mapping.at_scale(1.0).keyframe_distance
         random = np.random.default_rng(0)
         for index, scan in enumerate(open_sequence(drive)):
             estimate = odometry.process(scan)

@@ -31,6 +31,7 @@ def main() -> None:
     # The back end keeps its map to itself, so build one like it from the estimated poses.
     config = LocalMapConfig()
     peaks = Peaks(PeaksConfig())
+    config = config.at_scale(1.0)
     grid = MomentGrid(config.cell_size, config.fade_distance)
     for earlier_scan, earlier in zip(scans[1:-2], estimates[1:-2], strict=True):
         cloud = peaks.describe(earlier_scan, earlier.twist)

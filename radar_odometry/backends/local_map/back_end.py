@@ -15,7 +15,7 @@ from radar_odometry.core.cloud import Alignments, Cloud
 from radar_odometry.core.geometry import between, log, wrap, xy_yaw
 from radar_odometry.core.matches import beam_covariances
 from radar_odometry.core.motion import Fit, Frame, Guess, MotionConfig, Prediction
-from radar_odometry.core.settings import Section, setting
+from radar_odometry.core.settings import Section, scaled_length, setting
 from radar_odometry.estimate import Keypoints
 
 # Sigmas of (x, y, yaw) from which registration converges. A vaguer prior needs a search first.
@@ -26,6 +26,10 @@ _MAX_POSE_SIGMAS = np.array([0.1, 0.1, 0.003])  # what a registration achieves, 
 _USUAL_SHARE = 0.7
 _SCORE_MEMORY = 5  # scans in that mean: about a second, so that it follows a change of scenery
 _INLIER_AGREEMENT = 0.25  # for display only
+# The yaw rate is taken as constant within a sweep. For each second that a sweep lasts beyond the
+# usual, for which `azimuth_sigma` allows, a boat's heading departs from that by these degrees.
+_USUAL_PERIOD = 0.25
+_UNSTEADY_TURN = 0.5
 _TYPICAL_RANGE = 30.0  # metres to a typical point; converts a turn to how far it moves points
 
 
@@ -33,14 +37,14 @@ _TYPICAL_RANGE = 30.0  # metres to a typical point; converts a turn to how far i
 class LocalMapConfig(Section):
     """The rolling map, and the noise of a point against it."""
 
-    cell_size: float = setting(0.7, "Side of a map cell", "m", (0.2, 5.0))
-    fade_distance: float = setting(
-        40.0, "Travel over which old points fade to 1/e", "m", (1.0, 1000.0)
+    cell_size: float = scaled_length(0.7, "Side of a map cell", (0.2, 300.0))
+    fade_distance: float = scaled_length(
+        40.0, "Travel over which old points fade to 1/e", (1.0, 20_000.0)
     )
-    min_movement: float = setting(
-        0.7, "Travel before the map takes in another scan", "m", (0.0, 50.0)
+    min_movement: float = scaled_length(
+        0.7, "Travel before the map takes in another scan", (0.0, 300.0)
     )
-    range_sigma: float = setting(0.08, "A point's error in every direction", "m", (0.001, 2.0))
+    range_sigma: float = scaled_length(0.08, "A point's error in every direction", (0.001, 30.0))
     azimuth_sigma: float = setting(0.15, "Its further error across its ray", "°", (0.001, 10.0))
 
 
@@ -60,12 +64,9 @@ class LocalMap:
         motion: MotionConfig,
     ) -> None:
         self._match = match
-        self._config = config
+        self._settings = config
         self._motion = motion
-        self._noise = np.array([config.range_sigma, np.radians(config.azimuth_sigma)])
-        self._map = GridPyramid(config.cell_size, config.fade_distance)
-        self._scratch = GridPyramid(config.cell_size, config.fade_distance)
-        """Where a cold start tries its candidates, so that the map survives if they all fail."""
+        self._start_grids(1.0)
         self._recent: list[Frame] = []
         """The last three scans that fitted the map."""
         self._belief = GaussianState(np.zeros(6), np.eye(6))
@@ -79,6 +80,11 @@ class LocalMap:
 
     def track(self, cloud: Cloud, prediction: Prediction) -> Fit | None:
         """Register to the map; failing that, start a new map from the last scan and this one."""
+        if cloud.scale != self._scale:
+            self._start_grids(cloud.scale)
+            for last in self._recent[-1:]:
+                self._map.add(last.description, self._belief.mean)
+        self._noise = _point_noise(self._config, prediction.sweep_period)
         registration = self._register_to_map(cloud, prediction)
         if registration is None:
             registration = self._start_new_map(cloud, prediction)
@@ -89,7 +95,7 @@ class LocalMap:
         belief = registration.posterior
         self._unmatched = None
         previous = self._belief
-        self._belief = _cap_pose_covariance(belief)
+        self._belief = _cap_pose_covariance(belief, self._scale)
         self._usual_score += (registration.score - self._usual_score) / _SCORE_MEMORY
         self._recent = [*self._recent[-2:], Frame(prediction.stamp_ns, belief.pose, cloud)]
         twist = belief.twist
@@ -108,6 +114,13 @@ class LocalMap:
         keypoints = Keypoints(points, inliers, beam_covariances(points, *self._noise))
         # The map is tied to the last pose, so the error against the map stands for the step's.
         return Fit(belief.pose, twist, belief.pose_covariance, belief.covariance[3:, 3:], keypoints)
+
+    def _start_grids(self, scale: float) -> None:
+        self._scale = scale
+        self._config = config = self._settings.at_scale(scale)
+        self._map = GridPyramid(config.cell_size, config.fade_distance)
+        self._scratch = GridPyramid(config.cell_size, config.fade_distance)
+        """Where a cold start tries its candidates, so that the map survives if they all fail."""
 
     def _register_to_map(self, cloud: Cloud, prediction: Prediction) -> Registration | None:
         """Register from the prediction, and from a wide search too if that is in doubt.
@@ -129,9 +142,10 @@ class LocalMap:
         best = register(self._map, cloud, prior, predicted, self._noise)
 
         sigmas = np.sqrt(np.diag(prior.covariance)[:3])
-        prior_is_vague = (sigmas > _CONVERGENCE_SIGMAS).any()
+        converging = _CONVERGENCE_SIGMAS * [self._scale, self._scale, 1]
+        prior_is_vague = (sigmas > converging).any()
         if prior_is_vague or not (best.is_match and self._scores_as_usual(best)):
-            sigmas = np.maximum(sigmas, 2 * _CONVERGENCE_SIGMAS)
+            sigmas = np.maximum(sigmas, 2 * converging)
             T_last_prior = between(last.T_odom_radar, prior.pose)
             guess = Guess(T_last_prior, prior.twist, sigmas[:2].max(), sigmas[2])
             for T_last_radar in self._match(last.description, cloud, guess).T_earlier_later:
@@ -177,10 +191,16 @@ class LocalMap:
         fitted to the map would not do: a map bent by a wrong yaw rate makes the next one worse.
         """
         x, y, yaw = xy_yaw(between(self._T_odom_mapped, frame.T_odom_radar))
-        moved = float(np.hypot(x, y) + _TYPICAL_RANGE * abs(yaw))
+        moved = float(np.hypot(x, y) + _TYPICAL_RANGE * self._scale * abs(yaw))
         if moved >= self._config.min_movement:
             self._map.add(frame.description, state_of(frame.T_odom_radar, twist), moved)
             self._T_odom_mapped = frame.T_odom_radar
+
+
+def _point_noise(config: LocalMapConfig, sweep_period: float) -> Floats:
+    """(2,), a point's sigmas: metres in every direction, and radians across its ray."""
+    unsteady = _UNSTEADY_TURN * max(sweep_period - _USUAL_PERIOD, 0.0)
+    return np.array([config.range_sigma, np.radians(np.hypot(config.azimuth_sigma, unsteady))])
 
 
 def _twists_from_poses(frames: list[Frame], prediction: Prediction) -> tuple[Floats, Floats | None]:
@@ -196,12 +216,13 @@ def _twists_from_poses(frames: list[Frame], prediction: Prediction) -> tuple[Flo
     return middle, newest
 
 
-def _cap_pose_covariance(belief: GaussianState) -> GaussianState:
+def _cap_pose_covariance(belief: GaussianState, scale: float) -> GaussianState:
     """Limit the pose's uncertainty to `_MAX_POSE_SIGMAS`.
 
     The scan enters the map at this pose, so its error against the map stays small even where its
     error in the world is large.
     """
     shrink = np.ones(6)
-    shrink[:3] = np.minimum(_MAX_POSE_SIGMAS / np.sqrt(np.diag(belief.covariance)[:3]), 1)
+    largest = _MAX_POSE_SIGMAS * [scale, scale, 1]
+    shrink[:3] = np.minimum(largest / np.sqrt(np.diag(belief.covariance)[:3]), 1)
     return GaussianState(belief.mean, belief.covariance * np.outer(shrink, shrink))

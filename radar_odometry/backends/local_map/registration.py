@@ -78,7 +78,8 @@ def register(
         (grids.coarse, _COARSE_NOISE, _COARSE_STEPS),
         (grids.fine, _MEDIUM_NOISE, _MEDIUM_STEPS),
     ):
-        rough, _ = _solve(grid, thinned, prior, start, np.maximum(least_noise, noise), steps)
+        widened = np.maximum(least_noise * [cloud.scale, 1], noise)
+        rough, _ = _solve(grid, thinned, prior, start, widened, steps)
         start = rough.mean
     fine = grids.fine
     belief, hessian = _solve(fine, cloud, prior, start, noise, _FINE_STEPS)

@@ -9,10 +9,11 @@ from radar_odometry.core.cloud import Alignments, Cloud
 from radar_odometry.core.geometry import ORIGIN
 from radar_odometry.core.jit import compiled
 from radar_odometry.core.motion import Guess
-from radar_odometry.core.settings import Section, setting
+from radar_odometry.core.settings import Section, scaled_length, setting
 from radar_odometry.frontends.peaks.wide_search import likely_alignments
 from radar_odometry.preprocessing.distortion import doppler_corrections, undistorted
 from radar_odometry.preprocessing.noise import noise_floor
+from radar_odometry.preprocessing.scale import REACH
 from radar_odometry.scan import COUNTS_PER_NEPER, Scan
 
 _MIN_PEAKS = 20  # registration has six unknowns and starts on a third of the points
@@ -24,6 +25,7 @@ _STRONG_PERCENTILE = 90  # of a scan's peaks; from here up they are walls, poles
 # A peak this many counts (7.5 dB) below the same range on a neighbouring ray is only the edge of
 # the beam on that ray's target.
 _BEAM_EDGE_DROP = 15.0
+_LEAKAGE_BINS = 5  # the first ones, which hold the transmitter's own pulse however long they are
 _MEDIAN_SAMPLES = 128  # bins of a ray that suffice for its median, which is far faster than all
 
 
@@ -38,7 +40,7 @@ class PeaksConfig(Section):
     relative_threshold: float = setting(
         0.5, "Least height, as a share of that of the scan's strong peaks", "", (0.0, 0.95)
     )
-    max_range: float = setting(130.0, "Farthest peak", "m", (10.0, 170.0))
+    max_range: float = scaled_length(REACH, "Farthest peak", (10.0, 50_000.0))
 
 
 class Peaks:
@@ -58,7 +60,7 @@ class Peaks:
         Returns:
             The peaks as measured, still skewed and Doppler-shifted, or None if there are too few.
         """
-        config = self._config
+        config = self._config.at_scale(scan.scale)
         bins = scan.bins_within(config.max_range)
         order = scan.ray_order
         resolution = scan.sensor.range_resolution
@@ -67,7 +69,7 @@ class Peaks:
             order,
             np.rint(noise_floor(scan)).astype(np.int16),
             doppler_corrections(scan, twist) / resolution,
-            bins.start,
+            max(bins.start, _LEAKAGE_BINS),
             bins.stop,
             max(1, round(_PULSE_SIGMA / resolution)),
             config.threshold,
@@ -90,14 +92,17 @@ class Peaks:
         ranges = scan.range_at(range_bins)
         betas = scan.chirps[rays] * scan.sensor.doppler_beta
         weights = np.minimum((heights - weak) / (strong - weak), 1.0)
-        weights *= np.minimum(ranges / _NEAR_RANGE, 1)
+        weights *= np.minimum(ranges / (_NEAR_RANGE * scan.scale), 1)
         columns = [np.cos(bearings), np.sin(bearings), ranges, scan.times[rays], betas, weights]
-        return Cloud(np.stack(columns, axis=1))
+        return Cloud(np.stack(columns, axis=1), scan.scale)
 
     def match(self, earlier: Cloud, later: Cloud, guess: Guess) -> Alignments:
         """Search widely for the motion between two clouds, within the guess's reach."""
-        target, source = (undistorted(cloud.points, guess.twist) for cloud in (earlier, later))
-        return Alignments(likely_alignments(target, earlier.weights, source, later.weights, guess))
+        target, source = (
+            Cloud.at_rest(undistorted(cloud.points, guess.twist), cloud.weights, later.scale)
+            for cloud in (earlier, later)
+        )
+        return Alignments(likely_alignments(target, source, guess))
 
 
 @compiled

@@ -8,6 +8,7 @@ from scipy import fft
 from scipy.ndimage import maximum_filter
 
 from radar_odometry.core.arrays import Floats
+from radar_odometry.core.cloud import Cloud
 from radar_odometry.core.geometry import rotation, se2, yaw_of
 from radar_odometry.core.motion import Guess
 
@@ -24,20 +25,13 @@ _BACKGROUND_SIGMA = 2.5
 
 
 def likely_alignments(
-    target: Floats,
-    target_weights: Floats,
-    source: Floats,
-    source_weights: Floats,
-    guess: Guess,
-    turns: Sequence[float] = (0.0,),
+    target: Cloud, source: Cloud, guess: Guess, turns: Sequence[float] = (0.0,)
 ) -> Floats:
     """Find the highest peaks of the clouds' correlation within three sigmas of `guess`.
 
     Args:
-        target: (N, 2), undistorted points in metres, in their own scan's frame.
-        target_weights: (N,), from 0 to 1.
-        source: (M, 2), likewise.
-        source_weights: (M,).
+        target: Undistorted points in their own scan's frame.
+        source: Likewise. The lengths of the search follow its scale.
         guess: The expected `T_target_source`, and its sigmas.
         turns: Radians to add to its yaw, where that is ambiguous.
 
@@ -46,35 +40,37 @@ def likely_alignments(
     """
     steps = min(int(np.ceil(3 * guess.yaw_sigma / _YAW_STEP)), int(np.pi / _YAW_STEP))
     yaws = yaw_of(guess.T_earlier_later) + _YAW_STEP * np.arange(-steps, steps + 1)
-    reach = int(min(3 * guess.translation_sigma, _MAX_SHIFT) / _CELL) + 2
+    cell = _CELL * source.scale
+    reach = int(min(3 * guess.translation_sigma, _MAX_SHIFT * source.scale) / cell) + 2
     shifts = np.arange(-reach, reach + 1)
     expected = guess.T_earlier_later[:2, 2]
 
     # Both images are centred midway between the two radars, where the clouds overlap most.
-    image = _occupancy(target - expected / 2, target_weights)
+    image = _occupancy((target.points.xy - expected / 2) / cell, target.weights)
     background = cv2.GaussianBlur(image, (0, 0), _BACKGROUND_SIGMA)
     spectrum = fft.rfft2(cv2.GaussianBlur(image, (0, 0), _DETAIL_SIGMA) - background)
     scores = np.empty((len(turns), len(yaws), len(shifts), len(shifts)), np.float32)
     yaws = np.add.outer(turns, yaws)
+    source_xy = source.points.xy
     for index, yaw in np.ndenumerate(yaws):
-        turned = _occupancy(source @ rotation(yaw).T + expected / 2, source_weights)
+        turned = _occupancy((source_xy @ rotation(yaw).T + expected / 2) / cell, source.weights)
         scores[index] = fft.irfft2(spectrum * fft.rfft2(turned).conj())[shifts][:, shifts]
 
     is_peak = scores >= maximum_filter(scores, (1, 3, 3, 3))
     is_peak &= scores >= _MIN_SCORE_SHARE * scores.max()
     best = np.argsort(-scores[is_peak], kind="stable")[: _MAX_CANDIDATES * len(turns)]
     turn_index, yaw_index, x_index, y_index = np.argwhere(is_peak)[best].T
-    x = expected[0] + _CELL * shifts[x_index]
-    y = expected[1] + _CELL * shifts[y_index]
+    x = expected[0] + cell * shifts[x_index]
+    y = expected[1] + cell * shifts[y_index]
     return se2(x, y, yaws[turn_index, yaw_index])
 
 
 def _occupancy(xy: Floats, weights: Floats) -> Floats:
-    """An image of the points' weights, indexed by (x, y) with the origin in the middle.
+    """An image of the points' weights, indexed by (x, y) in cells, with the origin in the middle.
 
     Cells saturate at 1, so that the many rays on a near vehicle count no more than its area.
     """
-    cells = np.floor(xy / _CELL + _SIZE / 2).astype(np.intp)
+    cells = np.floor(xy + _SIZE / 2).astype(np.intp)
     inside = ((cells >= 0) & (cells < _SIZE)).all(axis=1)
     sums = np.bincount(cells[inside] @ [_SIZE, 1], weights[inside], _SIZE**2)
     return np.minimum(sums, 1.0).astype(np.float32).reshape(_SIZE, _SIZE)
