@@ -21,7 +21,6 @@ LAYERS = {
     "backends": 2,
     "timing": 3,
     "degeneracy": 3,
-    "doppler": 3,
     "config": 3,
     "filtering": 4,
     "extension": 4,

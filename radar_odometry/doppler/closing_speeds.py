@@ -17,7 +17,7 @@ _MIN_CORRELATION = 0.6
 _FLOOR_RAYS = 50  # of each chirp, which suffice for a median
 
 
-def closing_speeds(scan: Scan) -> tuple[Ints, Floats]:
+def closing_speeds(scan: Scan) -> tuple[Ints, Floats, Floats]:
     """Measure how fast the strongest echoes of each ray approach the radar.
 
     A ray's two neighbours have the opposite chirp, so they show its echoes shifted by twice the
@@ -25,15 +25,16 @@ def closing_speeds(scan: Scan) -> tuple[Ints, Floats]:
     compared with the mean of both, in decibels, which peaks midway between their echoes.
 
     Returns:
-        The row of each measurement's ray (N,), in the order of `scan.ray_order`, and its closing
-        speed (N,) in m/s. Some are of moving things, and some are mismatches.
+        The row of each measurement's ray (N,), in the order of `scan.ray_order`, its closing speed
+        (N,) in m/s, and its range (N,) in metres, midway between those on the two chirps. Some are
+        of moving things, and some are mismatches.
     """
     bins = scan.bins_within(_MAX_RANGE)
     factor = max(1, round(_CELL / scan.sensor.range_resolution))
     cell = factor * scan.sensor.range_resolution
     half_window = max(2, round(_HALF_WINDOW / cell))
     if (bins.stop - bins.start) // factor <= 2 * half_window + 2:
-        return np.empty(0, np.intp), np.empty(0)
+        return np.empty(0, np.intp), np.empty(0), np.empty(0)
 
     order = scan.ray_order
     chirps = scan.chirps[order]
@@ -49,7 +50,8 @@ def closing_speeds(scan: Scan) -> tuple[Ints, Floats]:
     reach = int(_MAX_SPEED / abs(speed_per_cell)) + 2
     found = _find_shifts(heights, chirps, half_window, reach)
     rows = order[found[:, 0].astype(np.intp)]
-    return rows, scan.chirps[rows] * speed_per_cell * found[:, 1]
+    ranges = scan.range_at(bins.start + factor * (found[:, 2] + found[:, 1] / 2))
+    return rows, scan.chirps[rows] * speed_per_cell * found[:, 1], ranges
 
 
 @compiled
@@ -63,10 +65,11 @@ def _find_shifts(heights: Floats, chirps: Floats, half_window: int, reach: int) 
         reach: The largest shift, in cells.
 
     Returns:
-        (N, 2) rows of the ray, and the cells by which its neighbours have the echo farther away.
+        (N, 3) rows of the ray, the cells by which its neighbours have the echo farther away, and
+        the echo's own cell.
     """
     rays, cells = heights.shape
-    found = np.empty((rays * _ECHOES_PER_RAY, 2))
+    found = np.empty((rays * _ECHOES_PER_RAY, 3))
     count = 0
     for ray in range(rays):
         after = (ray + 1) % rays
@@ -89,6 +92,7 @@ def _find_shifts(heights: Floats, chirps: Floats, half_window: int, reach: int) 
             if place >= 0:
                 found[count, 0] = ray
                 found[count, 1] = first + place - centre
+                found[count, 2] = centre
                 count += 1
     return found[:count]
 

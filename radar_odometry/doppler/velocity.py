@@ -46,12 +46,11 @@ def measure_velocity(scan: Scan, expected: Velocity) -> Velocity | None:
     Returns:
         The velocity at mid-sweep, or None if the scan does not show it.
     """
-    rows, speeds = closing_speeds(scan)
+    rows, speeds, _ = closing_speeds(scan)
     if len(rows) < _FULL_SECTOR * _MIN_SUPPORT:
         return None
     azimuths = scan.azimuths[rows]
-    directions = np.column_stack([np.cos(azimuths), np.sin(azimuths)])
-    sectors = np.floor(azimuths / (2 * np.pi) * _SECTORS).astype(np.intp) % _SECTORS
+    directions, sectors = _directions_and_sectors(azimuths)
 
     candidates = _sample_velocities(directions, speeds)
     is_expected = expected.admits(candidates) & expected.is_known
@@ -84,6 +83,37 @@ def measure_velocity(scan: Scan, expected: Velocity) -> Velocity | None:
     return velocity if rival_supports[rival] <= _MAX_RIVAL_SHARE * own_support else None
 
 
+def clearest_velocity(azimuths: Floats, speeds: Floats) -> tuple[Floats, float]:
+    """Find the velocity that explains the echoes better than both its opposite and a standstill.
+
+    Where the chirps do not alternate, the closing speeds are zero or chance, and none does.
+
+    Args:
+        azimuths: (N,), of the echoes.
+        speeds: (N,), their `closing_speeds`.
+
+    Returns:
+        The velocity (2,), and its lead in standard deviations of chance, with each sector as one
+        sample. That is at most 7.
+    """
+    if len(speeds) < _FULL_SECTOR * _MIN_SUPPORT:
+        return np.zeros(2), 0.0
+    directions, sectors = _directions_and_sectors(azimuths)
+    candidates = _sample_velocities(directions, speeds)
+    own, opposite, at_rest = (
+        _agreements(factor * candidates, directions, speeds, sectors) for factor in (1, -1, 0)
+    )
+    votes = np.clip(own - np.maximum(opposite, at_rest), -_FULL_SECTOR, _FULL_SECTOR)
+    best = int(np.argmax(votes.sum(axis=1)))
+    lead = votes[best].sum() / np.hypot(np.linalg.norm(votes[best]), _FULL_SECTOR)
+    return _refine(candidates[best], directions, speeds, sectors).xy, float(lead)
+
+
+def _directions_and_sectors(azimuths: Floats) -> tuple[Floats, Ints]:
+    sectors = np.floor(azimuths / (2 * np.pi) * _SECTORS).astype(np.intp) % _SECTORS
+    return np.column_stack([np.cos(azimuths), np.sin(azimuths)]), sectors
+
+
 def _sample_velocities(directions: Floats, speeds: Floats) -> Floats:
     """(K, 2): the velocities that random pairs of echoes give. They are the same in every run."""
     i, j = np.random.default_rng(0).integers(len(speeds), size=(2, _SAMPLES))
@@ -95,17 +125,22 @@ def _sample_velocities(directions: Floats, speeds: Floats) -> Floats:
     return np.column_stack([vx, vy]) / determinants[:, None]
 
 
-@compiled
 def _supports(velocities: Floats, directions: Floats, speeds: Floats, sectors: Ints) -> Floats:
     """(K, sectors), from 0 to 1: how well each sector agrees with each velocity (K, 2)."""
+    # Squared, since a lone echo often agrees by chance.
+    return np.minimum(_agreements(velocities, directions, speeds, sectors) / _FULL_SECTOR, 1.0) ** 2
+
+
+@compiled
+def _agreements(velocities: Floats, directions: Floats, speeds: Floats, sectors: Ints) -> Floats:
+    """(K, sectors): how many of each sector's echoes agree with each velocity (K, 2)."""
     counts = np.zeros((len(velocities), _SECTORS))
     for n in range(len(speeds)):
         x, y = directions[n, 0], directions[n, 1]
         for k in range(len(velocities)):
             error = x * velocities[k, 0] + y * velocities[k, 1] - speeds[n]
             counts[k, sectors[n]] += max(1 - (error / _TOLERANCE) ** 2, 0.0)
-    # Squared, since a lone echo often agrees by chance.
-    return np.minimum(counts / _FULL_SECTOR, 1.0) ** 2
+    return counts
 
 
 def _refine(

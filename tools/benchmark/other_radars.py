@@ -21,19 +21,22 @@ _LENGTHS = {2.5: 1000, 1.0: 500, 0.5: 500, 0.1: 120}  # metres, by the seconds o
 
 def measure() -> str:
     return f"""\
-`scan_to_map` with its own settings, which [follow the radar](../scale.md). Times are processor time.
+`scan_to_map` with its own settings, which [follow the radar](../scale.md).
+Times are processor time.
 
 ## A real boat
 
 A Raymarine Quantum in a lagoon: 272 turns of 2.5 s, with 250 rays of 173 bins, and echoes that
-saturate. It is given a bin size of 2 m, `source.rays=rows` and `radar.doppler_beta=0`. The recording
-has no positions, and its gyro's bias wanders. The rule that gives such bins their scale was chosen on it.
+saturate. It is given a bin size of 2 m, `source.rays=rows` and `radar.doppler_beta=0`. The
+recording has no positions, and its gyro's bias wanders.
+The rule that gives such bins their scale was chosen on it.
 
 {_boat()}
 
 ## A simulated harbour
 
-The `mas10` radar sees 1,200 m. The shores are 300 m or more away, with other vessels and waves between.
+The `mas10` radar sees 1,200 m. The shores are 300 m or more away,
+with other vessels and waves between.
 
 {_harbour()}
 """

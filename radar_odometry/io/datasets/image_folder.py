@@ -10,6 +10,7 @@ import numpy as np
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.text import read_text
 from radar_odometry.core.trajectory import Trajectory
+from radar_odometry.doppler.chirps import ChirpDetector
 from radar_odometry.errors import InputError
 from radar_odometry.io.datasets.gyro_log import GyroLog
 from radar_odometry.io.datasets.scan_names import Stamps, read_stamps
@@ -21,7 +22,6 @@ from radar_odometry.io.formats.yaw_rates import Reading
 from radar_odometry.io.frames import BASE_FRAME
 from radar_odometry.io.input_settings import InputSettings
 from radar_odometry.io.navtech import lost_rays, rotation_rate
-from radar_odometry.io.navtech.chirp_detector import ChirpDetector
 from radar_odometry.io.navtech.polar_image import sweep_from_image
 from radar_odometry.io.navtech.power_scale import PowerScale
 from radar_odometry.io.navtech.sweep import Sweep, scan_from

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from radar_odometry.doppler.chirps import ChirpDetector
 from radar_odometry.errors import InputError
 from radar_odometry.io.formats.sensor_info import parse_sensor_info
 from radar_odometry.io.input_settings import DEFAULT_FRAME, InputSettings, SourceConfig
 from radar_odometry.io.navtech import driver, lost_rays, rotation_rate
-from radar_odometry.io.navtech.chirp_detector import ChirpDetector
 from radar_odometry.io.navtech.driver import Kind, Ray
 from radar_odometry.io.navtech.polar_image import sweep_from_image
 from radar_odometry.io.navtech.power_scale import PowerScale

@@ -9,8 +9,13 @@ from drives import steady
 from numpy.testing import assert_allclose
 
 from radar_odometry import Scan, Sensor, open_sequence
-from radar_odometry.io.navtech.chirp_detector import DETECTED_NOTE, SUSPECTED_NOTE, ChirpDetector
-from radar_odometry.io.navtech.chirps import CERTAIN_STRENGTH, alternation
+from radar_odometry.doppler.chirps import (
+    CERTAIN_STRENGTH,
+    DETECTED_NOTE,
+    SUSPECTED_NOTE,
+    ChirpDetector,
+    alternation,
+)
 
 SENSOR = Sensor(range_resolution=0.175)
 ROWS = np.arange(400)
@@ -49,7 +54,7 @@ def labels(scans, mode="auto"):
 def test_the_zigzag_gives_the_velocity(velocity):
     zigzag = alternation(sweep_among_posts(0, 0, velocity, EVEN_UP))
     assert zigzag.strength > CERTAIN_STRENGTH
-    assert_allclose(zigzag.shift / 0.049, [velocity.real, velocity.imag], atol=0.5)
+    assert_allclose(zigzag.velocity, [velocity.real, velocity.imag], atol=0.5)
 
 
 @pytest.mark.parametrize("velocity", [10, -10, 6j])
