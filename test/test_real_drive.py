@@ -164,6 +164,12 @@ def test_a_wrong_count_of_turns_at_the_start_does_not_last(method, drive):
     assert last.twist[0] == pytest.approx(expected.twist[0], abs=1.0)
 
 
+def test_scans_a_second_apart_are_tracked_though_the_first_gap_is_no_whole_turns(drive):
+    estimates = track(DEFAULT_METHOD, drive[0][2:42:4])
+    assert estimates[-1].status == "tracking"
+    assert estimates[-1].twist[0] == pytest.approx(11.5, abs=1.0)
+
+
 def test_a_clock_step_beside_a_blank_scan_costs_little(drive):
     scans = drive[0][BEND][:30]
     expected = track(DEFAULT_METHOD, restamped(scans))[-1]

@@ -198,7 +198,9 @@ class SweepClock:
             # Lost scans leave a gap of whole turns. A stall may too, on an input that has them.
             is_whole = abs(gap - round(gap)) < _WHOLE + _WAVER * gap
             is_short = suggested * period_ns <= LONGEST_GAP * 1e9
-            counted = suggested if is_whole and is_short and not self._has_stalled else 1
+            # Before any speed is known, too low a count would set one that no later scan mends.
+            is_lost = is_whole or not witness.knows_speed
+            counted = suggested if is_lost and is_short and not self._has_stalled else 1
         # Too low a count gives too high a speed, by which the scans would go on confirming it.
         self._overruled = self._overruled + 1 if counted < suggested else 0
         return suggested if self._overruled > _MOST_OVERRULED else counted
