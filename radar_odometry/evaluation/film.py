@@ -72,7 +72,7 @@ class Film:
         turn = np.degrees(estimate.twist[2])
         _write(bar, 0, f"{self._title}, scan {number}: {speed:.1f} m/s, {turn:+.1f} deg/s")
         _write(bar, 1, estimate.status, _STATUS_COLOURS[estimate.status])
-        texts = COASTING_CAUSES | STAMP_FAULTS
+        texts = COASTING_CAUSES | STAMP_FAULTS | dict(estimate.warnings)
         causes = ". ".join(texts.get(flag, flag) for flag in sorted(estimate.flags))
         for row, line in enumerate(textwrap.wrap(causes, _LINE_LENGTH), start=2):
             _write(bar, row, line, ORANGE)

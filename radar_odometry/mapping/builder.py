@@ -27,6 +27,8 @@ class MapBuilder:
         self.saved_count = len(saved)
         self.loops: list[tuple[KeyframePose, int]] = []
         """This run's loop closures: each measured pose, and the keyframe whose pose it is."""
+        self.last_break = 0
+        """The first keyframe after odometry last broke off. A fit to any before it is a loop."""
         self._config = config
         self._start_graph()
 
@@ -67,6 +69,7 @@ class MapBuilder:
     def close_loop(self, query: Query, index: int) -> Alignment | None:
         """Look for a keyframe in the saved map, or else in this run's older keyframes."""
         old_count = index - ceil(_MIN_LOOP_LENGTH * self.map.scale / self.keyframe_distance)
+        old_count = max(old_count, self.last_break)
         closure = self.close_with(query, index, self.saved_count) if self.saved_count else None
         if closure is None and old_count > self.saved_count:
             closure = self.close_with(query, index, old_count)
@@ -85,6 +88,7 @@ class MapBuilder:
     def remove_from(self, end: int) -> None:
         """Forget the keyframes that were added at a wrong pose. The others stay where they are."""
         del self.map.keyframes[end:]
+        self.last_break = min(self.last_break, end)
         self.map.poses = self.map.poses[:end]
         self.map.closures = [pair for pair in self.map.closures if max(pair) < end]
         self.loops = [(pose, keyframe) for pose, keyframe in self.loops if keyframe < end]

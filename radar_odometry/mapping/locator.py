@@ -63,7 +63,8 @@ class Locator:
         self._graph = graph
         self._aligner = Aligner(map_)
         self._min_similarity = min_similarity
-        self._embeddings: Floats = np.empty((0, 0), np.float32)
+        self._embeddings: Floats = np.array([k.embedding for k in map_.keyframes], np.float32)
+        """(K, D). Those of later keyframes are added when a search needs them."""
 
     @property
     def scale(self) -> float:
@@ -135,16 +136,21 @@ class Locator:
         priors = dict.fromkeys(places) | priors
         return self._best(query, priors, end, _MIN_SCORE_GLOBAL, _MIN_LEAD_GLOBAL, hint, known)
 
-    def improve_guess(self, query: Query, guess: KeyframePose) -> KeyframePose:
-        """Move a wide guess to the best fit that it allows, however weak. It stays as uncertain."""
+    def improve_guess(
+        self, query: Query, guess: KeyframePose, found: KeyframePose | None
+    ) -> KeyframePose:
+        """Move a wide guess to a fit that is not yet confirmed. It stays as uncertain.
+
+        That is `found`, if it is near. Otherwise it is the best that `guess` allows, however weak.
+        """
         hint = self.as_hint(guess)
-        priors = {guess.keyframe: guess.relative}
-        results = self._align_all(Query.of(query.keyframe), priors, guess.keyframe + 1, hint, ())
-        allowed = [result for result in results if self._bonus(result.pose, hint)]
-        best = max(allowed, key=lambda result: result.score, default=None)
-        if best is None:
-            return guess
-        T_keyframe_radar = between(self._map.poses[guess.keyframe], self.T_map_radar(best.pose))
+        metres = distances(self.T_map_radar(found)[None], hint.pose.T)[0] if found else np.inf
+        if not found or metres > _MAX_OVERLAP_DISTANCE * self.scale:
+            priors = {guess.keyframe: guess.relative}
+            fits = self._align_all(Query.of(query.keyframe), priors, guess.keyframe + 1, hint, ())
+            allowed = [fit for fit in fits if self._bonus(fit.pose, hint)]
+            found = max(allowed, key=lambda fit: fit.score).pose if allowed else guess
+        T_keyframe_radar = between(self._map.poses[guess.keyframe], self.T_map_radar(found))
         return replace(guess, relative=replace(guess.relative, T=T_keyframe_radar))
 
     def rescale(self, scale: float) -> None:

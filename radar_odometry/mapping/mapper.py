@@ -24,6 +24,7 @@ from radar_odometry.mapping.steps import PendingScan, Step
 from radar_odometry.mapping.track import DeadReckoning, History
 from radar_odometry.preprocessing.pattern import pattern_scans
 from radar_odometry.preprocessing.scale import REACH, scale_of
+from radar_odometry.preprocessing.screen import RayScreen
 from radar_odometry.scan import Scan
 
 LOST_SECONDS = 2.5
@@ -79,6 +80,7 @@ class KeyframeMapper:
         self._geometry = GeometryChoice(saved.geometry)
         self._is_placed = saved.georeference is not None
         self._history = History()
+        self._screen = RayScreen()
         self._pending: PendingScan | None = None
         self._state = MapState.SEARCHING
         self._next_initial_pose: InitialPose | None = None
@@ -144,6 +146,8 @@ class KeyframeMapper:
         odometry = OdometryPose(
             estimate.stamp_ns, estimate.T_odom_radar, estimate.pose_covariance, estimate.status
         )
+        if scan:  # A frozen driver's scans would fit the place where it froze.
+            scan, _ = self._screen.usable_rays(scan)
         previous = self._pending
         step = previous.step_to(odometry, self._config.motion) if previous else None
         self._pending = PendingScan(odometry, scan, step)
@@ -296,16 +300,19 @@ class KeyframeMapper:
         pose = reckoning.pose
         if pose.keyframe < self._builder.saved_count:
             return
-        searches = self._localizer.search.count
-        if searches == 1:  # This scan is the nearest to the last keyframe.
-            reckoning.pose = self._builder.locator.improve_guess(query, pose)
-        elif searches >= _SEARCHES_BEFORE_RESUMING:
+        search = self._localizer.search
+        if search.count < _SEARCHES_BEFORE_RESUMING:
+            # Only the first scan is near enough to the last keyframe for a weak fit to count.
+            if search.candidate or search.count == 1:
+                reckoning.pose = self._builder.locator.improve_guess(query, pose, search.candidate)
+        else:
             if pose.relative.translation_sigma**2 > _UNKNOWN_MOTION[0, 0]:
                 pose = replace(pose, relative=RelativePose(pose.relative.T, _UNKNOWN_MOTION))
             self._break_note = (
                 "odometry broke off, and the scans after that fitted nothing in the map well; they "
                 "are joined to it by a guess until a loop or GNSS places them"
             )
+            self._builder.last_break = len(self.map)
             self._add_keyframe(query, DeadReckoning(pose))
 
     def _track_in_map(self, query: Query, reckoning: DeadReckoning, may_add: bool) -> None:

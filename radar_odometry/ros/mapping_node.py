@@ -39,6 +39,8 @@ from radar_odometry.ros.scan_input import ScanInput
 from radar_odometry.ros.scan_pairs import ODOMETRY_DEPTH, ScanPairs
 
 _REPORT_PERIOD = 1.0  # seconds, as is usual on /diagnostics
+_STATE_POLL_PERIOD = 0.1  # seconds; a change of state is reported at once
+_LOST_SWEEPS = 2.5  # A slow radar's last fix is two sweeps old just before its next scan comes.
 _DISPLAY_PERIOD = 2.0  # seconds; longer, since the whole map is sent each time
 _GRID_POLL_PERIOD = 0.25  # seconds; a poll costs nothing unless there is a grid to start or send
 _FIX_QOS = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)  # suits any publisher
@@ -48,7 +50,7 @@ _STATE_TEXTS = {
     MapState.SEARCHING: "searching for a known place",
     MapState.LOCALIZED: "localized in the saved map",
     MapState.OUTSIDE: "outside the map",
-    MapState.LOST: "lost: the scans do not fit the map; searching again",
+    MapState.LOST: "lost: no recent scan fits the map; searching again",
 }
 _INITIAL_POSE_TEXTS = {
     InitialPoseStatus.SEARCHING: "searching around the initial pose",
@@ -79,6 +81,8 @@ class MappingNode(BaseNode):
         self._save_fault = ""
         self._has_stale_exports = False
         self._last_step_time = time.monotonic()
+        self._patience = LOST_SECONDS
+        self._reported_state = self._mapper.state
         self._gnss_frame = ""
         self._logged_initial_pose = InitialPoseStatus.NONE
         self._stamp_ns = 0
@@ -98,6 +102,7 @@ class MappingNode(BaseNode):
         self._input = ScanInput(self, config.hints, self._step)
         self.create_service(Trigger, "~/save_map", self._on_save)
         create_wall_timer(self, _REPORT_PERIOD, self._report)
+        create_wall_timer(self, _STATE_POLL_PERIOD, self._report_change)
         create_wall_timer(
             self, _DISPLAY_PERIOD, lambda: displays.publish(self._mapper.map, self._stamp_ns)
         )
@@ -176,7 +181,9 @@ class MappingNode(BaseNode):
             except Exception:  # On a vehicle, a bug that one scan meets must not cost the map.
                 self._failures += 1
                 self.get_logger().error(traceback.format_exc(), throttle_duration_sec=5.0)
-            self._scan_count += scan is not None
+            if scan:
+                self._scan_count += 1
+                self._patience = max(LOST_SECONDS, _LOST_SWEEPS * scan.sensor.sweep_period)
             self._log_initial_pose()
             self._last_step_time = time.monotonic()
             self._publish_pose(base)
@@ -243,18 +250,24 @@ class MappingNode(BaseNode):
             return f"no scan has the stamp of a message on {topic}; use this radar's odometry"
         return self._mount_fault
 
+    def _state(self) -> MapState:
+        """The mapper's time is that of the scans, and so stands still when none come."""
+        pose = self._mapper.pose
+        if pose and self._mapper.state is MapState.LOCALIZED:
+            silence = time.monotonic() - self._last_step_time
+            if pose.seconds_since_fix + silence > self._patience:
+                return MapState.LOST
+        return self._mapper.state
+
+    def _report_change(self) -> None:
+        if self._state() is not self._reported_state:
+            self._report()
+
     def _report(self) -> None:
         self._step()
-        state = self._mapper.state
+        state = self._reported_state = self._state()
         map_ = self._mapper.map
         fault = self._input.fault() or self._odometry_fault() or self._save_fault
-        # The mapper's time is that of the scans, and stands still when none come.
-        if (
-            fault
-            and state is MapState.LOCALIZED
-            and time.monotonic() - self._last_step_time > LOST_SECONDS
-        ):
-            state = MapState.LOST
         if fault:
             level = DiagnosticStatus.ERROR
         elif state in (MapState.MAPPING, MapState.LOCALIZED):

@@ -146,21 +146,13 @@ def test_run_ties_a_map_and_then_writes_global_poses_without_gnss(tmp_path):
     for visit in (0, 1):
         truth = trip.drive(visit).truth.subset(np.arange(len(trip.drive())) < 24)
         write_sequence(tmp_path / str(visit), trip.scans(0, 24, visit), truth)
-    degrees = degrees_of(truth.poses[:, :2, 2])
-    rows = np.c_[truth.stamps_ns * 1e-9, degrees]
-    np.savetxt(tmp_path / "0" / "gps.csv", rows, "%.9f", ",", header="time,lat,lon", comments="")
+        degrees = degrees_of(truth.poses[:, :2, 2])
+        rows = np.c_[truth.stamps_ns * 1e-9, degrees]
+        gps = tmp_path / f"{visit}.csv"
+        np.savetxt(gps, rows, "%.9f", ",", header="time,lat,lon", comments="")
     file = tmp_path / "site.map"
-    command(
-        "run",
-        tmp_path / "0",
-        "--mapping",
-        "--map",
-        file,
-        "--gnss",
-        "input",
-        "--out",
-        tmp_path / "a",
-    )
+    flags = ["--mapping", "--map", file, "--gnss", tmp_path / "0.csv"]
+    command("run", tmp_path / "0", *flags, "--out", tmp_path / "a")
     assert "not independent" in " ".join(read_json(tmp_path / "a" / "metrics.json")["notes"])
     assert "latitude 55.9" in command("map", "info", file)
 

@@ -26,13 +26,14 @@ def true_pose(index):
     return between(*trip.drive().truth.poses[[0, index]])
 
 
-@pytest.mark.parametrize("fault", ["blank", "noise"])
+@pytest.mark.parametrize("fault", ["blank", "noise", "frozen"])
 def test_a_blind_radar_is_lost_within_three_seconds_and_found_again(fault):
     scans = trip.scans(0, 24)
     rng = np.random.default_rng(0)
     for index in range(5, 18):
         noise = rng.integers(0, 60, scans[index].power.shape, np.uint8)
-        scans[index] = replace(scans[index], power=noise * np.uint8(fault == "noise"))
+        power = {"blank": 0 * noise, "noise": noise, "frozen": scans[4].power}[fault]
+        scans[index] = replace(scans[index], power=power)
     saved = trip.well_mapped(0, 24)
     mapper = KeyframeMapper(Config(), saved)
     odometry = Odometry.from_method()

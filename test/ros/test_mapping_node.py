@@ -1,3 +1,4 @@
+import signal
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,6 +19,8 @@ from radar_odometry.ros.scan_pairs import ScanPairs
 from tools.benchmark.mapping_scores import mismatch
 
 Trigger = require("std_srvs.srv").Trigger
+NavSatFix = require("sensor_msgs.msg").NavSatFix
+NavSatStatus = require("sensor_msgs.msg").NavSatStatus
 
 TYPES = {
     "PointCloud2": "sensor_msgs/msg/PointCloud2",
@@ -33,10 +36,10 @@ def probe():
         yield probe
 
 
-def start(probe, path, odometry=()):
+def start(probe, path, odometry=(), mapping=()):
     """Both nodes. Returns the mapping node's process, and the publisher of scans."""
     probe.listen("/tf", "tf2_msgs/msg/TFMessage")
-    process = probe.start("mapping_node", {"map_path": path, "sensor": "oxford"})
+    process = probe.start("mapping_node", {"map_path": path, "sensor": "oxford", **dict(mapping)})
     probe.start("odometry_node", {"method": "scan_to_map", "sensor": "oxford", **dict(odometry)})
     probe.meet("radar_mapping")
     probe.meet("radar_odometry")
@@ -141,6 +144,66 @@ def test_a_base_under_an_upside_down_radar_is_localised_in_a_saved_map(probe, tm
     metres, degrees = mismatch(last_pose(probe) @ T_base_radar, true)
     assert metres < 0.4 and degrees < 0.5
     assert status(probe, publisher, scans[-1], "localized in the saved map")["level"] == 0
+    assert process.stop() == 0 and file.read_bytes() == content
+
+
+@pytest.mark.slow
+def test_gnss_ties_a_map_that_is_saved_as_it_grows_and_on_a_hang_up(probe, tmp_path):
+    file = tmp_path / "street.map"
+    process, publisher = start(probe, file, mapping={"save_period": 1.0})
+    send(probe, publisher, trip.scans(0, 8), placed_from=1)
+    probe.until(file.exists)
+    early = read_map(file)
+
+    truth = trip.drive().truth
+    fixes = [
+        NavSatFix(
+            header=build.header(stamp_ns, "radar"),
+            status=NavSatStatus(status=NavSatStatus.STATUS_FIX),
+            latitude=latitude,
+            longitude=longitude,
+        )
+        for stamp_ns, (latitude, longitude) in zip(
+            truth.stamps_ns[:20].tolist(), trip.degrees_of(truth.poses[:20, :2, 2]), strict=True
+        )
+    ]
+    receiver = probe.node.create_publisher(NavSatFix, "gnss/fix", 100)
+    probe.until(receiver.get_subscription_count)
+    probe.meet("radar_mapping")
+    probe.deliver(receiver, fixes)
+    send(probe, publisher, trip.scans(8, 20), placed_from=0)
+    process.process.send_signal(signal.SIGHUP)
+    assert process.process.wait(60) == 0
+    saved = read_map(file)
+    origin = saved.georeference.to_degrees(np.zeros((1, 2)))
+    assert trip.metres_apart(origin, trip.degrees_of(truth.poses[:1, :2, 2])) < 0.5
+    assert len(saved) > len(early) and read_map(tmp_path / "street.map.bak")
+
+
+@pytest.mark.slow
+def test_a_read_only_map_gives_poses_and_fixes_until_the_radar_is_silent(probe, tmp_path):
+    file = tmp_path / "street.map"
+    write_map(file, trip.on_earth(0, 8))
+    content = file.read_bytes()
+    poses = probe.listen("radar_mapping/pose", "geometry_msgs/msg/PoseWithCovarianceStamped")
+    fixes = probe.listen("radar_mapping/fix", "sensor_msgs/msg/NavSatFix")
+    process, publisher = start(probe, file, mapping={"read_only": True})
+    send(probe, publisher, trip.scans(0, 6, visit=1), placed_from=3)
+    last_ns = trip.scan(5, 1).stamp_ns
+    probe.until(lambda: all(m and header_stamp(m[-1]) == last_ns for m in (poses, fixes)))
+    true = trip.drive(1).truth.poses[5]
+    pose = poses[-1].pose
+    found = se2(*planar_pose(pose.pose.position, pose.pose.orientation))
+    assert mismatch(found, between(trip.drive().truth.poses[0], true))[0] < 0.2
+    assert poses[-1].header.frame_id == "map" and 0 < pose.covariance[0] < 0.2**2
+    degrees = np.array([[fixes[-1].latitude, fixes[-1].longitude]])
+    assert trip.metres_apart(degrees, trip.degrees_of(true[None, :2, 2])) < 0.4
+    assert probe.report(lambda _, values: values.get("status") == "lost")["level"] > 0
+
+    send(probe, publisher, trip.scans(6, 20, visit=1), placed_from=0)
+    report = probe.report(lambda _, values: values.get("status") == "outside")
+    assert int(report["keyframes"]) > len(trip.on_earth(0, 8))
+    assert not probe.call("radar_mapping/save_map", Trigger, Trigger.Request()).success
     assert process.stop() == 0 and file.read_bytes() == content
 
 
