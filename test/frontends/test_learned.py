@@ -11,11 +11,12 @@ from safetensors.torch import save_file
 from torch.nn import functional
 
 from radar_odometry import InputError, open_sequence
-from radar_odometry.core.geometry import wrap, xy_yaw
+from radar_odometry.core.geometry import se2, wrap, xy_yaw
 from radar_odometry.frontends.learned import front_end, weights
 from radar_odometry.frontends.learned.config import LearnedConfig
 from radar_odometry.frontends.learned.descriptors import DescriptorMap
 from radar_odometry.frontends.learned.features import information_matrices, spatial_softmax
+from radar_odometry.frontends.learned.heading import best_turn
 from radar_odometry.frontends.learned.network import KeypointNetwork
 from radar_odometry.frontends.learned.view import View
 
@@ -125,9 +126,9 @@ def test_the_input_is_the_same_whatever_the_noise_floor():
 
 
 def test_the_log_determinant_filter_keeps_the_sure_keypoints():
-    scans = steady(BEND, 8)[0][:2]
+    scans = steady(BEND, 8)[0][:3]
     every, sure = (
-        track("hero", scans, f"learned.min_log_determinant={t}")[1].keypoints for t in (-99, 4)
+        track("hero", scans, f"learned.min_log_determinant={t}")[2].keypoints for t in (-99, 4)
     )
     assert len(sure) < len(every)
     worst_of_sure, worst_of_all = (
@@ -148,6 +149,30 @@ def test_under_the_radar_matches_a_real_scan_across_a_turn(oxford_sequence, degr
     assert estimate.status == "tracking"
     assert np.hypot(x, y) == pytest.approx(2.4, abs=0.3)
     assert np.degrees(wrap(yaw - np.radians(degrees))) == pytest.approx(0.7, abs=0.5)
+
+
+@pytest.mark.parametrize("degrees", [0, -50, 100, 175])
+def test_the_turn_between_two_real_images_is_found_across_a_shift(oxford_sequence, degrees):
+    earlier, *_, later = islice(open_sequence(oxford_sequence), 5)  # 10 m and 2° apart
+    poses = np.eye(3), se2(0.0, 0.0, np.radians(degrees))
+    images = [
+        View.from_scan(scan, LearnedConfig(), pose).image
+        for scan, pose in zip((earlier, later), poses, strict=True)
+    ]
+    turn = best_turn(*images, expected=0.3, reach=np.inf)
+    assert abs(wrap(turn + np.radians(degrees))) < np.radians(8)
+
+
+@pytest.mark.parametrize("method", ["hero", "under_the_radar"])
+def test_noise_after_a_gap_takes_two_passes_of_the_network_at_most(method, monkeypatch):
+    passes = []
+    forward = KeypointNetwork.forward
+    monkeypatch.setattr(KeypointNetwork, "forward", lambda *a: passes.append(1) or forward(*a))
+    first, second, third = steady(BEND, 8)[0][:3]
+    noise = np.random.default_rng(0).integers(256, size=third.power.shape, dtype=np.uint8)
+    late = replace(third, stamp_ns=third.stamp_ns + 5 * 10**9, power=noise)
+    assert track(method, [first, second, late])[-1].status == "coasting"
+    assert 3 <= len(passes) <= 4
 
 
 def test_bfloat16_rounds_differently_and_tracks_as_float32_does(monkeypatch):

@@ -9,7 +9,8 @@ Start at `front_end.py`, which calls the other modules in this order:
     descriptors.py     compares descriptors; window_search.py and dense_search.py do so on a CPU
 
 `layers.py` has the network's parts. `weights.py` reads and writes its file, and `authors.py` reads
-the checkpoints of HERO's authors. Only `config.py` can be imported without torch.
+the checkpoints of HERO's authors. `heading.py` finds the turn after a gap. Only `config.py` and
+`heading.py` can be imported without torch.
 docs/methods/learned.md cites the papers, whose sections and equations the docstrings name.
 """
 

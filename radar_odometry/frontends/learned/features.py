@@ -25,12 +25,13 @@ LOG_INFORMATION_OFFSET = 2.5
 """ln m⁻², added to d1 and d2, so that an untrained network's zeros mean a sigma of 0.29 m."""
 _LOG_INFORMATION_RANGE = (-10, 7)  # keeps exp(d) finite in training: sigmas from 43 m to 9 mm
 _INFORMATION_A_SCORE = 4 * math.exp(LOG_INFORMATION_OFFSET)  # m⁻²; untrained scores are ½ each
-_LEAST_SCORE = 2.5e-5  # a sigma of 29 m, which keeps the logarithms of training finite
-_LEAST_AUTHORS_SCORE = 1e-12  # theirs has no floor, but a weight must have an inverse
+# A weight must have an inverse. Hundreds of wrong matches at this floor still move no fit.
+_LEAST_SCORE = 1e-12
 
 # A search so close to the guess makes up to this share of the matches agree with the guess, even
 # between two different streets.
 _CHANCE_INLIER_SHARE = 0.25
+_COARSE_KEYPOINTS = 128  # bounds the time of a search everywhere; noise gives over 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +81,16 @@ class Features:
     def weights_at(self, pixels: Tensor) -> Tensor:
         """Sample the weight decoder's outputs (K, 3) at pixels (K, 2)."""
         return sample_bilinear(self.weight_map, pixels, self.view.grid.size)
+
+    def best(self, count: int, config: LearnedConfig) -> Tensor:
+        """The indices of the `count` keypoints with the highest score or log-determinant."""
+        outputs = self.weights_at(self.pixels)
+        ranks = outputs[:, 0] if config.weighting == "score" else outputs[:, :2].sum(1)
+        return ranks.argsort(descending=True, stable=True)[:count]
+
+    def __getitem__(self, rows: Tensor) -> Self:
+        """The same maps, with some of the keypoints."""
+        return replace(self, pixels=self.pixels[rows], descriptors=self.descriptors[rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,8 +170,10 @@ def match_near_guess(
     # The radii grow with range. The nearest third of the keypoints is enough to correct the guess.
     radius = np.interp((len(xy) - 1) / 3, np.arange(len(xy)), np.sort(radii)) if len(xy) else 0.0
     if radius > config.wide_window / 2:
-        reach = centres.new_tensor(radii)
-        centres = earlier.descriptor_map.coarse_matches(later.descriptors, centres, reach)
+        best = later.best(_COARSE_KEYPOINTS, config)
+        later = later[best]
+        reach = centres.new_tensor(radii)[best]
+        centres = earlier.descriptor_map.coarse_matches(later.descriptors, centres[best], reach)
         return match_in_windows(earlier, later, centres, config.window, config)
     window = config.wide_window if radius > config.window / 4 else config.window
     matches = match_in_windows(earlier, later, centres, window, config)
@@ -189,7 +202,7 @@ def match_in_windows(
         config: The front end's settings.
     """
     in_view = ((centres >= 0) & (centres < earlier.view.grid.size)).all(dim=1)
-    later = replace(later, pixels=later.pixels[in_view], descriptors=later.descriptors[in_view])
+    later = later[in_view]
     found, relative_variance = earlier.window_map.soft_matches(
         later.descriptors, centres[in_view], window, config.temperature
     )
@@ -202,7 +215,7 @@ def weigh_matches(
 ) -> Tensor:
     """Compute the information (K, 2, 2) of the later keypoints, matched at the pixels `found`."""
     if config.weighting == "score":
-        scores = _match_scores(earlier, later, found)
+        scores = match_scores(earlier, later, found)
         return _INFORMATION_A_SCORE * scores[:, None, None] * torch.eye(2, device=scores.device)
     # The other weightings are expressed as HERO's (d1, d2, d3). Unused outputs are multiplied by
     # zero rather than replaced, so that training still has a gradient for them.
@@ -216,7 +229,7 @@ def weigh_matches(
     return information_matrices(d1, d2, d3)
 
 
-def _match_scores(earlier: Features, later: Features, found: Tensor) -> Tensor:
+def match_scores(earlier: Features, later: Features, found: Tensor) -> Tensor:
     """(K,), from the scores at both ends and their similarity (Under the Radar, algorithm 1)."""
     ends = (later, later.pixels), (earlier, found)
     if earlier.descriptor_map.as_authors:
@@ -226,10 +239,10 @@ def _match_scores(earlier: Features, later: Features, found: Tensor) -> Tensor:
             sample_bilinear(end.weight_map[:1].sigmoid(), pixels, end.view.grid.size)[:, 0]
             for end, pixels in ends
         )
-        return (first * second * (similarity + 1) / 2).clamp(min=_LEAST_AUTHORS_SCORE)
-    similarity = (later.descriptors * earlier.descriptor_map.at(found)).sum(1)
-    first, second = (end.weights_at(pixels)[:, 0].sigmoid() for end, pixels in ends)
-    return first * second * (similarity + 1) / 2 + _LEAST_SCORE
+    else:
+        similarity = (later.descriptors * earlier.descriptor_map.at(found)).sum(1)
+        first, second = (end.weights_at(pixels)[:, 0].sigmoid() for end, pixels in ends)
+    return (first * second * (similarity + 1) / 2).clamp(min=_LEAST_SCORE)
 
 
 def information_matrices(d1: Tensor, d2: Tensor, d3: Tensor) -> Tensor:

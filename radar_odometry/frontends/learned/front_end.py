@@ -1,7 +1,5 @@
 """Front end `learned`: finds keypoints in a scan, and matches them into an earlier scan."""
 
-from functools import partial
-
 import numpy as np
 import torch
 
@@ -17,6 +15,7 @@ from radar_odometry.frontends.learned.features import (
     match_densely,
     match_near_guess,
 )
+from radar_odometry.frontends.learned.heading import best_turn
 from radar_odometry.frontends.learned.network import (
     chosen_device,
     has_fast_bfloat16,
@@ -30,7 +29,7 @@ from radar_odometry.scan import Scan
 _MIN_VALID_CELLS = 10  # a cell gives one match at most, and no back end accepts so few
 _MAX_RELATIVE_VARIANCE = 0.4  # between a single sharp peak (0) and a flat softmax (1)
 _MIN_DETERMINANT = 1.0  # m⁻⁴; with a sigma above a metre, anything in the window is an inlier
-_QUARTER_TURN = np.pi / 2
+_HARMLESS_TURN = np.radians(30.0)  # between two images; enough matches survive it
 
 
 class Learned:
@@ -92,29 +91,20 @@ class Learned:
         return matches[is_peaked & is_informative]
 
     def _turned_to_match(self, earlier: Features, later: Features, guess: Guess) -> Features:
-        """Describe the later scan again, if its image may be turned far from the earlier one's.
+        """Describe the later scan again, if its image is turned far from the earlier one's.
 
-        Descriptors match at any heading, but three times as often when the images face the same
-        way. Of the quarter turns that the guess allows, the one that looks most alike is taken.
+        Descriptors match three times as often when the images face the same way.
         """
-        T_earlier_view = guess.T_earlier_later @ later.view.T_radar_view
-        expected = float(yaw_of(between(T_earlier_view, earlier.view.T_radar_view)))
-        turns = [
-            quarters * _QUARTER_TURN
-            for quarters in (0, 1, -1, 2)
-            if abs(wrap(quarters * _QUARTER_TURN - expected))
-            <= _QUARTER_TURN / 2 + 3 * guess.yaw_sigma
-        ]
-        if turns == [0]:
-            return later
         view = later.view
-        candidates = [
-            self._describe_from(view.scan, view.T_radar_view @ se2(0.0, 0.0, turn))
-            if turn
-            else later
-            for turn in turns
-        ]
-        return max(filter(None, candidates), key=partial(_likeness, earlier), default=later)
+        T_earlier_view = guess.T_earlier_later @ view.T_radar_view
+        expected = float(yaw_of(between(T_earlier_view, earlier.view.T_radar_view)))
+        reach = 3 * guess.yaw_sigma
+        if abs(expected) + reach <= _HARMLESS_TURN:
+            return later
+        turn = best_turn(earlier.view.image, view.image, expected, reach)
+        if abs(wrap(turn)) <= _HARMLESS_TURN:
+            return later
+        return self._describe_from(view.scan, view.T_radar_view @ se2(0.0, 0.0, turn)) or later
 
     def _view_pose(self, T_odom_radar: Floats) -> Floats:
         """Choose `T_radar_view`, so that a landmark gets the same descriptor in every scan.
@@ -127,8 +117,3 @@ class Learned:
         cell_length = COARSEST_STRIDE * self._config.resolution
         x, y = cell_length * np.round(T_odom_radar[:2, 2] / cell_length)
         return between(T_odom_radar, se2(x, y, 0.0))
-
-
-def _likeness(earlier: Features, later: Features) -> float:
-    """The mean over the later keypoints of their highest cosine with any earlier place."""
-    return float(earlier.descriptor_map.coarse_similarities(later.descriptors).amax((1, 2)).mean())
