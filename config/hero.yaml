@@ -5,3 +5,6 @@
     method: hero
     front_end: learned
     back_end: sliding_window
+    sliding_window:
+      size: 7
+      robust_width: 1.0

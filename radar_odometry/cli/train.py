@@ -21,6 +21,9 @@ from radar_odometry.errors import InputError
 from radar_odometry.frontends.learned import require_torch
 from radar_odometry.training.config import TRAIN_SETTINGS
 
+# The crops of a sample must overlap, which those of the preset's longer window would not.
+_TRAINING_WINDOW: dict[str, object] = {"sliding_window.size": 4}
+
 
 def train(
     inputs: Annotated[list[Path], typer.Argument(help="Recordings, or folders of them")],
@@ -42,7 +45,7 @@ def train(
     """Train the keypoint network on recordings."""
     given = _read_settings(config_file, settings, method)
     train_values = {key: given.pop(key) for key in list(given) if key.startswith("train.")}
-    config = Config.load(given | ({"sensor": sensor} if sensor else {}))
+    config = Config.load(_TRAINING_WINDOW | given | ({"sensor": sensor} if sensor else {}))
     if config.front_end != "learned":
         raise InputError(
             f"method {config.method} has nothing to train; choose hero or under_the_radar"

@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from radar_odometry.core.arrays import Floats
-from radar_odometry.core.geometry import exp, perpendicular, rotation, transform
+from radar_odometry.core.geometry import exp, transform
 from radar_odometry.core.matches import Points
 from radar_odometry.core.motion import MotionConfig
 from radar_odometry.scan import Scan
@@ -33,20 +33,6 @@ def doppler_corrected(points: Points, twist: Floats) -> Floats:
 def undistorted(points: Points, twist: Floats) -> Floats:
     """(N, 2): the points in the radar's frame at mid-sweep, if it moved at `twist`."""
     return transform(exp(points.times[:, None] * twist), doppler_corrected(points, twist))
-
-
-def undistortion_jacobians(points: Points, twist: Floats) -> Floats:
-    """(N, 2, 3): the derivatives of `undistorted` by the twist, with each arc as its chord."""
-    times = points.times[:, None]
-    directions = points.directions
-    T_mid_ray = exp(times * twist)
-    turned = T_mid_ray[:, :2, :2] @ directions[:, :, None]
-    jacobians = np.empty((len(points), 2, 3))
-    jacobians[:, :, :2] = times[:, None] * rotation(points.times * twist[2] / 2)
-    jacobians[:, :, :2] += turned * (points.betas[:, None] * directions)[:, None, :]
-    placed = transform(T_mid_ray, doppler_corrected(points, twist))
-    jacobians[:, :, 2] = times * perpendicular(placed - T_mid_ray[:, :2, 2] / 2)
-    return jacobians
 
 
 def doppler_corrections(scan: Scan, twist: Floats) -> Floats:

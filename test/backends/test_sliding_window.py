@@ -12,11 +12,12 @@ from radar_odometry.backends.sliding_window.graph import (
     State,
     solve_window,
 )
-from radar_odometry.backends.sliding_window.match_factor import measurement_factor
+from radar_odometry.backends.sliding_window.match_factor import linearise, measurement_factor
 from radar_odometry.backends.sliding_window.motion_factor import motion_factor
 from radar_odometry.core.geometry import se2, xy_yaw
 from radar_odometry.core.gyro import GyroBuffer
 from radar_odometry.core.motion import MotionConfig, Prediction
+from radar_odometry.preprocessing.distortion import undistorted
 
 TWIST = np.array([20.0, 0.5, 0.4])
 QUARTER = 250_000_000
@@ -140,3 +141,12 @@ def test_the_prior_has_the_errors_of_gtsams_own(yaw):
 def test_a_constant_twist_costs_nothing():
     factor = motion_factor(0, 1, 0.25, DENSITY)
     assert factor.error(values_at(np.zeros(12))) == pytest.approx(0, abs=1e-12)
+
+
+def test_linearised_points_agree_with_the_undistortion_and_its_numerical_derivatives():
+    points = exact_matches(TWIST).later
+    result = linearise(points, TWIST)
+    columns = np.stack([result.real, result.imag], axis=1)
+    assert np.allclose(columns[:, :, 0], undistorted(points, TWIST))
+    expected = numerical_jacobian(lambda twist: undistorted(points, twist), TWIST)
+    assert np.allclose(columns[:, :, 1:], expected, atol=0.005)

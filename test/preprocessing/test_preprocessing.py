@@ -1,14 +1,10 @@
 import numpy as np
 import pytest
-from drives import numerical_jacobian, seen
+from drives import seen
 
 from radar_odometry import Scan, Sensor
 from radar_odometry.preprocessing.cartesian import Grid, cartesian_image
-from radar_odometry.preprocessing.distortion import (
-    undistorted,
-    undistortion_jacobians,
-    with_up_chirps,
-)
+from radar_odometry.preprocessing.distortion import undistorted, with_up_chirps
 from radar_odometry.preprocessing.noise import noise_floor, power_above_floor
 
 EVEN = np.linspace(0, 2 * np.pi, 400, endpoint=False)
@@ -61,8 +57,6 @@ def test_undistorting_restores_the_landmarks():
     points = seen(landmarks, twist, 0.0)
     assert np.abs(points.xy - landmarks).max() > 3
     assert np.allclose(undistorted(points, twist), landmarks)
-    expected = numerical_jacobian(lambda other: undistorted(points, other), twist)
-    assert np.allclose(undistortion_jacobians(points, twist), expected, atol=0.005)
 
 
 def test_down_chirps_are_moved_to_where_an_up_chirp_would_see_them():

@@ -58,13 +58,13 @@ PAPERS = {
             ),
             Departure("Doppler shift and traffic", ("motion.doppler", "motion.traffic_rule")),
             Departure("The window's links", ("sliding_window.links",)),
+            Departure("The window's size", ("sliding_window.size",)),
             Departure(
-                "The prior and the cost",
+                "The prior",
                 (
                     "motion.linear_acceleration",
                     "motion.angular_acceleration",
                     "sliding_window.sideways_share",
-                    "sliding_window.robust_width",
                     "sliding_window.correlation",
                 ),
             ),

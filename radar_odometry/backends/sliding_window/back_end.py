@@ -22,6 +22,9 @@ from radar_odometry.core.motion import (
     apply_search_setting,
 )
 
+# In spans of the window. A longer step is a long baseline by itself, and has had a slow search.
+_LONG_GAP = 1.5
+
 
 class SlidingWindow(Generic[Description]):
     """Estimates a pose and a twist for each of the last `config.size` scans (HERO IV-A).
@@ -85,11 +88,11 @@ class SlidingWindow(Generic[Description]):
         if len(self._states) == 1:
             # The first scan's twist was only a prediction until now.
             self._states[0] = replace(previous, twist=motion.twist)
-        elif is_chain:
+        elif not is_chain:
+            self._link_others_to_first(prediction)
+        elif interval < _LONG_GAP * (previous.stamp_ns - self._states[0].stamp_ns) * 1e-9:
             refined = replace(prediction, twist_covariance=motion.covariance, horizon=interval)
             self._add_link(0, description, _moved_to(refined, initial))
-        else:
-            self._link_others_to_first(prediction)
 
         states = [*self._states, initial]
         solution = solve_window(states, self._links, self._config, self._motion_config)

@@ -9,7 +9,6 @@ from radar_odometry.core.arrays import Complexes, Floats
 from radar_odometry.core.gtsam_library import V, X, gtsam
 from radar_odometry.core.jit import compiled
 from radar_odometry.core.matches import Matches, Points
-from radar_odometry.preprocessing.distortion import undistorted, undistortion_jacobians
 
 
 def measurement_factor(
@@ -32,8 +31,8 @@ def measurement_factor(
     """
     twist_i, twist_j = twists
     information = np.array(matches.information, np.float64, order="C")
-    earlier = _linearise(matches.earlier, twist_i)
-    later = _linearise(matches.later, twist_j)
+    earlier = linearise(matches.earlier, twist_i)
+    later = linearise(matches.later, twist_j)
 
     def evaluate(_: gtsam.CustomFactor, values: gtsam.Values, jacobians: Any) -> Any:
         """Return the residuals (2 N,), and fill in one Jacobian (2 N, 3) for each key if asked."""
@@ -57,10 +56,32 @@ def measurement_factor(
     return gtsam.CustomFactor(noise, [X(i), V(i), X(j), V(j)], evaluate)
 
 
-def _linearise(points: Points, twist: Floats) -> Complexes:
-    """(N, 4), as x + iy: each undistorted point, then its derivatives by the twist."""
-    columns = np.dstack([undistorted(points, twist), undistortion_jacobians(points, twist)])
-    return np.ascontiguousarray(columns[:, 0] + 1j * columns[:, 1])
+def linearise(points: Points, twist: Floats) -> Complexes:
+    """(N, 4), as x + iy: each point `undistorted`, then its derivatives by the twist."""
+    rows = np.column_stack([points.xy, points.times, points.betas]).astype(np.float64)
+    return _linearise_rows(rows, complex(twist[0], twist[1]), float(twist[2]))
+
+
+@compiled
+def _linearise_rows(rows: Floats, velocity: complex, yaw_rate: float) -> Complexes:
+    """`linearise`, for rows (N, 4) of x, y, time and beta. Derivatives take arcs as chords."""
+    result = np.empty((len(rows), 4), np.complex128)
+    for n in range(len(rows)):
+        point = complex(rows[n, 0], rows[n, 1])
+        time = rows[n, 2]
+        ray = point * (1 / (abs(point) + 1e-12))
+        by_closing = rows[n, 3] * ray
+        angle = 0.5 * time * yaw_rate
+        half_turn = np.exp(1j * angle)
+        turn = half_turn * half_turn
+        chord = half_turn.imag / angle if angle else 1.0
+        shift = time * chord * half_turn * velocity
+        placed = turn * (point + by_closing * (ray.conjugate() * velocity).real) + shift
+        result[n, 0] = placed
+        result[n, 1] = time * half_turn + turn * by_closing * ray.real
+        result[n, 2] = 1j * time * half_turn + turn * by_closing * ray.imag
+        result[n, 3] = 1j * time * (placed - 0.5 * shift)
+    return result
 
 
 @compiled
@@ -79,7 +100,7 @@ def _robust_residuals(
     Vectors are complex numbers, so a rotation is a product, and 1j turns left by a right angle.
 
     Args:
-        earlier: (N, 4), from `_linearise`.
+        earlier: (N, 4), from `linearise`.
         later: (N, 4), likewise.
         information: (N, 2, 2), each match's W.
         shift: The translation of the earlier scan in the later one's frame.
