@@ -1,7 +1,7 @@
 """Finds where in another sensor's log the radar's drive lies, whatever that sensor's clock says.
 
 A correlation needs no scale, unit or sign, all of which may still be wrong. It also searches the
-whole log, where `evaluation/clock_offset.py` needs the right scale and searches ±40 s.
+whole log, where `evaluation/alignment.py`, which bears more drift, searches ±40 s.
 """
 
 from collections.abc import Callable

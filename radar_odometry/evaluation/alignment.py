@@ -37,18 +37,12 @@ class Alignment:
     """To the nearest `GRID_STEP`."""
     bounds: tuple[float, float]
     """The offsets on either side of it that fit about as well."""
-    misfit: float
-    """The metres that remain between the two."""
     is_unique: bool
     """False if a distant offset fits as well, as on a drive that repeats itself."""
-    is_mirrored: bool | None
-    """Whether the truth turns left where the estimate turns right. None without a turn."""
 
 
-def align(
-    estimate: Trajectory, truth: Trajectory, span: tuple[float, float], expected: float = 0.0
-) -> Alignment | None:
-    """Find the offset within `span` at which the paths agree; of several, the nearest expected.
+def align(estimate: Trajectory, truth: Trajectory, span: tuple[float, float]) -> Alignment | None:
+    """Find the offset within `span` at which the paths agree; of several, the smallest.
 
     Returns None if the drive does not show one: it is short, stands, keeps one speed and
     curvature, is tracked too badly, or overlaps the truth at no such offset.
@@ -57,27 +51,20 @@ def align(
         return None
     lags = np.arange(round(span[0] / GRID_STEP), round(span[1] / GRID_STEP) + 1)
     offsets = lags * GRID_STEP
-    direct, mirrored = _misfits(estimate, truth, lags) + _MISFIT_FLOOR
-    misfits = np.minimum(direct, mirrored)
+    misfits = _misfits(estimate, truth, lags).min(axis=0) + _MISFIT_FLOOR
     least = misfits.min()
     if least > _WORST_MISFIT or np.median(misfits[np.isfinite(misfits)]) < _STANDS_OUT * least:
         return None
     fits_well = misfits <= _FITS_AS_WELL * least
     valleys, count = label(fits_well)
-    nearest = np.argmin(np.where(fits_well, np.abs(offsets - expected), np.inf))
+    nearest = np.argmin(np.where(fits_well, np.abs(offsets), np.inf))
     valley = np.flatnonzero(valleys == valleys[nearest])
     # A valley that runs into untried offsets may be the slope of a deeper one.
     if np.isinf(np.pad(misfits, 1, constant_values=np.inf)[[valley[0], valley[-1] + 2]]).any():
         return None
     best = valley[np.argmin(misfits[valley])]
-    is_handed = max(direct[best], mirrored[best]) > _STANDS_OUT * misfits[best]
-    return Alignment(
-        float(offsets[best]),
-        (float(offsets[valley[0]]), float(offsets[valley[-1]])),
-        float(misfits[best]),
-        count == 1,
-        bool(mirrored[best] < direct[best]) if is_handed else None,
-    )
+    bounds = (float(offsets[valley[0]]), float(offsets[valley[-1]]))
+    return Alignment(float(offsets[best]), bounds, count == 1)
 
 
 def _misfits(estimate: Trajectory, truth: Trajectory, lags: Ints) -> Floats:

@@ -62,6 +62,7 @@ def draw_run(
         vmax=float(np.percentile(density[density > 0], 97)) if density.any() else 1.0,
         origin="lower",
         extent=(x - reach, x + reach, y - reach, y + reach),
+        interpolation_stage="data",  # Resampling the colours instead takes 300 MB.
     )
     if truth:
         axes.plot(*broken_at_gaps(truth).T, color=BLUE, linewidth=3.5, label="truth")

@@ -34,7 +34,7 @@ from radar_odometry.evaluation.tracking import (
 from radar_odometry.io.formats.trajectory_files import tum_line, write_tum
 from radar_odometry.io.sequence import Sequence
 from radar_odometry.io.truth_checks import check_truth
-from radar_odometry.preprocessing.scale import REACH, scale_of
+from radar_odometry.preprocessing.scale import scale_of
 from radar_odometry.scan import Scan
 
 FORMAT_VERSION = 1
@@ -147,7 +147,7 @@ class RunFolder:
         self._statuses.append(estimate.status)
         self._flags.append(estimate.flags)
         if estimate.status is Status.TRACKING:
-            self._map.scale = max(self._map.scale, scale_of(scan, reach=REACH))
+            self._map.scale = max(self._map.scale, scale_of(scan))
             self._map.add(transform(estimate.T_odom_radar, strong_returns(scan, estimate.twist)[0]))
 
     def finish(

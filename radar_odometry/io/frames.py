@@ -11,20 +11,17 @@ from scipy.spatial.transform import Rotation
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.geometry import se2
 from radar_odometry.errors import InputError
+from radar_odometry.io.datasets import fomo_frames
 
 BASE_FRAME = "base_link"
 FLIP = np.diag([1.0, -1.0, -1.0, 1.0])
 """Converts between x forward, y right, z down and x forward, y left, z up, in either direction."""
-FOMO_FRAME = "navtech"
-"""The radar's frame in the FoMo dataset. It is FRD, and hangs from the lidar's frame."""
 STEADY_SECONDS = 10.0
 """How long `/tf` is watched for a mount. Its publishers repeat one at least once a second."""
 
 _Links: TypeAlias = Mapping[str, tuple[str, Floats]]
 """For each child, its parent and `T_parent_child`."""
 
-_FOMO_PARENT = "robosense"
-_DRIVER_FRAME = "b_scan_extended"  # the driver's fixed frame_id, which FoMo's TF does not have
 _UPRIGHT_SUFFIX = "_flu"
 
 
@@ -76,11 +73,6 @@ class StaticFrames:
         frame = frame.lstrip("/")
         return frame in self._parents or any(frame == name for name, _ in self._parents.values())
 
-    @property
-    def is_fomo(self) -> bool:
-        """Whether these are the frames of the FoMo dataset's vehicle."""
-        return FOMO_FRAME in self._parents and self._parents[FOMO_FRAME][0] == _FOMO_PARENT
-
     def add(self, parent: str, child: str, T_parent_child: Floats) -> None:
         """Set or replace the child's pose (4, 4) in its parent's frame."""
         self._parents[child.lstrip("/")] = (parent.lstrip("/"), T_parent_child)
@@ -117,8 +109,12 @@ class StaticFrames:
 
     def radar_frame(self, frame_id: str) -> str:
         """The radar's name in TF, given the frame that its messages name."""
-        is_renamed = frame_id == _DRIVER_FRAME and frame_id not in self and self.is_fomo
-        return FOMO_FRAME if is_renamed else frame_id
+        return fomo_frames.RADAR if self.is_fomos_radar(frame_id) else frame_id
+
+    def is_fomos_radar(self, frame_id: str) -> bool:
+        """Whether these are the frames of the FoMo dataset, and that one is its radar's."""
+        parents = {child: parent for child, (parent, _) in self._parents.items()}
+        return fomo_frames.is_radar(frame_id, parents)
 
     def scan_frame(self, frame_id: str, base_frame: str = "") -> str:
         """Find the frame that scans are in: x along azimuth zero, z through the radar's top.
@@ -150,9 +146,7 @@ class StaticFrames:
         )
 
     def _takes_frd(self, radar: str) -> bool:
-        if self.z_down == "auto":
-            return radar == FOMO_FRAME and self.is_fomo
-        return self.z_down == "frd"
+        return self.is_fomos_radar(radar) if self.z_down == "auto" else self.z_down == "frd"
 
     def _has_z_down(self, radar: str, base_frame: str) -> bool:
         """Compare with `base_link`, else with `base_frame`, else with the root of the tree."""

@@ -69,6 +69,7 @@ def assert_clean(scored, words=""):
     assert words in " ".join(scored.notes)
 
 
+TUM = table("", X, Y, ZERO, ZERO, ZERO, SIN, COS)
 POSES = {
     "yaw in degrees": (table("time,x,y,yaw", X, Y, np.degrees(YAW)), "as degrees"),
     "clockwise yaw": (table("t,x,y,theta", X, Y, -YAW), "clockwise from the x axis"),
@@ -89,6 +90,16 @@ POSES = {
     "millimetres": (table("", 1e3 * X, 1e3 * Y, ZERO, ZERO, ZERO, SIN, COS), "millimetres"),
     "feet": (table("t,x [ft],y [ft],yaw", X / 0.3048, Y / 0.3048, YAW), "in ft"),
     "a lost pose": (table("t,x,y,yaw", X, Y, YAW, rows=slice(60, 61), cells="nan,nan,nan"), "62"),
+    "a remark": (
+        table("t,x,y,yaw,note", X, Y, YAW)
+        .replace("\n", ',"12 sats,\ngood fix"\n')
+        .replace(',"12 sats,\ngood fix"', "", 1),
+        "",
+    ),
+    "each row in one cell": (
+        "\n".join(f'"{row}",' for row in TUM.replace(",", " ").splitlines()[1:]),
+        "",
+    ),
     "rostopic": (
         table(
             "%time,field.header.seq,"

@@ -1,5 +1,7 @@
 """A gyro's CSV file, as people have them, and its readings beside the scans."""
 
+import re
+
 import numpy as np
 import pytest
 import recordings as r
@@ -8,12 +10,13 @@ from radar_odometry import InputError, open_sequence
 from radar_odometry.io.datasets.oxford import write_sequence
 from radar_odometry.io.formats.yaw_rates import read_gyro_csv
 
+_STAMP = r"\bT\b"
 STAMP_NS = 1_600_000_000_250_000_000
 RATES, DEGREES, FORCE = "0.01,0.02,0.5", "0.6,1.1,28.64788976", "0.3,0.2,9.8"
 
 
 def read(tmp_path, header, row, **options):
-    path = r.save(tmp_path / "gyro.csv", f"{header}\n{row.replace('T', str(STAMP_NS))}\n")
+    path = r.save(tmp_path / "gyro.csv", f"{header}\n{re.sub(_STAMP, str(STAMP_NS), row)}\n")
     notes = []
     return list(read_gyro_csv(path, "z", note=notes.append, **options)), notes
 
@@ -33,6 +36,10 @@ def read(tmp_path, header, row, **options):
         ("sec,nanosec,wx,wy,wz", f"1600000000,250000000,{RATES}"),
         ("time,yaw,yaw_rate", "T,2.0,0.5"),
         ("time,wz", "T,0.5"),
+        ("Unix time (ms),wz", "1600000000250,0.5"),
+        ("time,wz", "2020-09-13T12:26:40.25Z,0.5"),
+        ("time,wz,remark", 'T,0.5,"12 sats, good fix"'),
+        ("time,remark,wz", 'T,"two\nlines",0.5'),
         ("time,wx [deg/s],wy [deg/s],wz [deg/s]", f"T,{DEGREES}"),
         ("Time (s),Gyroscope X (°/s),Gyroscope Y (°/s),Gyroscope Z (°/s)", f"T,{DEGREES}"),
         ("time,gyro_x_dps,gyro_y_dps,gyro_z_dps", f"T,{DEGREES}"),

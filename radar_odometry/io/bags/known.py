@@ -6,8 +6,9 @@ from scipy.spatial.transform import Rotation
 
 from radar_odometry.core.arrays import Floats
 from radar_odometry.io.datasets import oxford
+from radar_odometry.io.datasets.fomo_frames import RADAR as FOMO_FRAME
 from radar_odometry.io.formats.trajectory_files import T_MULRAN_BASE_RADAR
-from radar_odometry.io.frames import BASE_FRAME, FOMO_FRAME, StaticFrames, se3
+from radar_odometry.io.frames import BASE_FRAME, StaticFrames, se3
 from radar_odometry.io.input_settings import SourceConfig
 
 _ROS1_DRIVER_TOPIC = "/navtech/polar"
@@ -73,8 +74,7 @@ def recognise(bag: Contents) -> KnownBag:
 def _fomo(bag: Contents) -> KnownBag | None:
     """As `ijrr_to_mcap` of norlab-ulaval/fomo-sdk writes them."""
     has_topics = bag.scan_topic == "/navtech/b_scan_msg" and "/navtech/config_data" in bag.topics
-    has_frames = bag.frames.is_fomo and bag.frames.radar_frame(bag.scan_frame) == FOMO_FRAME
-    if not (has_topics or has_frames):
+    if not (has_topics or bag.frames.is_fomos_radar(bag.scan_frame)):
         return None
     return KnownBag(
         f"recognised as a FoMo bag: the radar is upright, '{FOMO_FRAME}' is its FRD frame, and "

@@ -13,6 +13,7 @@ from radar_odometry.errors import InputError
 from radar_odometry.io.datasets.boreas import read_transform
 from radar_odometry.io.datasets.gyro_log import GyroLog, ImuLayout
 from radar_odometry.io.datasets.image_folder import Dataset
+from radar_odometry.io.formats.gyro_columns import up_from_gravity
 from radar_odometry.io.formats.image_files import read_image
 from radar_odometry.io.navtech.polar_image import METADATA_COLUMNS
 from radar_odometry.io.paths import find, images_in
@@ -44,7 +45,7 @@ def _up_in(imu: Path, root: Path) -> Floats | None:
     """The radar's upward axis (3,) in the IMU's frame, by the calibration or else by gravity."""
     paths = [find(root, f"calib/T_lidar_{name}.txt") for name in ("imu", "radar")]
     if not paths[0] or not paths[1]:
-        return _IMU.up_from_gravity(imu)
+        return up_from_gravity(imu, _IMU.accelerations)
     axis_in_lidar = read_transform(paths[1])[:3, 2]
     # The lidar's z is up. The radar's may be down, so that its clockwise azimuths are positive.
     return read_transform(paths[0])[:3, :3].T @ axis_in_lidar * np.sign(axis_in_lidar[2])

@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.text import read_text
 from radar_odometry.errors import InputError
+from radar_odometry.io.datasets import fomo_frames
 from radar_odometry.io.datasets.gyro_log import GyroLog, ImuLayout
 from radar_odometry.io.datasets.image_folder import Dataset
 from radar_odometry.io.datasets.lever_arm import move_to_radar
@@ -40,7 +41,7 @@ def recognise(root: Path) -> Dataset | None:
         return None
     frames = _read_frames(find(root, _CALIBRATION))
     # The frame `navtech` has z down only so that its clockwise azimuths are positive.
-    T_base_navtech = frames.lookup(BASE_FRAME, "navtech")
+    T_base_navtech = frames.lookup(BASE_FRAME, fomo_frames.RADAR)
     T_base_upright = (_T_BASE_NAVTECH if T_base_navtech is None else T_base_navtech) @ FLIP
     yaw = np.arctan2(T_base_upright[1, 0], T_base_upright[0, 0])
     T_base_radar = T_base_upright @ se3([0, 0, 0], Rotation.from_euler("z", -yaw))

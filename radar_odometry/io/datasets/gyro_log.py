@@ -1,26 +1,19 @@
 """The gyro that comes with a dataset: its file, how to read it, and how it is mounted."""
 
-import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
 
 from radar_odometry.core.arrays import Floats
-from radar_odometry.errors import InputError
-from radar_odometry.io.formats.table import TIME_COLUMN, Table, nanoseconds, open_table
+from radar_odometry.io.formats.gyro_columns import up_from_gravity
 from radar_odometry.io.formats.yaw_rates import Reading, axis_vector, read_gyro_csv
 
 # An axis this near the horizontal, about 1°, adds less to the yaw rate than a gyro's scale error.
 _LEVEL = 0.02
-_GRAVITIES = (9.81, 1.0)  # in m/s² and in g
-_GRAVITY_ROWS = 200  # a second or two, over which vibration averages out
-_RATE_NAME = "w|ang(ular)?_?(vel(ocity)?|rate)|gyro?(scope)?"
-_ACCELERATION_NAME = "(linear_?)?(a|acc|accel(eration|erometer)?)"
 
 Note: TypeAlias = Callable[[str], None]
 """Takes a sentence for the user about what was assumed."""
@@ -64,38 +57,7 @@ class ImuLayout:
 
     def read(self, path: Path, axis: str, unit: str, note: Note) -> Iterator[Reading]:
         """The rates about the axis "x", "y" or "z". The arguments are as in `read_gyro_csv`."""
-        table = open_table(path)
-        if _find_columns(table, _RATE_NAME, ()):
-            yield from read_gyro_csv(path, axis, unit, note)
-            return
-        if not self.rates or max(self.rates) >= table.width:
-            raise InputError(f"{path} has no columns of angular rates; name them wx, wy and wz")
-        column = self.rates["xyz".index(axis)]
-        time = (table.columns(TIME_COLUMN) or [0])[0]
-        for row in table.rows:
-            if row.is_missing(column):
-                note(f"rows of {path.name} that have no rate are skipped")
-            else:
-                yield nanoseconds(row.exact(time)), row.number(column)
-
-    def up_from_gravity(self, path: Path) -> Floats | None:
-        """The axis (3,) that points up, by the accelerometer; None if that shows no gravity."""
-        table = open_table(path)
-        columns = _find_columns(table, _ACCELERATION_NAME, self.accelerations)
-        if not columns:
-            return None
-        forces = []
-        with suppress(InputError):  # The rows before a damaged one will do.
-            for row in islice(table.rows, _GRAVITY_ROWS):
-                if not any(map(row.is_missing, columns)):
-                    forces.append([row.number(column) for column in columns])
-        if not forces:
-            return None
-        force = np.median(forces, axis=0)
-        axis = np.abs(force).argmax()
-        if not np.isclose(abs(force[axis]), _GRAVITIES, rtol=0.2).any():
-            return None
-        return np.eye(3)[axis] * np.sign(force[axis])
+        return read_gyro_csv(path, axis, unit, note, self.rates)
 
     def level_gyro(self, path: Path | None, usual_up: str = "z") -> GyroLog | None:
         """The gyro of an IMU that is mounted level, with `usual_up` up unless gravity says not."""
@@ -103,7 +65,7 @@ class ImuLayout:
             return None
 
         def up() -> Floats:
-            found = self.up_from_gravity(path)
+            found = up_from_gravity(path, self.accelerations)
             return axis_vector(usual_up) if found is None else found
 
         return GyroLog(path, up, self.read)
@@ -118,14 +80,3 @@ def _zip_by_stamp(streams: list[Iterator[Reading]]) -> Iterator[list[Reading]]:
                 earliest = readings.index(min(readings))
                 readings[earliest] = next(streams[earliest])
             yield readings
-
-
-def _find_columns(table: Table, name: str, usual: tuple[int, ...]) -> tuple[int, ...]:
-    """The columns of x, y and z that match the pattern `name`, or else `usual`; empty if absent."""
-    named = {}
-    for column, heading in enumerate(table.names):
-        if re.fullmatch(f"({name})[._]?[xyz]", heading):
-            named[heading[-1]] = column
-    if len(named) == 3:
-        return tuple(named[axis] for axis in "xyz")
-    return usual if max(usual, default=0) < table.width else ()

@@ -7,6 +7,7 @@ from scipy.spatial.transform import Rotation
 from radar_odometry.io.datasets.gyro_log import GyroLog, ImuLayout
 from radar_odometry.io.datasets.image_folder import Dataset
 from radar_odometry.io.datasets.lever_arm import move_to_radar
+from radar_odometry.io.formats.gyro_columns import up_from_gravity
 from radar_odometry.io.formats.trajectory_files import read_trajectory
 from radar_odometry.io.frames import se3
 from radar_odometry.io.paths import find
@@ -33,5 +34,5 @@ def recognise(root: Path) -> Dataset | None:
         read_truth=lambda path: move_to_radar(read_trajectory(path), _T_BASE_RADAR),
         gnss=find(root, "MicrostrainMIP/gps.csv"),
         mount=lambda: _T_BASE_RADAR,
-        gyro=GyroLog(imu, lambda: _IMU.up_from_gravity(imu), _IMU.read) if imu else None,
+        gyro=GyroLog(imu, lambda: up_from_gravity(imu, ()), _IMU.read) if imu else None,
     )

@@ -1,13 +1,15 @@
-"""Finds the column of a gyro's table that holds the rate about one axis, and its unit."""
+"""Finds the column of a gyro's table that holds the rate about one axis, and which axis is up."""
 
 import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
+from pathlib import Path
 
 import numpy as np
 
+from radar_odometry.core.arrays import Floats
 from radar_odometry.errors import InputError
 from radar_odometry.io.formats.table import Table, open_table
 
@@ -18,6 +20,8 @@ _ROTATIONS = {"x": "roll", "y": "pitch", "z": "yaw"}
 _DEGREES = r"deg|°|º|dps"
 _RADIANS = r"rad|rps"
 _UNIT_SUFFIX = re.compile(r"((deg(ree)?s?|rad(ian)?s?|°|º)(per|p)?(s|sec|second)?|dps)$")
+_FIRST = (1, 2, 3)  # the columns after the time
+_SECOND = (4, 5, 6)
 _GRAVITIES = (9.81, 1.0)  # in m/s² and in g
 _GRAVITY_TOLERANCE = 0.15  # hard braking adds this much
 _GRAVITY_ROWS = 200  # a second or two, over which vibration averages out
@@ -32,19 +36,40 @@ class RateColumn:
     """Whether the header says so."""
 
 
-def find_rate_column(table: Table, axis: str, note: Callable[[str], None]) -> RateColumn:
+def find_rate_column(
+    table: Table, axis: str, note: Callable[[str], None], usual: tuple[int, ...] | None = None
+) -> RateColumn:
     """Find the rates about "x", "y" or "z": by name, else by unit, else by position.
 
     Args:
         table: The file. Its rows are left unread.
         axis: One of the gyro's own axes.
         note: Takes a sentence for the user, if the rates are not where they usually are.
+        usual: The columns of x, y and z in a dataset's file. Empty if only a header can tell.
     """
-    index = _column_by_name(table, axis)
+    index = _column_by_name(table, _RATE, axis)
     if index is None:
-        columns = _columns_by_unit(table) or _columns_by_position(table, note)
+        columns = _columns_by_unit(table) or usual
+        columns = _columns_by_position(table, note) if columns is None else columns
+        if max(columns, default=table.width) >= table.width:
+            raise InputError(
+                f"{table.path} has no columns of angular rates; name them wx, wy and wz"
+            )
         index = columns["xyz".index(axis)]
     return RateColumn(index, bool(table.names and re.search(_DEGREES, _unit_of(table, index))))
+
+
+def up_from_gravity(path: Path, usual: tuple[int, ...]) -> Floats | None:
+    """The axis (3,) that points up, by the accelerometer; None if that shows no gravity.
+
+    `usual` holds its columns of x, y and z, for a header that does not name them.
+    """
+    table = open_table(path)
+    named = [_column_by_name(table, _ACCELERATION, axis) for axis in "xyz"]
+    force = _usual_vector(path, usual if None in named else tuple(filter(None, named)))
+    axis = np.abs(force).argmax()
+    has_gravity = _gravity_misfit(abs(force[axis])) < _GRAVITY_TOLERANCE
+    return np.eye(3)[axis] * np.sign(force[axis]) if has_gravity else None
 
 
 def _bare(name: str) -> str:
@@ -58,55 +83,67 @@ def _unit_of(table: Table, column: int) -> str:
     return table.units[column] or (suffix[0] if suffix else "")
 
 
-def _column_by_name(table: Table, axis: str) -> int | None:
-    pattern = rf"({_RATE}){axis}|{axis}({_RATE})|{_ROTATIONS[axis]}(rate|speed|vel(ocity)?)"
+def _column_by_name(table: Table, quantity: str, axis: str) -> int | None:
+    pattern = rf"({quantity}){axis}|{axis}({quantity})"
+    if quantity is _RATE:
+        pattern += rf"|{_ROTATIONS[axis]}(rate|speed|vel(ocity)?)"
     for column, name in enumerate(table.names):
         if re.fullmatch(pattern, _UNIT_SUFFIX.sub("", _bare(name))):
             return column
     return None
 
 
-def _columns_by_unit(table: Table) -> list[int]:
+def _columns_by_unit(table: Table) -> tuple[int, ...]:
     """The three columns whose unit is an angle per second; empty unless there are just three."""
     per_second = re.compile(rf"({_DEGREES}|{_RADIANS}).*s|dps|rps")
     columns = [i for i in range(len(table.names)) if per_second.match(_unit_of(table, i))]
-    return columns if len(columns) == 3 else []
+    return tuple(columns) if len(columns) == 3 else ()
 
 
-def _columns_by_position(table: Table, note: Callable[[str], None]) -> list[int]:
+def _columns_by_position(table: Table, note: Callable[[str], None]) -> tuple[int, ...]:
     """The three columns after the time, or the next three if those are an accelerometer's."""
     if table.width < 4:
         raise InputError(
             f"{table.path} must have the columns time, wx, wy, wz, and has {table.width}; a single "
             "rate needs a header that names it, as in time,wz"
         )
-    first, second = [1, 2, 3], [4, 5, 6]
     is_named_acceleration = bool(table.names) and bool(
         re.match(rf"({_ACCELERATION})[xyz]|[xyz]acc", _bare(table.names[1]))
     )
-    if table.width <= second[-1]:
+    if table.width <= _SECOND[-1]:
         if is_named_acceleration:
             raise InputError(f"{table.path} has accelerations, and no columns wx, wy, wz of rates")
-        return first
+        return _FIRST
 
-    if is_named_acceleration or _starts_with_gravity(table, first + second):
+    if is_named_acceleration or _starts_with_gravity(table.path):
         note(
             f"columns 2 to 4 of {table.path.name} hold accelerations, so the rates are read from "
             "columns 5 to 7; a header with wx, wy and wz chooses others"
         )
-        return second
-    return first
+        return _SECOND
+    return _FIRST
 
 
-def _starts_with_gravity(table: Table, columns: list[int]) -> bool:
-    """Whether the first three of six columns show gravity, and the others could be rates."""
-    vectors = []
-    for row in islice(open_table(table.path).rows, _GRAVITY_ROWS):
-        with suppress(InputError):
-            vectors.append([row.number(column) for column in columns])
-    if not vectors:
-        return False
-    first, second = np.median(np.linalg.norm(np.reshape(vectors, (-1, 2, 3)), axis=2), axis=0)
+def _starts_with_gravity(path: Path) -> bool:
+    """Whether the three columns after the time show gravity, and the next three could be rates."""
+    first, second = (np.linalg.norm(_usual_vector(path, c)) for c in (_FIRST, _SECOND))
     # A steady bend can look like gravity too. Beside it stands gravity itself, or zeros.
-    misfits = np.abs(np.array([[first], [second]]) / _GRAVITIES - 1).min(axis=1)
-    return bool(misfits[0] < min(_GRAVITY_TOLERANCE, misfits[1]) and np.array(vectors)[:, 3:].any())
+    return bool(
+        second and _gravity_misfit(first) < min(_GRAVITY_TOLERANCE, _gravity_misfit(second))
+    )
+
+
+def _usual_vector(path: Path, columns: tuple[int, ...]) -> Floats:
+    """(3,), the mean of three columns over the first rows; zeros if there are no such."""
+    table = open_table(path)
+    vectors = []
+    if len(columns) == 3 and max(columns) < table.width:
+        with suppress(InputError):  # The rows before a damaged one will do.
+            for row in islice(table.rows, _GRAVITY_ROWS):
+                if not any(map(row.is_missing, columns)):
+                    vectors.append([row.number(column) for column in columns])
+    return np.mean(vectors, axis=0) if vectors else np.zeros(3)
+
+
+def _gravity_misfit(length: float | np.floating) -> float:
+    return min(abs(float(length) / gravity - 1) for gravity in _GRAVITIES)

@@ -60,5 +60,13 @@ def with_standard_names(table: Table) -> Table:
     return replace(table, names=names, units=units)
 
 
+def time_columns(table: Table) -> list[int] | None:
+    """Of a table with standard names: the time's column, or those of its seconds and nanoseconds.
+
+    A message's own stamp comes before the time at which it was recorded, in an export of a topic.
+    """
+    return table.columns("seconds", "nanoseconds") or table.columns("header_stamp|time|seconds")
+
+
 def _key_of(text: str, patterns: dict[str, str]) -> str:
     return next((key for key, pattern in patterns.items() if re.fullmatch(pattern, text)), "")

@@ -8,6 +8,7 @@ import numpy as np
 
 from radar_odometry.core.arrays import Bools, Floats, Ints
 from radar_odometry.errors import InputError
+from radar_odometry.io.formats.pose_columns import time_columns
 from radar_odometry.io.formats.table import Row, Table, time_unit
 
 _METRES = {"cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048}
@@ -84,7 +85,7 @@ def read_named(
     table: Table, rows: list[Row], columns: list[int], expected_unit: str = ""
 ) -> Samples:
     """Read `columns` of a table with standard names: in metres, and without rows marked no fix."""
-    time = table.columns("seconds", "nanoseconds") or table.columns("header_stamp|time|seconds")
+    time = time_columns(table)
     if not time and 0 in columns:
         raise InputError(f"{table.path} has no column of times; add one, named time")
     samples = read_samples(rows, time or [0], columns, expected_unit)

@@ -15,13 +15,12 @@ from dateutil import parser
 from radar_odometry.core.text import read_lines
 from radar_odometry.errors import InputError
 
-TIME_COLUMN = "timestamp|time|t|stamp|gpstime|timestamp_ns|time_s"
-"""The names that a column of times may have, for `Table.columns`."""
-
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,4})?")
 _DATE = re.compile(r"\d{4}([-/]?\d\d?){2}[T _]\d\d?:\d\d.*")  # Only the year first is unambiguous.
 _QUOTED = re.compile(r'"[^"]*"')
 _OPEN_QUOTE = re.compile(r'(^|[,;\t| ])"[^"]*$')
+# A spreadsheet opens a file of numbers between spaces as one column, and saves it so.
+_ROW_IN_ONE_CELL = re.compile(r'"?((?:[-+.\deE]+ +){2,}[-+.\deE]+)"?[,;]*')
 _LONGEST_REMARK = 20  # lines
 # What programs and spreadsheets, in any language, put where they have no number.
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|[A-Z/0]+!)([,;\t |]|$)")  # starts no comment
@@ -158,7 +157,8 @@ def _read_records(path: Path) -> Iterator[tuple[int, str]]:
                 line = (line + "".join(text for _, text in ahead[:end])).replace("\n", " ")
                 del ahead[:end]
         if line.strip(' \t\n,;|"'):
-            yield number, line.strip("\n ").replace("\N{MINUS SIGN}", "-")
+            line = line.strip("\n ").replace("\N{MINUS SIGN}", "-")
+            yield number, one_cell[1] if (one_cell := _ROW_IN_ONE_CELL.fullmatch(line)) else line
 
 
 def _is_value(cell: str) -> bool:

@@ -9,7 +9,8 @@ import numpy as np
 
 from radar_odometry.core.arrays import Floats
 from radar_odometry.io.formats.gyro_columns import find_rate_column
-from radar_odometry.io.formats.table import TIME_COLUMN, Table, nanoseconds, open_table
+from radar_odometry.io.formats.pose_columns import time_columns, with_standard_names
+from radar_odometry.io.formats.table import Table, nanoseconds, open_table
 from radar_odometry.io.frames import StaticFrames
 from radar_odometry.io.input_settings import SourceConfig
 from radar_odometry.io.navtech.driver import header_stamp
@@ -18,10 +19,6 @@ Reading: TypeAlias = tuple[int, float]
 """A stamp in nanoseconds, and rad/s counter-clockwise about the radar's z axis or a wheel's m/s."""
 
 FILE_NAME = "imu/dmu_imu.csv"
-
-# A message's own stamp comes before the time at which it was recorded, in an export of a topic.
-_STAMP_COLUMN = f"field.header.stamp|header.stamp.sec|header.stamp.secs|secs|sec|{TIME_COLUMN}"
-_NANOSECONDS_COLUMN = "header.stamp.nanosec|header.stamp.nsecs|nanosec|nsecs|nsec"
 
 
 def axis_vector(axis: str) -> Floats:
@@ -37,7 +34,11 @@ def apply_settings(reading: Reading, source: SourceConfig) -> Reading:
 
 
 def read_gyro_csv(
-    path: Path, axis: str, unit: str = "auto", note: Callable[[str], None] = lambda _: None
+    path: Path,
+    axis: str,
+    unit: str = "auto",
+    note: Callable[[str], None] = lambda _: None,
+    usual: tuple[int, ...] | None = None,
 ) -> Iterator[Reading]:
     """Read yaw rates from a table of times and rates.
 
@@ -47,9 +48,10 @@ def read_gyro_csv(
         unit: The setting `source.gyro_unit`. If it is "auto", rates that the header gives in
             degrees are converted. Otherwise that is left to `apply_settings`.
         note: Takes a sentence for the user about what was assumed.
+        usual: As for `find_rate_column`.
     """
     table = open_table(path)
-    column = find_rate_column(table, axis[-1], note)
+    column = find_rate_column(table, axis[-1], note, usual)
     factor = float(axis_vector(axis).sum())
     if column.is_in_degrees and unit == "auto":
         factor = math.radians(factor)
@@ -59,18 +61,18 @@ def read_gyro_csv(
 
 def read_column(table: Table, column: int, note: Callable[[str], None]) -> Iterator[Reading]:
     """Each row's stamp in nanoseconds, and its value in one column."""
-    time = (table.columns(_STAMP_COLUMN) or [0])[0]
-    fraction = table.columns(_NANOSECONDS_COLUMN)
+    time = time_columns(with_standard_names(table)) or [0]
     for row in table.rows:
-        if row.is_missing(time) or row.is_missing(column):
+        if any(map(row.is_missing, (*time, column))):
             note(f"rows of {table.path.name} that lack their time or their rate are skipped")
             continue
-        if "e" in row.cells[time].lower() and len(row.exact(time).as_tuple().digits) < 13:
+        stamp = row.time(*time)
+        if date := row.date(time[0]):
+            if not date.tzinfo:
+                note(f"the dates in {table.path.name} have no time zone, and were read as UTC")
+        elif "e" in row.cells[time[0]].lower() and len(stamp.as_tuple().digits) < 13:
             raise row.error("its time has been rounded, as spreadsheets do; export all digits")
-        stamp_ns = nanoseconds(row.exact(time))
-        if fraction and fraction[0] != time:
-            stamp_ns += int(row.exact(fraction[0]))
-        yield stamp_ns, row.number(column)
+        yield nanoseconds(stamp), row.number(column)
 
 
 def write_gyro_csv(path: Path, readings: Iterable[Reading]) -> None:
