@@ -1,8 +1,10 @@
 """The keyframes' poses, kept optimal by GTSAM's iSAM2 as edges are added."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from radar_odometry.core.arrays import Floats, Ints
 from radar_odometry.core.geometry import adjoint, between, inverse, se2, xy_yaw, yaw_of
@@ -115,25 +117,29 @@ class PoseGraph:
         """`T_a_b` between two keyframes, with the covariance from their joint marginal."""
         if a == b:
             return RelativePose()
-        covariance = np.zeros((6, 6))
-        if min(a, b) < self._fixed_count:
-            covariance[:3, :3] = self.pose_in_map(a).covariance
-            covariance[3:, 3:] = self.pose_in_map(b).covariance
-        else:
-            # iSAM2 gives joint marginals from GTSAM 4.3 on only, and more slowly.
-            if self._marginals is None:
-                factors = self._isam.getFactorsUnsafe()
-                self._marginals = gtsam.Marginals(factors, self._isam.getLinearizationPoint())
-            joint = self._marginals.jointMarginalCovariance(gtsam.KeyVector([a, b]))
-            covariance = np.block([[joint.at(row, column) for column in (a, b)] for row in (a, b)])
+        covariance = self._joint_covariance(a, b)
         T_a_b = between(self.poses[a], self.poses[b])
         jacobian = np.hstack([-adjoint(inverse(T_a_b)), np.eye(3)])
         return RelativePose(T_a_b, jacobian @ covariance @ jacobian.T)
+
+    def _joint_covariance(self, a: int, b: int) -> Floats:
+        """(6, 6). Where their correlation cannot be had, leaving it out overstates the doubt."""
+        if min(a, b) >= self._fixed_count:
+            with suppress(RuntimeError):  # `Marginals` has only Cholesky; see `_start_solver`.
+                # iSAM2 gives joint marginals from GTSAM 4.3 on only, and more slowly.
+                if self._marginals is None:
+                    factors = self._isam.getFactorsUnsafe()
+                    self._marginals = gtsam.Marginals(factors, self._isam.getLinearizationPoint())
+                joint = self._marginals.jointMarginalCovariance(gtsam.KeyVector([a, b]))
+                return np.block([[joint.at(row, column) for column in (a, b)] for row in (a, b)])
+        return block_diag(self.pose_in_map(a).covariance, self.pose_in_map(b).covariance)
 
     def _start_solver(self, factors: gtsam.NonlinearFactorGraph, values: gtsam.Values) -> None:
         parameters = gtsam.ISAM2Params()
         parameters.setRelinearizeThreshold(_RELINEARIZE_THRESHOLD)
         parameters.relinearizeSkip = 1
+        # Cholesky fails on a guessed edge of 100 m beside edges of millimetres.
+        parameters.setFactorization("QR")
         self._isam = gtsam.ISAM2(parameters)
         self._isam.update(factors, values)
         self._marginals = None

@@ -56,6 +56,15 @@ def test_a_chains_uncertainty_is_that_of_sampled_steps_and_a_closure_shrinks_it(
     assert circling().relative_pose(10, 70).translation_sigma > 0.05
 
 
+def test_exact_steps_may_follow_a_guess():
+    graph = PoseGraph(TRUTH[:1])
+    for new in range(1, 12):
+        sigmas = np.array([100.0, 100.0, np.pi]) if new == 4 else SIGMAS / 10
+        graph.add_keyframe(KeyframePose(new - 1, RelativePose(STEP, np.diag(sigmas**2))))
+    assert_allclose(graph.poses, TRUTH[:12], atol=1e-9)
+    assert graph.relative_pose(1, 11).translation_sigma > 100
+
+
 def test_a_steps_own_covariance_is_recovered_from_the_growing_one():
     odometry = trip.drifting_odometry(trip.drive().truth, SIGMAS)
     step = odometry[50].motion_since(odometry[49])
