@@ -35,7 +35,7 @@ setup(
         shared("config/training", "*.yaml"),
         shared("examples", "*.yaml"),
         shared("examples", "*.launch.py"),
-        shared("launch", "*.launch.py"),
+        shared("launch", "*.py"),
         shared("rviz", "*.rviz"),
     ],
     install_requires=[
@@ -54,7 +54,8 @@ setup(
         "rosbags>=0.11,<0.12",
         "safetensors>=0.4",
         "scipy>=1.11",
-        "torch>=2.4,<3",
+        # NVIDIA's builds for Jetsons are pre-releases, which ">=2.4" would have pip replace.
+        "torch>=2.4.0a0,<3",
         "threadpoolctl>=3.1",
         "typer>=0.16",
         "typing-extensions>=4",
@@ -75,9 +76,10 @@ setup(
     entry_points={
         "console_scripts": [
             f"radar-odometry = {NAME}.cli.main:main",
-            f"odometry_node = {NAME}.ros.odometry_node:main",
-            f"player_node = {NAME}.ros.player_node:main",
-            f"mapping_node = {NAME}.ros.mapping_node:main",
+            *(
+                f"{job}_node = {NAME}.ros.start:{job}"
+                for job in ("odometry", "mapping", "player", "simulator", "guard")
+            ),
         ]
     },
     zip_safe=False,

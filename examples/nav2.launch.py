@@ -1,15 +1,16 @@
-"""Radar odometry, robot_localization, radar mapping and Nav2 on one vehicle. See docs/nav2.md.
+"""Radar odometry, radar localisation and Nav2 on one vehicle. See docs/nav2.md.
 
 Each transform has one publisher:
 
     map -> odom          mapping_node
-    odom -> base_link    robot_localization's ekf_node
-    base_link -> radar   the vehicle's own description, which is not started here
+    odom -> base_link    odometry_node, for the present, at 30 Hz
+    base_link -> radar   the vehicle's own description, or simulator_node
 """
 
 from pathlib import Path
 
-from launch.actions import DeclareLaunchArgument, GroupAction, IncludeLaunchDescription
+from launch.actions import DeclareLaunchArgument, GroupAction, IncludeLaunchDescription, Shutdown
+from launch.conditions import IfCondition
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
 from launch_ros.actions import Node, SetParameter
@@ -21,11 +22,20 @@ HERE = Path(__file__).parent
 # Names, defaults and descriptions of the arguments that go to radar_odometry.
 RADAR_ARGUMENTS = [
     ("map_path", "", "The map's file: loaded if it exists, and written at the end"),
+    ("read_only", "false", "Whether to only localise in that file, and never write it"),
     ("scan_topic", "radar/scan", "The driver's topic"),
     ("config", "", "The radar's parameter file, as calibrate writes it"),
     ("rviz", "false", "Whether to open RViz"),
-    ("use_sim_time", "false", "Whether time comes from /clock"),
+    ("use_sim_time", LaunchConfiguration("simulate"), "Whether time comes from /clock"),
 ]
+FIXED_ARGUMENTS = {
+    "mapping": "true",
+    "base_frame": "base_link",
+    "predicted_rate": "30",
+    # Nav2 looks up map -> odom at the present, and the last scan is half a second old or more.
+    "transform_tolerance": "0.8",
+    "shutdown_on_exit": "true",
+}
 # Each executable, with its package. Neither AMCL nor the map server is among them.
 NAV2_SERVERS = {
     "controller_server": "nav2_controller",
@@ -37,31 +47,33 @@ NAV2_SERVERS = {
 
 def generate_launch_description():
     """The whole chain, from scans to cmd_vel."""
+    simulate = ("simulate", "false", "Whether to drive a simulated vehicle in the demo's town")
     arguments = [
         DeclareLaunchArgument(name, default_value=default, description=description)
-        for name, default, description in RADAR_ARGUMENTS
+        for name, default, description in [simulate, *RADAR_ARGUMENTS]
     ]
     clock = SetParameter(name="use_sim_time", value=LaunchConfiguration("use_sim_time"))
-    ekf = Node(
-        package="robot_localization",
-        executable="ekf_node",
-        parameters=[str(HERE / "robot_localization.yaml")],
+    simulator = Node(
+        package="radar_odometry",
+        executable="simulator_node",
+        condition=IfCondition(LaunchConfiguration("simulate")),
         output="screen",
     )
-    return LaunchDescription([*arguments, radar(), GroupAction([clock, ekf, *nav2()])])
+    # It stops the vehicle when the radar fails or is lost, whatever Nav2 commands.
+    guard = Node(
+        package="radar_odometry", executable="guard_node", output="screen", on_exit=Shutdown()
+    )
+    return LaunchDescription([*arguments, radar(), simulator, GroupAction([clock, guard, *nav2()])])
 
 
 def radar():
-    """The odometry node, without its transform, and the mapping node."""
+    """The odometry node and the mapping node."""
     file = [FindPackageShare("radar_odometry"), "launch", "scan_to_map.launch.py"]
     passed = {name: LaunchConfiguration(name) for name, _, _ in RADAR_ARGUMENTS}
-    fixed = {"mapping": "true", "base_frame": "base_link", "publish_tf": "false"}
-    include = IncludeLaunchDescription(
+    return IncludeLaunchDescription(
         PythonLaunchDescriptionSource(PathJoinSubstitution(file)),
-        launch_arguments=(passed | fixed).items(),
+        launch_arguments=(passed | FIXED_ARGUMENTS).items(),
     )
-    # Nav2 looks up map -> odom at the present, which is up to half a second after the last scan.
-    return GroupAction([SetParameter(name="transform_tolerance", value=1.0), include])
 
 
 def nav2():
@@ -72,6 +84,7 @@ def nav2():
             package=package,
             executable=executable,
             parameters=[str(HERE / "nav2.yaml")],
+            remappings=[("cmd_vel", "cmd_vel_nav")],
             output="screen",
         )
         for executable, package in NAV2_SERVERS.items()

@@ -5,7 +5,10 @@ bt_navigator:
   ros__parameters:
     global_frame: map
     robot_base_frame: base_link
-    odom_topic: odometry/filtered
+    odom_topic: odom_predicted
+    # In milliseconds. With the defaults, a goal fails on a computer that is busy for a moment.
+    default_server_timeout: 1000
+    wait_for_service_timeout: 10000
 
 planner_server:
   ros__parameters:
@@ -19,7 +22,7 @@ planner_server:
 controller_server:
   ros__parameters:
     controller_frequency: 10.0
-    odom_topic: odometry/filtered
+    odom_topic: odom_predicted
     goal_checker:
       xy_goal_tolerance: 0.5
       yaw_goal_tolerance: 0.25
@@ -36,8 +39,8 @@ controller_server:
 behavior_server:
   ros__parameters:
     # Both are the local costmap's frame. Humble has only the second.
-    local_frame: map
-    global_frame: map
+    local_frame: odom
+    global_frame: odom
     robot_base_frame: base_link
     max_rotational_vel: 0.5
 
@@ -46,8 +49,9 @@ global_costmap:
     ros__parameters:
       global_frame: map
       robot_base_frame: base_link
-      # There is no map -> odom until the radar is localised. The default gives up after 60 s.
-      initial_transform_timeout: 3600.0
+      # There is no map -> odom until the radar is localised. The default gives up after 60 s, and
+      # so would any usual time when a simulated clock starts, which leaps from 1970 to the present.
+      initial_transform_timeout: 4000000000.0
       footprint: "[[1.0, 0.7], [1.0, -0.7], [-1.0, -0.7], [-1.0, 0.7]]"
       update_frequency: 1.0
       publish_frequency: 0.2
@@ -65,10 +69,10 @@ global_costmap:
 local_costmap:
   local_costmap:
     ros__parameters:
-      # The frame of its only source. With an obstacle layer in the static layer's place, use odom.
-      global_frame: map
+      # Not map: the controller would then never notice that map -> odom has grown old.
+      global_frame: odom
       robot_base_frame: base_link
-      initial_transform_timeout: 3600.0
+      initial_transform_timeout: 4000000000.0
       footprint: "[[1.0, 0.7], [1.0, -0.7], [-1.0, -0.7], [-1.0, 0.7]]"
       update_frequency: 5.0
       publish_frequency: 1.0

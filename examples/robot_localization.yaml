@@ -1,5 +1,6 @@
 # For robot_localization's ekf_node: fuses the radar's twist, and publishes odom -> base_link.
-# Start the odometry with base_frame:=base_link publish_tf:=false. See docs/vehicle.md.
+# Start the odometry with base_frame:=base_link publish_tf:=false. On a recording, give
+# both nodes use_sim_time. See docs/vehicle.md.
 /**:
   ros__parameters:
     frequency: 30.0
@@ -8,11 +9,14 @@
     odom_frame: odom
     base_link_frame: base_link
     world_frame: odom
+    # Without it, the filter's own check of its rate counts nothing, and reports an error.
+    print_diagnostics: true
 
     # A twist is stamped at mid-sweep, and so arrives at least 125 ms late. The filter goes back to
-    # that time to fuse it, and then predicts up to the present.
+    # that time to fuse it, and then predicts up to the present. The history must be longer than that
+    # delay plus one sweep, also for a slow method on a busy computer.
     smooth_lagged_data: true
-    history_length: 1.0
+    history_length: 3.0
     predict_to_current_time: true
 
     # The twist alone: the pose comes from the same matches, and jumps on a reset.

@@ -6,8 +6,10 @@ nodes. Any argument with a dot in its name is passed on as a setting, which the 
 
 import inspect
 import json
+import runpy
 import tempfile
 from pathlib import Path
+from types import SimpleNamespace
 
 from launch.actions import (
     DeclareLaunchArgument,
@@ -15,14 +17,20 @@ from launch.actions import (
     IncludeLaunchDescription,
     LogInfo,
     OpaqueFunction,
+    RegisterEventHandler,
     ResetLaunchConfigurations,
     Shutdown,
 )
+from launch.event_handlers import OnShutdown
 from launch.utilities import normalize_to_list_of_substitutions, perform_substitutions
 from launch_ros.actions import Node
 from launch_ros.substitutions import FindPackageShare
 
 from launch import LaunchDescription, LaunchDescriptionEntity
+
+# A launch file belongs to no Python package, so it cannot import the files beside it.
+checks = SimpleNamespace(**runpy.run_path(str(Path(__file__).with_name("checks.py"))))
+layout_file = runpy.run_path(str(Path(__file__).with_name("rviz_layout.py")))["layout_file"]
 
 PACKAGE = "radar_odometry"
 NODE_NAMES = {
@@ -40,6 +48,20 @@ PARAMETERS = {
     "base_frame": "The frame whose motion is published; default: the scan's own",
     "publish_tf": "Whether to publish the transform from odom_frame to base_frame",
     "predicted_rate": "Hz at which to publish the pose for the present; default: none",
+    "view_frame": "A frame to add to TF at the radar; default: radar_view, with RViz",
+}
+MAP_PARAMETERS = {
+    "map_path": "The map's file: loaded if it exists, and written on saving and at the end",
+    "read_only": "Whether to only localise in the map's file, and never write it",
+    "map_frame": "The fixed frame of the map",
+    "save_period": "Seconds between saves of a map that has changed; 0: only at the end",
+    "publish_grid": "Whether to publish the occupancy grid",
+    "transform_tolerance": "Seconds by which to postdate the transform from map_frame to odom",
+}
+PLAYER_PARAMETERS = {
+    "input": "A sequence folder, a bag or demo, to play; default: listen to a live radar",
+    "rate": "Multiple of the recorded pace; 0: as fast as the node goes, losing no scan",
+    "subscribers": "Subscribers to the scans that the player waits for; default: our nodes",
 }
 TOPICS = {
     "scan_topic": "radar/scan",
@@ -49,26 +71,27 @@ TOPICS = {
     "gnss_topic": "gnss/fix",
 }
 OTHERS = {
-    "input": "A sequence folder, a bag or demo, to play; default: listen to a live radar",
-    "rate": "Multiple of the recorded pace; 0: as fast as the node goes, losing no scan",
     "config": "A ROS parameter file, such as a run's config.yaml",
     "namespace": "The namespace of the nodes and their topics",
     "use_sim_time": "Whether time comes from /clock; default: true with an input",
     "mapping": "Whether to close loops and publish a map; default: true with a map_path",
-    "map_path": "The map's file: loaded if it exists, and written on saving and at the end",
-    "read_only": "Whether to only localise in the map's file, and never write it",
-    "map_frame": "The fixed frame of the map",
     "rviz": "Whether to open RViz",
     "shutdown_on_exit": "Whether to end with the odometry or the input; default: unless included",
 }
+ARGUMENTS = (
+    PARAMETERS
+    | MAP_PARAMETERS
+    | PLAYER_PARAMETERS
+    | {name: f"Remaps {topic}" for name, topic in TOPICS.items()}
+    | OTHERS
+)
 
 
 def generate_launch_description():
     """An argument that is left empty leaves the choice to the parameter file or the node."""
-    topics = {name: f"Remaps {topic}" for name, topic in TOPICS.items()}
     arguments = [
         DeclareLaunchArgument(name, default_value="", description=description)
-        for name, description in (PARAMETERS | topics | OTHERS).items()
+        for name, description in ARGUMENTS.items()
     ]
     # The group keeps these defaults from a launch file that includes this one.
     return LaunchDescription([GroupAction([*arguments, OpaqueFunction(function=start)])])
@@ -84,48 +107,60 @@ def start(context):
     # A robot has one clock, so that argument alone is taken from the parent.
     given = {name: visible[name] for name in visible if name in names or name == "use_sim_time"}
 
-    actions = []
-    if left_out := sorted((visible.keys() - given.keys()) & {*PARAMETERS, *TOPICS, *OTHERS}):
-        note = f"{PACKAGE} does not use {', '.join(left_out)}, which its include does not pass"
-        actions.append(LogInfo(msg=note))
+    notes = checks.unknown_arguments(given, ARGUMENTS)
+    # A parent may pass its own arguments along with ours, so there they are only named.
+    if notes and is_top_level(parents):
+        raise ValueError("; ".join(notes))
+    if left_out := sorted((visible.keys() - given.keys()) & ARGUMENTS.keys()):
+        notes.append(f"does not use {', '.join(left_out)}, which its include does not pass")
     move_global_parameters_to_files(context)
-    ends_launch = is_true(given, "shutdown_on_exit", default=is_top_level(parents))
-    return actions + nodes(context, given, end_launch if ends_launch else None)
+    ends_launch = checks.is_true(given, "shutdown_on_exit", default=is_top_level(parents))
+    return [LogInfo(msg=f"{PACKAGE}: {n}") for n in notes] + nodes(context, given, ends_launch)
 
 
-def nodes(context, given, on_exit):
-    """The processes for the given arguments. `on_exit` follows the odometry and the player."""
-    with_rviz = is_true(given, "rviz", default=False)
-    with_map = is_true(given, "mapping", default="map_path" in given)
-    has_clock = "use_sim_time" in given or "input" in given
-    clock = {"use_sim_time": is_true(given, "use_sim_time", default=True)} if has_clock else {}
+def nodes(context, given, ends_launch):
+    """The processes for the given arguments. Their exits end the launch if `ends_launch`."""
+    with_rviz = checks.is_true(given, "rviz", default=False)
+    with_map = checks.is_true(given, "mapping", default="map_path" in given)
+    with_input = "input" in given
+    clock = {}
+    if with_input or "use_sim_time" in given:
+        clock["use_sim_time"] = checks.is_true(given, "use_sim_time", default=True)
     settings = select(given, [name for name in given if name in PARAMETERS or "." in name])
     if "config" in given:
         # The nodes read it, as the command line does. ROS's own parser refuses more files.
         settings["settings_file"] = str(Path(given["config"]).expanduser())
-    playback = select(given, ["input", "rate"])
-    view = {"view_frame": view_frame(context, given)} if with_rviz else {}
-
-    actions = [node("odometry_node", settings | clock | view, given, on_exit=on_exit)]
-    if with_map:
-        # Odometry carries on if this node ends. It may need a while to save a large map.
-        mapping = settings | clock | select(given, ["map_path", "read_only", "map_frame"])
-        actions.append(node("mapping_node", mapping, given, sigterm_timeout="60"))
-        playback["subscribers"] = 2
-    if "input" in given:
-        # With RViz open, the result stays on the screen after the last scan.
-        then = None if with_rviz else on_exit
-        actions.append(node("player_node", settings | playback, given, on_exit=then))
     if with_rviz:
-        layout = write_layout(context, view["view_frame"])
+        settings.setdefault("view_frame", view_frame(context, given))
+
+    def on_exit(handler):
+        return {"on_exit": handler} if ends_launch else {}
+
+    actions = [node("odometry_node", settings | clock, given, **on_exit(end_launch))]
+    if with_map:
+        mapping = settings | clock | select(given, MAP_PARAMETERS)
+        ending = on_exit(fail_launch if with_input else fail_launch_at_its_end)
+        # It may need a while to save a large map.
+        actions.append(node("mapping_node", mapping, given, sigterm_timeout="60", **ending))
+    if with_input:
+        playback = ({"subscribers": 2} if with_map else {}) | select(given, PLAYER_PARAMETERS)
+        # With RViz open, the result stays on the screen after the last scan.
+        ending = on_exit(fail_launch if with_rviz else end_launch)
+        actions.append(node("player_node", settings | playback, given, **ending))
+    if with_rviz:
         fixed = given.get("map_frame", "map") if with_map else given.get("odom_frame", "odom")
-        viewer = {
-            "arguments": ["-d", layout, "-f", fixed],
-            "namespace": given.get("namespace"),
-            "parameters": [clock] if clock else None,
-        }
+        template = Path(FindPackageShare(PACKAGE).perform(context)) / "rviz" / "odometry.rviz"
+        layout = layout_file(template, fixed, settings["view_frame"], with_map)
+        viewer = Node(
+            package="rviz2",
+            executable="rviz2",
+            arguments=["-d", str(layout)],
+            namespace=given.get("namespace"),
+            parameters=[clock] if clock else None,
+            **on_exit(end_launch_with_rviz if with_input else None),
+        )
         # First, so that if RViz is not installed, the launch fails before any node has started.
-        actions.insert(0, Node(package="rviz2", executable="rviz2", **viewer))
+        actions[:0] = [viewer, LogInfo(msg=f"RViz's layout is {layout}; Ctrl-S there keeps yours")]
     return actions
 
 
@@ -154,21 +189,29 @@ def view_frame(context, given):
     return "/".join(filter(None, path.split("/")))
 
 
-def write_layout(context, target_frame):
-    """Write RViz's layout with the frame to follow, for which RViz has no option."""
-    shared = Path(FindPackageShare(PACKAGE).perform(context)) / "rviz" / "odometry.rviz"
-    layout = shared.read_text().replace("<Fixed Frame>", target_frame)
-    options = {"prefix": f"{PACKAGE}_", "suffix": ".rviz", "delete": False}
-    with tempfile.NamedTemporaryFile("w", **options) as file:
-        file.write(layout)
-    return file.name
+def fail_launch(event, _):
+    """End the launch with an error if the node failed, even while it is already ending."""
+    if checks.has_failed(event.returncode):
+        raise RuntimeError(f"{event.process_name} failed; see its error above")
 
 
 def end_launch(event, context):
-    """End the launch after a node, and make it fail if the node did."""
-    if event.returncode > 0 and not context.is_shutdown:
-        raise RuntimeError(f"{event.process_name} failed; see its error above")
+    """End the launch after a node, with an error if the node failed."""
+    fail_launch(event, context)
     return Shutdown()
+
+
+def end_launch_with_rviz(event, context):
+    """End a replay when its window closes. RViz may crash after Ctrl-C, which harms nothing."""
+    return None if context.is_shutdown else end_launch(event, context)
+
+
+def fail_launch_at_its_end(event, context):
+    """Keep a vehicle's odometry running without this node, but do not end as if all was well."""
+    if context.is_shutdown:
+        return fail_launch(event, context)
+    report = OnShutdown(on_shutdown=lambda *_: fail_launch(event, context), handle_once=True)
+    return RegisterEventHandler(report)
 
 
 def find_includes():
@@ -238,11 +281,3 @@ def write_parameters(pattern, parameters):
 def select(given, names):
     """Those of the arguments that were given. They stay text, which the nodes parse."""
     return {name: given[name] for name in names if name in given}
-
-
-def is_true(given, name, default):
-    """An argument's truth value."""
-    text = given.get(name, str(default)).lower()
-    if text not in ("true", "false", "1", "0"):
-        raise ValueError(f"{name} must be true or false, not '{given[name]}'")
-    return text in ("true", "1")

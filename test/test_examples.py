@@ -1,5 +1,6 @@
 """The examples for robot_localization and Nav2 fit what the real nodes publish."""
 
+import time
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ import yaml
 from numpy.testing import assert_allclose
 from ros_probe import LATCHED, build, probing
 
-from radar_odometry.config.node_settings import MapConfig
+from radar_odometry.config.node_settings import MapConfig, OutputConfig
 from radar_odometry.config.parameter_file import read_parameters
 from radar_odometry.core.motion import MotionConfig
 from radar_odometry.io.frames import BASE_FRAME
@@ -43,12 +44,22 @@ def test_the_filter_lets_the_twist_change_as_fast_as_the_odometry_does():
     assert_allclose(diagonal[FUSED], MotionConfig().acceleration_density)
 
 
+def test_the_filter_remembers_long_enough_for_a_late_twist_and_reports_no_false_error():
+    sweep = r.scans()[0].sensor.sweep_period
+    longest_delay = sweep / 2 + 1.0  # The slowest method takes about a second on a busy computer.
+    assert FILTER["smooth_lagged_data"] and FILTER["history_length"] > longest_delay + sweep
+    assert FILTER["print_diagnostics"]
+
+
 def test_nav2s_costmaps_take_our_grid_and_its_vehicle_fits_on_the_driven_path():
     sections = yaml.safe_load((EXAMPLES / "nav2.yaml").read_text())
-    for name in ("global_costmap", "local_costmap"):
+    # In one frame, the controller would never notice that the transform between them is old.
+    frames = {"global_costmap": MapConfig().map_frame, "local_costmap": OutputConfig().odom_frame}
+    for name, frame in frames.items():
         costmap = sections[name][name]["ros__parameters"]
-        assert costmap["global_frame"] == MapConfig().map_frame
+        assert costmap["global_frame"] == frame
         assert costmap["robot_base_frame"] == FILTER["base_link_frame"]
+        assert costmap["initial_transform_timeout"] > time.time()  # the first leap of /clock
         assert all("plugin" in costmap[layer] for layer in costmap["plugins"])
         assert costmap["static_layer"]["map_subscribe_transient_local"]
         corners = np.array(yaml.safe_load(costmap["footprint"]))

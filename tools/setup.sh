@@ -7,6 +7,8 @@ folder=${1:-.venv}
 wheels=${2:-}
 venv=$(realpath -ms "$folder")
 torch_version=2.13.0
+# torch would bring the newest, with which `colcon build --symlink-install` silently copies.
+setuptools="setuptools<80"
 
 pip_install() { "$venv/bin/python" -m pip install -qq --prefer-binary --no-compile "$@"; }
 has_module() {
@@ -25,7 +27,7 @@ create_venv() {
 }
 
 install_torch() {
-  has_module "$venv/bin/python" torch || pip_install "$@" "torch==$torch_version"
+  has_module "$venv/bin/python" torch || pip_install "$@" "$setuptools" "torch==$torch_version"
 }
 
 install_beside_ros() {
@@ -36,7 +38,7 @@ install_beside_ros() {
   local numpy
   numpy="numpy==$("$venv/bin/python" -c 'import numpy; print(numpy.__version__[0])').*"
   install_torch "$numpy"
-  pip_install "$numpy" --editable ".[test]"
+  pip_install "$numpy" "$setuptools" --editable ".[test]"
 }
 
 install_with_ros_wheels() {
@@ -56,7 +58,7 @@ install_with_ros_wheels() {
     pip_install --no-deps --editable .
   else # The locked libraries are too new for Python 3.10, so pip chooses them.
     install_torch
-    pip_install --requirement "$ros_lock" 'empy<4' catkin-pkg --editable ".[test]"
+    pip_install --requirement "$ros_lock" 'empy<4' catkin-pkg "$setuptools" --editable ".[test]"
   fi
 
   # The wheels' CMake files name the include folders of the machine that built them.

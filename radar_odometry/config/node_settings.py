@@ -66,7 +66,28 @@ class MapConfig(Section):
             raise InputError("map_frame must be a name")
 
 
-NODE_SETTINGS = settings_of(PlayerConfig) | settings_of(OutputConfig) | settings_of(MapConfig)
+@dataclass(frozen=True)
+class GuardConfig(Section):
+    """The parameters of `guard_node`."""
+
+    pose_timeout: float = setting(
+        0.6, "Time without a pose in the map after which the vehicle is stopped", "s", (0.05, 60.0)
+    )
+
+
+@dataclass(frozen=True)
+class SimulatorConfig(Section):
+    """The parameters of `simulator_node`."""
+
+    rate: float = setting(1.0, "Multiple of real time", "", (0.01, 1e3))
+
+
+NODE_SETTINGS = (
+    settings_of(PlayerConfig)
+    | settings_of(OutputConfig)
+    | settings_of(MapConfig)
+    | settings_of(GuardConfig)
+)
 """The nodes share one parameter file, so each accepts the parameters of the others."""
 
 ROS_PARAMETERS = ("use_sim_time", "start_type_description_service", "qos_overrides.")

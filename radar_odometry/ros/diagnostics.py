@@ -1,5 +1,6 @@
 """The node's health on `/diagnostics`, and in its log whenever a new problem appears."""
 
+import math
 import re
 import time
 from collections import Counter, deque
@@ -12,6 +13,7 @@ from rclpy.node import Node
 from radar_odometry.core.health import COASTING_CAUSES, STAMP_FAULTS, poor_tracking
 from radar_odometry.estimate import Estimate, Flag, Status
 from radar_odometry.ros.messages import build
+from radar_odometry.ros.status_display import StatusDisplay
 
 # Seconds over which rate and latency are taken, and for which a loss stays a warning: five reports.
 _WINDOW = 5.0
@@ -33,12 +35,14 @@ class Diagnostics:
     def __init__(self, node: Node) -> None:
         self._node = node
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._display = StatusDisplay(node, row=2)
         self._recent: deque[_Timing] = deque(maxlen=1000)
         self._losses: dict[str, tuple[int, float]] = {}
         self._logged: dict[str, tuple[str, float]] = {}
         """For each kind of problem that lasts, its last wording in the log, and when that was."""
         self._published: tuple[bytes, str, set[str]] | None = None
         self._published_at = 0.0
+        self._first_report_at = math.inf
         self._recent_flags: deque[frozenset[Flag]] = deque(maxlen=_JUDGED_SCANS)
         self._flag_counts: Counter[Flag] = Counter()
         self.scans = 0
@@ -64,6 +68,7 @@ class Diagnostics:
         losses: Mapping[str, tuple[int, str]],
         values: Mapping[str, object],
         patience: float,
+        display_frame: str,
     ) -> None:
         """Log the problems that are new. Publish once a second, and at once on a change.
 
@@ -73,6 +78,7 @@ class Diagnostics:
             losses: By name, a running count and the warning to give when it has just risen.
             values: Further keys and values. `frame` must be among them.
             patience: The seconds for which the last estimate's status stands.
+            display_frame: Where RViz shows the status.
         """
         clock = self._node.get_clock()
         now_ns = clock.now().nanoseconds
@@ -82,7 +88,9 @@ class Diagnostics:
         losses = {**losses, **{f: (self._flag_counts[f], text) for f, text in STAMP_FAULTS.items()}}
         errors = [text for text in errors if text]
         warnings = [text for text in (*warnings, *self._update_losses(losses)) if text]
-        if clock.ros_time_is_active and not now_ns:
+        self._first_report_at = min(self._first_report_at, now)
+        # A player starts its clock only once it has found this node.
+        if clock.ros_time_is_active and not now_ns and now - self._first_report_at > _WINDOW:
             warnings.append(_NO_CLOCK)
         if self.latest and status is Status.COASTING:
             (cause,) = COASTING_CAUSES.keys() & self.latest.flags
@@ -108,6 +116,9 @@ class Diagnostics:
         self._publisher.publish(
             diagnostic_message(self._node, "odometry", level, text, frame, values)
         )
+        if self.latest and is_current and level == DiagnosticStatus.OK:
+            text += f", {math.hypot(*self.latest.twist[:2]):.1f} m/s"
+        self._display.publish(display_frame, level, text)
 
     def _measurements(self) -> dict[str, object]:
         recent = [t for t in self._recent if time.monotonic() - t.published_at < _WINDOW]

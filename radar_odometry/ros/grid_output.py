@@ -15,6 +15,7 @@ from radar_odometry.core.geometry import se2
 from radar_odometry.mapping.config import MappingConfig
 from radar_odometry.mapping.keyframe import Map
 from radar_odometry.mapping.occupancy import GridBuilder, OccupancyGrid
+from radar_odometry.ros.map_displays import REPEAT_PERIOD
 from radar_odometry.ros.messages import build
 from radar_odometry.ros.runtime import LAST_ONLY
 
@@ -43,14 +44,19 @@ class GridOutput:
         """Wait for the grid of the map as it is now."""
         return self._start_drawing(map_).result()
 
-    def poll(self, map_: Map, stamp_ns: int) -> None:
-        """Publish a grid that is finished, or start the next if the map has changed."""
+    def poll(self, map_: Map, stamp_ns: int, is_watched: bool = False) -> None:
+        """Publish a grid that is finished, or start the next if the map has changed.
+
+        An unchanged one is repeated only while RViz watches the map, since each costs Nav2 time.
+        """
         if self._publisher is None:
             return
         if self._drawing is None:
             # The mapper replaces the array of poses whenever the map changes.
             has_changed = len(map_) and map_.poses is not self._drawn_poses
-            if has_changed and time.monotonic() >= self._next_time:
+            overdue = time.monotonic() - self._next_time
+            is_repeat = len(map_) and is_watched and overdue >= REPEAT_PERIOD - _MIN_PERIOD
+            if (has_changed and overdue >= 0) or is_repeat:
                 self._drawn_poses = map_.poses
                 self._drawing = self._start_drawing(map_)
         elif self._drawing.done():

@@ -107,7 +107,9 @@ class MappingNode(BaseNode):
             self, _DISPLAY_PERIOD, lambda: displays.publish(self._mapper.map, self._stamp_ns)
         )
         create_wall_timer(
-            self, _GRID_POLL_PERIOD, lambda: self._grid.poll(self._mapper.map, self._stamp_ns)
+            self,
+            _GRID_POLL_PERIOD,
+            lambda: self._grid.poll(self._mapper.map, self._stamp_ns, displays.is_watched),
         )
         if self._settings.save_period:
             create_wall_timer(self, self._settings.save_period, self._save_changes)
@@ -296,6 +298,8 @@ class MappingNode(BaseNode):
         self._diagnostics.publish(
             diagnostic_message(self, "mapping", level, text, self._input.frame, values)
         )
+        is_pose_known = self._mapper.pose is not None and not fault
+        self._poses.show_status(level, text, is_pose_known)
 
 
 def main() -> None:

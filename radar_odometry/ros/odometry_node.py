@@ -56,6 +56,7 @@ class OdometryNode(BaseNode):
         self._out_of_order = 0
         self._clock_offset_ns = 0
         """The node's time minus the scans', if they are on different clocks."""
+        self._has_other_clock = False
         self._mount: Mount | None = None
         self._readings_lock = threading.Lock()
         self._resets = 0
@@ -130,7 +131,10 @@ class OdometryNode(BaseNode):
 
         now_ns = self.get_clock().now().nanoseconds
         offset_ns = now_ns - latency_ns - estimate.stamp_ns - round(scan.times.max() * 1e9)
-        self._clock_offset_ns = offset_ns if now_ns and abs(offset_ns) > LONGEST_GAP * 1e9 else 0
+        is_other_clock = now_ns and abs(offset_ns) > LONGEST_GAP * 1e9
+        # One such scan may be the last of a looping bag, whose clock has just gone back.
+        self._has_other_clock = bool(is_other_clock and self._clock_offset_ns)
+        self._clock_offset_ns = offset_ns if is_other_clock else 0
 
     def _take_readings(self) -> None:
         with self._readings_lock:
@@ -189,8 +193,10 @@ class OdometryNode(BaseNode):
         scans.drain()  # So that a busy node does not take the radar for silent.
         gyro = self._odometry.gyro_status
         wheels = self._odometry.wheel_status
+        errors = [scans.fault(), self._mount_fault]
+        busy = "" if any(errors) else "the node is busy: scans come faster than it uses them"
         self._diagnostics.report(
-            errors=[scans.fault(), self._mount_fault],
+            errors=errors,
             warnings=[
                 self._gyro.fault() or (gyro.note if gyro.is_fault else ""),
                 self._wheels.fault() or (wheels.note if wheels.is_fault else ""),
@@ -198,7 +204,7 @@ class OdometryNode(BaseNode):
                 self._other_clock_warning(),
             ],
             losses={
-                "dropped": (scans.dropped, "the node is busy: scans come faster than it uses them"),
+                "dropped": (scans.dropped, busy),
                 "out_of_order": (self._out_of_order, "a stamp was repeated or out of order"),
                 "malformed": (scans.malformed, f"a message was unusable: {scans.malformed_cause}"),
                 "failed": (self._failures, "processing a scan failed; the log has the cause"),
@@ -214,11 +220,12 @@ class OdometryNode(BaseNode):
                 "frame": scans.frame,
             },
             patience=0.0 if scans.is_silent else scans.patience,
+            display_frame=self._base_frame if self._diagnostics.scans else self._output.odom_frame,
         )
 
     def _other_clock_warning(self) -> str:
         """A warning if nobody can look our TF up at the present time; otherwise empty."""
-        if not self._clock_offset_ns:
+        if not self._has_other_clock:
             return ""
         seconds = self._clock_offset_ns * 1e-9
         return (

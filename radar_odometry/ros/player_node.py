@@ -23,6 +23,7 @@ from radar_odometry.io.navtech.driver import header_stamp
 from radar_odometry.io.recognition import open_recording
 from radar_odometry.io.sequence import Sequence
 from radar_odometry.ros.messages import build
+from radar_odometry.ros.node_frames import FrameListener
 from radar_odometry.ros.parameters import PlayerConfig, declare_settings
 from radar_odometry.ros.runtime import LAST_ONLY, BaseNode, Spin, run_node
 
@@ -31,6 +32,7 @@ _CLOCK_PERIOD = 0.02  # seconds between messages on /clock: a dozen in each swee
 _ODOMETRY_TIMEOUT = 30.0  # for one scan's odometry, before going on without it
 _WARM_UP_TIMEOUT = 120.0  # for the odometry node, which compiles on its first start
 _DDS_TIMEOUT = 5.0  # for a topic to connect, or for its messages to be acknowledged
+_MOUNT_TIMEOUT = 10.0  # for another node to publish a mount that the input lacks
 _LAST_SCAN_TIMEOUT = 3.0  # for the last scan's odometry, when playing at the recorded pace
 _ACK_POLL = Duration(nanoseconds=50_000_000)  # short, so that Ctrl-C is noticed between polls
 
@@ -58,7 +60,7 @@ class PlayerNode(BaseNode):
         self._clock_publisher = self.create_publisher(Clock, "/clock", 10)
         self._info = self.create_publisher(String, "radar/info", LAST_ONLY)
         self._info.publish(build.info(self._first_scan.sensor))
-        self._publish_mount()
+        self._needs_mount = not self._publish_mount()
         self._imu = self.create_publisher(Imu, "imu", 1000)
         self._wheels = self.create_publisher(TwistStamped, wheel_speeds.TOPIC, 1000)
         self._scans = self.create_publisher(Image, "radar/scan", 10)
@@ -70,6 +72,8 @@ class PlayerNode(BaseNode):
         self._log_new_notes()
         log.info(f"{sequence.name}: {len(sequence)} scans; waiting for a subscriber")
         self._wait_for_subscribers(spin)
+        if self._needs_mount:
+            self._wait_for_mount(spin)
 
         sensor = self._first_scan.sensor
         sent_ns = 0
@@ -154,14 +158,28 @@ class PlayerNode(BaseNode):
         ]
         return bool(names[0] & names[1]) and publisher.get_subscription_count() >= len(listeners)
 
-    def _publish_mount(self) -> None:
+    def _publish_mount(self) -> bool:
+        """Publish the input's mount. Returns False if one is needed, and the input has none."""
         base = self._settings.base_frame
         frame = self._sequence.frame
-        T_base_radar = self._sequence.mount(base) if base not in ("", frame) else None
-        if T_base_radar is not None:
-            publisher = self.create_publisher(TFMessage, "/tf_static", LAST_ONLY)
-            publisher.publish(
-                build.transforms(self._first_scan.stamp_ns, base, frame, T_base_radar)
+        if base in ("", frame):
+            return True
+        T_base_radar = self._sequence.mount(base)
+        if T_base_radar is None:
+            return False
+        publisher = self.create_publisher(TFMessage, "/tf_static", LAST_ONLY)
+        publisher.publish(build.transforms(self._first_scan.stamp_ns, base, frame, T_base_radar))
+        return True
+
+    def _wait_for_mount(self, spin: Spin) -> None:
+        """Another node may publish it. Without it, the whole drive would give no odometry."""
+        base = self._settings.base_frame
+        frame = self._sequence.frame
+        frames = FrameListener(self, self._sequence.hints.source.z_down, lambda: None)
+        if not _wait(spin, lambda: frames.mount(base, frame) is not None, _MOUNT_TIMEOUT):
+            raise InputError(
+                f"neither {self._sequence.name} nor TF places '{frame}' on the base_frame "
+                f"'{base}'; publish that static transform, or leave base_frame out"
             )
 
     def _run_clock(self, spin: Spin, until_ns: int) -> None:

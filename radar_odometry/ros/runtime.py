@@ -17,8 +17,8 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
 from radar_odometry.errors import InputError
-from radar_odometry.ros import USUAL_GC_THRESHOLDS
 from radar_odometry.ros.dds import short_timers
+from radar_odometry.ros.start import USUAL_GC_THRESHOLDS
 
 Spin: TypeAlias = Callable[[float], None]
 """Runs one callback, or waits so many seconds for one. After Ctrl-C it does not return."""

@@ -28,7 +28,7 @@ _LONGEST_PAUSE = 0.025
 _MAX_LOST_SHARE = 0.2  # of best-effort messages; the odometry bridges fewer, and counts them
 _BEST_EFFORT_REMEDY = (
     "best effort loses large messages; make the publisher reliable, or enlarge its DDS buffers "
-    "(docs/ros.md, Best-effort publishers)"
+    "(docs/nodes.md, Best-effort publishers)"
 )
 
 
@@ -143,9 +143,10 @@ class ScanInput:
         if not self.is_silent:
             return ""
         if not scans.has_publisher:
-            return (
-                f"no scans: nothing publishes {scans.topic}; start the radar, or remap radar/scan"
+            advice = (
+                " any more" if self._last_taken_ns else "; start the radar, or remap radar/scan"
             )
+            return f"no scans: nothing publishes {scans.topic}{advice}"
         if len(scans.types) > 1:
             return (
                 f"no scans: {scans.topic} has publishers of {' and '.join(scans.types)}, and the "

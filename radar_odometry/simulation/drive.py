@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from typing_extensions import Self
 
-from radar_odometry.core.arrays import Floats, Ints
+from radar_odometry.core.arrays import Bytes, Floats, Ints
 from radar_odometry.core.geometry import se2, xy_yaw
 from radar_odometry.core.settings import Section, setting, settings_of
 from radar_odometry.core.trajectory import Trajectory
@@ -137,6 +137,7 @@ class Drive:
         self._radar = radar_model(
             config.sensor, config.fitted_radar, visit_rng if config.randomize else None
         )
+        self._reach = self._radar.bins * self.sensor.range_resolution
         self.effects = config
         """`config`, with the strength that `randomize` chose for each effect."""
         if config.randomize:
@@ -195,21 +196,27 @@ class Drive:
             chirps=chirps,
             elevations=self._attitude.elevations(ray_times, azimuths) if self.config.tilt else None,
         )
-        reach = self._radar.bins * self.sensor.range_resolution
         place = complex(self.journey.place(time))
-        static = self._world.near(place, reach)
-        things = Objects.joined([static, self._traffic.at(time)])
+        things = self.objects_near(place, time)
         clutter = None
         if self.config.clutter and SCENES[self.config.scene].shore:
             things = Objects.joined([things, waves(place, self.effects.clutter, rng)])
         elif self.config.clutter:
             own = self._own_echoes[rows % _RAYS]
-            patch = self._terrain.around(place, min(reach, TERRAIN_REACH))
+            patch = self._terrain.around(place, min(self._reach, TERRAIN_REACH))
             clutter = Clutter(patch, self.effects.clutter, own, azimuths)
         power = polar_image(things, rays, self.sensor, self._radar, rng, clutter)
         # The recording does not know which rays it lost, and labels its rows as if none were.
         measured, offsets = self._azimuths_and_offsets(np.arange(_RAYS), index)
         return Scan(int(self.stamps_ns[index]), power, measured, offsets, chirps, self.sensor)
+
+    def objects_near(self, place: complex, time: float) -> Objects:
+        """What is within the radar's reach of a place, `time` seconds into the drive."""
+        return Objects.joined([self._world.near(place, self._reach), self._traffic.at(time)])
+
+    def image(self, things: Objects, rays: Rays, rng: np.random.Generator) -> Bytes:
+        """What this drive's radar sees along any other rays, without clutter."""
+        return polar_image(things, rays, self.sensor, self._radar, rng)
 
     def twists(self) -> Floats:
         """(N, 3): the true (vx, vy, yaw rate) at each mid-sweep, in the radar's frame."""

@@ -6,6 +6,7 @@ import recordings as r
 from bags import Recorder
 from driver_messages import RAY_LAYOUTS
 from numpy.testing import assert_allclose
+from rosbags.rosbag2 import Reader
 
 from radar_odometry import InputError, open_sequence
 from radar_odometry.io.bags.bag_writer import write_bag
@@ -18,6 +19,15 @@ def converted(folder):
     sequence = open_sequence(r.write_oxford(folder / "source"))
     write_bag(folder / "bag", sequence, sequence.with_gyro())
     return folder / "bag"
+
+
+def test_a_converted_bag_gives_subscribers_time_to_connect_before_its_first_scan(tmp_path):
+    with Reader(converted(tmp_path)) as bag:
+        starts = {}
+        for connection, time_ns, _ in bag.messages():
+            starts.setdefault(connection.topic, (time_ns - bag.start_time) * 1e-9)
+    # Over 2 s, a bag that loops would be reported as a silent radar.
+    assert starts["/radar/info"] < 0.01 and 1.5 < starts["/radar/scan"] < 2.0
 
 
 def fft_bag(storage, layout, configuration=None, **values):

@@ -29,7 +29,13 @@ SHARED = {
 CLOCK = {"use_sim_time": False}
 ARGUMENTS = {
     "radar_odometry": {"odom_frame": "world", "base_frame": "radar", "publish_tf": False} | CLOCK,
-    "radar_mapping": {"map_frame": "site", "map_path": str(FOLDER / "site.map")} | CLOCK,
+    "radar_mapping": {
+        "map_frame": "site",
+        "map_path": str(FOLDER / "site.map"),
+        "publish_grid": False,
+        "transform_tolerance": 1.0,
+    }
+    | CLOCK,
     # The demo drive is long enough not to end the launch under the test.
     "radar_player": {"input": "demo", "rate": 0.2, "base_frame": "radar"},
 }

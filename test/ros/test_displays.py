@@ -22,6 +22,7 @@ ROWS = np.array([[1, 2, 0, 30], [-4, 5, 0, 60]], np.float32)
 def drawn(**changes):
     array = markers.estimate_markers(replace(ESTIMATE, **changes), HEADER)
     assert all(m.frame_locked for m in array.markers)
+    assert all(p.z > 0 for m in array.markers for p in m.points)  # or the scan would hide them
     assert all((m.action == m.DELETE) == (not m.points) for m in array.markers)
     return {m.ns: np.array([[p.x, p.y] for p in m.points]) for m in array.markers}
 

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import pytest
 import recordings as r
-import yaml
 from requirements import methods, require
 
 from radar_odometry.config import DEFAULT_METHOD, METHODS
@@ -91,10 +90,20 @@ def test_rviz_follows_the_frame_that_the_node_is_told_to_publish():
     context = launch.LaunchContext()
     context.launch_configurations["ros_namespace"] = "/truck"
     shared = runpy.run_path(str(LAUNCH / "odometry.launch.py"))
-    frame = shared["view_frame"](context, {"namespace": "front"})
-    layout = yaml.safe_load(Path(shared["write_layout"](context, frame)).read_text())
-    view = layout["Visualization Manager"]["Views"]["Current"]
-    assert view["Target Frame"] == frame == "truck/front/radar_view"
+    assert shared["view_frame"](context, {"namespace": "front"}) == "truck/front/radar_view"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["base_fram:=base_link"], "did you mean 'base_frame'"),
+        (["input:=drive", "base_frame:=cab"], "on the base_frame 'cab'"),
+        (["input:=drive", "map_path:=absent.map", "read_only:=true"], "mapping_node-2 failed"),
+    ],
+)
+def test_what_cannot_work_makes_the_launch_fail(run, arguments, cause):
+    assert cause in run(*launch_command("odometry"), *arguments, code=1)
 
 
 @pytest.mark.slow

@@ -100,6 +100,7 @@ def test_it_maps_across_a_reset_fills_the_rviz_displays_and_saves(probe, tmp_pat
     cloud, path, closures, grid = (
         probe.listen(topic, TYPES[name], LATCHED) for topic, name in shown.items()
     )
+    captions = probe.listen("radar_mapping/status", TYPES["MarkerArray"])
     file, truth = tmp_path / "street.map", trip.drive().truth.poses
     process, publisher = start(probe, file)
     refusal = probe.call("radar_mapping/save_map", Trigger, Trigger.Request())
@@ -122,6 +123,11 @@ def test_it_maps_across_a_reset_fills_the_rviz_displays_and_saves(probe, tmp_pat
     assert probe.until(lambda: grid)[-1].header.frame_id == "map"
     driven = np.array([[p.pose.position.x, p.pose.position.y] for p in path[-1].poses])
     probe.until(lambda: is_free(grid[-1], driven))
+    assert any("mapping, within" in c.markers[0].text and c.markers[1].points for c in captions)
+    # RViz forgets all this on a Reset, and keeps its subscriptions.
+    for heard in (cloud, path, closures, grid):
+        heard.clear()
+    probe.until(lambda: cloud and path and closures and grid)
     tools = {tool["Class"].partition("/")[2]: tool for tool in manager["Tools"]}
     clicks = probe.node.resolve_topic_name(tools["SetInitialPose"]["Topic"]["Value"])
     (listener,) = probe.node.get_subscriptions_info_by_topic(clicks)

@@ -120,7 +120,7 @@ def test_the_player_sends_the_gyro_and_the_node_uses_it_as_offline(probe, tmp_pa
 def test_paced_playback_runs_the_clock_and_fills_every_rviz_display(probe, tmp_path):
     layout = yaml.safe_load((Path(__file__).parents[2] / "rviz" / "odometry.rviz").read_text())
     displays = [d for d in layout["Visualization Manager"]["Displays"] if "Topic" in d]
-    displays = [d for d in displays if d["Topic"]["Durability Policy"] == "Volatile"]
+    displays = [d for d in displays if d["Topic"]["Value"].startswith(("odom", "radar_odometry/"))]
     types = {d["Topic"]["Value"]: RVIZ_TYPES[d["Class"].partition("/")[2]] for d in displays}
     for topic in types.keys() - {"odom"}:
         probe.listen(topic, types[topic])
@@ -144,6 +144,8 @@ def test_paced_playback_runs_the_clock_and_fills_every_rviz_display(probe, tmp_p
         )
         assert offer.qos_profile.reliability.name == display["Topic"]["Reliability Policy"].upper()
         assert offer.qos_profile.durability.name == display["Topic"]["Durability Policy"].upper()
+    captions = [array.markers[0] for array in probe.heard["radar_odometry/status"]]
+    assert any(c.header.frame_id == "base_link" and c.text.split()[0] != "no" for c in captions)
     ticks = [nanoseconds(tick) for tick in clock]
     assert ticks == sorted(ticks) and len(ticks) > len(r.scans())
     assert paths[-1].poses[-1].pose == probe.odometry[-1].pose.pose
@@ -170,6 +172,18 @@ def test_a_bad_parameter_ends_the_node_with_one_line(probe, name, parameters, ca
     node = probe.start(name, parameters)
     assert node.process.wait(120) == 1
     assert len(node.output.splitlines()) == 1 and cause in node.output
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_published", [False, True])
+def test_a_base_that_the_input_does_not_know_must_be_placed_by_tf(probe, tmp_path, is_published):
+    scans = probe.listen("radar/scan", RVIZ_TYPES["Image"])
+    player = probe.start("player_node", {"input": r.write_oxford(tmp_path), "base_frame": "cab"})
+    if is_published:
+        probe.place(build.transforms(0, "cab", "radar", np.eye(4)))
+        probe.until(lambda: scans)
+    else:
+        assert player.process.wait(120) == 1 and "on the base_frame 'cab'" in player.output
 
 
 @pytest.mark.slow

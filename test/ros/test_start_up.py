@@ -13,6 +13,9 @@ from radar_odometry.io.navtech.driver import header_stamp
 
 _NODE = """
 import gc, json
+from radar_odometry.ros.start import prepare_process
+
+prepare_process()
 from radar_odometry.ros.odometry_node import OdometryNode
 from radar_odometry.ros.runtime import run_node
 
@@ -30,6 +33,19 @@ def test_garbage_collections_do_not_visit_what_start_up_made(tmp_path, monkeypat
     visited, thresholds = json.loads(result.stdout.splitlines()[-1])
     assert visited < 5000
     assert tuple(thresholds) == gc.get_threshold()
+
+
+@pytest.mark.parametrize("name", ["my_node", "odometry_node"])
+def test_importing_the_nodes_package_changes_nothing_in_another_program(tmp_path, name):
+    script = tmp_path / name
+    script.write_text(
+        "import gc, os, signal\n"
+        "state = lambda: (signal.getsignal(signal.SIGINT), gc.get_threshold(), dict(os.environ))\n"
+        "before = state()\n"
+        "import radar_odometry.ros\n"
+        "assert state() == before\n"
+    )
+    assert subprocess.run([sys.executable, script]).returncode == 0
 
 
 @pytest.mark.slow

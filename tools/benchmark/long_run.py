@@ -63,7 +63,7 @@ in the same way for every method, and at most {PATH_POSES} poses of it.
 ## What the node adds
 
 Each method's node runs alone, and gets images in the Oxford format at the radar's 4 Hz. The figures
-are its own [diagnostics](../ros.md#diagnostics), over the last five seconds. What it adds
+are its own [diagnostics](../nodes.md#diagnostics), over the last five seconds. What it adds
 is the time from a scan's arrival to its odometry, less the method's own.
 The target is {_MOST_OVERHEAD_MS} ms.
 

@@ -29,6 +29,8 @@ from radar_odometry.scan import Scan
 # Jazzy reads versions up to 9, but 8 is the last that stores QoS as older ROS releases expect it.
 _BAG_VERSION: Any = 8
 _LATCHED = ("/radar/info", "/tf_static")
+# `ros2 bag play` starts before its subscribers have found it, so the bag begins with a pause.
+_LEAD_IN_NS = 1_500_000_000
 _WORLD_FRAME = "world"
 _build = StandardMessages(lambda name: known_types().types[name], np.asarray)
 
@@ -45,7 +47,7 @@ def write_bag(path: Path, sequence: Sequence, scans: Iterable[tuple[Scan, list[R
         topics = _TopicWriter(writer)
         for scan, readings in scans:
             offsets_ns = np.rint(scan.times * 1e9).astype(int)
-            start_ns = scan.stamp_ns + offsets_ns.min()
+            start_ns = scan.stamp_ns + offsets_ns.min() - (0 if count else _LEAD_IN_NS)
             end_ns = scan.stamp_ns + offsets_ns.max()
             if not count and frame != BASE_FRAME:
                 topics.write(start_ns, "/tf_static", _mount_message(sequence))
