@@ -9,7 +9,7 @@ from typing_extensions import Self
 
 from radar_odometry.config import DEFAULT_METHOD, Config
 from radar_odometry.config.registry import FRONT_ENDS
-from radar_odometry.core.motion import LONGEST_GAP, Fit, Observation, Prediction
+from radar_odometry.core.motion import Fit, Observation, Prediction, longest_gap
 from radar_odometry.degeneracy.check import DegeneracyCheck
 from radar_odometry.errors import InputError
 from radar_odometry.estimate import Estimate, Flag, GyroStatus
@@ -151,7 +151,8 @@ class Odometry:
     def _track(self, description: object, prediction: Prediction) -> Fit | None:
         """Give the scan to the back end, or after a long gap to a new one that has no old scans."""
         last_ns = self._tracked_ns
-        if last_ns is not None and prediction.stamp_ns - last_ns > LONGEST_GAP * 1e9:
+        longest_ns = longest_gap(prediction.sweep_period) * 1e9
+        if last_ns is not None and prediction.stamp_ns - last_ns > longest_ns:
             self._back_end = self.config.build_back_end(self._front_end)
         self._tracked_ns = prediction.stamp_ns
         return self._back_end.track(description, prediction)

@@ -44,8 +44,11 @@ def test_the_scale_holds_the_echoes(metres, present, scale):
     assert scale_of(echoes_at(*metres), present) == scale
 
 
-def test_long_bins_set_the_least_scale_and_an_empty_scan_changes_nothing():
+def test_long_bins_and_few_rays_set_the_least_scale_and_an_empty_scan_changes_nothing():
     assert scale_of(echoes_at(30, resolution=2.0)) == 4
+    near = echoes_at(30)
+    rays = (near.power, near.azimuths, near.times, near.chirps)
+    assert scale_of(Scan(1, *(values[::4] for values in rays), near.sensor)) == 1.8
     noise = echoes_at(0)
     assert scale_of(noise, 8) == 8
     assert scale_of(replace(noise, power=0 * noise.power), 8) == 8
@@ -69,6 +72,13 @@ def test_a_far_shore_is_tracked_at_any_rate(period, metres):
     assert all(estimate.status is Status.TRACKING for estimate in estimates[3:])
     errors, degrees = step_errors(estimates, truth)
     assert np.median(errors) < metres / 2 and errors[2:].max() < metres and degrees.mean() < 0.4
+
+
+def test_a_slow_radar_keeps_its_pose_over_a_few_lost_turns():
+    scans, truth = crossing(sweep_period=2.5)
+    kept = [0, 1, 2, 8, 9]
+    estimates = track("scan_to_map", [scans[k] for k in kept])
+    assert step_errors(estimates, truth[kept])[0].max() < 2.5
 
 
 def test_a_range_that_the_user_sets_is_kept():

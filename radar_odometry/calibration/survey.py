@@ -9,7 +9,7 @@ from radar_odometry.calibration.own_echoes import OwnEchoes
 from radar_odometry.calibration.recording import Recording
 from radar_odometry.calibration.track import MOVING_SPEED, Track
 from radar_odometry.config import SETTINGS
-from radar_odometry.core.motion import LONGEST_GAP
+from radar_odometry.core.motion import longest_gap
 from radar_odometry.core.settings import Value
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
@@ -119,7 +119,8 @@ def _best_part(track: Track, truth: Trajectory | None) -> tuple[slice, float]:
     driving = np.r_[0.0, np.cumsum(weights)] / _PART_SCANS
     turning = np.r_[0.0, np.cumsum(weights * np.abs(track.steps[:, 2]))] / _ENOUGH_TURNING
     intervals = np.diff(track.seconds)
-    is_break = (intervals <= 0) | (intervals > LONGEST_GAP) | track.clock_stepped[1:]
+    longest = longest_gap(float(np.median(track.durations)))
+    is_break = (intervals <= 0) | (intervals > longest) | track.clock_stepped[1:]
     breaks = np.flatnonzero(is_break) + 1
     starts = np.arange(len(track))
     next_breaks = np.r_[breaks, len(track)][np.searchsorted(breaks, starts, side="right")]

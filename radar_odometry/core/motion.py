@@ -21,13 +21,19 @@ MAX_SWEEPS_PER_STEP = 2.4
 MAX_TRACKED_SIGMA = 1.0
 """In m/s. With a greater sigma, more than one second in twenty would be over 2 m wrong."""
 LONGEST_GAP = 10.0
-"""Seconds after which the last scan and the last twist say nothing of the next."""
+"""Seconds after which the last scan and the last twist say nothing of the next, at 4 Hz."""
 VELOCITY_MARGIN = 2.0
 """How far beyond three sigmas of its prediction a velocity may be, in m/s.
 
 It is what hard braking, at 8 m/s², changes in one scan.
 """
+_LONGEST_GAP_SWEEPS = 40
 _MAX_KNOWN_SIGMA = 2.5  # m/s: three of them still tell driving in town from standing
+
+
+def longest_gap(sweep_period: float) -> float:
+    """`LONGEST_GAP` for any radar. A slower one is on a slower vehicle, and gets as many sweeps."""
+    return max(LONGEST_GAP, _LONGEST_GAP_SWEEPS * sweep_period)
 
 
 @dataclass(frozen=True)

@@ -89,6 +89,11 @@ class Describer:
         if saved:
             self._check(saved)
 
+    @property
+    def uses_network(self) -> bool:
+        """Whether a network describes the scans. Its weights fix their scale."""
+        return self._network is not None
+
     def describe(self, stamp_ns: int, scan: Scan, twist: Floats) -> Query | None:
         """Describe a scan, given the radar's (vx, vy, yaw rate); None if it has too few peaks."""
         scan = scan.with_true_azimuths()

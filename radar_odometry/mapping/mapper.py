@@ -242,12 +242,10 @@ class KeyframeMapper:
 
     def _at_map_scale(self, scan: Scan) -> Scan:
         """A new map has its first scan's scale, and takes a larger one if the echoes recede."""
+        may_grow = not (self._builder.saved_count or self._describer.uses_network)
         if not self.map:
             self._builder.locator.rescale(scale_of(scan))
-        elif (
-            not self._builder.saved_count
-            and (scale := scale_of(scan, self.map.scale, REACH)) > self.map.scale
-        ):
+        elif may_grow and (scale := scale_of(scan, self.map.scale, REACH)) > self.map.scale:
             self._builder.locator.rescale(scale)
         return replace(scan, scale=self.map.scale)
 

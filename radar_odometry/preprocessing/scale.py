@@ -14,6 +14,7 @@ REACH = 130.0
 """Metres to the farthest echo that is used, at a scale of 1."""
 
 _LONGEST_BIN = 0.5  # metres at a scale of 1; a map's cell of 0.7 m must hold more than one bin
+_WIDEST_RAY = 2.0  # degrees between rays, likewise; a real drive is still tracked with 200 rays
 _SEARCHED = 90.0  # metres at a scale of 1, within which a wide search uses the echoes
 # Metres. No street shows a quarter of its echoes beyond this, so they are of a shore, and the near
 # ones of vessels or waves.
@@ -26,12 +27,13 @@ _SECONDS_BETWEEN_LOOKS = 1.0
 
 
 def scale_of(scan: Scan, present: float = 1.0, reach: float = _SEARCHED) -> float:
-    """Double or halve the `present` scale until it suits the scan's bins and its echoes.
+    """Double or halve the `present` scale until it suits the scan's bins, rays and echoes.
 
     It doubles while half of the echoes lie beyond `reach` times the scale. It halves only if nearly
     all lie within the smaller one's, so that it does not go to and fro.
     """
-    least = max(scan.sensor.range_resolution / _LONGEST_BIN, 1.0)
+    ray_step = round(float(np.degrees(np.median(np.diff(np.sort(scan.azimuths))))), 1)
+    least = max(scan.sensor.range_resolution / _LONGEST_BIN, ray_step / _WIDEST_RAY, 1.0)
     scale = max(present, least)
     ranges = _echo_ranges(scan)
     if len(ranges) < _LEAST_ECHOES:

@@ -12,7 +12,7 @@ from typing import Protocol
 
 import numpy as np
 
-from radar_odometry.core.motion import LONGEST_GAP
+from radar_odometry.core.motion import longest_gap
 from radar_odometry.core.stamp_order import MOST_STRAYS, TICK_NS, SeenScans, lies_in_gap
 from radar_odometry.errors import OutOfOrderError
 from radar_odometry.estimate import Flag
@@ -197,7 +197,7 @@ class SweepClock:
         if counted is None:
             # Lost scans leave a gap of whole turns. A stall may too, on an input that has them.
             is_whole = abs(gap - round(gap)) < _WHOLE + _WAVER * gap
-            is_short = suggested * period_ns <= LONGEST_GAP * 1e9
+            is_short = suggested * period_ns <= longest_gap(period_ns * 1e-9) * 1e9
             # Before any speed is known, too low a count would set one that no later scan mends.
             is_lost = is_whole or not witness.knows_speed
             counted = suggested if is_lost and is_short and not self._has_stalled else 1
@@ -209,7 +209,7 @@ class SweepClock:
         """Move on to the state that a stamp shows. Returns its sweep's time, and its flags."""
         expected_ns = self._sweeps_ns[-1] + round(round(turns * period_ns), -3)
         delay_ns = stamp_ns - expected_ns
-        if delay_ns > LONGEST_GAP * 1e9 or delay_ns < -(turns + 0.5) * period_ns:
+        if delay_ns > longest_gap(period_ns * 1e-9) * 1e9 or delay_ns < -(turns + 0.5) * period_ns:
             state = _Stamps.ADRIFT
         elif delay_ns > _ON_TIME * turns * period_ns and self._overruled <= _MOST_OVERRULED:
             state = _Stamps.LATE
