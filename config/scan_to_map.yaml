@@ -7,3 +7,5 @@
     back_end: local_map
     motion:
       linear_acceleration: 4.0  # an emergency stop is little more than two sigmas
+    peaks:
+      per_ray: 4  # more take longer and drift more; maps and calibration use ten

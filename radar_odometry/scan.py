@@ -64,28 +64,29 @@ class Scan:
     @cached_property
     def duration(self) -> float:
         """Seconds for a whole turn by the rays' times, also if a sector is left out; or zero."""
-        span = float(np.ptp(self.times))
-        steps = np.diff(self.azimuths[np.argsort(self.times, kind="stable")])
+        order = self.times.argsort(kind="stable")
+        span = float(self.times[order[-1]] - self.times[order[0]])
+        steps = self.azimuths[order[1:]] - self.azimuths[order[:-1]]
         steps *= np.sign(np.sin(steps).sum())
-        swept = float(np.sum((steps + np.pi / 4) % (2 * np.pi) - np.pi / 4))
+        swept = float(((steps + np.pi / 4) % (2 * np.pi)).sum()) - len(steps) * np.pi / 4
         is_whole = not 0 < swept < 0.9 * 2 * np.pi
         return span * (len(self.times) / len(steps) if is_whole else 2 * np.pi / swept)
 
-    @property
+    @cached_property
     def ranges(self) -> Floats:
         """(bins,), metres to the centre of each bin."""
         return self.range_at(np.arange(self.power.shape[1], dtype=np.float64))
 
-    @property
+    @cached_property
     def ray_order(self) -> Ints:
         """(rays,), the rows counter-clockwise from the x axis."""
         return np.argsort(self.azimuths % (2 * np.pi))
 
     def with_true_azimuths(self) -> Self:
         """The scan with its azimuths corrected. Its sensor then has no errors to correct again."""
-        errors = self.sensor.azimuth_errors(self.azimuths)
-        if not errors.any():
+        if not any(getattr(self.sensor, name) for name in AZIMUTH_ERRORS):
             return self
+        errors = self.sensor.azimuth_errors(self.azimuths)
         no_errors: dict[str, Any] = dict.fromkeys(AZIMUTH_ERRORS, 0.0)
         sensor = replace(self.sensor, **no_errors)
         return replace(self, azimuths=self.azimuths + errors, sensor=sensor)

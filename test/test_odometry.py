@@ -154,3 +154,10 @@ def test_no_gap_is_too_short_or_too_long(method, gap_ns):
     for estimate in track(method, [*scans[:2], *later]):
         assert np.isfinite([estimate.T_odom_radar, estimate.pose_covariance]).all()
         assert (np.diag(estimate.twist_covariance) > 0).all()
+
+
+@pytest.mark.slow
+@every_method
+def test_a_creep_has_its_true_speed(method):
+    speeds = [e.twist[0] for e in track(method, steady((0.1, 0.0, 0.0), 40, traffic=0.0)[0])]
+    assert np.mean(speeds[8:]) == pytest.approx(0.1, abs=0.025)

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from drives import step_errors, track
+from drives import step_errors, track, warm
 
 from radar_odometry import open_sequence
 from radar_odometry.config import DEFAULT_METHOD
@@ -19,6 +19,7 @@ from tools.benchmark.real_drive import (
     ATE_TARGETS,
     IMU_OFFSET,
     halved_and_doubled,
+    left_minus_right,
 )
 from tools.benchmark.report import OWN_METHODS
 
@@ -62,6 +63,10 @@ def test_run_follows_the_whole_drive(method, real_drive, tmp_path):
     assert 1.5 < metrics["time_offset_s"] < 2.2
     assert metrics["tracked_percent"] >= 97 and metrics["wrong_seconds_percent"] <= 1
     assert "warning" not in metrics
+
+
+def test_the_left_and_the_right_of_the_road_give_one_heading(drive):
+    assert abs(left_minus_right(warm(DEFAULT_METHOD), drive[0])) < 3.5
 
 
 @pytest.mark.slow

@@ -16,7 +16,7 @@ from radar_odometry.core.arrays import Floats, Ints
 from radar_odometry.core.cloud import Cloud
 from radar_odometry.core.geometry import between, rotation, wrap, yaw_of
 from radar_odometry.core.motion import Guess
-from radar_odometry.frontends.peaks.front_end import Peaks
+from radar_odometry.frontends.peaks.front_end import Peaks, PeaksConfig
 from radar_odometry.frontends.peaks.wide_search import likely_alignments
 from radar_odometry.scan import Scan
 from radar_odometry.sensors import AZIMUTH_ERRORS, GEOMETRY, Sensor
@@ -62,7 +62,7 @@ def fit_geometry(seen: Survey) -> Geometry | None:
     track = seen.track
     sensor = seen.recording.sensor
     spaced = np.unique(track.distances // (_SPACING * seen.track.scale**0.5), return_index=True)[1]
-    detector = Peaks(seen.recording.config.peaks)
+    detector = Peaks(PeaksConfig(max_range=seen.recording.config.peaks.max_range))
     peaks = {
         row: found
         for row, scan in enumerate(seen.recording.scans(seen.part, "finding landmarks"))

@@ -2,8 +2,12 @@
 
 A transform `T_target_source` is a 3 × 3 matrix that maps points of `source` into `target`.
 A twist or tangent vector is (x, y, yaw). Functions broadcast over leading axes unless their
-docstring gives a single shape.
+docstring gives a single shape. Odometry mostly handles one pose at a time, for which plain floats
+are several times faster than arrays.
 """
+
+import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +17,7 @@ from radar_odometry.core.arrays import Floats
 ORIGIN = np.eye(3)
 """The pose of a frame in itself."""
 ORIGIN.flags.writeable = False
+_LEFT_TURN = np.array([-1, 1], np.int8)
 
 
 def wrap(angle: ArrayLike) -> Floats:
@@ -22,6 +27,9 @@ def wrap(angle: ArrayLike) -> Floats:
 
 def se2(x: ArrayLike, y: ArrayLike, yaw: ArrayLike) -> Floats:
     """The pose of a frame at (x, y), turned counter-clockwise by `yaw`."""
+    if isinstance(x, float) and isinstance(y, float) and isinstance(yaw, float):
+        cos, sin = math.cos(yaw), math.sin(yaw)
+        return np.array([cos, -sin, x, sin, cos, y, 0.0, 0.0, 1.0]).reshape(3, 3)
     T = np.zeros((*np.broadcast(x, y, yaw).shape, 3, 3))
     T[..., 0, 0] = T[..., 1, 1] = np.cos(yaw)
     T[..., 1, 0] = np.sin(yaw)
@@ -44,15 +52,14 @@ def yaw_of(T: Floats) -> Floats:
 
 def xy_yaw(T: Floats) -> Floats:
     """The coordinates (x, y, yaw) from which `se2` builds `T`."""
-    return np.stack([T[..., 0, 2], T[..., 1, 2], yaw_of(T)], axis=-1)
+    return _joined(*_coordinates(T))
 
 
 def inverse(T: Floats) -> Floats:
     """`T_b_a` from `T_a_b`."""
-    cos = T[..., 0, 0]
-    sin = T[..., 1, 0]
-    x, y = T[..., 0, 2], T[..., 1, 2]
-    return se2(-cos * x - sin * y, sin * x - cos * y, -yaw_of(T))
+    x, y, yaw = _coordinates(T)
+    cos, sin = _cos_sin(yaw)
+    return se2(-cos * x - sin * y, sin * x - cos * y, -yaw)
 
 
 def between(T_world_a: Floats, T_world_b: Floats) -> Floats:
@@ -68,27 +75,29 @@ def transform(T: Floats, points: Floats) -> Floats:
 
 def perpendicular(vectors: Floats) -> Floats:
     """Vectors (..., 2) turned left by a right angle."""
-    return np.stack([-vectors[..., 1], vectors[..., 0]], axis=-1)
+    return vectors[..., ::-1] * _LEFT_TURN
+
+
+def principal_axes(matrix: Floats) -> tuple[Floats, Floats]:
+    """The rising eigenvalues (2,) and the axes (2, 2) of a symmetric matrix's first block."""
+    (xx, xy), (_, yy) = matrix[:2, :2].tolist()
+    mean = (xx + yy) / 2
+    radius = math.hypot((xx - yy) / 2, xy)
+    return np.array([mean - radius, mean + radius]), rotation(math.atan2(-2 * xy, yy - xx) / 2)
 
 
 def exp(tangent: Floats) -> Floats:
     """The pose reached by holding the body twist `tangent` for one second."""
-    x, y, yaw = tangent[..., 0], tangent[..., 1], tangent[..., 2]
-    # An arc's chord is shorter than the arc by this factor, and turned by half the arc's turn.
-    chord = np.sinc(yaw / (2 * np.pi))
-    cos = np.cos(yaw / 2)
-    sin = np.sin(yaw / 2)
+    x, y, yaw = tangent.tolist() if tangent.ndim == 1 else np.moveaxis(tangent, -1, 0)
+    cos, sin, chord = _half_turn(yaw)
     return se2(chord * (cos * x - sin * y), chord * (sin * x + cos * y), yaw)
 
 
 def log(T: Floats) -> Floats:
     """The inverse of `exp`."""
-    x, y = T[..., 0, 2], T[..., 1, 2]
-    yaw = yaw_of(T)
-    chord = np.sinc(yaw / (2 * np.pi))
-    cos = np.cos(yaw / 2)
-    sin = np.sin(yaw / 2)
-    return np.stack([(cos * x + sin * y) / chord, (cos * y - sin * x) / chord, yaw], axis=-1)
+    x, y, yaw = _coordinates(T)
+    cos, sin, chord = _half_turn(yaw)
+    return _joined((cos * x + sin * y) / chord, (cos * y - sin * x) / chord, yaw)
 
 
 def adjoint(T_a_b: Floats) -> Floats:
@@ -122,3 +131,28 @@ def rigid_fit(target: Floats, source: Floats, weights: Floats | None = None) -> 
     yaw = np.arctan2(moments[1, 0] - moments[0, 1], moments[0, 0] + moments[1, 1])
     x, y = target_mean - rotation(yaw) @ source_mean
     return se2(x, y, yaw)
+
+
+def _coordinates(T: Floats) -> tuple[Any, Any, Any]:
+    """x, y and yaw, as floats for one pose and as arrays for many."""
+    if T.ndim > 2:
+        return T[..., 0, 2], T[..., 1, 2], yaw_of(T)
+    (cos, _, x), (sin, _, y), _ = T.tolist()
+    return x, y, math.atan2(sin, cos)
+
+
+def _joined(*values: Any) -> Floats:
+    return np.array(values) if isinstance(values[-1], float) else np.stack(values, axis=-1)
+
+
+def _cos_sin(angle: Any) -> tuple[Any, Any]:
+    library = math if isinstance(angle, float) else np
+    return library.cos(angle), library.sin(angle)
+
+
+def _half_turn(yaw: Any) -> tuple[Any, Any, Any]:
+    """An arc's chord is turned by half of `yaw`. Its cosine, its sine, and the chord's share."""
+    cos, sin = _cos_sin(yaw / 2)
+    if isinstance(yaw, float):
+        return cos, sin, sin / (yaw / 2) if sin else 1.0
+    return cos, sin, np.sinc(yaw / (2 * np.pi))

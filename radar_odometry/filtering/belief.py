@@ -11,7 +11,7 @@ import numpy as np
 from typing_extensions import Self
 
 from radar_odometry.core.arrays import Floats
-from radar_odometry.core.geometry import se2
+from radar_odometry.core.geometry import principal_axes, se2
 from radar_odometry.core.motion import MotionConfig
 
 POSE = slice(0, 3)
@@ -63,19 +63,21 @@ class Belief:
     @property
     def pose(self) -> Floats:
         """`T_odom_radar`."""
-        return se2(*self.mean[POSE])
+        return se2(*self.mean[POSE].tolist())
 
     def advance(self, seconds: float, motion: MotionConfig) -> Self:
         """Begin a step: both twists are the last one, changed by white noise on acceleration."""
-        order = np.arange(SIZE)
-        order[STEP] = order[TWIST]
-        covariance = self.covariance[order][:, order]
+        mean = self.mean.copy()
+        mean[STEP] = mean[TWIST]
+        covariance = self.covariance.copy()
+        covariance[STEP] = covariance[TWIST]
+        covariance[:, STEP] = covariance[:, TWIST]
         change = _twist_change(self.covariance[TWIST, TWIST], seconds, motion)
         covariance[STEP, STEP] += change / 3
         covariance[STEP, TWIST] += change / 2
         covariance[TWIST, STEP] += change / 2
         covariance[TWIST, TWIST] += change
-        return type(self)(self.mean[order], covariance)
+        return type(self)(mean, covariance)
 
     def take_fit(self, twists: Floats, covariance: Floats, unobserved: Floats) -> Self:
         """Take both twists from a fit, whose back end has already weighed its own motion model.
@@ -167,7 +169,7 @@ def _twist_change(covariance: Floats, seconds: float, motion: MotionConfig) -> F
     since a vehicle that brakes goes on braking. So a velocity's sigma grows at least in proportion
     to the time. No twist becomes vaguer than at a cold start.
     """
-    variances, axes = np.linalg.eigh(covariance[:2, :2])
+    variances, axes = principal_axes(covariance)
     sustained = (np.sqrt(np.abs(variances)) + _SUSTAINED_ACCELERATION * seconds) ** 2
     grown = np.maximum(variances + seconds * motion.linear_acceleration, sustained)
     limit = np.maximum((motion.max_speed / 3) ** 2, variances)

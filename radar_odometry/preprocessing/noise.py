@@ -1,10 +1,12 @@
 """The noise floor, which differs by 20 counts and more between radars and along a ray."""
 
+from functools import cache
+
 import cv2
 import numpy as np
-from scipy.ndimage import median_filter
+from numpy.lib.stride_tricks import sliding_window_view
 
-from radar_odometry.core.arrays import Bytes, Floats
+from radar_odometry.core.arrays import Bytes, Floats, Ints
 from radar_odometry.core.jit import compiled
 from radar_odometry.scan import Scan
 
@@ -21,7 +23,7 @@ def noise_floor(scan: Scan) -> Floats:
     bins = scan.power.shape[1]
     stride = round(_BAND_LENGTH * scan.scale / _SAMPLES_PER_BAND / scan.sensor.range_resolution)
     stride = min(max(stride, 1), bins // _SAMPLES_PER_BAND)
-    levels = median_filter(_band_levels(scan.power, stride), size=5, mode="mirror")
+    levels = _median_of_five(_band_levels(scan.power, stride))
     centres = (np.arange(len(levels)) + 0.5) * stride * _SAMPLES_PER_BAND
     return np.interp(np.arange(bins), centres, levels)
 
@@ -31,6 +33,16 @@ def power_above_floor(scan: Scan) -> Bytes:
     floor = np.rint(noise_floor(scan)).astype(np.uint8)
     floor[: scan.bins_within(np.inf).start] = 255
     return np.asarray(cv2.subtract(scan.power, np.tile(floor, (len(scan.power), 1))), np.uint8)
+
+
+def _median_of_five(levels: Floats) -> Floats:
+    """Each level's median with its four neighbours, which are mirrored at the ends."""
+    return np.sort(levels[_neighbours(len(levels))], axis=1)[:, 2]
+
+
+@cache
+def _neighbours(count: int) -> Ints:
+    return sliding_window_view(np.pad(np.arange(count), 2, "reflect"), 5)
 
 
 @compiled

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from radar_odometry.core.arrays import Bools, Bytes, Floats, Ints
+from radar_odometry.core.arrays import Bools, Bytes, Ints
 from radar_odometry.core.jit import compiled
 from radar_odometry.estimate import Flag
 from radar_odometry.scan import Scan
@@ -20,7 +20,8 @@ class RayScreen:
     """Compares each scan with the one before it."""
 
     def __init__(self) -> None:
-        self._last_sums: Ints = np.empty(0, np.int64)
+        self._last_sums: Ints = np.array([-1])
+        """The checksums of the last scan's rays, sorted."""
         self._usual_bins: dict[float, int] = {}
         """The number of bins that the first scan with each bin size had."""
 
@@ -34,8 +35,9 @@ class RayScreen:
         rays, bins = scan.power.shape
         sums, filled = _checksums(scan.power).T
         is_blank = filled == 0
-        is_stale = ~is_blank & np.isin(sums, self._last_sums)
-        self._last_sums = sums
+        places = self._last_sums.searchsorted(sums)
+        is_stale = ~is_blank & (self._last_sums.take(places, mode="clip") == sums)
+        self._last_sums = np.sort(sums)
         has_noise = filled.sum() > _NOISY_SHARE * min(bins, _SAMPLES) * (~is_blank).sum()
 
         if is_stale.sum() > _SECTOR * rays and (has_noise or (is_stale | is_blank).all()):
@@ -45,7 +47,7 @@ class RayScreen:
             )
             is_blank |= is_stale
             scan = replace(scan, power=np.where(is_blank[:, None], np.uint8(0), scan.power))
-        elif has_noise and (sector := _blind_sector(scan.azimuths, is_blank)):
+        elif has_noise and (sector := _blind_sector(scan, is_blank)):
             faults[Flag.BLIND_SECTOR] = (
                 f"the radar is blind from {sector[0]:.0f}° to {sector[1]:.0f}°, counter-clockwise "
                 "from ahead; its heading drifts more"
@@ -60,14 +62,16 @@ class RayScreen:
         return scan, faults
 
 
-def _blind_sector(azimuths: Floats, is_blank: Bools) -> tuple[float, float] | None:
+def _blind_sector(scan: Scan, is_blank: Bools) -> tuple[float, float] | None:
     """The degrees between which the widest gap in the rays lies, if it is wide."""
-    ring = np.sort(azimuths[~is_blank] % (2 * np.pi))
-    gaps = np.diff(ring, append=ring[0] + 2 * np.pi)
+    rows = scan.ray_order[~is_blank[scan.ray_order]]
+    ring = scan.azimuths[np.append(rows, rows[0])] % (2 * np.pi)
+    gaps = ring[1:] - ring[:-1]
+    gaps[-1] += 2 * np.pi
     widest = int(gaps.argmax())
     if gaps[widest] < _SECTOR * 2 * np.pi:
         return None
-    return float(np.degrees(ring[widest])), float(np.degrees(ring[(widest + 1) % len(ring)]))
+    return float(np.degrees(ring[widest])), float(np.degrees(ring[widest + 1]))
 
 
 @compiled

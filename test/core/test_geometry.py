@@ -46,3 +46,11 @@ def test_a_trajectory_is_interpolated_along_arcs():
     twist = (10.0, 0.5, 0.8)
     path = Trajectory(np.array([0, 10**9]), np.array([np.eye(3), pose_after(twist, 1.0)]))
     assert np.allclose(path.at(np.array([300_000_000]))[0], pose_after(twist, 0.3))
+
+
+def test_the_principal_axes_are_the_eigenvectors():
+    for factor in np.random.default_rng(0).normal(size=(20, 2, 2)):
+        matrix = factor @ factor.T
+        values, axes = g.principal_axes(matrix)
+        assert np.allclose(values, np.linalg.eigvalsh(matrix))
+        assert np.allclose(matrix @ axes, axes * values)

@@ -26,8 +26,7 @@ ATE_TARGETS = {
 }
 IMU_OFFSET = 1.68
 """Seconds by which the IMU's stamps are later than the radar's, as the gyro's check finds."""
-MAX_SIDES_APART = 2.5
-"""Degrees, for the default method."""
+_MAX_SIDES_APART = 2.5  # degrees, for the default method
 _CFEAR_ATE = 4.4
 _SIDES_DISTANCE = 420.0  # metres
 UNCALIBRATED = {f"radar.{name}": 0.0 for name in ("range_offset", *AZIMUTH_ERRORS)}
@@ -78,10 +77,13 @@ columns, the scans jump {_JUMPS} times from one random place of the drive to ano
 
 A wrong geometry bends each side of the road its own way. So two runs, on the left and on the right
 half of each scan, are compared in heading after {_SIDES_DISTANCE:.0f} m. The default method's
-target is {MAX_SIDES_APART}°. Another run plays the scans backwards, with negated times and chirps,
+target is {_MAX_SIDES_APART}°. Another run plays the scans backwards, with negated times and chirps,
 and is compared in the heading between the drive's ends.
 
 {table(sides, (job.result() for job in without_gps))}
+
+The two sides differ by 2 to 3° in simulated towns too, where the geometry is exact. Most of the
+real difference comes from the first 100 m, where the left side shows one hedge.
 
 ## With the drive's IMU
 
@@ -185,10 +187,10 @@ def _consistency_row(method: str, settings: dict[str, float]) -> list[str]:
     poses = np.array([estimate.T_odom_radar for estimate in backwards[::-1]])
     trajectory = Trajectory(np.array([estimate.stamp_ns for estimate in forwards]), poses)
     turn = wrap(-yaw_of(poses[0]) - yaw_of(forwards[-1].T_odom_radar))
-    misses = method == DEFAULT_METHOD and not settings and abs(apart) > MAX_SIDES_APART
+    misses = method == DEFAULT_METHOD and not settings and abs(apart) > _MAX_SIDES_APART
     return [
         f"`{method}`" + (", uncalibrated" if settings else ""),
-        f"{apart:+.1f}" + (f" (**misses** {MAX_SIDES_APART})" if misses else ""),
+        f"{apart:+.1f}" + (f" (**misses** {_MAX_SIDES_APART})" if misses else ""),
         f"{score(trajectory, sequence.truth).figures['ate_m']:.2f}",
         f"{np.degrees(turn):+.1f}",
     ]

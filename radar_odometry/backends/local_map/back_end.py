@@ -208,12 +208,13 @@ def _twists_from_poses(frames: list[Frame], prediction: Prediction) -> tuple[Flo
 
     The third's is extrapolated, and is None if the frames are too far apart for that.
     """
-    poses = np.array([frame.T_odom_radar for frame in frames])
-    seconds = np.diff([frame.stamp_ns for frame in frames]) * 1e-9
-    mean_twists = log(between(poses[:2], poses[1:])) / seconds[:, None]
-    middle = seconds[::-1] @ mean_twists / seconds.sum()
-    newest = 2 * mean_twists[1] - middle if prediction.is_dense(seconds.max()) else None
-    return middle, newest
+    first, second, third = frames
+    before = (second.stamp_ns - first.stamp_ns) * 1e-9
+    after = (third.stamp_ns - second.stamp_ns) * 1e-9
+    twist_before = log(between(first.T_odom_radar, second.T_odom_radar)) / before
+    twist_after = log(between(second.T_odom_radar, third.T_odom_radar)) / after
+    middle = (after * twist_before + before * twist_after) / (before + after)
+    return middle, 2 * twist_after - middle if prediction.is_dense(max(before, after)) else None
 
 
 def _cap_pose_covariance(belief: GaussianState, scale: float) -> GaussianState:

@@ -6,10 +6,10 @@ import numpy as np
 
 from radar_odometry.backends.local_map.grid_pyramid import GridPyramid
 from radar_odometry.backends.local_map.moment_grid import MomentGrid
-from radar_odometry.backends.local_map.state import GaussianState
+from radar_odometry.backends.local_map.state import GaussianState, inverse_of
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.cloud import Cloud
-from radar_odometry.core.geometry import rotation
+from radar_odometry.core.geometry import principal_axes, rotation
 
 # The first two stages raise a point's sigmas (metres, radians) to span the error that may be left.
 _COARSE_NOISE = np.array([0.4, 0.012])
@@ -85,7 +85,7 @@ def register(
     belief, hessian = _solve(fine, cloud, prior, start, noise, _FINE_STEPS)
 
     weakest_axis = np.zeros(6)
-    weakest_axis[:2] = np.linalg.eigh(hessian[:2, :2])[1][:, 0]
+    weakest_axis[:2] = principal_axes(hessian)[1][:, 0]
     shares = thinned.weights / thinned.weights.sum()
     agreement = fine.agreement(thinned, belief.mean, noise)
     score = float(agreement @ shares)
@@ -121,7 +121,7 @@ def _solve(
     for _ in range(steps):
         hessian, gradient = grid.linearise(cloud, state, noise)
         hessian = _CAUCHY_CURVATURE * hessian
-        covariance = np.linalg.inv(hessian + prior.information)
+        covariance = inverse_of(hessian + prior.information)
         step = -covariance @ (gradient + prior.information @ (state - prior.mean))
         state = state + step
         if step @ hessian @ step < _CONVERGED_STEP:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import lapack
 from typing_extensions import Self
 
 from radar_odometry.core.arrays import Floats
@@ -13,6 +14,12 @@ from radar_odometry.core.geometry import exp, perpendicular, rotation, se2, wrap
 def state_of(pose: Floats, twist: Floats) -> Floats:
     """(6,): (x, y, yaw, vx, vy, yaw rate), from `T_odom_radar` (3, 3) and a twist (3,)."""
     return np.concatenate([xy_yaw(pose), twist])
+
+
+def inverse_of(matrix: Floats) -> Floats:
+    """For a small matrix, numpy's checks take far longer than LAPACK does."""
+    factors, pivots, _ = lapack.dgetrf(matrix)
+    return lapack.dgetri(factors, pivots)[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +50,7 @@ class GaussianState:
     @cached_property
     def information(self) -> Floats:
         """The inverse of the covariance."""
-        return np.linalg.inv(self.covariance)
+        return inverse_of(self.covariance)
 
     def predict(self, seconds: float, density: Floats) -> Self:
         """Predict the state `seconds` later at a constant twist: an extended Kalman filter's step.
@@ -65,11 +72,14 @@ class GaussianState:
         transition[:3, 3:] = seconds * chord_to_odom
         transition[:2, 5] = seconds * perpendicular(shift) / 2
 
-        # The covariance of (position, velocity) that unit white noise on acceleration builds up.
-        unit_noise = np.array([[seconds**3 / 3, seconds**2 / 2], [seconds**2 / 2, seconds]])
-        to_odom = np.eye(6)
-        to_odom[:3, :3] = chord_to_odom
-        process_noise = to_odom @ np.kron(unit_noise, np.diag(density)) @ to_odom.T
+        # The covariance of (pose, twist) that white noise on acceleration builds up.
+        rooted = np.sqrt(density)
+        along_odom = chord_to_odom * rooted
+        process_noise = np.empty((6, 6))
+        process_noise[:3, :3] = seconds**3 / 3 * along_odom @ along_odom.T
+        process_noise[:3, 3:] = seconds**2 / 2 * along_odom * rooted
+        process_noise[3:, :3] = process_noise[:3, 3:].T
+        process_noise[3:, 3:] = np.diag(seconds * density)
         return type(self)(mean, transition @ self.covariance @ transition.T + process_noise)
 
     def condition(self, H: Floats, measured: Floats, noise: float | Floats) -> Self:
@@ -82,7 +92,7 @@ class GaussianState:
         """
         cross_covariance = self.covariance @ H.T
         noise_covariance = noise if np.ndim(noise) else noise * np.eye(len(H))
-        gain = cross_covariance @ np.linalg.inv(H @ cross_covariance + noise_covariance)
+        gain = cross_covariance @ inverse_of(H @ cross_covariance + noise_covariance)
         mean = self.mean + gain @ (measured - H @ self.mean)
         return type(self)(mean, self.covariance - gain @ cross_covariance.T)
 

@@ -1,6 +1,7 @@
 """Front end `peaks`: the strongest local maxima of each ray."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -38,7 +39,7 @@ class PeaksConfig(Section):
         26.0, "Least height above the ray's noise floor", "counts", (1.0, 200.0)
     )
     relative_threshold: float = setting(
-        0.5, "Least height, as a share of that of the scan's strong peaks", "", (0.0, 0.95)
+        0.45, "Least height, as a share of that of the scan's strong peaks", "", (0.0, 0.95)
     )
     max_range: float = scaled_length(REACH, "Farthest peak", (10.0, 50_000.0))
 
@@ -47,7 +48,7 @@ class Peaks:
     """Describes a scan as a cloud, and aligns two clouds by correlation when the guess is poor."""
 
     def __init__(self, config: PeaksConfig) -> None:
-        self._config = config
+        self._config_at = lru_cache(maxsize=1)(config.at_scale)
 
     def describe(self, scan: Scan, twist: Floats, T_odom_radar: Floats = ORIGIN) -> Cloud | None:
         """Find the scan's peaks and weigh them.
@@ -60,7 +61,7 @@ class Peaks:
         Returns:
             The peaks as measured, still skewed and Doppler-shifted, or None if there are too few.
         """
-        config = self._config.at_scale(scan.scale)
+        config = self._config_at(scan.scale)
         bins = scan.bins_within(config.max_range)
         order = scan.ray_order
         resolution = scan.sensor.range_resolution
