@@ -8,4 +8,4 @@
     motion:
       linear_acceleration: 4.0  # an emergency stop is little more than two sigmas
     peaks:
-      per_ray: 4  # more take longer and drift more; maps and calibration use ten
+      per_ray: 5  # more take longer and drift more; maps and calibration use ten
