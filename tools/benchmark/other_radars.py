@@ -21,7 +21,7 @@ _LENGTHS = {2.5: 1000, 1.0: 500, 0.5: 500, 0.1: 120}  # metres, by the seconds o
 
 def measure() -> str:
     return f"""\
-`scan_to_map` with its own settings, which [follow the radar](../scale.md).
+`scan_to_map` with its own settings, which [follow the radar](../data.md#boats-and-other-radars).
 Times are processor time.
 
 ## A real boat

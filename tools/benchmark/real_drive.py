@@ -95,7 +95,7 @@ is set aside by [the check](../gyro.md#the-check). The last column has
 
 ## Without putting lost rays back
 
-The same runs on the images as they are stored, without [the repair](../data.md#lost-rays).
+The same runs on the images as they are stored, without [the repair](../formats.md#lost-rays).
 
 {table(["Method", "ATE, m"], unrepaired.result())}
 
