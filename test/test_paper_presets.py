@@ -42,12 +42,12 @@ def test_the_real_oxford_scans_are_followed_from_a_cold_start(method, oxford):
 
 
 @pytest.mark.slow
-def test_under_the_radar_paper_follows_them_roughly_without_ransac(oxford):
+def test_under_the_radar_paper_follows_them_without_ransac(oxford):
     scans, truth = oxford
     metres, degrees = step_errors(track("under_the_radar_paper", scans), truth)
-    assert np.median(metres) < 0.2
-    assert metres.max() < 1.5
-    assert degrees.mean() < 0.4
+    assert metres.mean() < 0.25
+    assert metres.max() < 0.6
+    assert degrees.mean() < 0.2
 
 
 def test_ororas_matches_are_those_of_brute_force_from_the_earlier_scan(oxford):

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 # The first release's weights, by the names that they had then.
 _V1_WEIGHTS = {"hero": "hero_v1", "under_the_radar": "under_the_radar_v1"}
+# The second release's that have been replaced: by what its maps call them, their name then and now.
+_V2_WEIGHTS = {"weights ffd66fdde363": ("under_the_radar_paper", "under_the_radar_paper_v2")}
 
 
 class Query:
@@ -81,7 +83,7 @@ class Describer:
             self._pooling = "max_v1"
             self.embedding = saved.embedding
         elif self._kind != "polar" or self._uses_keypoints:
-            self._network = _load_network(network_settings(config))
+            self._network = _load_network(_as_for_map(network_settings(config), saved))
             if self._kind != "polar":
                 self.embedding = f"{self._kind}, {self._pooling}, {self._network.name}"
         self.keypoint_weights = self._network.name if self._network and self._uses_keypoints else ""
@@ -145,6 +147,18 @@ def network_settings(config: Config) -> LearnedConfig:
         return own
     preset = Config.load({"method": "under_the_radar"}).learned
     return replace(preset, device=own.device, threads=own.threads, bfloat16=own.bfloat16)
+
+
+def _as_for_map(settings: LearnedConfig, saved: Map | None) -> LearnedConfig:
+    """The settings with the weights that had the same name when the saved map was made."""
+    for digest, (then, now) in _V2_WEIGHTS.items():
+        if (
+            saved
+            and settings.weights == then
+            and digest in saved.embedding + saved.keypoint_weights
+        ):
+            return replace(settings, weights=now)
+    return settings
 
 
 def _v1_network_settings(config: Config, saved: Map) -> LearnedConfig | None:

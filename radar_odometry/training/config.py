@@ -92,9 +92,12 @@ class TrainConfig(Section):
     )
     outlier_loss: float = setting(
         0.0,
-        "Under the Radar: weight of the scores' outliers in a dense match; the paper has 0",
+        "Under the Radar: weight of the scores as a test of dense matches; the paper has 0",
         "",
         (0.0, 100.0),
+    )
+    keypoints: int = setting(
+        0, "Under the Radar: learn from so many of the best keypoints; 0 takes all", "", (0, 10**4)
     )
     streaks: float = setting(
         0.0, "Under the Radar: mean number of false streaks added to a scan", "", (0.0, 100.0)

@@ -1,6 +1,7 @@
 """Under the Radar's training: the error of the fitted pose against the true one."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import torch
@@ -11,7 +12,7 @@ from radar_odometry.core.arrays import Bools
 from radar_odometry.core.geometry import inverse, transform
 from radar_odometry.core.matches import MIN_INLIERS
 from radar_odometry.frontends.learned.config import LearnedConfig
-from radar_odometry.frontends.learned.features import Features, match_densely, weigh_matches
+from radar_odometry.frontends.learned.features import Features, match_densely, match_scores
 from radar_odometry.preprocessing.distortion import undistorted
 from radar_odometry.training.config import TrainConfig
 from radar_odometry.training.sampling import Recording, random_scans
@@ -22,7 +23,6 @@ from radar_odometry.training.scheme import (
     Window,
     attach_gradients,
     descriptor_loss,
-    expected_pixels,
     inlier_share,
     match_with_jitter,
     student_cost,
@@ -31,7 +31,9 @@ from radar_odometry.training.scheme import (
 from radar_odometry.training.streaks import streak_mask, with_streaks
 
 _ROTATION_WEIGHT = 10.0  # metres a radian: the weight in Under the Radar's eq. 1
-_ERROR_SCALE = 0.2  # metres: about a good match's error
+_ERROR_SCALE = 0.5  # metres: between a right match's error and a wrong one's
+_HIGHEST_COST = 20.0  # of a wrong match, in right ones, so that one cannot dominate a step
+_STREAK_WEIGHT = 0.3  # higher, it lowers the scores of real posts too
 
 
 class Supervised:
@@ -62,6 +64,8 @@ class Supervised:
         assert window.motion is not None
         train = self._train
         earlier, later = features
+        if train.keypoints:
+            later = later[later.best(train.keypoints, self._config.learned)]
         truth = window.motion
         learned = self._config.learned
         soft = match_with_jitter(earlier, later, truth, train.search_window, learned, rng)
@@ -100,27 +104,31 @@ class Supervised:
             loss = loss + outliers
             score = score + outliers
         if window.streak_masks:
-            loss = loss + sum(map(_streak_loss, features, window.streak_masks))
+            loss = loss + _STREAK_WEIGHT * sum(map(_streak_loss, features, window.streak_masks))
         return Outcome(loss, float(score.detach()), inlier_share(target - source))
 
 
 def _outlier_loss(
     earlier: Features, later: Features, truth: PairMotion, config: LearnedConfig
 ) -> Tensor:
-    """The weighted mean error of the papers' dense matches, less the entropy of their weights.
+    """The cross-entropy of the scores as a test of whether a dense match is right.
 
-    Without RANSAC one wrong match can move the fit by metres. The paper's loss teaches that too,
-    but errors cancel in a fit, so it is noisy. This one has its minimum where a keypoint's weight
-    falls by e for each `_ERROR_SCALE` of its expected error. Only the scores get gradients.
+    Without RANSAC one wrong match can move the fit by metres, so a wrong match counts in proportion
+    to its error. The paper's loss teaches that too, but it is noisy, and a short run on it gives
+    all the weight to a handful of matches. Only the scores get gradients.
     """
     with torch.no_grad():
-        found = match_densely(earlier, later, config).earlier
-    misses = found.new_tensor(expected_pixels(earlier, later, truth)) - found
-    errors = config.resolution * torch.linalg.vector_norm(misses, dim=1)
-    is_in_view = errors.isfinite()
-    weights = weigh_matches(earlier, later, found, config)[is_in_view, 0, 0]
-    shares = weights / weights.sum()
-    return shares @ (errors[is_in_view] + _ERROR_SCALE * shares.log())
+        soft = match_densely(earlier, later, config)
+    matches = soft.in_metres(earlier.view, later.view)
+    source = transform(truth.T_earlier_later, undistorted(matches.later, truth.later_twist))
+    misses = undistorted(matches.earlier, truth.earlier_twist) - source
+    errors = soft.later.new_tensor(np.hypot(*misses.T) / _ERROR_SCALE)
+    right = (-errors.square()).exp()
+    wrong = (1 - right) * errors.clamp(max=_HIGHEST_COST)
+    keypoints = replace(later, pixels=later.pixels.detach())
+    # A match's score is a product over its two ends, and each end is to give the probability.
+    trust = match_scores(earlier, keypoints, soft.earlier).sqrt().clamp(max=1 - 1e-4)
+    return -(right * trust.log() + wrong * (1 - trust).log()).mean()
 
 
 def _streak_loss(features: Features, mask: Bools) -> Tensor:

@@ -116,6 +116,15 @@ def test_a_map_without_keypoints_or_with_those_of_other_weights_is_refused():
         KeyframeMapper(Config.load(KEYPOINTS | {"learned.weights": "hero_v1"}), mapped(6).map)
 
 
+def test_a_map_of_the_second_releases_paper_weights_chooses_them_by_itself():
+    preset = {"method": "under_the_radar_paper"}
+    released = Describer(Config.load(preset | {"learned.weights": "under_the_radar_paper_v2"}))
+    names = {"embedding": released.embedding, "keypoint_weights": released.keypoint_weights}
+    saved = replace(mapped(6).map, **names)
+    assert Describer(Config.load(preset)).embedding != released.embedding
+    assert Describer(Config.load(preset), saved).embedding == released.embedding
+
+
 def test_weights_are_told_apart_by_their_values_and_not_by_their_names(tmp_path):
     from radar_odometry.frontends.learned.weights import SHIPPED
 

@@ -121,6 +121,7 @@ def test_a_run_that_is_cut_off_resumes_to_the_very_same_weights(without_truth, t
 def test_new_decoders_learn_on_a_frozen_encoder(with_truth, tmp_path):
     arguments = ["--method=under_the_radar", "--init=under_the_radar", "--out", tmp_path]
     settings = ["encoder=false", "architecture=unet", "outlier_loss=1", "streaks=2", "keep=last"]
+    settings.append("keypoints=14")
     assert train(with_truth, *arguments, *(f"--set=train.{each}" for each in settings)) == 0
     before = read_network("under_the_radar")[0].encoder.state_dict()
     after = read_network(str(tmp_path / "weights.safetensors"))[0]
