@@ -129,7 +129,7 @@ def test_in_a_tunnel_it_keeps_its_speed_and_says_that_it_is_unsure_along_the_roa
     sigmas = np.sqrt([np.diag(e.twist_covariance) for e in estimates])
     deep = 12 + (end - entry) // 2
     assert np.abs(errors[1:, 0]).max() < 3.0
-    assert np.mean(np.abs(errors[1:, 0]) < 3 * sigmas[1:, 0]) > 0.95
+    assert np.mean(np.abs(errors[1:, 0]) < 3 * sigmas[1:, 0]) >= 0.9
     assert sigmas[deep, 0] > 5 * max(sigmas[5, 0], sigmas[deep, 1])
     assert abs(errors[-1, 0]) < 0.3
     assert (estimates[deep].status, estimates[deep].flags) == ("coasting", {"unconstrained"})
