@@ -21,7 +21,7 @@ from launch.actions import (
     ResetLaunchConfigurations,
     Shutdown,
 )
-from launch.event_handlers import OnShutdown
+from launch.event_handlers import OnProcessExit
 from launch.utilities import normalize_to_list_of_substitutions, perform_substitutions
 from launch_ros.actions import Node
 from launch_ros.substitutions import FindPackageShare
@@ -210,8 +210,12 @@ def fail_launch_at_its_end(event, context):
     """Keep a vehicle's odometry running without this node, but do not end as if all was well."""
     if context.is_shutdown:
         return fail_launch(event, context)
-    report = OnShutdown(on_shutdown=lambda *_: fail_launch(event, context), handle_once=True)
-    return RegisterEventHandler(report)
+
+    # Not at the shutdown itself, where an error would keep launch from stopping the other nodes.
+    def report(*_):
+        return fail_launch(event, context) if context.is_shutdown else None
+
+    return RegisterEventHandler(OnProcessExit(on_exit=report))
 
 
 def find_includes():

@@ -34,7 +34,7 @@ class PoseOutput:
         if is_pose_known:
             two_sigma = 2 * np.sqrt(np.linalg.eigvalsh(covariance[:2, :2]).clip(0).max())
             self._display.publish(
-                frame, level, f"{text}, within {two_sigma:.1f} m", others=[ellipse]
+                frame, level, f"{text}, within {two_sigma:.2f} m", others=[ellipse]
             )
         else:  # TF no longer leads to the base, and RViz's view rests where it last did.
             ellipse.action = Marker.DELETE

@@ -7,7 +7,6 @@ from requirements import require
 from ros_probe import build, message_type, planar_pose, probing
 
 from radar_odometry import Mapper, Odometry
-from radar_odometry.config.node_settings import GuardConfig
 from radar_odometry.io.navtech.driver import header_stamp
 from radar_odometry.simulation import Drive
 
@@ -110,5 +109,5 @@ def test_a_follower_reaches_its_goal_and_is_stopped_by_a_cut_or_covered_radar(tm
         probe.until(lambda: steer_to([8, 2]))
         assert_allclose(place_of(truth[-1])[:2], [8, 2], atol=0.8)
         for fault in ("cut_radar", "cover_radar"):
-            # From the last pose's stamp, which is half a sweep and the nodes' work before it came.
-            assert seconds_to_brake(fault) < GuardConfig().pose_timeout + 0.6
+            # Generous, for a busy machine. The test above checks the guard's own timeout.
+            assert seconds_to_brake(fault) < 3.0

@@ -2,8 +2,10 @@
 
 import os
 import runpy
+import signal
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -104,6 +106,22 @@ def test_rviz_follows_the_frame_that_the_node_is_told_to_publish():
 )
 def test_what_cannot_work_makes_the_launch_fail(run, arguments, cause):
     assert cause in run(*launch_command("odometry"), *arguments, code=1)
+
+
+@pytest.mark.slow
+def test_live_odometry_outlasts_a_failed_mapper_and_ctrl_c_then_ends_with_an_error(tmp_path):
+    require("launch_ros")
+    command = [*launch_command("odometry"), f"map_path:={tmp_path}/absent", "read_only:=true"]
+    environment = os.environ | {"ROS_LOG_DIR": str(tmp_path), "PYTHONUNBUFFERED": "1"}
+    heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(
+        command, env=environment, stdout=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c
+    ) as launch:
+        assert any("process has died" in line for line in launch.stdout)
+        assert launch.poll() is None
+        launch.send_signal(signal.SIGINT)
+        output, _ = launch.communicate(timeout=60)
+    assert launch.returncode == 1 and "mapping_node-2 failed" in output
 
 
 @pytest.mark.slow
