@@ -131,7 +131,10 @@ class MappingNode(BaseNode):
                     hung_up.clear()
                     self._save_changes()
         finally:
-            self._mapper.finish()
+            try:
+                self._mapper.finish()
+            except Exception:  # The map is worth saving without its last optimisation.
+                self.get_logger().error(traceback.format_exc())
             if self._store.is_behind(self._mapper.map) or self._has_stale_exports:
                 self.get_logger().info(self._save())
 

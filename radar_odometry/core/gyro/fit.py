@@ -143,6 +143,10 @@ def _trimmed_least_squares(
     variation = np.sum((values - roots * (roots @ values) / (roots @ roots)) ** 2)
     if rank < design.shape[1] or not variation or not coefficients[0]:
         return None
-    variance = squared_error[0] / (len(values) - rank)
-    sigmas = np.sqrt(variance) * np.linalg.norm(np.linalg.pinv(design), axis=1)
+    # A jackknife, since a few steps in one sharp bend may decide the fit, and have larger errors.
+    inverse = np.linalg.pinv(design)
+    leverages = np.minimum((design * inverse.T).sum(axis=1), 0.99)
+    left_out = (values - design @ coefficients) / (1 - leverages)
+    errors = np.maximum(np.abs(left_out), np.sqrt(squared_error[0] / (len(values) - rank)))
+    sigmas = np.linalg.norm(inverse * errors, axis=1)
     return coefficients, sigmas, float(1 - squared_error[0] / variation)
