@@ -89,6 +89,7 @@ def _scan_panel(scan: Scan, estimate: Estimate) -> Bytes:
     _draw_dots(panel, pixels[~estimate.keypoints.inliers], ORANGE, 2)
     _draw_dots(panel, pixels[estimate.keypoints.inliers], GREEN, 2)
     _draw_dots(panel, grid.to_pixels(np.zeros((1, 2))), BLUE, 4)
+    panel[:_LINE] = _bgr(BACKGROUND)
     legend = "; green keypoints fit, orange ones do not" if len(pixels) else ""
     _write(panel, 0, f"scan, {2 * reach:.0f} m across{legend}")
     return panel
