@@ -113,11 +113,3 @@ def test_a_runs_note_gives_the_last_cause_and_how_much_the_gyro_was_used():
     assert gyro_notes([used, early, used]) == [
         "for part of the run, early (it was used for 2 of 3 scans)"
     ]
-
-
-def test_one_poor_step_at_the_end_of_a_sharp_bend_does_not_fail_a_sound_gyro():
-    def radar_heading(time):
-        return -0.15 * np.exp(-2 * time) - 0.006 * (time > 0.3)
-
-    rates = 0.3 * np.exp(-2 * np.maximum(TIMES, -0.5))
-    assert not any(status.note for status in checked(TIMES, rates, 10, radar_heading)[1])

@@ -1,6 +1,7 @@
 """The gyro and the wheels, through `Odometry`, on simulated scans."""
 
 from functools import cache
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -10,6 +11,8 @@ from tunnels import tunnel_drive
 from radar_odometry import InputError
 from radar_odometry.core.geometry import between, xy_yaw
 from radar_odometry.core.trajectory import Trajectory
+from radar_odometry.io.input_settings import InputSettings
+from radar_odometry.ros.demo_drive import DemoDrive
 from radar_odometry.simulation import Drive, DriveConfig
 from tools.benchmark.report import OWN_METHODS
 
@@ -139,3 +142,14 @@ def test_a_held_speed_allows_for_braking_to_a_stop():
     for seconds in (1.0, 4.0, 9.0):
         predicted = warm(DEFAULT).predict(last.stamp_ns + round(seconds * 1e9))
         assert 2.9 * seconds < 3 * np.sqrt(predicted.twist_covariance[0, 0]) < 3 + 3.5 * seconds
+
+
+def test_a_cold_start_in_a_bend_does_not_fail_a_sound_gyro():
+    """The demo begins so. Its first two steps are the poorest, and alone show the gyro's delay."""
+    odometry = warm(DEFAULT)
+    odometry.reset()
+    for scan, readings in islice(DemoDrive(InputSettings()).with_gyro(), 13):
+        for reading in readings:
+            odometry.add_gyro(*reading)
+        odometry.process(scan)
+        assert not odometry.gyro_status.is_fault
