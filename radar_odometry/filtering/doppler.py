@@ -46,6 +46,13 @@ def find_velocity(
     return None if found and is_sure and not expected.admits(found.xy) else found
 
 
+def with_scale_error(velocity: Velocity, belief: Belief) -> Velocity:
+    """The velocity for a back end, which would otherwise follow a wrong scale and confirm it."""
+    variance = belief.covariance[DOPPLER_SCALE, DOPPLER_SCALE]
+    covariance = velocity.covariance + variance * np.outer(velocity.xy, velocity.xy)
+    return Velocity(velocity.xy, covariance)
+
+
 def fuse_velocity(belief: Belief, velocity: Velocity) -> Belief:
     """Update the twist at the step's end, by a velocity that was found with the learned scale."""
     variances, axes = np.linalg.eigh(velocity.covariance)

@@ -139,7 +139,7 @@ class MotionFilter:
             covariance + np.diag(np.maximum(unaided - np.diag(covariance), 0.0)),
             (time.steady_ns - self._fitted_ns) * 1e-9,
             self.gyro_buffer,
-            velocity,
+            doppler.with_scale_error(velocity, belief) if velocity else None,
             time.period,
             _velocity_of(belief) if velocity or self.wheels in used else None,
         )
