@@ -34,7 +34,7 @@ _MEDIAN_SAMPLES = 128  # bins of a ray that suffice for its median, which is far
 class PeaksConfig(Section):
     """Points from the polar image."""
 
-    per_ray: int = setting(10, "Most peaks on one ray", "", (1, 100))
+    per_ray: int = setting(10, "Most peaks on one ray; twice that in a large scene", "", (1, 100))
     threshold: float = setting(
         26.0, "Least height above the ray's noise floor", "counts", (1.0, 200.0)
     )
@@ -74,7 +74,7 @@ class Peaks:
             bins.stop,
             max(1, round(_PULSE_SIGMA / resolution)),
             config.threshold,
-            config.per_ray,
+            round(config.per_ray * min(scan.scale, 2)),  # A deep shore has more along each ray.
         )
         if len(peaks) < _MIN_PEAKS:
             return None
