@@ -40,11 +40,19 @@ _SHORTEST_JUMP = 150.0  # metres, which is out of the radar's sight
 def halved_and_doubled() -> list[str]:
     """`key=value` for half and twice each of the default method's settings, within its limits."""
     return [
-        f"{key}={min(value * factor, SETTINGS[key].limits[1]):g}"
-        for key, value in Config.load().values().items()
-        if key.startswith(_TUNABLE)
+        f"{key}={type(value)(min(value * factor, SETTINGS[key].limits[1])):g}"
+        for key, value in _tunable().items()
         for factor in (0.5, 2)
     ]
+
+
+def _tunable() -> dict[str, float]:
+    """The default method's settings. A length that follows the scale has a street's value."""
+    return {
+        key: SETTINGS[key].at_unit_scale or value
+        for key, value in Config.load().values().items()
+        if key.startswith(_TUNABLE)
+    }
 
 
 def measure() -> str:
@@ -228,7 +236,7 @@ def _unrepaired_rows() -> list[list[str]]:
 
 def _setting_rows() -> list[list[str]]:
     scans, truth = _load()
-    preset = Config.load().values()
+    preset = _tunable()
     rows: dict[str, list[str]] = {}
     for setting in halved_and_doubled():
         key, value = setting.split("=")
