@@ -9,7 +9,7 @@ from typing_extensions import Self
 
 from radar_odometry.config import DEFAULT_METHOD, Config
 from radar_odometry.config.registry import FRONT_ENDS
-from radar_odometry.core.motion import Fit, Observation, Prediction, longest_gap
+from radar_odometry.core.motion import Observation, Prediction, longest_gap
 from radar_odometry.degeneracy.check import DegeneracyCheck
 from radar_odometry.errors import InputError
 from radar_odometry.estimate import Estimate, Flag, GyroStatus
@@ -19,7 +19,7 @@ from radar_odometry.preprocessing.pattern import pattern_scans
 from radar_odometry.preprocessing.scale import SceneScale, scale_warning
 from radar_odometry.preprocessing.screen import RayScreen
 from radar_odometry.scan import Scan
-from radar_odometry.timing.sweep_clock import SweepClock
+from radar_odometry.timing.sweep_clock import SweepClock, SweepTime
 from radar_odometry.timing.turn_count import ScanWitness
 
 
@@ -77,21 +77,10 @@ class Odometry:
         """
         scan = self._scale.applied(scan.with_true_azimuths())
         time = self._clock.advance(scan, ScanWitness(self._latest), clock_may_step_back)
-        scan, faults = self._screen.usable_rays(scan)
-        if scan.scale > 1 and not FRONT_ENDS[self.config.front_end].follows_scale:
-            faults[Flag.OUT_OF_SCALE] = scale_warning(self.config.method, scan.scale)
-            scan = replace(scan, scale=1.0)
-        scan = without_disabled_effects(scan, self.config.motion)
+        scan, faults = self._usable_part(scan)
         scan, prediction = self._filter.predict(time, scan)
-
-        observation: Observation | Flag = Flag.EMPTY_SCAN
         description = self._front_end.describe(scan, prediction.twist, prediction.T_odom_radar)
-        if description is not None:
-            fit = self._track(description, prediction)
-            observation = self._check.observed_part(scan, fit, prediction)
-        if isinstance(observation, Observation) and (observation.overrules or time.doubtful_turns):
-            self._restart_back_end(description, observation.fit, prediction)
-
+        observation = self._observe(scan, description, prediction, time)
         is_one_sided = bool(faults.keys() & {Flag.BLIND_SECTOR, Flag.STALE_RAYS})
         estimate = self._filter.update(observation, is_one_sided)
         flags = estimate.flags.union(time.flags, faults)
@@ -148,17 +137,29 @@ class Odometry:
         """The same for the wheel speed."""
         return self._filter.wheel_status
 
-    def _track(self, description: object, prediction: Prediction) -> Fit | None:
-        """Give the scan to the back end, or after a long gap to a new one that has no old scans."""
-        last_ns = self._tracked_ns
-        longest_ns = longest_gap(prediction.sweep_period) * 1e9
-        if last_ns is not None and prediction.stamp_ns - last_ns > longest_ns:
-            self._back_end = self.config.build_back_end(self._front_end)
-        self._tracked_ns = prediction.stamp_ns
-        return self._back_end.track(description, prediction)
+    def _usable_part(self, scan: Scan) -> tuple[Scan, dict[Flag, str]]:
+        """The scan as this method is to see it, and a sentence for the user about each fault."""
+        scan, faults = self._screen.usable_rays(scan)
+        if scan.scale > 1 and not FRONT_ENDS[self.config.front_end].follows_scale:
+            faults[Flag.OUT_OF_SCALE] = scale_warning(self.config.method, scan.scale)
+            scan = replace(scan, scale=1.0)
+        return without_disabled_effects(scan, self.config.motion), faults
 
-    def _restart_back_end(self, description: object, fit: Fit, prediction: Prediction) -> None:
-        """Build a new back end whose first scan is this one, at the pose and twist of `fit`."""
-        self._back_end = self.config.build_back_end(self._front_end)
-        first = replace(prediction, T_odom_radar=fit.T_odom_radar, twist=fit.twist)
-        self._back_end.track(description, first)
+    def _observe(
+        self, scan: Scan, description: object, prediction: Prediction, time: SweepTime
+    ) -> Observation | Flag:
+        """Fit the scan and check the fit. Returns what it shows, or why it shows nothing."""
+        if description is None:
+            return Flag.EMPTY_SCAN
+        last_ns = self._tracked_ns
+        if last_ns is not None and time.steady_ns - last_ns > longest_gap(time.period) * 1e9:
+            self._back_end = self.config.build_back_end(self._front_end)
+        self._tracked_ns = time.steady_ns
+
+        fit = self._back_end.track(description, prediction)
+        seen = self._check.observed_part(scan, fit, prediction)
+        if isinstance(seen, Observation) and (seen.resets_back_end or time.doubtful_turns):
+            self._back_end = self.config.build_back_end(self._front_end)
+            first = replace(prediction, T_odom_radar=seen.fit.T_odom_radar, twist=seen.fit.twist)
+            self._back_end.track(description, first)
+        return seen

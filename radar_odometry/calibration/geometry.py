@@ -7,7 +7,6 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.spatial import KDTree
 
-from radar_odometry.backends.local_map.pair import register_pair
 from radar_odometry.calibration.adjustment import Adjustment, Stretch, adjust, place_peaks
 from radar_odometry.calibration.findings import Finding, judge_number
 from radar_odometry.calibration.fitting import SIGMAS, Measured
@@ -16,8 +15,9 @@ from radar_odometry.core.arrays import Floats, Ints
 from radar_odometry.core.cloud import Cloud
 from radar_odometry.core.geometry import between, rotation, wrap, yaw_of
 from radar_odometry.core.motion import Guess
-from radar_odometry.frontends.peaks.front_end import Peaks, PeaksConfig
-from radar_odometry.frontends.peaks.wide_search import likely_alignments
+from radar_odometry.registration.pair import register_pair
+from radar_odometry.registration.peaks import PeaksConfig, find_peaks
+from radar_odometry.registration.wide_search import likely_alignments
 from radar_odometry.scan import Scan
 from radar_odometry.sensors import AZIMUTH_ERRORS, GEOMETRY, Sensor
 
@@ -62,7 +62,7 @@ def fit_geometry(seen: Survey) -> Geometry | None:
     track = seen.track
     sensor = seen.recording.sensor
     spaced = np.unique(track.distances // (_SPACING * seen.track.scale**0.5), return_index=True)[1]
-    detector = Peaks(PeaksConfig(max_range=seen.recording.config.peaks.max_range))
+    detector = PeaksConfig(max_range=seen.recording.config.peaks.max_range)
     peaks = {
         row: found
         for row, scan in enumerate(seen.recording.scans(seen.part, "finding landmarks"))
@@ -136,9 +136,9 @@ def geometry_findings(
     ]
 
 
-def _raw_peaks(detector: Peaks, scan: Scan, twist: Floats) -> Floats | None:
+def _raw_peaks(detector: PeaksConfig, scan: Scan, twist: Floats) -> Floats | None:
     """A scan's part of `Stretch.peaks`; None if it is empty."""
-    cloud = detector.describe(scan, twist)
+    cloud = find_peaks(scan, twist, detector)
     if cloud is None:
         return None
     azimuths = np.arctan2(cloud.rows[:, 1], cloud.rows[:, 0])

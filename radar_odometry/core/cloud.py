@@ -1,4 +1,4 @@
-"""The values through which the `peaks` front end and the `local_map` back end meet."""
+"""A scan's peaks as a point cloud, and the alignments of two clouds."""
 
 from dataclasses import dataclass
 from functools import cached_property

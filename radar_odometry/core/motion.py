@@ -218,11 +218,11 @@ class Observation:
     fit: Fit
     unobserved: Floats = field(default_factory=lambda: np.zeros((3, 3)))
     """(3, 3), projects a twist on the directions in which the fit is only a guess."""
-    is_scenery: bool = False
-    """Whether the surroundings leave no doubt about the step."""
-    is_doubted: bool = False
+    is_confirmed: bool = False
+    """Whether static landmarks confirm the step, so that it cannot be the traffic's."""
+    lacks_speed: bool = False
     """Whether the fit does not give the speed."""
     has_heading: bool = True
     """Whether the scan has had a say in the heading."""
-    overrules: bool = False
+    resets_back_end: bool = False
     """Whether the back end must forget its scans, and start again from this fit."""

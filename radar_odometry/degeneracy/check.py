@@ -18,7 +18,13 @@ from radar_odometry.core.motion import (
 )
 from radar_odometry.degeneracy.evidence import Pairs, WallFit, fit_to_walls, search_along_road
 from radar_odometry.degeneracy.landmarks import find_landmarks, is_noise
-from radar_odometry.degeneracy.plausibility import SLOW, SMALL_CHANGE, SOME, STRONG, Comparison
+from radar_odometry.degeneracy.plausibility import (
+    ABOVE_CHANCE,
+    ABOVE_TRAFFIC,
+    SLOW,
+    SMALL_CHANGE,
+    Comparison,
+)
 from radar_odometry.estimate import Flag
 from radar_odometry.scan import Scan
 
@@ -35,8 +41,8 @@ class DegeneracyCheck:
         self._motion = motion
         self._references: list[Frame] = []
         """The landmarks of the last scan with a fit, and of the last one since without."""
-        self._doubtful_seconds = 0.0
-        """For how long the back end's fits have been kept in doubt."""
+        self._unconfirmed_seconds = 0.0
+        """For how long the back end's fits have been kept unconfirmed."""
 
     def observed_part(
         self, scan: Scan, fit: Fit | None, prediction: Prediction
@@ -53,9 +59,9 @@ class DegeneracyCheck:
         if self._references and landmarks is not None and self._has_landmarks:
             observation = self._test(landmarks, fit, prediction)
         elif self._references and fit:
-            observation = self._accept(fit, prediction, is_scenery=True)
-        if not (observation and observation.is_scenery) and is_noise(scan, prediction.twist):
-            observation = observation if observation and not observation.is_doubted else None
+            observation = self._accept(fit, prediction, is_confirmed=True)
+        if not (observation and observation.is_confirmed) and is_noise(scan, prediction.twist):
+            observation = observation if observation and not observation.lacks_speed else None
             cause = Flag.EMPTY_SCAN
         else:
             cause = Flag.NO_MATCH
@@ -82,46 +88,46 @@ class DegeneracyCheck:
             (_weigh(frame, landmarks, fit, prediction) for frame in self._references),
             key=lambda found: found[0],
         )
-        if evidence > STRONG and np.hypot(*velocity) >= SLOW:
-            return self._accept(fit, prediction, is_scenery=True)
+        if evidence > ABOVE_TRAFFIC and np.hypot(*velocity) >= SLOW:
+            return self._accept(fit, prediction, is_confirmed=True)
 
         expected = Velocity(
             _mean_twist(reference, prediction.T_odom_radar, prediction)[:2],
             (prediction.measured or prediction.velocity).covariance,
         )
         comparison = Comparison(velocity, expected, prediction.measured is not None)
-        is_scenery = pairs.off_road_evidence() > comparison.needed_off_road
-        if is_scenery or evidence > comparison.needed_evidence:
-            return self._accept(fit, prediction, is_scenery)
+        is_confirmed = pairs.off_road_evidence() > comparison.needed_off_road
+        if is_confirmed or evidence > comparison.needed_evidence:
+            return self._accept(fit, prediction, is_confirmed)
 
         turned = self._with_turn_of(fit, prediction)
         found = self._search_speed(landmarks, turned)
         if found and np.hypot(*(found.twist[:2] - velocity)) > SMALL_CHANGE:
-            return Observation(found, is_doubted=True, overrules=True)
+            return Observation(found, lacks_speed=True, resets_back_end=True)
 
         # The fit is in doubt, but it is still a better guess than the prediction if it has some
         # evidence, and no worse if it is close or nothing is known. Keeping it also keeps the back
         # end's map, so that one spoilt scan does no lasting harm.
-        is_likely = comparison.is_plausible and evidence > SOME
+        is_likely = comparison.is_plausible and evidence > ABOVE_CHANCE
         is_cold = comparison.expected_speed < SLOW and expected.sigma > self._motion.max_speed / 4
         if is_likely or comparison.is_close or is_cold:
-            return self._keep_in_doubt(landmarks, fit, prediction, is_likely or is_cold)
+            return self._keep_unconfirmed(landmarks, fit, prediction, is_likely or is_cold)
         walls = self._find_walls(landmarks, prediction.T_odom_radar, prediction)
         return self._follow_walls(walls, turned)
 
-    def _accept(self, fit: Fit, prediction: Prediction, is_scenery: bool) -> Observation:
+    def _accept(self, fit: Fit, prediction: Prediction, is_confirmed: bool) -> Observation:
         """Believe a fit, in each direction in which its own covariance gives the speed."""
-        self._doubtful_seconds = 0.0
+        self._unconfirmed_seconds = 0.0
         seconds = max(prediction.seconds_since(self._references[-1]), _SHORTEST_BASELINE)
         limit = (MAX_TRACKED_SIGMA * seconds) ** 2
         if np.trace(fit.step_covariance[:2, :2]) < limit:
-            return Observation(fit, is_scenery=is_scenery)
+            return Observation(fit, is_confirmed=is_confirmed)
         variances, axes = np.linalg.eigh(fit.step_covariance[:2, :2])
         if variances[1] < limit:
-            return Observation(fit, is_scenery=is_scenery)
+            return Observation(fit, is_confirmed=is_confirmed)
         if prediction.measured is None:  # The back end's own covariance is then the best there is.
-            return Observation(fit, is_doubted=True)
-        return Observation(fit, _along(axes[:, 1]), is_doubted=True)
+            return Observation(fit, lacks_speed=True)
+        return Observation(fit, _along(axes[:, 1]), lacks_speed=True)
 
     def _with_turn_of(self, fit: Fit, prediction: Prediction) -> Prediction:
         """The prediction with the fit's yaw rate, if that is within three sigmas of its own.
@@ -153,7 +159,7 @@ class DegeneracyCheck:
         pose = previous.T_odom_radar @ exp(seconds * twist)
         return Fit(pose, twist, seconds**2 * covariance, covariance)
 
-    def _keep_in_doubt(
+    def _keep_unconfirmed(
         self, landmarks: Cloud, fit: Fit, prediction: Prediction, takes_speed: bool
     ) -> Observation:
         """Keep the fit's pose as a guess.
@@ -168,12 +174,14 @@ class DegeneracyCheck:
             twist[:2] += (_along(walls.axis) @ change if walls else change)[:2]
 
         # A back end that has mapped the traffic goes on matching it when the scenery returns.
-        self._doubtful_seconds += prediction.seconds_since(self._references[-1])
-        overrules = np.hypot(*twist[:2]) <= SLOW and self._doubtful_seconds >= _RETRY_SECONDS
-        if overrules:
-            self._doubtful_seconds = 0.0
+        self._unconfirmed_seconds += prediction.seconds_since(self._references[-1])
+        resets_back_end = (
+            np.hypot(*twist[:2]) <= SLOW and self._unconfirmed_seconds >= _RETRY_SECONDS
+        )
+        if resets_back_end:
+            self._unconfirmed_seconds = 0.0
         observation = self._seen_by_walls(replace(fit, twist=twist), walls, prediction)
-        return replace(observation, overrules=bool(overrules), has_heading=True)
+        return replace(observation, resets_back_end=bool(resets_back_end), has_heading=True)
 
     def _follow_walls(self, walls: WallFit | None, prediction: Prediction) -> Observation:
         """The predicted motion, with the heading and the sideways motion of any walls."""
@@ -185,20 +193,20 @@ class DegeneracyCheck:
             twist = walls.step / prediction.seconds_since(previous)
             twist += _along(walls.axis) @ (prediction.twist - twist)
         fit = Fit(pose, twist, np.zeros((3, 3)), np.zeros((3, 3)))
-        return replace(self._seen_by_walls(fit, walls, prediction), overrules=True)
+        return replace(self._seen_by_walls(fit, walls, prediction), resets_back_end=True)
 
     def _seen_by_walls(
         self, fit: Fit, walls: WallFit | None, prediction: Prediction
     ) -> Observation:
         """A fit that is observed only across the walls and in yaw, or without walls not at all."""
         if walls is None:
-            return Observation(fit, np.eye(3), is_doubted=True, has_heading=False)
+            return Observation(fit, np.eye(3), lacks_speed=True, has_heading=False)
         seconds = prediction.seconds_since(self._references[-1])
         # A step gives the mean twist, from which the one at its end differs by this much.
         lag = seconds / 3 * np.diag(self._motion.acceleration_density)
         twist_covariance = walls.covariance / seconds**2 + lag
         fit = replace(fit, step_covariance=walls.covariance, twist_covariance=twist_covariance)
-        return Observation(fit, _along(walls.axis), is_doubted=True)
+        return Observation(fit, _along(walls.axis), lacks_speed=True)
 
     def _find_walls(
         self, landmarks: Cloud, T_odom_radar: Floats, prediction: Prediction
@@ -213,7 +221,7 @@ class DegeneracyCheck:
         walls = fit_to_walls(previous.description, landmarks, step, seconds, prior)
         # Under a slow step, the traffic that keeps pace lines up as a wall does.
         is_slow = np.hypot(*step[:2]) < SLOW * seconds
-        return walls if walls.evidence > (STRONG if is_slow else _SEARCHED) else None
+        return walls if walls.evidence > (ABOVE_TRAFFIC if is_slow else _SEARCHED) else None
 
 
 def _along(axis: Floats) -> Floats:

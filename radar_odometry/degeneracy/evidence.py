@@ -11,12 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 from typing_extensions import Self
 
-from radar_odometry.backends.local_map.moment_grid import deskew_points
 from radar_odometry.core.arrays import Bools, Floats
 from radar_odometry.core.cloud import Cloud
 from radar_odometry.core.geometry import exp, perpendicular
 from radar_odometry.core.jit import compiled
 from radar_odometry.degeneracy.landmarks import SPACING
+from radar_odometry.registration.moment_grid import deskew_points
 
 # Two landmarks agree within this many metres, plus this many radians across their ray. That allows
 # for the errors of both, and for those of the least accurate method.

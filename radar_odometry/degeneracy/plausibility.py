@@ -9,10 +9,10 @@ from radar_odometry.core.motion import Velocity
 
 # Levels of evidence, in standard deviations of chance. On a real drive the true motion has at least
 # 4 and usually 13.
-SOME = 3.0
-CLEAR = 4.0  # more than a simulated tunnel's traffic gives off the road
-FIRM = 6.0  # more than a few oncoming vehicles give
-STRONG = 8.0  # more than the traffic that goes our way gives
+ABOVE_CHANCE = 3.0
+ABOVE_GHOSTS = 4.0  # more than traffic's mirror images give off the road in a simulated tunnel
+ABOVE_ONCOMING = 6.0  # more than a few oncoming vehicles give
+ABOVE_TRAFFIC = 8.0  # more than the traffic that goes our way gives
 
 SLOW = 4.0
 """In m/s. Traffic that keeps pace, and the vehicle's own echoes, show a speed below this."""
@@ -68,14 +68,14 @@ class Comparison:
         """The evidence from all landmarks, traffic included, above which the fit is accepted."""
         is_expected = self.is_plausible and (self.is_measured or self.expected.is_known)
         if self.speed < SLOW:
-            return STRONG if is_expected else np.inf
+            return ABOVE_TRAFFIC if is_expected else np.inf
         if is_expected:
-            return SOME
+            return ABOVE_CHANCE
         # Only oncoming traffic shows a higher speed than ours.
         is_faster = self.speed > self.expected_speed and not self.is_measured
-        return FIRM if is_faster or self.is_plausible else STRONG
+        return ABOVE_ONCOMING if is_faster or self.is_plausible else ABOVE_TRAFFIC
 
     @property
     def needed_off_road(self) -> float:
         """The same for the landmarks off the road alone."""
-        return CLEAR if self.expected.admits(self.velocity) else FIRM
+        return ABOVE_GHOSTS if self.expected.admits(self.velocity) else ABOVE_ONCOMING

@@ -120,7 +120,7 @@ class MotionFilter:
         belief, step, used = self._coast(last.belief, _step_to(time, last.time), time.period, aids)
 
         scan = doppler.with_learned_beta(scan, belief)
-        is_sure = bool(last.observation and last.observation.is_scenery)
+        is_sure = bool(last.observation and last.observation.is_confirmed)
         velocity = doppler.find_velocity(scan, _velocity_of(belief), is_sure, self._motion)
         if velocity:
             belief = doppler.fuse_velocity(belief, velocity)
@@ -270,8 +270,8 @@ class MotionFilter:
             belief = belief.remove_drift(float(np.hypot(*mean_twist[:2])))
         # After a scan without a fit, the step also holds the correction of the coasting.
         is_own_step = last.observation is not None or len(self._corrections) == 1
-        has_turn = is_own_step and not (observation.is_doubted or now.time.doubtful_turns)
-        is_measured = has_turn and observation.is_scenery
+        has_turn = is_own_step and not (observation.lacks_speed or now.time.doubtful_turns)
+        is_measured = has_turn and observation.is_confirmed
         if Flag.CLOCK_STEP in now.time.flags:
             self._gyro_check.forget_steps()
         if has_turn:
@@ -282,11 +282,11 @@ class MotionFilter:
         # A fit that may be of traffic has the right turn all the same.
         seen = [aid for aid in self._aids if is_measured or (has_turn and aid is self._gyro)]
         belief, self._used = self._fuse_seen(belief, step, seen)
-        if is_own_step or observation.is_doubted:
+        if is_own_step or observation.lacks_speed:
             unseen = [aid for aid in self._open_aids() if aid not in seen]
             belief, used = self._fuse_unseen(belief, step, unseen, True)
             self._used += used
-        if now.velocity and observation.is_doubted:
+        if now.velocity and observation.lacks_speed:
             belief = doppler.fuse_velocity(belief, now.velocity)
         elif now.velocity and last.velocity and is_measured:
             belief = doppler.learn_scale(belief, last.velocity, now.velocity)
@@ -313,7 +313,7 @@ class MotionFilter:
         fit = observation.fit
         is_known = _velocity_of(now.belief).sigma < MAX_TRACKED_SIGMA
         by_doppler = now.velocity and is_known and observation.has_heading
-        by_fit = not (observation.is_doubted or now.time.doubtful_turns)
+        by_fit = not (observation.lacks_speed or now.time.doubtful_turns)
         if by_fit or by_doppler:
             estimate = _estimate_of(now.time.stamp_ns, now.belief, Status.TRACKING)
         else:
@@ -322,7 +322,7 @@ class MotionFilter:
             )
 
         covariance = None
-        if observation.is_doubted:
+        if observation.lacks_speed:
             self._twist_covariance.interrupt()
         else:
             seconds = (now.time.steady_ns - last.time.steady_ns) * 1e-9
@@ -331,7 +331,7 @@ class MotionFilter:
                 step, fit.step_covariance, seconds, estimate.twist, now.time.period
             )
         # With little to hold on to, a method can be steadily wrong, which no scatter shows.
-        if covariance is None or not observation.is_scenery:
+        if covariance is None or not observation.is_confirmed:
             covariance = estimate.twist_covariance
         return replace(
             estimate,

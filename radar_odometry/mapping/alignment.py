@@ -4,18 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radar_odometry.backends.local_map.grid_pyramid import GridPyramid
-from radar_odometry.backends.local_map.pair import loose_covariance
-from radar_odometry.backends.local_map.registration import register
-from radar_odometry.backends.local_map.state import GaussianState, state_of
 from radar_odometry.core.arrays import Floats, Ints
 from radar_odometry.core.geometry import between, se2, transform, yaw_of
 from radar_odometry.core.motion import Guess
-from radar_odometry.frontends.peaks.wide_search import likely_alignments
 from radar_odometry.mapping.describer import Query
 from radar_odometry.mapping.keyframe import Keyframe, Map, as_cloud
 from radar_odometry.mapping.poses import KeyframePose, RelativePose
 from radar_odometry.mapping.spectrum import likely_headings, polar_spectrum
+from radar_odometry.registration.gauss_newton import register
+from radar_odometry.registration.grid_pyramid import GridPyramid
+from radar_odometry.registration.pair import loose_covariance
+from radar_odometry.registration.state import GaussianState, state_of
+from radar_odometry.registration.wide_search import likely_alignments
 
 SEARCH_RADIUS = 15.0
 """Metres from a keyframe within which a scan can be aligned with it: the width of a wide road.

@@ -7,9 +7,9 @@ import numpy as np
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.cloud import Cloud
 from radar_odometry.core.geometry import transform
-from radar_odometry.frontends.peaks.front_end import Peaks, PeaksConfig
 from radar_odometry.mapping.georeference import Georeference
 from radar_odometry.preprocessing.distortion import undistorted
+from radar_odometry.registration.peaks import PeaksConfig, find_peaks
 from radar_odometry.scan import Scan
 
 DESCRIPTOR_LENGTH = 248
@@ -17,8 +17,8 @@ DESCRIPTOR_LENGTH = 248
 
 # Not the user's settings: a saved map must suit every later run. Weak peaks stay, since it is they
 # that tell similar streets apart.
-_PEAKS = Peaks(PeaksConfig(relative_threshold=0.2))
-_FADING_RANGE = 20.0  # metres, within which `Peaks` scales a weight by the range
+_PEAKS = PeaksConfig(relative_threshold=0.2)
+_FADING_RANGE = 20.0  # metres, within which `find_peaks` scales a weight by the range
 
 
 def deskewed_peaks(scan: Scan, twist: Floats) -> Floats | None:
@@ -32,7 +32,7 @@ def deskewed_peaks(scan: Scan, twist: Floats) -> Floats | None:
         (N, 3): x and y in metres in the radar's frame at mid-sweep, and a weight from 0 to 1.
         None if the scan has too few peaks.
     """
-    cloud = _PEAKS.describe(scan, twist)
+    cloud = find_peaks(scan, twist, _PEAKS)
     if cloud is None:
         return None
     return np.c_[undistorted(cloud.points, twist), cloud.weights].astype(np.float32)

@@ -7,18 +7,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from radar_odometry.backends.local_map.pair import register_pair
-from radar_odometry.backends.local_map.registration import Registration
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.cloud import Cloud
 from radar_odometry.core.geometry import exp, log
 from radar_odometry.core.motion import Guess
 from radar_odometry.estimate import Estimate, Flag
-from radar_odometry.frontends.peaks.front_end import Peaks, PeaksConfig
 from radar_odometry.preprocessing.distortion import undistorted
+from radar_odometry.registration.gauss_newton import Registration
+from radar_odometry.registration.pair import register_pair
+from radar_odometry.registration.peaks import PeaksConfig, find_peaks
+from radar_odometry.registration.wide_search import likely_alignments
 from radar_odometry.scan import Scan
 
-_PEAKS = Peaks(PeaksConfig())
+_PEAKS = PeaksConfig()
 _MOTION_ERROR = np.diag([0.15, 0.15, 0.01]) ** 2  # of a fit that assumes the last twist
 _ACCELERATION = np.diag([4.0, 4.0, 0.1])  # densities that allow an emergency stop or a swerve
 _MOST_TURNS = 8  # over more, a turn's worth of travel is within the prediction's error
@@ -104,7 +105,7 @@ def _register(
     """The best `T_earlier_later` within `most` turns' travel. None if a scan is empty."""
     clouds = []
     for scan in (earlier, later):
-        peaks = _PEAKS.describe(replace(scan, scale=later.scale), twist)
+        peaks = find_peaks(replace(scan, scale=later.scale), twist, _PEAKS)
         if peaks is None:
             return None
         clouds.append(Cloud.at_rest(undistorted(peaks.points, twist), peaks.weights, later.scale))
@@ -114,4 +115,4 @@ def _register(
     seconds = most * period
     sigmas = seconds * np.abs(twist) / 6 + np.sqrt(seconds**3 / 3 * np.diag(_ACCELERATION)) / 2
     guess = Guess(exp(seconds / 2 * twist), np.zeros(3), sigmas[:2].max(), sigmas[2])
-    return register_pair(target, source, _PEAKS.match(target, source, guess).T_earlier_later)
+    return register_pair(target, source, likely_alignments(target, source, guess))

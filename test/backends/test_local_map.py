@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from drives import numerical_jacobian, seen, steady, step_errors, track, warm
 
-from radar_odometry.backends.local_map.moment_grid import MomentGrid, deskew_points
-from radar_odometry.backends.local_map.state import GaussianState
 from radar_odometry.core.cloud import Cloud
 from radar_odometry.core.geometry import between, se2, transform, xy_yaw
+from radar_odometry.registration.moment_grid import MomentGrid, deskew_points
+from radar_odometry.registration.state import GaussianState
 from radar_odometry.simulation import Drive, DriveConfig
 from radar_odometry.simulation.world import tunnel_stations
 

@@ -5,8 +5,9 @@ from radar_odometry import Scan, Sensor
 from radar_odometry.core.cloud import Cloud
 from radar_odometry.core.geometry import between, inverse, se2, transform, xy_yaw
 from radar_odometry.core.motion import Guess
-from radar_odometry.frontends.peaks.front_end import Peaks, PeaksConfig
-from radar_odometry.frontends.peaks.wide_search import likely_alignments
+from radar_odometry.frontends.peaks import Peaks
+from radar_odometry.registration.peaks import PeaksConfig
+from radar_odometry.registration.wide_search import likely_alignments
 
 AZIMUTHS = -np.linspace(0, 2 * np.pi, 400, endpoint=False)
 

@@ -7,11 +7,12 @@ from matplotlib.figure import Figure
 
 from radar_odometry import Odometry
 from radar_odometry.backends.local_map.back_end import LocalMapConfig
-from radar_odometry.backends.local_map.moment_grid import MomentGrid
-from radar_odometry.backends.local_map.state import state_of
 from radar_odometry.core.cloud import Cloud
-from radar_odometry.frontends.peaks.front_end import Peaks, PeaksConfig
+from radar_odometry.frontends.peaks import Peaks
 from radar_odometry.preprocessing.cartesian import Grid, cartesian_image
+from radar_odometry.registration.moment_grid import MomentGrid
+from radar_odometry.registration.peaks import PeaksConfig
+from radar_odometry.registration.state import state_of
 from radar_odometry.simulation import Drive, DriveConfig
 
 OUTPUT = Path(__file__).parents[2] / "docs/methods/scan_to_map.png"

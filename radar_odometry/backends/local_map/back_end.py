@@ -6,10 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from radar_odometry.backends.local_map.cold_start import register_first_pair
-from radar_odometry.backends.local_map.grid_pyramid import GridPyramid
-from radar_odometry.backends.local_map.moment_grid import deskew_points
-from radar_odometry.backends.local_map.registration import Registration, register
-from radar_odometry.backends.local_map.state import GaussianState, state_of
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.cloud import Alignments, Cloud
 from radar_odometry.core.geometry import between, log, wrap, xy_yaw
@@ -17,6 +13,10 @@ from radar_odometry.core.matches import beam_covariances
 from radar_odometry.core.motion import Fit, Frame, Guess, MotionConfig, Prediction
 from radar_odometry.core.settings import Section, scaled_length, setting
 from radar_odometry.estimate import Keypoints
+from radar_odometry.registration.gauss_newton import Registration, register
+from radar_odometry.registration.grid_pyramid import GridPyramid
+from radar_odometry.registration.moment_grid import deskew_points
+from radar_odometry.registration.state import GaussianState, state_of
 
 # Sigmas of (x, y, yaw) from which registration converges. A vaguer prior needs a search first.
 _CONVERGENCE_SIGMAS = np.array([0.4, 0.4, 0.035])

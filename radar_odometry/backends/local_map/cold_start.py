@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from radar_odometry.backends.local_map.grid_pyramid import GridPyramid
-from radar_odometry.backends.local_map.registration import Registration, register
-from radar_odometry.backends.local_map.state import GaussianState, state_of
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.cloud import Cloud
 from radar_odometry.core.geometry import between, log
 from radar_odometry.core.motion import Frame, Prediction
+from radar_odometry.registration.gauss_newton import Registration, register
+from radar_odometry.registration.grid_pyramid import GridPyramid
+from radar_odometry.registration.state import GaussianState, state_of
 
 _ROUNDS = 3  # the first scan is mapped with a rough twist, and twice more with a better one
 # The first pose defines the new map's frame, so it is all but exact. These sigmas of (x, y, yaw), a

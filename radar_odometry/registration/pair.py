@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from radar_odometry.backends.local_map.grid_pyramid import GridPyramid
-from radar_odometry.backends.local_map.registration import Registration, register
-from radar_odometry.backends.local_map.state import GaussianState, state_of
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.cloud import Cloud
+from radar_odometry.registration.gauss_newton import Registration, register
+from radar_odometry.registration.grid_pyramid import GridPyramid
+from radar_odometry.registration.state import GaussianState, state_of
 
 _CELL_SIZE = 1.0  # metres; one scan is too sparse for a finer grid
 _NOISE = np.array([0.1, 0.005])  # of a point: metres, and radians across its ray

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radar_odometry.backends.local_map.grid_pyramid import GridPyramid
-from radar_odometry.backends.local_map.moment_grid import MomentGrid
-from radar_odometry.backends.local_map.state import GaussianState, inverse_of
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.cloud import Cloud
 from radar_odometry.core.geometry import principal_axes, rotation
+from radar_odometry.registration.grid_pyramid import GridPyramid
+from radar_odometry.registration.moment_grid import MomentGrid
+from radar_odometry.registration.state import GaussianState, inverse_of
 
 # The first two stages raise a point's sigmas (metres, radians) to span the error that may be left.
 _COARSE_NOISE = np.array([0.4, 0.012])

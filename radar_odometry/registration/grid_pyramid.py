@@ -1,8 +1,8 @@
 """One map at two resolutions."""
 
-from radar_odometry.backends.local_map.moment_grid import MomentGrid
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.cloud import Cloud
+from radar_odometry.registration.moment_grid import MomentGrid
 
 # A point is drawn only to its own cell's Gaussian. At 0.7 m, a turn that is mispredicted by 1°
 # takes every point beyond 40 m out of its cell; four times that covers the start of a sharp turn.

@@ -1,4 +1,4 @@
-"""Front end `peaks`: the strongest local maxima of each ray."""
+"""The strongest local maxima of each ray, as a cloud of weighted points."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -6,13 +6,10 @@ from functools import lru_cache
 import numpy as np
 
 from radar_odometry.core.arrays import Bytes, Floats, Ints
-from radar_odometry.core.cloud import Alignments, Cloud
-from radar_odometry.core.geometry import ORIGIN
+from radar_odometry.core.cloud import Cloud
 from radar_odometry.core.jit import compiled
-from radar_odometry.core.motion import Guess
 from radar_odometry.core.settings import Section, scaled_length, setting
-from radar_odometry.frontends.peaks.wide_search import likely_alignments
-from radar_odometry.preprocessing.distortion import doppler_corrections, undistorted
+from radar_odometry.preprocessing.distortion import doppler_corrections
 from radar_odometry.preprocessing.noise import noise_floor
 from radar_odometry.preprocessing.scale import REACH
 from radar_odometry.scan import COUNTS_PER_NEPER, Scan
@@ -44,70 +41,59 @@ class PeaksConfig(Section):
     max_range: float = scaled_length(REACH, "Farthest peak", (10.0, 50_000.0))
 
 
-class Peaks:
-    """Describes a scan as a cloud, and aligns two clouds by correlation when the guess is poor."""
+_at_scale = lru_cache(maxsize=4)(PeaksConfig.at_scale)
 
-    def __init__(self, config: PeaksConfig) -> None:
-        self._config_at = lru_cache(maxsize=1)(config.at_scale)
 
-    def describe(self, scan: Scan, twist: Floats, T_odom_radar: Floats = ORIGIN) -> Cloud | None:
-        """Find the scan's peaks and weigh them.
+def find_peaks(scan: Scan, twist: Floats, config: PeaksConfig) -> Cloud | None:
+    """Find a scan's peaks and weigh them.
 
-        Args:
-            scan: The polar image.
-            twist: (3,), the predicted twist. It only lines up the ranges of neighbouring rays.
-            T_odom_radar: Not used.
+    Args:
+        scan: The polar image.
+        twist: (3,), the predicted twist. It only lines up the ranges of neighbouring rays.
+        config: What counts as a peak.
 
-        Returns:
-            The peaks as measured, still skewed and Doppler-shifted, or None if there are too few.
-        """
-        config = self._config_at(scan.scale)
-        bins = scan.bins_within(config.max_range)
-        order = scan.ray_order
-        resolution = scan.sensor.range_resolution
-        peaks = _find_peaks(
-            scan.power,
-            order,
-            np.rint(noise_floor(scan)).astype(np.int16),
-            doppler_corrections(scan, twist) / resolution,
-            max(bins.start, _LEAKAGE_BINS),
-            bins.stop,
-            max(1, round(_PULSE_SIGMA / resolution)),
-            config.threshold,
-            round(config.per_ray * min(scan.scale, 2)),  # A deep shore has more along each ray.
-        )
-        if len(peaks) < _MIN_PEAKS:
-            return None
+    Returns:
+        The peaks as measured, still skewed and Doppler-shifted, or None if there are too few.
+    """
+    config = _at_scale(config, scan.scale)
+    bins = scan.bins_within(config.max_range)
+    order = scan.ray_order
+    resolution = scan.sensor.range_resolution
+    peaks = _highest_of_rays(
+        scan.power,
+        order,
+        np.rint(noise_floor(scan)).astype(np.int16),
+        doppler_corrections(scan, twist) / resolution,
+        max(bins.start, _LEAKAGE_BINS),
+        bins.stop,
+        max(1, round(_PULSE_SIGMA / resolution)),
+        config.threshold,
+        round(config.per_ray * min(scan.scale, 2)),  # A deep shore has more along each ray.
+    )
+    if len(peaks) < _MIN_PEAKS:
+        return None
 
-        # The ground, rain and hedges give many weak peaks. These do not move relative to the radar,
-        # so they bias the speed towards zero. How weak they are differs from radar to radar, so
-        # each peak is measured against the scan's strong ones.
-        all_heights = peaks[:, 3]
-        rank = len(peaks) * _STRONG_PERCENTILE // 100
-        strong = np.partition(all_heights, rank)[rank]
-        weak = config.relative_threshold * strong
-        ray_numbers, range_bins, ray_offsets, heights = peaks[all_heights > weak].T
+    # The ground, rain and hedges give many weak peaks. These do not move relative to the radar,
+    # so they bias the speed towards zero. How weak they are differs from radar to radar, so
+    # each peak is measured against the scan's strong ones.
+    all_heights = peaks[:, 3]
+    rank = len(peaks) * _STRONG_PERCENTILE // 100
+    strong = np.partition(all_heights, rank)[rank]
+    weak = config.relative_threshold * strong
+    ray_numbers, range_bins, ray_offsets, heights = peaks[all_heights > weak].T
 
-        rays = ray_numbers.astype(np.intp)
-        bearings = scan.azimuths[rays] + ray_offsets * (2 * np.pi / len(order))
-        ranges = scan.range_at(range_bins)
-        betas = scan.chirps[rays] * scan.sensor.doppler_beta
-        weights = np.minimum((heights - weak) / (strong - weak), 1.0)
-        weights *= np.minimum(ranges / (_NEAR_RANGE * scan.scale), 1)
-        columns = [np.cos(bearings), np.sin(bearings), ranges, scan.times[rays], betas, weights]
-        return Cloud(np.stack(columns, axis=1), scan.scale)
-
-    def match(self, earlier: Cloud, later: Cloud, guess: Guess) -> Alignments:
-        """Search widely for the motion between two clouds, within the guess's reach."""
-        target, source = (
-            Cloud.at_rest(undistorted(cloud.points, guess.twist), cloud.weights, later.scale)
-            for cloud in (earlier, later)
-        )
-        return Alignments(likely_alignments(target, source, guess))
+    rays = ray_numbers.astype(np.intp)
+    bearings = scan.azimuths[rays] + ray_offsets * (2 * np.pi / len(order))
+    ranges = scan.range_at(range_bins)
+    betas = scan.chirps[rays] * scan.sensor.doppler_beta
+    weights = np.minimum((heights - weak) / (strong - weak), 1.0)
+    weights *= np.minimum(ranges / (_NEAR_RANGE * scan.scale), 1)
+    columns = [np.cos(bearings), np.sin(bearings), ranges, scan.times[rays], betas, weights]
+    return Cloud(np.stack(columns, axis=1), scan.scale)
 
 
 @compiled
-def _find_peaks(
+def _highest_of_rays(
     power: Bytes,
     order: Ints,
     floor: Ints,
