@@ -39,12 +39,12 @@ _KNOWN_YAW_SIGMA = 0.04  # radians; up to this, searching around the prior costs
 
 @dataclass(frozen=True, eq=False)
 class Alignment:
-    """A registered scan."""
+    """A registered scan. The defaults are those of a keyframe's own scan."""
 
     pose: KeyframePose
-    score: float
+    score: float = 1.0
     """The share of the scan that the submap explains, from 0 to 1."""
-    is_distinct: bool
+    is_distinct: bool = True
     """False if the scan fits as well when it is slid along, as in a tunnel."""
 
 
@@ -139,8 +139,8 @@ class Aligner:
 
 
 def distances(poses: Floats, pose: Floats) -> Floats:
-    """(K,), metres from each of `poses` (K, 3, 3) to `pose` (3, 3)."""
-    return np.hypot(*(poses[:, :2, 2] - pose[:2, 2]).T)
+    """(...), metres from each of `poses` (..., 3, 3) to `pose` (3, 3)."""
+    return np.hypot(*(poses[..., :2, 2] - pose[:2, 2]).T)
 
 
 def _neighbours(keyframe: int, count: int, end: int) -> Ints:

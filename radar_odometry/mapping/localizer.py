@@ -19,6 +19,7 @@ from radar_odometry.mapping.track import DeadReckoning
 _SCATTER_FIXES = 20
 _SCATTER_FACTOR = 1.5
 _LEAST_VARIANCES = np.array([0.008, 0.008, 6e-4]) ** 2
+_MAP_EDGE = 2 / 3  # search radii from the saved keyframes, beyond which a scan need not fit
 
 
 class Localizer:
@@ -45,9 +46,9 @@ class Localizer:
         initial = self.initial_search
         return bool(self.search.candidate or (initial and initial.search.candidate))
 
-    def place(self, pose: KeyframePose, score: float = 1.0) -> None:
-        """Take a fix. The arguments are those of `DeadReckoning`."""
-        self.reckoning = DeadReckoning(pose, score)
+    def place(self, fix: Alignment) -> None:
+        """Take a fix, from which dead reckoning starts anew."""
+        self.reckoning = DeadReckoning(fix.pose, fix.score)
         self.search = Search()
 
     def advance(self, step: Step) -> None:
@@ -69,6 +70,12 @@ class Localizer:
             weight = 1 / min(self._tracked_count, _SCATTER_FIXES)
             self._scatter = self._scatter + weight * (error**2 - self._scatter)
         return found
+
+    def has_left_map(self, locator: Locator, reckoning: DeadReckoning, end: int) -> bool:
+        """Whether a scan failed to fit because the keyframes below `end` have just ended."""
+        _, metres = locator.nearest(locator.T_map_radar(reckoning.pose), end)
+        was_just_seen = reckoning.distance < locator.radius or not self.search.count
+        return metres > _MAP_EDGE * locator.radius and was_just_seen
 
     def with_measured_covariance(self, reckoning: DeadReckoning, scale: float) -> RelativePose:
         """`T_keyframe_radar` while each scan is tracked.

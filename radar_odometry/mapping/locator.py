@@ -144,7 +144,7 @@ class Locator:
         That is `found`, if it is near. Otherwise it is the best that `guess` allows, however weak.
         """
         hint = self.as_hint(guess)
-        metres = distances(self.T_map_radar(found)[None], hint.pose.T)[0] if found else np.inf
+        metres = distances(self.T_map_radar(found), hint.pose.T) if found else np.inf
         if not found or metres > _MAX_OVERLAP_DISTANCE * self.scale:
             priors = {guess.keyframe: guess.relative}
             fits = self._align_all(Query.of(query.keyframe), priors, guess.keyframe + 1, hint, ())

@@ -1,4 +1,9 @@
-"""The per-scan loop of mapping and localisation, behind `Mapper`, the node and the command line."""
+"""The per-scan loop of mapping and localisation, behind `Mapper`, the node and the command line.
+
+`KeyframeMapper._use_scan` gives each scan to `MapBuilder` or to `Localizer`, as the state asks.
+A fix then makes the state `LOCALIZED` if it is in the saved map, and otherwise `OUTSIDE`, or
+`MAPPING` if there is no saved map. Time without a fix, or odometry's uncertainty, makes it `LOST`.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -17,23 +22,20 @@ from radar_odometry.mapping.gnss import Gnss
 from radar_odometry.mapping.initial_pose import InitialPose
 from radar_odometry.mapping.keyframe import Map, deskewed_peaks
 from radar_odometry.mapping.localizer import Localizer
-from radar_odometry.mapping.poses import KeyframePose, OdometryPose, RelativePose
+from radar_odometry.mapping.poses import KeyframePose, OdometryPose
 from radar_odometry.mapping.radar_geometry import GeometryChoice, geometry_of
 from radar_odometry.mapping.search import MAX_SEARCHES, InitialPoseStatus, InitialSearch
 from radar_odometry.mapping.steps import PendingScan, Step
 from radar_odometry.mapping.track import DeadReckoning, History
 from radar_odometry.preprocessing.pattern import pattern_scans
-from radar_odometry.preprocessing.scale import REACH, scale_of
 from radar_odometry.preprocessing.screen import RayScreen
 from radar_odometry.scan import Scan
 
-LOST_SECONDS = 2.5
-"""Without a fix for this long, the radar is no longer localised."""
-# These two are in search radii.
-_MAX_RECKONING_SIGMA = 1 / 3  # of dead reckoning that one search can still mend
-_MAP_EDGE = 2 / 3  # from the saved keyframes, beyond which a scan need not fit
-_UNKNOWN_MOTION = np.diag([100.0, 100.0, np.pi]) ** 2  # the loosest edge that the graph can solve
-_SEARCHES_BEFORE_RESUMING = 4  # each further one leaves a longer gap in the map
+_LOST_SECONDS = 2.5  # without a fix, after which the radar is no longer localised
+# A slow radar gets longer. Its last fix is one sweep old at each estimate, and two before the next.
+_LOST_SWEEPS_AT_ESTIMATE = 1.5
+_LOST_SWEEPS_BETWEEN_ESTIMATES = 2.5
+_MAX_RECKONING_SIGMA = 1 / 3  # search radii; up to this, one search can mend dead reckoning
 
 
 class MapState(StrEnum):
@@ -86,7 +88,7 @@ class KeyframeMapper:
         self._next_initial_pose: InitialPose | None = None
         self._trusted_count = len(saved)
         """The map's size when the radar was last found in it. Later keyframes hang on that pose."""
-        self._break_note = ""
+        self._sweep_period = 0.0
         self.map = self._builder.map
         self.gnss = Gnss(config.mapping)
 
@@ -96,6 +98,11 @@ class KeyframeMapper:
         if self._state is MapState.SEARCHING and self._localizer.search.count >= MAX_SEARCHES:
             return MapState.OUTSIDE
         return self._state
+
+    def state_after(self, seconds: float) -> MapState:
+        """The state once no estimate has come for so long."""
+        is_stale = self._is_fix_stale(_LOST_SWEEPS_BETWEEN_ESTIMATES, seconds)
+        return MapState.LOST if is_stale else self.state
 
     @property
     def pose(self) -> MapPose | None:
@@ -127,7 +134,7 @@ class KeyframeMapper:
     @property
     def notes(self) -> list[str]:
         """What the user should know about the map, as sentences."""
-        return list(filter(None, [self._geometry.note, self._break_note, self.gnss.note]))
+        return list(filter(None, [self._geometry.note, self._builder.note, self.gnss.note]))
 
     @property
     def initial_pose_status(self) -> InitialPoseStatus:
@@ -148,13 +155,14 @@ class KeyframeMapper:
         )
         if scan:  # A frozen driver's scans would fit the place where it froze.
             scan, _ = self._screen.usable_rays(scan)
+            self._sweep_period = scan.sensor.sweep_period
         previous = self._pending
         step = previous.step_to(odometry, self._config.motion) if previous else None
         self._pending = PendingScan(odometry, scan, step)
         if previous and step:
             self._use_scan(previous, step)
             self._localizer.advance(step)
-            if self._has_lost_pose(previous.scan or scan):
+            if self._has_lost_pose():
                 self._state = MapState.LOST
             self._record(odometry.stamp_ns)
         if self._next_initial_pose:
@@ -219,7 +227,8 @@ class KeyframeMapper:
         if scan is None or twist is None or not self._is_scan_due():
             return
         odometry = pending.odometry
-        scan = self._at_map_scale(scan)
+        self._builder.adapt_scale(scan, may_grow=not self._describer.uses_network)
+        scan = replace(scan, scale=self.map.scale)
         query = self._describer.describe(odometry.stamp_ns, self._geometry.applied(scan), twist)
         if query is None:
             return
@@ -240,35 +249,28 @@ class KeyframeMapper:
         self._choose_geometry(scan, twist)
         self._record(odometry.stamp_ns)
 
-    def _at_map_scale(self, scan: Scan) -> Scan:
-        """A new map has its first scan's scale, and takes a larger one if the echoes recede."""
-        may_grow = not (self._builder.saved_count or self._describer.uses_network)
-        if not self.map:
-            self._builder.locator.rescale(scale_of(scan))
-        elif may_grow and (scale := scale_of(scan, self.map.scale, REACH)) > self.map.scale:
-            self._builder.locator.rescale(scale)
-        return replace(scan, scale=self.map.scale)
-
     def _is_scan_due(self) -> bool:
-        """While the map is being extended, odometry suffices between keyframes."""
+        """Every scan is used, except between keyframes while the map is being extended."""
         reckoning = self._localizer.reckoning
         initial = self._localizer.initial_search
         if not reckoning or self._state not in (MapState.MAPPING, MapState.OUTSIDE):
             return True
-        is_far = reckoning.distance >= self._builder.keyframe_distance
-        is_certain = reckoning.pose.relative.is_certain(self.map.scale)
-        return is_far or not is_certain or bool(initial and initial.wants_scan)
+        return self._builder.needs_scan(reckoning) or bool(initial and initial.wants_scan)
 
-    def _has_lost_pose(self, scan: Scan | None) -> bool:
-        """Whether a known pose has gone unconfirmed for too long."""
-        reckoning = self._localizer.reckoning
-        if not (reckoning and self._known_pose):
-            return False
-        # A scan is used one sweep late, which on a slow radar is longer than the limit.
-        limit = max(LOST_SECONDS, 1.5 * scan.sensor.sweep_period if scan else 0.0)
-        is_stale = self._state is MapState.LOCALIZED and reckoning.seconds > limit
+    def _has_lost_pose(self) -> bool:
+        """Whether a known pose has gone unconfirmed for too long, or has become too uncertain."""
+        pose = self._known_pose
         largest_sigma = _MAX_RECKONING_SIGMA * self._builder.locator.radius
-        return is_stale or reckoning.pose.relative.translation_sigma > largest_sigma
+        is_uncertain = pose is not None and pose.relative.translation_sigma > largest_sigma
+        return is_uncertain or self._is_fix_stale(_LOST_SWEEPS_AT_ESTIMATE)
+
+    def _is_fix_stale(self, sweeps: float, seconds_since_estimate: float = 0.0) -> bool:
+        """Whether the radar is localised by a fix that is too old."""
+        reckoning = self._localizer.reckoning
+        if not reckoning or self._state is not MapState.LOCALIZED:
+            return False
+        limit = max(_LOST_SECONDS, sweeps * self._sweep_period)
+        return reckoning.seconds + seconds_since_estimate > limit
 
     def _test_initial_pose(self, query: Query) -> bool:
         """Search for an open initial pose, and return whether that has used the scan up."""
@@ -282,97 +284,57 @@ class KeyframeMapper:
                 self._builder.remove_from(end)
                 self._history.remove_from(end)
             self._trusted_count = end
-            self._take_fix(found)
+            self._place(found, is_from_search=True)
         return found is not None or self._known_pose is None
 
     def _start_map(self, query: Query, scan: Scan, T_odom_radar: Floats) -> None:
         self.map.geometry = geometry_of(scan.sensor)
         self._builder.start(query.keyframe, T_odom_radar)
-        self._place(KeyframePose(0))
+        self._place(Alignment(KeyframePose(0)))
 
     def _relocalize(self, query: Query, may_add: bool) -> None:
         """Search the whole map. If that was being extended, go on even without a fix."""
         reckoning = self._localizer.reckoning
         if self._search(query, len(self.map)) or not (reckoning and may_add):
             return
-        pose = reckoning.pose
-        if pose.keyframe < self._builder.saved_count:
-            return
-        search = self._localizer.search
-        if search.count < _SEARCHES_BEFORE_RESUMING:
-            # Only the first scan is near enough to the last keyframe for a weak fit to count.
-            if search.candidate or search.count == 1:
-                reckoning.pose = self._builder.locator.improve_guess(query, pose, search.candidate)
-        else:
-            if pose.relative.translation_sigma**2 > _UNKNOWN_MOTION[0, 0]:
-                pose = replace(pose, relative=RelativePose(pose.relative.T, _UNKNOWN_MOTION))
-            self._break_note = (
-                "odometry broke off, and the scans after that fitted nothing in the map well; they "
-                "are joined to it by a guess until a loop or GNSS places them"
-            )
-            self._builder.last_break = len(self.map)
-            self._add_keyframe(query, DeadReckoning(pose))
+        was_mapping = reckoning.pose.keyframe >= self._builder.saved_count
+        if was_mapping and (fix := self._builder.resume(query, reckoning, self._localizer.search)):
+            self._place(fix)
 
     def _track_in_map(self, query: Query, reckoning: DeadReckoning, may_add: bool) -> None:
         """Fit the scan to the saved map. If it does not fit, the radar has left it or slipped."""
         locator = self._builder.locator
         end = self._builder.saved_count
         if found := self._localizer.track(locator, query, reckoning.pose, end):
-            self._take_fix(found)
-            return
-        _, metres = locator.nearest(locator.T_map_radar(reckoning.pose), end)
-        was_just_seen = reckoning.distance < locator.radius or not self._localizer.search.count
-        if metres > _MAP_EDGE * locator.radius and was_just_seen and may_add:
+            self._place(found)
+        elif may_add and self._localizer.has_left_map(locator, reckoning, end):
             self._extend_map(query, reckoning)
         else:
             self._search(query, end)
 
     def _extend_map(self, query: Query, reckoning: DeadReckoning) -> None:
-        """Make a keyframe on new ground. On mapped ground, the scan only gives a fix."""
-        builder = self._builder
-        pose = reckoning.pose
-        covering = builder.covering_keyframe(pose)
-        found = None
-        # Odometry that tracks is more exact than a fit to the last keyframes, so it is left alone.
-        if covering is not None or not pose.relative.is_certain(self.map.scale):
-            keyframe = pose.keyframe if covering is None else covering
-            found = builder.locator.locate_near(query, pose, len(self.map), keyframe)
-        if found and builder.covering_keyframe(found.pose) is not None:
-            self._place(found.pose, found.score)
-        elif found or covering is None:
-            reckoning.pose = found.pose if found else pose
-            self._add_keyframe(query, reckoning)
-
-    def _add_keyframe(self, query: Query, reckoning: DeadReckoning) -> None:
-        keyframe = replace(query.keyframe, approach=reckoning.approach)
-        index = self._builder.add(keyframe, reckoning.pose)
-        closure = self._builder.close_loop(query, index)
-        if closure and closure.pose.keyframe < self._builder.saved_count:
-            self._take_fix(closure)
-        else:
-            self._place(KeyframePose(index))
+        if fix := self._builder.extend(query, reckoning):
+            self._place(fix)
 
     def _search(self, query: Query, end: int) -> bool:
         """Search the keyframes below `end`, and return whether that gave a fix."""
         gnss = self.gnss.hint(query.keyframe.stamp_ns, self.map.georeference)
         found = self._localizer.relocalize(self._builder.locator, query, end, gnss)
         if found:
-            self._take_fix(found)
+            self._place(found, is_from_search=True)
         return found is not None
 
-    def _take_fix(self, found: Alignment) -> None:
-        """Put the radar where it was found in the map."""
-        if self.initial_pose_status is not InitialPoseStatus.ACCEPTED:
-            self._trusted_count = len(self.map)
-        self._place(found.pose, found.score)
-
-    def _place(self, pose: KeyframePose, score: float = 1.0) -> None:
-        self._localizer.place(pose, score)
+    def _place(self, fix: Alignment, is_from_search: bool = False) -> None:
+        """Put the radar where a scan fitted the map or became a keyframe, and set the state."""
+        self._localizer.place(fix)
         saved_count = self._builder.saved_count
-        if pose.keyframe < saved_count:
+        if fix.pose.keyframe < saved_count:
             self._state = MapState.LOCALIZED
         else:
             self._state = MapState.OUTSIDE if saved_count else MapState.MAPPING
+        is_found = is_from_search or self._state is MapState.LOCALIZED
+        if is_found and self.initial_pose_status is not InitialPoseStatus.ACCEPTED:
+            self._trusted_count = len(self.map)
 
     def _choose_geometry(self, scan: Scan, twist: Floats) -> None:
         """Let a scan help to choose between the radar's geometry and the saved map's."""

@@ -112,7 +112,7 @@ class InitialSearch:
     def _is_near_hint(self, locator: Locator, pose: KeyframePose) -> bool:
         """Whether the search around the hint reaches a pose, whichever way that faces."""
         reach = locator.radius + GATE_SIGMAS * self._hint.pose.translation_sigma
-        return bool(distances(locator.T_map_radar(pose)[None], self._hint.pose.T)[0] < reach)
+        return bool(distances(locator.T_map_radar(pose), self._hint.pose.T) < reach)
 
 
 def _agrees(locator: Locator, found: Alignment, current: KeyframePose | None) -> bool:

@@ -21,7 +21,7 @@ class DeadReckoning:
         score: That fit's. A keyframe fits itself with 1.
     """
 
-    def __init__(self, pose: KeyframePose, score: float = 1.0) -> None:
+    def __init__(self, pose: KeyframePose, score: float) -> None:
         self.pose = pose
         self.score = score
         self.seconds = 0.0

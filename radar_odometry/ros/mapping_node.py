@@ -22,7 +22,7 @@ from radar_odometry.io.navtech.driver import header_stamp
 from radar_odometry.io.standard_messages import PLANAR_AXES
 from radar_odometry.mapping.export import write_exports
 from radar_odometry.mapping.map_store import MapStore
-from radar_odometry.mapping.mapper import LOST_SECONDS, KeyframeMapper, MapState, warm_up
+from radar_odometry.mapping.mapper import KeyframeMapper, MapState, warm_up
 from radar_odometry.mapping.poses import OdometryPose
 from radar_odometry.mapping.search import InitialPoseStatus
 from radar_odometry.ros.diagnostics import diagnostic_message
@@ -40,7 +40,6 @@ from radar_odometry.ros.scan_pairs import ODOMETRY_DEPTH, ScanPairs
 
 _REPORT_PERIOD = 1.0  # seconds, as is usual on /diagnostics
 _STATE_POLL_PERIOD = 0.1  # seconds; a change of state is reported at once
-_LOST_SWEEPS = 2.5  # A slow radar's last fix is two sweeps old just before its next scan comes.
 _DISPLAY_PERIOD = 2.0  # seconds; longer, since the whole map is sent each time
 _GRID_POLL_PERIOD = 0.25  # seconds; a poll costs nothing unless there is a grid to start or send
 _FIX_QOS = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)  # suits any publisher
@@ -81,7 +80,6 @@ class MappingNode(BaseNode):
         self._save_fault = ""
         self._has_stale_exports = False
         self._last_step_time = time.monotonic()
-        self._patience = LOST_SECONDS
         self._reported_state = self._mapper.state
         self._gnss_frame = ""
         self._logged_initial_pose = InitialPoseStatus.NONE
@@ -188,7 +186,6 @@ class MappingNode(BaseNode):
                 self.get_logger().error(traceback.format_exc(), throttle_duration_sec=5.0)
             if scan:
                 self._scan_count += 1
-                self._patience = max(LOST_SECONDS, _LOST_SWEEPS * scan.sensor.sweep_period)
             self._log_initial_pose()
             self._last_step_time = time.monotonic()
             self._publish_pose(base)
@@ -257,12 +254,7 @@ class MappingNode(BaseNode):
 
     def _state(self) -> MapState:
         """The mapper's time is that of the scans, and so stands still when none come."""
-        pose = self._mapper.pose
-        if pose and self._mapper.state is MapState.LOCALIZED:
-            silence = time.monotonic() - self._last_step_time
-            if pose.seconds_since_fix + silence > self._patience:
-                return MapState.LOST
-        return self._mapper.state
+        return self._mapper.state_after(time.monotonic() - self._last_step_time)
 
     def _report_change(self) -> None:
         if self._state() is not self._reported_state:
