@@ -2,16 +2,12 @@
 
 import signal
 import threading
-import time
 import traceback
 from pathlib import Path
 
 import numpy as np
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from nav_msgs.msg import Odometry
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import NavSatFix, TimeReference
-from std_srvs.srv import Trigger
 
 from radar_odometry.core.geometry import between
 from radar_odometry.errors import InputError
@@ -20,21 +16,20 @@ from radar_odometry.io.formats.fixes import fix_from
 from radar_odometry.io.frames import planar, transform_from
 from radar_odometry.io.navtech.driver import header_stamp
 from radar_odometry.io.standard_messages import PLANAR_AXES
-from radar_odometry.mapping.export import write_exports
 from radar_odometry.mapping.map_store import MapStore
-from radar_odometry.mapping.mapper import KeyframeMapper, MapState, warm_up
+from radar_odometry.mapping.mapper import KeyframeMapper, warm_up
 from radar_odometry.mapping.poses import OdometryPose
-from radar_odometry.mapping.search import InitialPoseStatus
-from radar_odometry.ros.diagnostics import diagnostic_message
 from radar_odometry.ros.grid_output import GridOutput
 from radar_odometry.ros.initial_pose_input import InitialPoseInput
+from radar_odometry.ros.map_diagnostics import MapDiagnostics
 from radar_odometry.ros.map_displays import MapDisplays
+from radar_odometry.ros.map_saver import MapSaver
 from radar_odometry.ros.map_transform import MapTransform
 from radar_odometry.ros.mount import Mount, mount_between
 from radar_odometry.ros.node_frames import FrameListener
 from radar_odometry.ros.parameters import MapConfig, declare_settings
 from radar_odometry.ros.pose_output import PoseOutput
-from radar_odometry.ros.runtime import BaseNode, Spin, create_wall_timer, run_node
+from radar_odometry.ros.runtime import ANY_PUBLISHER, BaseNode, Spin, create_wall_timer, run_node
 from radar_odometry.ros.scan_input import ScanInput
 from radar_odometry.ros.scan_pairs import ODOMETRY_DEPTH, ScanPairs
 
@@ -42,22 +37,7 @@ _REPORT_PERIOD = 1.0  # seconds, as is usual on /diagnostics
 _STATE_POLL_PERIOD = 0.1  # seconds; a change of state is reported at once
 _DISPLAY_PERIOD = 2.0  # seconds; longer, since the whole map is sent each time
 _GRID_POLL_PERIOD = 0.25  # seconds; a poll costs nothing unless there is a grid to start or send
-_FIX_QOS = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)  # suits any publisher
 _MAX_UNPAIRED = 20  # odometry messages in a row without a scan, 5 s at 4 Hz, before an error
-_STATE_TEXTS = {
-    MapState.MAPPING: "mapping",
-    MapState.SEARCHING: "searching for a known place",
-    MapState.LOCALIZED: "localized in the saved map",
-    MapState.OUTSIDE: "outside the map",
-    MapState.LOST: "lost: no recent scan fits the map; searching again",
-}
-_INITIAL_POSE_TEXTS = {
-    InitialPoseStatus.SEARCHING: "searching around the initial pose",
-    InitialPoseStatus.ACCEPTED: "the scans fit the map near the initial pose",
-    InitialPoseStatus.CONFIRMED: "the initial pose is confirmed: no other place fits as well",
-    InitialPoseStatus.REJECTED: "rejected the initial pose: the scans do not bear it out",
-    InitialPoseStatus.UNUSED: "ignored an initial pose: there is no saved map; set map_path",
-}
 
 
 class MappingNode(BaseNode):
@@ -65,55 +45,41 @@ class MappingNode(BaseNode):
 
     def __init__(self) -> None:
         super().__init__("radar_mapping")
-        config, self._settings = declare_settings(self, MapConfig)
-        path = Path(self._settings.map_path).expanduser() if self._settings.map_path else None
-        self._store = MapStore(path, self._settings.read_only)
-        saved = self._store.saved
-        self._mapper = KeyframeMapper(config, saved)
+        config, settings = declare_settings(self, MapConfig)
+        path = Path(settings.map_path).expanduser() if settings.map_path else None
+        store = MapStore(path, settings.read_only)
+        self._mapper = KeyframeMapper(config, store.saved)
         warm_up(config)
 
         self._frames = FrameListener(self, config.source.z_down, self._step)
         self._pairs = ScanPairs()
         self._mount_fault = ""
-        self._logged_text = ""
-        self._logged_notes: set[str] = set()
-        self._save_fault = ""
-        self._has_stale_exports = False
-        self._last_step_time = time.monotonic()
-        self._reported_state = self._mapper.state
         self._gnss_frame = ""
-        self._logged_initial_pose = InitialPoseStatus.NONE
         self._stamp_ns = 0
         self._scan_count = 0
         self._failures = 0
-        self._tf = MapTransform(self, self._frames, self._settings)
-        self._initial_poses = InitialPoseInput(self, self._frames, self._settings.map_frame)
-        self._poses = PoseOutput(self, self._settings.map_frame)
-        self._grid = GridOutput(self, config.mapping, self._settings)
-        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        displays = MapDisplays(self, self._settings.map_frame)
+        self._tf = MapTransform(self, self._frames, settings)
+        self._initial_poses = InitialPoseInput(self, self._frames, settings.map_frame)
+        self._poses = PoseOutput(self, settings.map_frame)
+        self._grid = GridOutput(self, config.mapping, settings)
+        self._displays = MapDisplays(self, settings.map_frame)
+        self._diagnostics = MapDiagnostics(self, self._mapper, self._poses)
+        self._saver = MapSaver(self, self._mapper, store, self._grid)
         self.create_subscription(Odometry, "odom", self._on_odometry, ODOMETRY_DEPTH)
         self.create_subscription(
             TimeReference, "radar/sweep_time", self._on_sweep_time, ODOMETRY_DEPTH
         )
-        self.create_subscription(NavSatFix, "gnss/fix", self._on_fix, _FIX_QOS)
+        self.create_subscription(NavSatFix, "gnss/fix", self._on_fix, ANY_PUBLISHER)
         self._input = ScanInput(self, config.hints, self._step)
-        self.create_service(Trigger, "~/save_map", self._on_save)
         create_wall_timer(self, _REPORT_PERIOD, self._report)
         create_wall_timer(self, _STATE_POLL_PERIOD, self._report_change)
-        create_wall_timer(
-            self, _DISPLAY_PERIOD, lambda: displays.publish(self._mapper.map, self._stamp_ns)
-        )
-        create_wall_timer(
-            self,
-            _GRID_POLL_PERIOD,
-            lambda: self._grid.poll(self._mapper.map, self._stamp_ns, displays.is_watched),
-        )
-        if self._settings.save_period:
-            create_wall_timer(self, self._settings.save_period, self._save_changes)
-        start = f"{len(saved)} keyframes from {path}" if saved else "a new map"
-        if saved and self._store.refusal:
-            start += f", which is left as it is: {self._store.refusal}"
+        create_wall_timer(self, _DISPLAY_PERIOD, self._publish_displays)
+        create_wall_timer(self, _GRID_POLL_PERIOD, self._poll_grid)
+        if settings.save_period:
+            create_wall_timer(self, settings.save_period, self._saver.save_changes)
+        start = f"{len(store.saved)} keyframes from {path}" if store.saved else "a new map"
+        if store.saved and store.refusal:
+            start += f", which is left as it is: {store.refusal}"
         self.get_logger().info(f"ready: {start}")
 
     def work(self, spin: Spin) -> None:
@@ -127,14 +93,9 @@ class MappingNode(BaseNode):
                 spin(0.2)
                 if hung_up.is_set():
                     hung_up.clear()
-                    self._save_changes()
+                    self._saver.save_changes()
         finally:
-            try:
-                self._mapper.finish()
-            except Exception:  # The map is worth saving without its last optimisation.
-                self.get_logger().error(traceback.format_exc())
-            if self._store.is_behind(self._mapper.map) or self._has_stale_exports:
-                self.get_logger().info(self._save())
+            self._saver.finish()
 
     def _on_odometry(self, message: Odometry) -> None:
         self._tf.odom_frame = message.header.frame_id
@@ -186,8 +147,7 @@ class MappingNode(BaseNode):
                 self.get_logger().error(traceback.format_exc(), throttle_duration_sec=5.0)
             if scan:
                 self._scan_count += 1
-            self._log_initial_pose()
-            self._last_step_time = time.monotonic()
+            self._diagnostics.note_estimate()
             self._publish_pose(base)
             self._place_antenna(mount)
 
@@ -205,45 +165,11 @@ class MappingNode(BaseNode):
             T_base_radar, _ = mount.radar_pose(np.eye(3), np.eye(3))
             self._mapper.gnss.antenna = between(T_base_radar, planar(T_base_antenna))[:2, 2]
 
-    def _log_initial_pose(self) -> None:
-        status = self._mapper.initial_pose_status
-        if status is self._logged_initial_pose:
-            return
-        self._logged_initial_pose = status
-        if status in (InitialPoseStatus.REJECTED, InitialPoseStatus.UNUSED):
-            self.get_logger().warning(_INITIAL_POSE_TEXTS[status])
-        else:
-            self.get_logger().info(_INITIAL_POSE_TEXTS[status])
+    def _publish_displays(self) -> None:
+        self._displays.publish(self._mapper.map, self._stamp_ns)
 
-    def _save(self) -> str:
-        """Write the map and its exports."""
-        map_ = self._mapper.map
-        path = self._store.write(map_)
-        write_exports(path, map_, self._grid.grid_of(map_))
-        self._has_stale_exports = False
-        return f"saved {len(map_)} keyframes to {path}"
-
-    def _save_changes(self) -> None:
-        """Write a map that has changed, without the exports, which take seconds to draw."""
-        if self._store.is_behind(self._mapper.map) or not self._mapper.map.georeference:
-            self._mapper.tie_to_earth()
-        try:
-            if self._store.is_behind(self._mapper.map):
-                self._store.write(self._mapper.map)
-                self._has_stale_exports = True
-            self._save_fault = ""
-        except InputError as error:
-            self._save_fault = f"the map is not being saved: {error}"
-
-    def _on_save(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        try:
-            self._mapper.tie_to_earth()
-            response.message = self._save()
-            response.success = True
-        except InputError as error:
-            response.message = str(error)
-            response.success = False
-        return response
+    def _poll_grid(self) -> None:
+        self._grid.poll(self._mapper.map, self._stamp_ns, self._displays.is_watched)
 
     def _odometry_fault(self) -> str:
         if not self.count_publishers(topic := self.resolve_topic_name("odom")):
@@ -252,49 +178,19 @@ class MappingNode(BaseNode):
             return f"no scan has the stamp of a message on {topic}; use this radar's odometry"
         return self._mount_fault
 
-    def _state(self) -> MapState:
-        """The mapper's time is that of the scans, and so stands still when none come."""
-        return self._mapper.state_after(time.monotonic() - self._last_step_time)
-
     def _report_change(self) -> None:
-        if self._state() is not self._reported_state:
+        if self._diagnostics.has_state_changed:
             self._report()
 
     def _report(self) -> None:
         self._step()
-        state = self._reported_state = self._state()
-        map_ = self._mapper.map
-        fault = self._input.fault() or self._odometry_fault() or self._save_fault
-        if fault:
-            level = DiagnosticStatus.ERROR
-        elif state in (MapState.MAPPING, MapState.LOCALIZED):
-            level = DiagnosticStatus.OK
-        else:
-            level = DiagnosticStatus.WARN
-        values = {
-            "status": state,
-            "initial_pose": self._mapper.initial_pose_status,
-            "keyframes": len(map_),
-            "loops": len(map_.closures),
+        fault = self._input.fault() or self._odometry_fault() or self._saver.fault
+        counts = {
             "scans": self._scan_count,
             "dropped": self._input.dropped,
             "failed": self._failures,
         }
-        for note in set(self._mapper.notes) - self._logged_notes:
-            self._logged_notes.add(note)
-            self.get_logger().warning(note)
-        text = fault or _STATE_TEXTS[state]
-        if text != self._logged_text:
-            self._logged_text = text
-            if state is MapState.LOST:
-                self.get_logger().warning(text)
-            else:
-                self.get_logger().info(text)
-        self._diagnostics.publish(
-            diagnostic_message(self, "mapping", level, text, self._input.frame, values)
-        )
-        is_pose_known = self._mapper.pose is not None and not fault
-        self._poses.show_status(level, text, is_pose_known)
+        self._diagnostics.report(fault, self._input.frame, counts)
 
 
 def main() -> None:

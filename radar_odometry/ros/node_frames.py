@@ -5,16 +5,13 @@ from collections.abc import Callable
 
 from rclpy.node import Node
 from rclpy.publisher import Publisher
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
 from tf2_msgs.msg import TFMessage
 
 from radar_odometry.core.arrays import Floats
 from radar_odometry.io.frames import FLIP, STEADY_SECONDS, StaticFrames
 from radar_odometry.ros.messages import build
-from radar_odometry.ros.runtime import LAST_ONLY, LATCHED
-
-_ANY_PUBLISHER = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
+from radar_odometry.ros.runtime import ANY_PUBLISHER, LAST_ONLY, LATCHED
 
 
 class FrameListener(StaticFrames):
@@ -37,7 +34,7 @@ class FrameListener(StaticFrames):
         if T_target_source is None:
             self._missed_at = time.monotonic()
             self._tf = self._tf or self._node.create_subscription(
-                TFMessage, "/tf", self._on_tf, _ANY_PUBLISHER
+                TFMessage, "/tf", self._on_tf, ANY_PUBLISHER
             )
         return T_target_source
 

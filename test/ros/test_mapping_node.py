@@ -7,18 +7,24 @@ import pytest
 import round_trip as trip
 import yaml
 from requirements import require
-from ros_probe import LATCHED, build, planar_pose, probing
+from ros_probe import BEST_EFFORT, LATCHED, build, planar_pose, probing
 
 from radar_odometry import Status
+from radar_odometry.config import Config
+from radar_odometry.config.node_settings import MapConfig
 from radar_odometry.core.geometry import between, se2
 from radar_odometry.io.frames import FLIP, spatial
 from radar_odometry.io.navtech.driver import header_stamp
 from radar_odometry.mapping.map_file import read_map, write_map
+from radar_odometry.mapping.map_store import MapStore
 from radar_odometry.mapping.poses import OdometryPose
+from radar_odometry.ros.grid_output import GridOutput
+from radar_odometry.ros.map_saver import MapSaver
 from radar_odometry.ros.scan_pairs import ScanPairs
 from tools.benchmark.mapping_scores import mismatch
 
 Trigger = require("std_srvs.srv").Trigger
+Clock = require("rosgraph_msgs.msg").Clock
 NavSatFix = require("sensor_msgs.msg").NavSatFix
 NavSatStatus = require("sensor_msgs.msg").NavSatStatus
 
@@ -211,6 +217,39 @@ def test_a_read_only_map_gives_poses_and_fixes_until_the_radar_is_silent(probe, 
     assert int(report["keyframes"]) > len(trip.on_earth(0, 8))
     assert not probe.call("radar_mapping/save_map", Trigger, Trigger.Request()).success
     assert process.stop() == 0 and file.read_bytes() == content
+
+
+@pytest.mark.slow
+def test_a_pose_grows_old_no_faster_than_simulated_time_runs(probe, tmp_path):
+    write_map(file := tmp_path / "street.map", trip.mapped(8).map)
+    captions = probe.listen("radar_mapping/status", TYPES["MarkerArray"])
+    _, publisher = start(probe, file, mapping={"use_sim_time": True})
+    clock = probe.publisher("/clock", Clock, BEST_EFFORT)
+    last = trip.scan(4)
+    clock.publish(Clock(clock=build.time(last.stamp_ns)))
+    probe.meet("radar_mapping")
+    send(probe, publisher, trip.scans(0, 5), placed_from=3)
+    for _ in range(5):  # The reports are a second apart.
+        assert probe.report(lambda _, values: "loops" in values)["status"] == "localized"
+
+    # Copies of the last scan show that the radar is alive, but get no odometry.
+    probe.node.create_timer(0.5, lambda: publisher.publish(build.scan(last, "radar")))
+    clock.publish(Clock(clock=build.time(last.stamp_ns + 3 * 10**9)))
+    lost = probe.until(lambda: [c for c in captions if "lost" in c.markers[0].text])
+    caption, ellipse = lost[0].markers
+    assert "within" not in caption.text and ellipse.action == ellipse.DELETE
+
+
+def test_a_fault_in_saving_ends_with_the_next_save_that_succeeds(probe, tmp_path):
+    store = MapStore(tmp_path / "disk" / "street.map", is_read_only=False)
+    grid = GridOutput(probe.node, Config().mapping, MapConfig())
+    saver = MapSaver(probe.node, trip.mapped(8), store, grid)
+    (tmp_path / "disk").touch()
+    saver.save_changes()
+    assert "not being saved" in saver.fault
+    (tmp_path / "disk").unlink()
+    assert probe.call("probe/save_map", Trigger, Trigger.Request()).success
+    assert not saver.fault
 
 
 def test_a_corrupt_map_stops_the_node_with_one_line_and_is_kept(probe, tmp_path):
