@@ -12,11 +12,6 @@ from std_msgs.msg import Header
 from radar_odometry.core.arrays import Bytes, Floats
 from radar_odometry.io.standard_messages import StandardMessages
 
-try:
-    from sensor_msgs_py.point_cloud2 import create_cloud
-except ImportError:
-    create_cloud = None
-
 POINT_FIELDS = [
     PointField(name=name, offset=4 * index, datatype=PointField.FLOAT32, count=1)
     for index, name in enumerate(("x", "y", "z", "intensity"))
@@ -41,11 +36,6 @@ build = StandardMessages(message_type, byte_field)
 def point_cloud(header: Header, xy: Floats, intensities: Floats) -> PointCloud2:
     """Points (N, 2) in the plane z = 0, with an intensity (N,) each."""
     rows = np.c_[xy, np.zeros(len(xy)), intensities].astype("<f4")
-    return create_cloud(header, POINT_FIELDS, rows) if create_cloud else filled_cloud(header, rows)
-
-
-def filled_cloud(header: Header, rows: Floats) -> PointCloud2:
-    """What `sensor_msgs_py` makes of float32 rows (N, 4), for installations that lack it."""
     return PointCloud2(
         header=header,
         height=1,

@@ -61,7 +61,7 @@ def test_our_point_cloud_equals_that_of_sensor_msgs_py():
     theirs = require("sensor_msgs_py.point_cloud2").create_cloud(
         HEADER, messages.POINT_FIELDS, ROWS
     )
-    assert messages.filled_cloud(HEADER, ROWS) == theirs
+    assert messages.point_cloud(HEADER, ROWS[:, :2], ROWS[:, 3]) == theirs
 
 
 def test_the_view_frame_hangs_from_the_scans_frame_whatever_its_name():
