@@ -81,18 +81,14 @@ class MappingRun:
     """`add` each scan, then `finish`."""
 
     def __init__(self, config: Config, options: MapOptions, sequence: Sequence) -> None:
-        from radar_odometry.mapping.mapper import (
-            KeyframeMapper,  # Loads GTSAM, which few commands need.
-        )
+        from radar_odometry.mapping.mapper import KeyframeMapper  # Loads GTSAM, which is slow.
 
         self._options = options
         self._sequence = sequence
         self._state_counts = Counter[str]()
-        self._has_saved_map = options.file is not None and not options.makes_file
-        saved = read_map(options.file) if options.file and self._has_saved_map else None
-        self.saved_map = saved
+        self.saved_map = read_map(options.file) if options.file and not options.makes_file else None
         """The map to localise in, as it was read; None without one."""
-        self.mapper = KeyframeMapper(config, saved)
+        self.mapper = KeyframeMapper(config, self.saved_map)
         if options.initial_pose:
             self.mapper.set_initial_pose(options.initial_pose)
         self._config = config.mapping
@@ -190,10 +186,8 @@ class MappingRun:
         save_with_exports(folder / MAP_FILE, map_, builder.update)
         if self._options.file and not self.saved_map:
             save_with_exports(self._options.file, map_, builder.update)
-        resolution = builder.update(map_).resolution
-        if resolution > self._config.at_scale(map_.scale).grid_resolution:
-            return [f"the map is so large that its grid has cells of {resolution:g} m"]
-        return []
+        note = builder.update(map_).note
+        return [note] if note else []
 
     def _state_notes(self) -> list[str]:
         notes = []

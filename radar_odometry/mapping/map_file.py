@@ -167,11 +167,12 @@ def _check_header(path: Path, header: Mapping[str, str]) -> None:
 
 def _is_consistent(arrays: Arrays, has_keypoints: bool, has_path: bool) -> bool:
     """Whether the arrays have the names, types, shapes and index ranges of a map."""
-    names = _ARRAY_NAMES | _KEYPOINT_ARRAY_NAMES if has_keypoints else _ARRAY_NAMES
-    if has_path:
-        names = names | _PATH_ARRAY_NAMES
     optional = {name: shape for name, shape in _OPTIONAL_SHAPES.items() if name in arrays}
-    names = names | set(optional)
+    names = _ARRAY_NAMES | set(optional)
+    if has_keypoints:
+        names |= _KEYPOINT_ARRAY_NAMES
+    if has_path:
+        names |= _PATH_ARRAY_NAMES
     if set(arrays) != names or not all(np.isfinite(array).all() for array in arrays.values()):
         return False
     counts = arrays["point_counts"]

@@ -1,4 +1,4 @@
-"""The file that a node keeps its map in, through a whole shift."""
+"""The file that the mapping node loads its map from, and saves it to again and again."""
 
 import shutil
 from pathlib import Path

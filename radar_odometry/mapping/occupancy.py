@@ -50,6 +50,8 @@ class OccupancyGrid:
     """Metres along a cell's side."""
     origin: Floats
     """(2,), x and y of the outer corner of cell (0, 0)."""
+    note: str = ""
+    """For the user, if the cells are larger than the settings ask."""
 
 
 class GridBuilder:
@@ -92,7 +94,10 @@ class GridBuilder:
         cells[self._votes <= _MAX_FREE] = FREE
         cells[self._votes >= _MIN_OCCUPIED] = OCCUPIED
         self._clear_paths(cells, paths)
-        return OccupancyGrid(cells, resolution, corner * resolution)
+        note = ""
+        if resolution > self._config.at_scale(self._scale).grid_resolution:
+            note = f"the map is so large that its grid has cells of {resolution:g} m"
+        return OccupancyGrid(cells, resolution, corner * resolution, note)
 
     def _layout(self, positions: Floats) -> tuple[float, Ints, Ints]:
         """The finest grid within `MAX_CELLS` that holds all that is seen from positions (N, 2).

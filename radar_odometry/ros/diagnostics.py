@@ -149,8 +149,9 @@ class Diagnostics:
         logged = {}
         for problem in problems:
             kind = re.sub(r"-?[\d.]+", "", problem)
-            text, at = logged[kind] = self._logged.get(kind, ("", now - 2 * _REPEAT))
-            if text != problem and now - at > _REPEAT:
+            logged[kind] = self._logged.get(kind, ("", -math.inf))
+            last_text, logged_at = logged[kind]
+            if problem != last_text and now - logged_at > _REPEAT:
                 self._node.get_logger().warning(problem)
                 logged[kind] = (problem, now)
         self._logged = logged

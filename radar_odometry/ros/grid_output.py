@@ -37,8 +37,7 @@ class GridOutput:
         self._drawing: Future[OccupancyGrid] | None = None
         self._drawn_poses: Floats | None = None
         self._next_time = 0.0
-        self._config = config
-        self._resolution = 0.0
+        self._logged_note = ""
 
     def grid_of(self, map_: Map) -> OccupancyGrid:
         """Wait for the grid of the map as it is now."""
@@ -65,12 +64,9 @@ class GridOutput:
             self._publisher.publish(self._message(grid, stamp_ns))
             period = max(_MIN_PERIOD, grid.cells.size / _CELLS_PER_SECOND)
             self._next_time = time.monotonic() + period
-            wanted = self._config.at_scale(map_.scale).grid_resolution
-            if grid.resolution > max(self._resolution, wanted):
-                self._node.get_logger().warning(
-                    f"the map is so large that its grid has cells of {grid.resolution:g} m"
-                )
-            self._resolution = grid.resolution
+            if grid.note and grid.note != self._logged_note:
+                self._logged_note = grid.note
+                self._node.get_logger().warning(grid.note)
 
     def _start_drawing(self, map_: Map) -> Future[OccupancyGrid]:
         snapshot = replace(map_, keyframes=[*map_.keyframes])

@@ -9,6 +9,7 @@ import numpy as np
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import NavSatFix, TimeReference
 
+from radar_odometry.config.node_settings import MapConfig
 from radar_odometry.core.geometry import between
 from radar_odometry.errors import InputError
 from radar_odometry.estimate import Status
@@ -27,7 +28,7 @@ from radar_odometry.ros.map_saver import MapSaver
 from radar_odometry.ros.map_transform import MapTransform
 from radar_odometry.ros.mount import Mount, mount_between
 from radar_odometry.ros.node_frames import FrameListener
-from radar_odometry.ros.parameters import MapConfig, declare_settings
+from radar_odometry.ros.parameters import declare_settings
 from radar_odometry.ros.pose_output import PoseOutput
 from radar_odometry.ros.runtime import ANY_PUBLISHER, BaseNode, Spin, create_wall_timer, run_node
 from radar_odometry.ros.scan_input import ScanInput

@@ -11,6 +11,7 @@ from sensor_msgs.msg import TimeReference
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
+from radar_odometry.config.node_settings import OutputConfig
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.motion import LONGEST_GAP, MAX_TRACKED_SIGMA
 from radar_odometry.errors import InputError, OutOfOrderError
@@ -24,7 +25,7 @@ from radar_odometry.ros.gyro_input import GyroInput
 from radar_odometry.ros.messages import build
 from radar_odometry.ros.mount import Mount, mount_between
 from radar_odometry.ros.node_frames import NodeFrames
-from radar_odometry.ros.parameters import OutputConfig, declare_settings
+from radar_odometry.ros.parameters import declare_settings
 from radar_odometry.ros.present_pose import PresentPose
 from radar_odometry.ros.runtime import BaseNode, create_wall_timer, run_node
 from radar_odometry.ros.scan_input import ScanInput
@@ -108,7 +109,7 @@ class OdometryNode(BaseNode):
             self._process(scan, arrival_ns)
         except RestartError as restart:
             self.get_logger().info("the stamps have started over, as in a looping bag: reset")
-            self._out_of_order -= 1
+            self._out_of_order -= 1  # The first of the new scans was counted as one.
             self._reset()
             for first_scan in restart.scans:
                 self._process(first_scan, arrival_ns)

@@ -10,20 +10,11 @@ from rclpy.parameter import Parameter
 
 from radar_odometry.config import SETTINGS, Config
 from radar_odometry.config.file_settings import FileSettings, ParameterFile, check_parts_fit
-from radar_odometry.config.node_settings import (
-    NODE_SETTINGS,
-    ODOMETRY_NODE,
-    ROS_PARAMETERS,
-    MapConfig,
-    OutputConfig,
-    PlayerConfig,
-)
+from radar_odometry.config.node_settings import NODE_SETTINGS, ODOMETRY_NODE, ROS_PARAMETERS
 from radar_odometry.config.parameter_file import check_version
 from radar_odometry.core.settings import Section, Setting, Value, settings_of
 from radar_odometry.errors import InputError, unknown_name
 from radar_odometry.ros.runtime import BaseNode
-
-__all__ = ["MapConfig", "OutputConfig", "PlayerConfig", "declare_settings"]
 
 Own = TypeVar("Own", bound=Section)
 

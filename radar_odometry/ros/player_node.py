@@ -15,6 +15,7 @@ from sensor_msgs.msg import Image, Imu
 from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
 
+from radar_odometry.config.node_settings import PlayerConfig
 from radar_odometry.errors import InputError
 from radar_odometry.io.formats import wheel_speeds
 from radar_odometry.io.formats.yaw_rates import Reading
@@ -24,7 +25,7 @@ from radar_odometry.io.recognition import open_recording
 from radar_odometry.io.sequence import Sequence
 from radar_odometry.ros.messages import build
 from radar_odometry.ros.node_frames import FrameListener
-from radar_odometry.ros.parameters import PlayerConfig, declare_settings
+from radar_odometry.ros.parameters import declare_settings
 from radar_odometry.ros.runtime import LAST_ONLY, BaseNode, Spin, run_node
 
 _CLOCK_PERIOD = 0.02  # seconds between messages on /clock: a dozen in each sweep
@@ -152,11 +153,10 @@ class PlayerNode(BaseNode):
     def _reaches_odometry(self, publisher: Publisher) -> bool:
         """Whether a node that publishes `odom` has subscribed, and all subscribers are matched."""
         listeners = self.get_subscriptions_info_by_topic(publisher.topic_name)
-        odometry_nodes = self.get_publishers_info_by_topic(self._odom.topic_name)
-        names = [
-            {(e.node_namespace, e.node_name) for e in ends} for ends in (listeners, odometry_nodes)
-        ]
-        return bool(names[0] & names[1]) and publisher.get_subscription_count() >= len(listeners)
+        odometry_ends = self.get_publishers_info_by_topic(self._odom.topic_name)
+        odometry_nodes = {(end.node_namespace, end.node_name) for end in odometry_ends}
+        is_heard = any((end.node_namespace, end.node_name) in odometry_nodes for end in listeners)
+        return is_heard and publisher.get_subscription_count() >= len(listeners)
 
     def _publish_mount(self) -> bool:
         """Publish the input's mount. Returns False if one is needed, and the input has none."""

@@ -59,8 +59,10 @@ class PresentPose:
         if self._last and now_ns == self._last.stamp_ns:
             return  # Simulated time stands still.
         estimate = self._predict(now_ns)
-        self._last = estimate and continued(self._last, replace(estimate, stamp_ns=now_ns))
-        if self._last:
+        if estimate is None:
+            self._last = None
+        else:
+            self._last = continued(self._last, replace(estimate, stamp_ns=now_ns))
             self._publish(self._last)
 
 

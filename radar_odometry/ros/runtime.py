@@ -90,6 +90,12 @@ def create_wall_timer(node: Node, seconds: float, callback: Callable[[], None]) 
     node.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
 
+def ros_time_of_arrival(node: Node, arrival_ns: int) -> int:
+    """A message's arrival, from the system's time to the node's. Simulated time is read now."""
+    clock = node.get_clock()
+    return int(clock.now().nanoseconds) if clock.ros_time_is_active else arrival_ns
+
+
 def _shorten_garbage_collections() -> None:
     """Leave all that start-up made out of Python's garbage collections from now on.
 

@@ -13,6 +13,7 @@ from radar_odometry.io.navtech.decoder import Decoder
 from radar_odometry.io.navtech.driver import SCAN_KINDS, Kind, kind_of, not_a_scan
 from radar_odometry.io.navtech.sweep import Sweep
 from radar_odometry.ros.follower import Follower
+from radar_odometry.ros.runtime import ros_time_of_arrival
 from radar_odometry.scan import Scan
 
 # Deep enough that scans which come too fast are dropped, and counted, here and not in DDS.
@@ -202,8 +203,7 @@ class ScanInput:
 
     def _on_scan_message(self, message: Any, arrival_ns: int) -> None:
         self._heard_at = time.monotonic()
-        clock = self._node.get_clock()
-        received_ns = clock.now().nanoseconds if clock.ros_time_is_active else arrival_ns
+        received_ns = ros_time_of_arrival(self._node, arrival_ns)
         try:
             sweep = self._decoder.sweep(self._kind, message, received_ns)
         except InputError as error:

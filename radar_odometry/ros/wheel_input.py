@@ -11,6 +11,7 @@ from radar_odometry.io.formats import wheel_speeds
 from radar_odometry.io.formats.yaw_rates import Reading
 from radar_odometry.io.input_settings import SourceConfig
 from radar_odometry.ros.follower import Follower
+from radar_odometry.ros.runtime import ros_time_of_arrival
 
 _DEPTH = 1000  # messages
 
@@ -38,8 +39,7 @@ class WheelInput:
         return self._follower.refusal if self._follower else ""
 
     def _on_message(self, message: Any, arrival_ns: int) -> None:
-        clock = self._node.get_clock()
-        received_ns = clock.now().nanoseconds if clock.ros_time_is_active else arrival_ns
+        received_ns = ros_time_of_arrival(self._node, arrival_ns)
         if reading := wheel_speeds.reading_from(message, received_ns):
             self._waiting.append(wheel_speeds.apply_settings(reading, self._source))
             self.readings += 1

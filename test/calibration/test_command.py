@@ -163,7 +163,8 @@ def test_bad_arguments_are_named_and_change_nothing(command, drive, arguments, c
 @pytest.mark.parametrize("way", ["--params-file radar.yaml", "-p settings_file:=radar.yaml"])
 def test_the_node_takes_the_file(calibrate, drive, monkeypatch, way):
     rclpy = require("rclpy")
-    from radar_odometry.ros.parameters import OutputConfig, declare_settings
+    from radar_odometry.config.node_settings import OutputConfig
+    from radar_odometry.ros.parameters import declare_settings
     from radar_odometry.ros.runtime import BaseNode
 
     values, _ = calibrate(drive / "scans", f"source.gyro={drive}/gyro.csv", truth=drive / "gps.csv")

@@ -98,6 +98,7 @@ def test_a_long_drive_gets_larger_cells_and_not_more():
     poses = np.concatenate([near.poses, far_poses])
     grid = builder.update(Map("polar", near.keyframes + street().keyframes, poses))
     assert grid.cells.size <= MAX_CELLS and grid.resolution == 1.0
+    assert "cells of 1 m" in grid.note and not grid_of(near).note
     assert along(grid, 6) == {OCCUPIED} and along(grid, 0) == {FREE}
 
 

@@ -8,8 +8,9 @@ from requirements import require
 rclpy = require("rclpy")
 
 from radar_odometry import InputError  # noqa: E402
+from radar_odometry.config.node_settings import OutputConfig  # noqa: E402
 from radar_odometry.config.parameter_file import read_sections  # noqa: E402
-from radar_odometry.ros.parameters import OutputConfig, declare_settings  # noqa: E402
+from radar_odometry.ros.parameters import declare_settings  # noqa: E402
 from radar_odometry.ros.runtime import BaseNode, run_node  # noqa: E402
 
 
