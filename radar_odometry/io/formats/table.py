@@ -3,7 +3,6 @@
 import csv
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta, timezone
 from decimal import Decimal
@@ -60,11 +59,16 @@ class Row:
 
     def date(self, column: int) -> datetime | None:
         """The date and time in a cell, if it has one."""
-        with suppress(ValueError, OverflowError):
-            if _DATE.fullmatch(self.cells[column]):
-                # Some loggers put a third colon before the milliseconds.
-                return parser.parse(re.sub(r"(\d:\d\d:\d\d):", r"\1.", self.cells[column]))
-        return None
+        if not _DATE.fullmatch(self.cells[column]):
+            return None
+        # Some loggers put a third colon before the milliseconds.
+        text = re.sub(r"(\d:\d\d:\d\d):", r"\1.", self.cells[column])
+        # dateutil would read UTC+2 as POSIX does, which is two hours west.
+        text = re.sub(r"(UTC|GMT)(?=[-+])", "", text)
+        try:
+            return parser.parse(text)
+        except (ValueError, OverflowError):
+            return None
 
     def time(self, column: int, nanoseconds_column: int | None = None) -> Decimal:
         """A time in the file's own unit, or in seconds if it is a date or has two columns."""
