@@ -44,6 +44,12 @@ def read(tmp_path, header, row, **options):
         ("Time (s),Gyroscope X (°/s),Gyroscope Y (°/s),Gyroscope Z (°/s)", f"T,{DEGREES}"),
         ("time,gyro_x_dps,gyro_y_dps,gyro_z_dps", f"T,{DEGREES}"),
         ("time,wx_deg_s,wy_deg_s,wz_deg_s", f"T,{DEGREES}"),
+        ("time,wz [mrad/s]", "T,500"),
+        ("time,gyro_z_mdps", "T,28647.88976"),
+        ("time,wz [deg/h]", "T,103132.4031"),
+        ("time,wz (rpm)", "T,4.774648293"),
+        ("index,time,x,y,z", f"7,T,{RATES}"),
+        ("sec,nanosec,x,y,z", f"1600000000,250000000,{RATES}"),
         ("Zeit,Gier [°],X [°/s],Y [°/s],Z [°/s]", f"T,90,{DEGREES}"),
     ],
 )
@@ -73,6 +79,18 @@ def test_a_steady_bend_is_not_taken_for_gravity(tmp_path, others):
 def test_a_file_of_accelerations_alone_is_refused(tmp_path):
     with pytest.raises(InputError, match="has accelerations"):
         read(tmp_path, "time,acc_x,acc_y,acc_z", f"T,{FORCE}")
+
+
+def test_a_rate_is_not_taken_for_the_time(tmp_path):
+    with pytest.raises(InputError, match="no column of times"):
+        read(tmp_path, "wx,wy,wz", RATES)
+
+
+@pytest.mark.parametrize(("name", "unit_ns"), [("time [ms]", 10**6), ("t_us", 1000), ("t (ns)", 1)])
+def test_times_since_the_start_are_in_the_unit_of_their_header(tmp_path, name, unit_ns):
+    stamps_ns = [0, 10**7, 2 * 10**9, 3000 * 10**9]
+    rows = "\n".join(f"{stamp_ns // unit_ns},0.5" for stamp_ns in stamps_ns)
+    assert read(tmp_path, f"{name},wz", rows) == ([(stamp, 0.5) for stamp in stamps_ns], [])
 
 
 def test_a_row_without_a_rate_is_skipped_with_a_note(tmp_path):

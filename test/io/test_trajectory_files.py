@@ -117,3 +117,20 @@ def test_evo_reads_our_trajectories(tmp_path, monkeypatch):
     assert theirs.check()[0]
     assert_allclose(theirs.timestamps, PATH.stamps_ns / 1e9, rtol=0, atol=1e-6)
     assert_allclose(np.array(theirs.poses_se3)[:, :2, [0, 1, 3]], PATH.poses[:, :2], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "step", "first_ns"),
+    [
+        ("time [ms]", 0, 250, 0),
+        ("time_us", 500_000, 250_000, 500_000_000),
+        ("time [µs]", 0, 250_000, 0),
+        ("time [ns]", 1_600_000_000, 0.25, 1_600_000_000 * 10**9),
+        ("time [s]", 500_000_000_000, 250, 500_000_000 * 10**9),
+    ],
+)
+def test_the_header_gives_the_unit_of_all_but_unix_times(tmp_path, name, first, step, first_ns):
+    rows = "".join(f"{first + step * k},{2.5 * k},{0.1 * k * k}\n" for k in range(6))
+    (tmp_path / "truth.csv").write_text(f"{name},x,y\n{rows}")
+    stamps_ns = read_trajectory(tmp_path / "truth.csv").stamps_ns
+    assert np.array_equal(stamps_ns, first_ns + 250_000_000 * K)

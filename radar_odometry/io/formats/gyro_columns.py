@@ -1,5 +1,6 @@
 """Finds the column of a gyro's table that holds the rate about one axis, and which axis is up."""
 
+import math
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,6 +12,7 @@ import numpy as np
 
 from radar_odometry.core.arrays import Floats
 from radar_odometry.errors import InputError
+from radar_odometry.io.formats.pose_columns import time_columns, with_standard_names
 from radar_odometry.io.formats.table import Table, open_table
 
 _RATE = r"w|g|omega|ω|(raw)?gyro?(scope)?(rate|raw)?|ang(ular)?(vel(ocity)?|rate|speed)?|rate"
@@ -19,9 +21,15 @@ _ACCELERATION = r"(lin(ear)?)?(a|acc|accel(eration|erometer)?)"
 _ROTATIONS = {"x": "roll", "y": "pitch", "z": "yaw"}
 _DEGREES = r"deg|°|º|dps"
 _RADIANS = r"rad|rps"
-_UNIT_SUFFIX = re.compile(r"((deg(ree)?s?|rad(ian)?s?|°|º)(per|p)?(s|sec|second)?|dps)$")
-_FIRST = (1, 2, 3)  # the columns after the time
-_SECOND = (4, 5, 6)
+_UNIT_SUFFIX = re.compile(r"m?((deg(ree)?s?|rad(ian)?s?|°|º)(per|p)?(s|sec|second)?|dps)$")
+# What each part of a unit, as in mdps or deg/h, contributes to its value in rad/s.
+_UNIT_FACTORS = {
+    _DEGREES: math.pi / 180,
+    r"^(m|milli)(rad|deg|dps|°|º)": 1e-3,
+    r"[/ ]min\b": 1 / 60,
+    r"[/ ](h|hr|hour)\b": 1 / 3600,
+    r"^rpm$": 2 * math.pi / 60,
+}
 _GRAVITIES = (9.81, 1.0)  # in m/s² and in g
 _GRAVITY_TOLERANCE = 0.15  # hard braking adds this much
 _GRAVITY_ROWS = 200  # a second or two, over which vibration averages out
@@ -32,8 +40,8 @@ class RateColumn:
     """Where a table has the rates about one axis."""
 
     index: int
-    is_in_degrees: bool
-    """Whether the header says so."""
+    to_radians_per_second: float
+    """The factor for the unit in the header; 1 if it gives none."""
 
 
 def find_rate_column(
@@ -47,16 +55,21 @@ def find_rate_column(
         note: Takes a sentence for the user, if the rates are not where they usually are.
         usual: The columns of x, y and z in a dataset's file. Empty if only a header can tell.
     """
-    index = _column_by_name(table, _RATE, axis)
+    named = {name: _column_by_name(table, _RATE, name) for name in "xyz"}
+    rates = [column for column in named.values() if column is not None]
+    time = time_columns(with_standard_names(table), rates)
+    index = named[axis]
     if index is None:
         columns = _columns_by_unit(table) or usual
-        columns = _columns_by_position(table, note) if columns is None else columns
+        columns = _columns_by_position(table, time, note) if columns is None else columns
         if max(columns, default=table.width) >= table.width:
             raise InputError(
                 f"{table.path} has no columns of angular rates; name them wx, wy and wz"
             )
         index = columns["xyz".index(axis)]
-    return RateColumn(index, bool(table.names and re.search(_DEGREES, _unit_of(table, index))))
+    unit = _unit_of(table, index) if table.names else ""
+    factors = [factor for part, factor in _UNIT_FACTORS.items() if re.search(part, unit)]
+    return RateColumn(index, math.prod(factors))
 
 
 def up_from_gravity(path: Path, usual: tuple[int, ...]) -> Floats | None:
@@ -100,37 +113,43 @@ def _columns_by_unit(table: Table) -> tuple[int, ...]:
     return tuple(columns) if len(columns) == 3 else ()
 
 
-def _columns_by_position(table: Table, note: Callable[[str], None]) -> tuple[int, ...]:
-    """The three columns after the time, or the next three if those are an accelerometer's."""
-    if table.width < 4:
+def _columns_by_position(
+    table: Table, time: list[int], note: Callable[[str], None]
+) -> tuple[int, ...]:
+    """The three columns after the `time`'s, or the next three if those are an accelerometer's."""
+    start = max(time) + 1 if max(time) + 3 < table.width else 1
+    first = tuple(range(start, start + 3))
+    second = tuple(range(start + 3, start + 6))
+    if first[-1] >= table.width or max(time) in first:
         raise InputError(
-            f"{table.path} must have the columns time, wx, wy, wz, and has {table.width}; a single "
-            "rate needs a header that names it, as in time,wz"
+            f"{table.path} has {table.width} columns, and must have time, wx, wy, wz in that "
+            "order, or a header that names the rate, as in time,wz"
         )
     is_named_acceleration = bool(table.names) and bool(
-        re.match(rf"({_ACCELERATION})[xyz]|[xyz]acc", _bare(table.names[1]))
+        re.match(rf"({_ACCELERATION})[xyz]|[xyz]acc", _bare(table.names[start]))
     )
-    if table.width <= _SECOND[-1]:
+    if second[-1] >= table.width:
         if is_named_acceleration:
             raise InputError(f"{table.path} has accelerations, and no columns wx, wy, wz of rates")
-        return _FIRST
+        return first
 
-    if is_named_acceleration or _starts_with_gravity(table.path):
+    if is_named_acceleration or _shows_gravity(table.path, first, second):
         note(
-            f"columns 2 to 4 of {table.path.name} hold accelerations, so the rates are read from "
-            "columns 5 to 7; a header with wx, wy and wz chooses others"
+            f"columns {start + 1} to {start + 3} of {table.path.name} hold accelerations, so the "
+            f"rates are read from columns {start + 4} to {start + 6}; a header with wx, wy and wz "
+            "chooses others"
         )
-        return _SECOND
-    return _FIRST
+        return second
+    return first
 
 
-def _starts_with_gravity(path: Path) -> bool:
-    """Whether the three columns after the time show gravity, and the next three could be rates."""
-    first, second = (np.linalg.norm(_usual_vector(path, c)) for c in (_FIRST, _SECOND))
+def _shows_gravity(path: Path, columns: tuple[int, ...], others: tuple[int, ...]) -> bool:
+    """Whether three `columns` show gravity, and three `others` could be rates."""
+    length = np.linalg.norm(_usual_vector(path, columns))
+    other_length = np.linalg.norm(_usual_vector(path, others))
     # A steady bend can look like gravity too. Beside it stands gravity itself, or zeros.
-    return bool(
-        second and _gravity_misfit(first) < min(_GRAVITY_TOLERANCE, _gravity_misfit(second))
-    )
+    limit = min(_GRAVITY_TOLERANCE, _gravity_misfit(other_length))
+    return bool(other_length and _gravity_misfit(length) < limit)
 
 
 def _usual_vector(path: Path, columns: tuple[int, ...]) -> Floats:

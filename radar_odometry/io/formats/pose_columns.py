@@ -1,8 +1,10 @@
 """Finds the columns of a trajectory in a table's header, however they are spelled."""
 
 import re
+from collections.abc import Collection
 from dataclasses import replace
 
+from radar_odometry.errors import InputError
 from radar_odometry.io.formats.table import Table
 
 _UNITS = {
@@ -13,7 +15,10 @@ _UNITS = {
     "ft": r"ft|feet",
     "deg": r"deg|degrees?|dd|°",
     "rad": r"rad|radians?",
-    "time": r"[mun]?s|(milli|micro|nano)?sec(ond)?s?",
+    "seconds": r"s|sec(ond)?s?",
+    "milliseconds": r"ms|millisec(ond)?s?",
+    "microseconds": r"[u\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]s|microsec(ond)?s?",
+    "nanoseconds": r"ns|nanosec(ond)?s?",
 }
 # Words that say whose value a column holds, or that are part of a message's path, as in
 # `field.pose.pose.position.x`.
@@ -60,12 +65,16 @@ def with_standard_names(table: Table) -> Table:
     return replace(table, names=names, units=units)
 
 
-def time_columns(table: Table) -> list[int] | None:
+def time_columns(table: Table, value_columns: Collection[int] = ()) -> list[int]:
     """Of a table with standard names: the time's column, or those of its seconds and nanoseconds.
 
     A message's own stamp comes before the time at which it was recorded, in an export of a topic.
+    If no name is a time's, it is the first column, unless that is one of the `value_columns`.
     """
-    return table.columns("seconds", "nanoseconds") or table.columns("header_stamp|time|seconds")
+    named = table.columns("seconds", "nanoseconds") or table.columns("header_stamp|time|seconds")
+    if not named and 0 in value_columns:
+        raise InputError(f"{table.path} has no column of times; add one, named time")
+    return named or [0]
 
 
 def _key_of(text: str, patterns: dict[str, str]) -> str:

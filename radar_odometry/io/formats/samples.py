@@ -9,7 +9,7 @@ import numpy as np
 from radar_odometry.core.arrays import Bools, Floats, Ints
 from radar_odometry.errors import InputError
 from radar_odometry.io.formats.pose_columns import time_columns
-from radar_odometry.io.formats.table import Row, Table, time_unit
+from radar_odometry.io.formats.table import Row, Table, coarsest_time_unit, time_unit
 
 _METRES = {"cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048}
 # `NavSatFix`'s status of -1, and a fix type or a count of satellites of 0.
@@ -44,7 +44,11 @@ class Samples:
 
 
 def read_samples(
-    rows: list[Row], time: list[int], columns: list[int], expected_unit: str = ""
+    rows: list[Row],
+    time: list[int],
+    columns: list[int],
+    expected_unit: str = "",
+    stated_unit: str = "",
 ) -> Samples:
     """Read `columns`, sorted by time and with each time once. Rows that lack a value are noted.
 
@@ -53,6 +57,7 @@ def read_samples(
         time: The index of the time column, or those of the seconds and the nanoseconds.
         columns: The indices of the values.
         expected_unit: The format's unit of time, if it has one. A note names any other.
+        stated_unit: The header's unit of time, if it gives one.
     """
     name = rows[0].path.name
     notes = []
@@ -66,7 +71,7 @@ def read_samples(
         notes.append(note)
 
     times = [row.time(*time) for row in rows]
-    unit, scale = _common_time_unit(times, rows, time[0])
+    unit, scale = _common_time_unit(times, rows, time[0], stated_unit)
     stamps_ns, kept = np.unique([int(value * scale) for value in times], return_index=True)
     if 2 * len(kept) <= len(rows):
         raise rows[-1].error(
@@ -85,10 +90,8 @@ def read_named(
     table: Table, rows: list[Row], columns: list[int], expected_unit: str = ""
 ) -> Samples:
     """Read `columns` of a table with standard names: in metres, and without rows marked no fix."""
-    time = time_columns(table)
-    if not time and 0 in columns:
-        raise InputError(f"{table.path} has no column of times; add one, named time")
-    samples = read_samples(rows, time or [0], columns, expected_unit)
+    time = time_columns(table, columns)
+    samples = read_samples(rows, time, columns, expected_unit, table.units[time[0]])
     factors = np.array([_METRES.get(table.units[column], 1.0) for column in columns])
     if (factors != 1).any():
         note = f"the positions in {samples.name} are in {table.units[columns[0]]}; converted"
@@ -106,17 +109,21 @@ def read_numbers(rows: list[Row], columns: list[int]) -> Floats:
     return np.array([[row.number(column) for column in columns] for row in rows])
 
 
-def _common_time_unit(times: list[Decimal], rows: list[Row], column: int) -> tuple[str, int]:
+def _common_time_unit(
+    times: list[Decimal], rows: list[Row], column: int, stated_unit: str
+) -> tuple[str, int]:
     """The `time_unit` of the largest time. One wild time must not set it for all the others."""
     order = sorted(range(len(times)), key=lambda index: abs(times[index]))
     largest = abs(times[order[-1]])
     usual = abs(times[order[len(order) * 9 // 10]])
-    if largest > 5 * usual and time_unit(largest) != time_unit(usual):
+    coarsest = coarsest_time_unit(times[0], stated_unit)
+    unit = time_unit(largest, coarsest)
+    if largest > 5 * usual and unit != time_unit(usual, coarsest):
         row = rows[order[-1]]
         raise row.error(
             f"its time, {row.cells[column]}, is far from the others; correct it or delete it"
         )
-    return time_unit(largest)
+    return unit
 
 
 def _leave_out(rows: list[Row], unwanted: Bools, reason: str) -> tuple[list[Row], str]:

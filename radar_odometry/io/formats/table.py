@@ -31,9 +31,9 @@ _MISSING = re.compile(
 _LARGEST = 9 * 10**18  # Nanoseconds up to this fit into 64 bits.
 _HEADER_LINES = 5  # above the numbers: room for the names, their units and a few comments
 _UNIT = re.compile(r"\s*[\[(].*")
-# Unix times up to the year 2255 differ in size from one unit to the next.
 _EPOCH = datetime.fromtimestamp(0, timezone.utc)
-_TIME_UNITS = (("seconds", 10**9), ("milliseconds", 10**6), ("microseconds", 10**3))
+_NANOSECONDS_IN = {"seconds": 10**9, "milliseconds": 10**6, "microseconds": 10**3, "nanoseconds": 1}
+_FIRST_UNIX_NS = 10**18  # 2001; a smaller time may count from the start of a recording
 
 
 @dataclass(frozen=True)
@@ -137,15 +137,26 @@ def open_table(path: Path) -> Table:
     return Table(path, len(used), [names[i] for i in named], rows, [units[i] for i in named])
 
 
-def time_unit(largest: Decimal) -> tuple[str, int]:
-    """The name of the unit that a Unix time of this size is in, and its nanoseconds."""
-    units = (unit for unit in _TIME_UNITS if abs(largest) * unit[1] < _LARGEST)
-    return next(units, ("nanoseconds", 1))
+def time_unit(time: Decimal, coarsest: str = "seconds") -> tuple[str, int]:
+    """The first unit from `coarsest` on in which a time is before 2255, and its nanoseconds.
+
+    Unix times differ in size from one unit to the next, so this finds theirs.
+    """
+    for name, scale in _NANOSECONDS_IN.items():
+        if scale <= _NANOSECONDS_IN[coarsest] and abs(time) * scale < _LARGEST:
+            return name, scale
+    return "nanoseconds", 1
 
 
-def nanoseconds(time: Decimal) -> int:
-    """A Unix time in any unit, as nanoseconds."""
-    return int(time * time_unit(time)[1])
+def nanoseconds(time: Decimal, coarsest: str = "seconds") -> int:
+    """A time in its `time_unit`, as nanoseconds."""
+    return int(time * time_unit(time, coarsest)[1])
+
+
+def coarsest_time_unit(first: Decimal, stated: str) -> str:
+    """The unit that a header has `stated`, unless the `first` time is Unix's and shows its own."""
+    is_unix = nanoseconds(first) >= _FIRST_UNIX_NS
+    return stated if stated in _NANOSECONDS_IN and not is_unix else "seconds"
 
 
 def _read_records(path: Path) -> Iterator[tuple[int, str]]:

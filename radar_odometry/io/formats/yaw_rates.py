@@ -10,7 +10,7 @@ import numpy as np
 from radar_odometry.core.arrays import Floats
 from radar_odometry.io.formats.gyro_columns import find_rate_column
 from radar_odometry.io.formats.pose_columns import time_columns, with_standard_names
-from radar_odometry.io.formats.table import Table, nanoseconds, open_table
+from radar_odometry.io.formats.table import Table, coarsest_time_unit, nanoseconds, open_table
 from radar_odometry.io.frames import StaticFrames
 from radar_odometry.io.input_settings import SourceConfig
 from radar_odometry.io.navtech.driver import header_stamp
@@ -45,23 +45,26 @@ def read_gyro_csv(
     Args:
         path: The file.
         axis: The gyro's axis that points up, as in `source.gyro_axis`.
-        unit: The setting `source.gyro_unit`. If it is "auto", rates that the header gives in
-            degrees are converted. Otherwise that is left to `apply_settings`.
+        unit: The setting `source.gyro_unit`. If it is "auto", the rates are converted from
+            the header's unit. Otherwise that is left to `apply_settings`.
         note: Takes a sentence for the user about what was assumed.
         usual: As for `find_rate_column`.
     """
     table = open_table(path)
     column = find_rate_column(table, axis[-1], note, usual)
     factor = float(axis_vector(axis).sum())
-    if column.is_in_degrees and unit == "auto":
-        factor = math.radians(factor)
+    if unit == "auto":
+        factor *= column.to_radians_per_second
     for stamp_ns, rate in read_column(table, column.index, note):
         yield stamp_ns, factor * rate
 
 
 def read_column(table: Table, column: int, note: Callable[[str], None]) -> Iterator[Reading]:
     """Each row's stamp in nanoseconds, and its value in one column."""
-    time = time_columns(with_standard_names(table)) or [0]
+    table = with_standard_names(table)
+    time = time_columns(table, [column])
+    stated_unit = table.units[time[0]] if table.units else ""
+    coarsest = ""
     for row in table.rows:
         if any(map(row.is_missing, (*time, column))):
             note(f"rows of {table.path.name} that lack their time or their rate are skipped")
@@ -72,7 +75,8 @@ def read_column(table: Table, column: int, note: Callable[[str], None]) -> Itera
                 note(f"the dates in {table.path.name} have no time zone, and were read as UTC")
         elif "e" in row.cells[time[0]].lower() and len(stamp.as_tuple().digits) < 13:
             raise row.error("its time has been rounded, as spreadsheets do; export all digits")
-        yield nanoseconds(stamp), row.number(column)
+        coarsest = coarsest or coarsest_time_unit(stamp, stated_unit)
+        yield nanoseconds(stamp, coarsest), row.number(column)
 
 
 def write_gyro_csv(path: Path, readings: Iterable[Reading]) -> None:
