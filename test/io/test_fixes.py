@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import recordings as r
 from bags import Recorder
 from numpy.testing import assert_allclose
 
@@ -30,6 +31,13 @@ def test_a_file_without_degrees_is_refused(tmp_path):
     (tmp_path / "gps.csv").write_text("time,east,north\n1,5,6\n2,6,7\n")
     with pytest.raises(InputError, match="latitude and longitude"):
         read_fixes(tmp_path / "gps.csv")
+
+
+def test_a_folders_fixes_stay_with_scans_whose_names_start_at_zero(tmp_path):
+    scans = r.write_bare(tmp_path, lambda scan: scan.power, lambda k, _: f"{k / 4:.6f}")
+    r.save(scans / "gps.csv", "time,lat,lon\n0.0,55.5,-3.25\n0.25,55.6,-3.5\n")
+    sequence = open_sequence(scans, {"sensor": "oxford"})
+    assert sequence.gnss().stamps_ns.tolist() == [scan.stamp_ns for scan in sequence][:2]
 
 
 def test_a_bag_gives_its_fixes_with_their_sigmas_and_the_antennas_place(tmp_path):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from radar_odometry.core.arrays import Floats
+from radar_odometry.core.arrays import Floats, Ints
 from radar_odometry.core.text import read_text
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.doppler.chirps import ChirpDetector
@@ -196,14 +196,19 @@ class ImageFolder(Sequence):
             truth = read_trajectory(path)
         else:
             return None
-        if truth.stamps_ns[0] < _FIRST_DATE_NS:  # It counts from the start, as the names do.
-            return replace(truth, stamps_ns=truth.stamps_ns + self._delay_ns)
-        return truth
+        return replace(truth, stamps_ns=self._delayed(truth.stamps_ns))
 
     def gnss(self, topic: str = "") -> Fixes:
         """The dataset's GPS log, or a `gps.csv` beside the scans."""
         path = self._dataset.gnss or self._find_beside_scans("gps.csv")
-        return self._dataset.read_gnss(path) if path and not topic else super().gnss(topic)
+        if topic or not path:
+            return super().gnss(topic)
+        fixes = self._dataset.read_gnss(path)
+        return replace(fixes, stamps_ns=self._delayed(fixes.stamps_ns))
+
+    def _delayed(self, stamps_ns: Ints) -> Ints:
+        """Add the scans' delay to stamps (N,) that count from the start, as the names do."""
+        return stamps_ns + self._delay_ns if stamps_ns[0] < _FIRST_DATE_NS else stamps_ns
 
     def _own_gyro(self) -> Iterator[Reading]:
         path = self._find_beside_scans(yaw_rates.FILE_NAME)
