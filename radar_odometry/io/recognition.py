@@ -94,8 +94,9 @@ def _search(folder: Path, depth: int) -> list[Path]:
             below.append(child)
     # The majority decides: a picture beside several sequences is not a recording, and a folder of
     # thumbnails does not hide the scans around it. A run's output folder holds plots, not scans.
-    is_run = (folder / "trajectory.tum").exists() or (folder / "summary.tex").exists()
-    return [folder] if len(images_in(folder)) > len(below) and not is_run else below
+    is_run = all((folder / name).exists() for name in ("trajectory.tum", "scans.csv"))
+    is_output = is_run or (folder / "summary.tex").exists()
+    return [folder] if len(images_in(folder)) > len(below) and not is_output else below
 
 
 def _dataset_in(root: Path) -> Dataset | None:

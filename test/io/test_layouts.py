@@ -143,3 +143,12 @@ def test_an_empty_boreas_calibration_is_not_taken_for_the_default(tmp_path):
     r.save(root / "calib" / "misc_calibrations.yaml", "radar_offset:\n")
     with pytest.raises(InputError, match=r"misc_calibrations\.yaml: radar_offset must be a number"):
         open_sequence(root)
+
+
+def test_a_trajectory_among_the_scans_does_not_make_them_a_runs_pictures(tmp_path):
+    scans = r.write_bare(tmp_path, lambda scan: scan.power)
+    r.save(scans / "trajectory.tum", "1 0 0 0 0 0 0 1\n")
+    assert len(open_sequence(scans, OXFORD)) == 6
+    r.save(scans / "scans.csv", "stamp_ns\n")
+    with pytest.raises(InputError, match="no radar scans"):
+        open_sequence(scans, OXFORD)
