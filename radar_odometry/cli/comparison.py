@@ -1,6 +1,5 @@
 """Sums up a folder of runs, from their files alone."""
 
-import csv
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -10,10 +9,8 @@ import numpy as np
 from radar_odometry.cli.options import numbered
 from radar_odometry.cli.report import print_table
 from radar_odometry.cli.terminal import remark
-from radar_odometry.config import Config
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
-from radar_odometry.estimate import Flag
 from radar_odometry.evaluation import run_folder
 from radar_odometry.evaluation.clock_steps import score_across_steps
 from radar_odometry.evaluation.comparison_pictures import ComparisonPictures, Pair
@@ -62,14 +59,12 @@ def compare(
         metrics = run_folder.read_metrics(folder)
         row = metrics | metrics.get("run", {}) | {"sequence": folder.name}
         row["recording"] = (recordings or {}).get(folder.name, row.get("recording"))
-        with (folder / run_folder.SCANS_FILE).open() as file:
-            scans = list(csv.DictReader(file))
-        milliseconds = [float(scan["process_ms"]) for scan in scans]
+        milliseconds = [float(scan["process_ms"]) for scan in run_folder.read_scans(folder)]
         row |= {"median_ms": float(np.median(milliseconds)), "total_s": sum(milliseconds) / 1e3}
         try:
             path = read_trajectory(folder / run_folder.TRAJECTORY_FILE, is_estimate=True)
             paths.setdefault(folder.name, {})[row["method"]] = (path, None)
-            row, truth = _scored(folder, row | dict(changes or {}), path, scans)
+            row, truth = _scored(folder, row | dict(changes or {}), path)
             if truth:
                 paths[folder.name][row["method"]] = (path, truth)
                 pairs.setdefault(row["method"], []).append(paired(path, truth))
@@ -87,17 +82,14 @@ def compare(
     pictures.draw_errors(pairs, max(row.get("step", DEFAULT_STEP) for row in rows))
 
 
-def _scored(
-    folder: Path, row: Row, path: Trajectory, scans: list[dict[str, str]]
-) -> tuple[dict[str, Any], Trajectory | None]:
+def _scored(folder: Path, row: Row, path: Trajectory) -> tuple[dict[str, Any], Trajectory | None]:
     """The row with new scores, and the truth on the path's clock, if there is one."""
     if not row["recording"] or not Path(row["recording"]).parent.exists():
         raise InputError("its recording is not known or has moved; give eval the dataset's folder")
-    hints = Config.load(file=folder / run_folder.CONFIG_FILE).hints
-    truth = open_recording(Path(row["recording"]), hints).truth
+    truth = open_recording(Path(row["recording"]), run_folder.read_input_settings(folder)).truth
     if truth is None:
         return dict(row), None
-    steps = [index for index, scan in enumerate(scans) if Flag.CLOCK_STEP in scan.get("flags", "")]
+    steps = run_folder.read_clock_steps(folder, path)
     scored, truth = score_across_steps(
         path, steps, check_truth(truth), row.get("time_offset"), row.get("step", DEFAULT_STEP)
     )

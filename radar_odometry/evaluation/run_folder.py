@@ -1,5 +1,6 @@
 """The folder that a run leaves behind. Poses are on disk as soon as they are known."""
 
+import csv
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from radar_odometry.config import Config
+from radar_odometry.config.parameter_file import read_parameters
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.atomic import append_line, write_atomically
 from radar_odometry.core.geometry import inverse, transform, xy_yaw
@@ -32,6 +34,7 @@ from radar_odometry.evaluation.tracking import (
     wrong_seconds_percent,
 )
 from radar_odometry.io.formats.trajectory_files import tum_line, write_tum
+from radar_odometry.io.input_settings import InputSettings
 from radar_odometry.io.sequence import Sequence
 from radar_odometry.io.truth_checks import check_truth
 from radar_odometry.preprocessing.scale import scale_of
@@ -81,6 +84,11 @@ class MappingResult:
     """The map's."""
 
 
+def is_run(folder: Path) -> bool:
+    """Whether a run has written there, even one that was killed."""
+    return all((folder / name).is_file() for name in (TRAJECTORY_FILE, SCANS_FILE, CONFIG_FILE))
+
+
 def is_finished(folder: Path) -> bool:
     """Whether a run has written all of its files there."""
     return (folder / _METRICS_FILE).is_file() and (folder / _TIMELINE_FILE).is_file()
@@ -92,6 +100,26 @@ def read_metrics(folder: Path) -> dict[str, Any]:
         return dict(json.loads((folder / _METRICS_FILE).read_bytes()))
     except ValueError as error:
         raise InputError(f"{folder / _METRICS_FILE} is damaged: {error}") from error
+
+
+def read_scans(folder: Path) -> list[dict[str, str]]:
+    """The rows of a run's `scans.csv`."""
+    with (folder / SCANS_FILE).open() as file:
+        return list(csv.DictReader(file))
+
+
+def read_clock_steps(folder: Path, path: Trajectory) -> list[int]:
+    """The index in a run's `path` of the first pose after each step of its clock."""
+    stepped = [scan for scan in read_scans(folder) if Flag.CLOCK_STEP in scan.get("flags", "")]
+    stamps_ns = [int(scan["stamp_ns"]) for scan in stepped]
+    return [int(index) for index in np.flatnonzero(np.isin(path.stamps_ns, stamps_ns))]
+
+
+def read_input_settings(folder: Path) -> InputSettings:
+    """The settings that a run read its recording with. Its method need not be installed."""
+    values = read_parameters(folder / CONFIG_FILE)
+    sections = ("sensor", "radar", "source")
+    return Config.load({k: v for k, v in values.items() if k.partition(".")[0] in sections}).hints
 
 
 def clear_run(folder: Path) -> None:

@@ -12,12 +12,14 @@ import cv2
 import numpy as np
 import pytest
 import recordings as r
+from bags import Recorder
 from numpy.testing import assert_allclose
 
 from radar_odometry import open_sequence
 from radar_odometry.cli.main import main
 from radar_odometry.core.geometry import xy_yaw
 from radar_odometry.io.formats.trajectory_files import read_trajectory, write_tum
+from radar_odometry.io.frames import spatial
 
 COMMAND = [sys.executable, "-m", "radar_odometry.cli"]
 METHOD = ["--method", r.METHOD]
@@ -90,6 +92,21 @@ def test_a_run_scores_a_truth_on_another_clock_at_the_given_offset(command, tmp_
     metrics = json.loads((tmp_path / "out" / "metrics.json").read_text())
     assert metrics["time_offset_s"] == 100
     assert metrics["ate_m"] < 0.3 and metrics["ate_optimized_m"] < 0.3
+
+
+def test_eval_scores_a_run_by_the_settings_that_it_ran_with(command, tmp_path):
+    truth = r.drive().truth
+    late_ns = truth.stamps_ns + 100 * 10**9
+    recorder = Recorder().add_images("/front/radar").add_images("/rear/radar")
+    recorder.add_poses("/ground_truth", "world", "radar", late_ns, map(spatial, truth.poses))
+    bag = recorder.save(tmp_path)
+    settings = ["--sensor", "oxford", "--set", "source.topic=/rear/radar"]
+    assert command("run", bag, *settings, "--time-offset", 100, "--out", "out")[0] == 0
+    ate = json.loads((tmp_path / "out" / "metrics.json").read_text())["ate_m"]
+    for given in ([], [bag, "--time-offset", 100]):
+        code, output, errors = command("eval", "out", *given, "--json")
+        assert code == 0, errors
+        assert json.loads(output)["ate_m"] == pytest.approx(ate, abs=1e-5)
 
 
 def test_broken_truth_and_a_broken_scan_do_not_cost_the_run(command, tmp_path):
