@@ -7,7 +7,7 @@ import numpy as np
 from radar_odometry.cli.mapping_run import MappingRun
 from radar_odometry.core.arrays import Ints
 from radar_odometry.core.trajectory import Trajectory
-from radar_odometry.io.datasets import boreas, boreas_localization
+from radar_odometry.io.datasets import boreas, boreas_benchmark
 from radar_odometry.io.datasets.image_folder import ImageFolder
 from radar_odometry.io.sequence import Sequence
 
@@ -28,13 +28,13 @@ def write_submissions(
     frames_ns = np.unique([stamp_ns for stamp_ns, _ in sequence.files])
     folder = out / "boreas_submission"
     folder.mkdir(exist_ok=True)
-    boreas.write_submission(folder / f"{sequence.name}.txt", trajectory, frames_ns)
-    boreas.write_submission_metadata(folder / "metadata.yaml", sequence.kind, method, aids)
+    boreas_benchmark.write_odometry(folder / f"{sequence.name}.txt", trajectory, frames_ns)
+    boreas_benchmark.write_metadata(folder / "metadata.yaml", sequence.kind, method, aids)
 
     folder = out / "boreas_localization_submission"
     if mapping and _write_localization(folder, sequence, trajectory, mapping, frames_ns):
         metadata = folder / "metadata.yaml"
-        boreas.write_submission_metadata(metadata, sequence.kind, method, aids, "localization")
+        boreas_benchmark.write_metadata(metadata, sequence.kind, method, aids, "localization")
 
 
 def _write_localization(
@@ -55,7 +55,7 @@ def _write_localization(
     folder.mkdir(exist_ok=True)
     keyframes = Trajectory(stamps_ns, saved.poses)
     path = folder / f"{sequence.name}.txt"
-    boreas_localization.write_submission(path, in_map, keyframes, frames_ns)
+    boreas_benchmark.write_localization(path, in_map, keyframes, frames_ns)
     if unlocalized := len(frames_ns) - mapping.localized_count:
         sequence.note(
             f"Boreas localisation submission: {unlocalized} of {len(frames_ns)} scans were not "

@@ -12,7 +12,7 @@ from requirements import require
 from radar_odometry.cli.main import main
 from radar_odometry.core.geometry import se2
 from radar_odometry.core.trajectory import Trajectory
-from radar_odometry.io.datasets import boreas, boreas_localization
+from radar_odometry.io.datasets import boreas, boreas_benchmark
 
 DAY_S = 86400
 
@@ -38,11 +38,11 @@ def test_the_devkit_finds_no_error_in_true_poses_and_accepts_the_metadata(tmp_pa
         r.save(add_calibration(tmp_path / name) / "applanix/radar_poses.csv", r.boreas_truth(truth))
     keyframes = mapped.subset(k % 3 == 0)
     in_map = [replace(t, poses=se2(50, -9, 2) @ t.poses) for t in (driven, keyframes)]
-    boreas_localization.write_submission(tmp_path / "boreas-2020-b.txt", *in_map, driven.stamps_ns)
+    boreas_benchmark.write_localization(tmp_path / "boreas-2020-b.txt", *in_map, driven.stamps_ns)
     assert devkit_errors(tmp_path, tmp_path, "boreas-2020-a").max() < 1e-5
 
     path = tmp_path / "metadata.yaml"
-    boreas.write_submission_metadata(path, boreas.KIND, "hero", ["IMU"], "localization")
+    boreas_benchmark.write_metadata(path, boreas.KIND, "hero", ["IMU"], "localization")
     metadata = yaml.safe_load(path.read_text())
     assert metadata["benchmark"] == "localization"
     assert require("pyboreas.eval.submission_checker").check_yaml(metadata)

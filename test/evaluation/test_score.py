@@ -12,7 +12,7 @@ from radar_odometry.core.geometry import exp, se2, xy_yaw
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.evaluation.published import published_drift
 from radar_odometry.evaluation.score import score
-from radar_odometry.io.datasets import boreas
+from radar_odometry.io.datasets import boreas, boreas_benchmark
 from radar_odometry.io.formats.trajectory_files import read_trajectory
 
 START_NS = 1_630_000_000 * 10**9
@@ -94,7 +94,7 @@ def test_the_boreas_devkit_reads_our_submission_and_finds_our_drift(tmp_path):
         replace(TRUTH, poses=se2(9, 4, 1) @ TRUTH.poses),
     )
     truth_path = save(tmp_path / "radar_poses.csv", boreas_truth(truth))
-    boreas.write_submission(tmp_path / "sequence.txt", estimate, truth.stamps_ns)
+    boreas_benchmark.write_odometry(tmp_path / "sequence.txt", estimate, truth.stamps_ns)
 
     submitted, times = devkit.read_traj_file(tmp_path / "sequence.txt")
     true, _ = devkit.read_traj_file_gt(truth_path, np.eye(4), dim=2)
@@ -109,7 +109,7 @@ def test_the_boreas_devkit_reads_our_submission_and_finds_our_drift(tmp_path):
 
 
 def test_the_boreas_devkit_accepts_our_metadata(tmp_path):
-    boreas.write_submission_metadata(tmp_path / "metadata.yaml", boreas.KIND, "hero", ["IMU"])
+    boreas_benchmark.write_metadata(tmp_path / "metadata.yaml", boreas.KIND, "hero", ["IMU"])
     metadata = yaml.safe_load((tmp_path / "metadata.yaml").read_text())
     assert require("pyboreas.eval.submission_checker").check_yaml(metadata)
 

@@ -17,7 +17,7 @@ from radar_odometry.config import Config
 from radar_odometry.core.geometry import between, se2
 from radar_odometry.core.settings import settings_of
 from radar_odometry.core.trajectory import Trajectory
-from radar_odometry.io.datasets import boreas
+from radar_odometry.io.datasets import boreas_benchmark
 from radar_odometry.io.datasets.oxford import write_sequence
 from radar_odometry.io.formats.image_files import read_image, write_png
 from radar_odometry.io.formats.sensor_info import SensorInfo, parse_sensor_info
@@ -134,7 +134,7 @@ def test_tum_poses_survive_any_order_and_way_of_saving(
 def test_a_boreas_submission_is_the_path_from_its_first_pose(scratch, seed, start_ns):
     path = any_path(seed, start_ns)
     file = scratch() / "submission.txt"
-    boreas.write_submission(file, path, path.stamps_ns)
+    boreas_benchmark.write_odometry(file, path, path.stamps_ns)
     found = read_trajectory(file)
     assert np.array_equal(found.stamps_ns, path.stamps_ns)
     assert_allclose(found.poses, between(path.poses[0], path.poses), atol=1e-6)

@@ -1,25 +1,21 @@
-"""The Boreas and Boreas Road Trip datasets, and their benchmark's submission files."""
+"""The Boreas and Boreas Road Trip datasets."""
 
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
-import yaml
 from scipy.spatial.transform import Rotation
 
-from radar_odometry.core.arrays import Floats, Ints
-from radar_odometry.core.atomic import write_atomically
-from radar_odometry.core.geometry import between
+from radar_odometry.core.arrays import Floats
 from radar_odometry.core.settings import Value, settings_of
 from radar_odometry.core.text import read_lines
-from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.errors import InputError
 from radar_odometry.io.datasets.gyro_log import GyroLog, ImuLayout
 from radar_odometry.io.datasets.image_folder import Dataset
 from radar_odometry.io.formats.table import nanoseconds, open_table
 from radar_odometry.io.formats.yaw_rates import Reading, read_column
-from radar_odometry.io.frames import FLIP, se3, spatial
+from radar_odometry.io.frames import FLIP, se3
 from radar_odometry.io.paths import find, images_in, number_in
 from radar_odometry.sensors import Sensor
 
@@ -71,43 +67,6 @@ def read_mount(root: Path) -> Floats | None:
     if not applanix or not radar:
         return None
     return _T_BASE_APPLANIX @ read_transform(applanix) @ np.linalg.inv(read_transform(radar)) @ FLIP
-
-
-def write_submission(path: Path, trajectory: Trajectory, frames_ns: Ints) -> None:
-    """Write a trajectory in the format of the Boreas odometry benchmark.
-
-    Each row is a time in microseconds and the top three rows of `T_radar_first`, with z down.
-
-    Args:
-        path: The file to write.
-        trajectory: The radar's estimated poses.
-        frames_ns: (N,), the stamp of every scan in the sequence, including skipped ones.
-    """
-    poses = trajectory.at(frames_ns)
-    rows = []
-    for stamp_ns, T_radar_first in zip(frames_ns, between(poses, poses[0]), strict=True):
-        T = FLIP @ spatial(T_radar_first) @ FLIP
-        rows.append(f"{stamp_ns // 1000} {' '.join(f'{v:.12f}' for v in T[:3].flat)}\n")
-    write_atomically(path, "".join(rows).encode())
-
-
-def write_submission_metadata(
-    path: Path, kind: str, method: str, aids: list[str], benchmark: str = "odometry"
-) -> None:
-    """The submission's `metadata.yaml`. Its author fills in the empty fields."""
-    sensors = ["radar", *aids]
-    metadata = {
-        "benchmark": benchmark,
-        "dataset": "boreasrt" if kind == ROAD_TRIP_KIND else "boreas",
-        "methodname": method,
-        "2d": True,
-        "sensors": sensors,
-    }
-    if benchmark == "localization":
-        metadata |= {"ref_sensor": ["radar"], "test_sensor": list(sensors)}
-    personal = ("author", "email", "papertitle", "paperurl", "venue", "year")
-    empty = dict.fromkeys((*personal, "runtimeseconds", "computer"), "")
-    write_atomically(path, yaml.safe_dump(metadata | empty, sort_keys=False).encode())
 
 
 def _find_gyro(root: Path) -> GyroLog | None:
