@@ -64,7 +64,8 @@ def _facts(sequence: Sequence, knows_bin_size: bool) -> Iterator[tuple[str, str]
     yield "scans", f"{len(sequence)}, from {start:%Y-%m-%d %H:%M:%S} UTC"
     reach = f", out to {scan.ranges[-1]:.1f} m" if knows_bin_size else ""
     yield "first scan", f"{rays} rays of {bins} bins{reach}"
-    yield "sweep", f"{np.ptp(scan.times):.3f} s, {'counter-' * bool(azimuth_step > 0)}clockwise"
+    direction = "counter-clockwise" if azimuth_step > 0 else "clockwise"
+    yield "sweep", f"{np.ptp(scan.times):.3f} s, {direction}"
     yield "chirps", "all up" if (scan.chirps > 0).all() else "alternating"
     yield "frame", sequence.frame
     yield "mount", _describe_mount(sequence)

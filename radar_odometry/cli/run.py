@@ -98,7 +98,8 @@ def run(
         name = f"{_label(list(recordings), 'sequences')}-{_label(list(configs), 'methods')}"
         out = (resume.latest_folder if resumes else options.unused_folder)(Path("runs") / name)
     # The runs lie in `out` itself, in `out/SEQUENCE`, or in `out/METHOD/SEQUENCE`.
-    depth = 2 if len(configs) > 1 else int(len(recordings) > 1 or paper is not None)
+    has_table = len(recordings) > 1 or paper is not None
+    depth = 2 if len(configs) > 1 else int(has_table)
     if resumes:
         depth = resume.depth_of(out, depth)
     else:
@@ -111,7 +112,8 @@ def run(
         raise InputError("several sequences cannot share --initial-pose; run one at a time")
 
     runs = []
-    shared = (maps, start, end, time_offset, paper, video, resumes or scheduler is not None)
+    may_restart = resumes or scheduler is not None
+    shared = (maps, start, end, time_offset, paper, video, may_restart)
     for name, recording in recordings.items():
         for config in configs.values():
             method_out = out / config.method if depth == 2 else out

@@ -125,8 +125,8 @@ def _mean(runs: Sequence[Row]) -> Row:
         row |= {key: mean(run[key] for run in drifted) for key in _PAPER_KEYS}
     scored = sum("ate_m" in run for run in runs)
     if 0 < (fewest := len(drifted) or scored) < len(runs):
-        figure = "drift" if drifted else "ATE"
-        row["warning"] = f"only {fewest} of {len(runs)} sequences have a {figure}"
+        figure = "a drift" if drifted else "an ATE"
+        row["warning"] = f"only {fewest} of {len(runs)} sequences have {figure}"
     return row
 
 

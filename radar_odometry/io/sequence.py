@@ -57,7 +57,7 @@ class Sequence(ABC):
         self.skipped = 0
         self.skip_causes = []
         is_empty = True
-        for scan in in_order(self._skip_unreadable(), self._skip, self._note_stamp):
+        for scan in in_order(self._skip_unreadable(), self._skip, self._note_damage):
             is_empty = False
             yield scan
         if is_empty:
@@ -166,6 +166,7 @@ class Sequence(ABC):
         if len(self.skip_causes) < _MAX_REMARKS:
             self.skip_causes.append(f"{label}: {cause}")
 
-    def _note_stamp(self, text: str) -> None:
+    def _note_damage(self, text: str) -> None:
+        """Record a fault that may recur with other words for each scan, while there is room."""
         if len(self.notes) < _MAX_REMARKS:
             self.note(text)

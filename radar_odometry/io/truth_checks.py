@@ -120,7 +120,9 @@ def _drop_strays(truth: Trajectory, name: str, lines: Mapping[int, int]) -> Traj
         truth = truth.subset(kept).with_notes(note)
         truth = truth if truth.has_headings else without_headings(truth)
 
-    for jump in _find_jumps(truth)[:1]:
+    jumps = _find_jumps(truth)
+    if len(jumps):
+        jump = jumps[0]
         length = _step_lengths(_positions(truth))[jump - 1]
         problem = f"{name}, {place(truth.stamps_ns[jump])}: the position jumps by {length:.0f} m"
         if length > _LARGEST_KEPT_JUMP:

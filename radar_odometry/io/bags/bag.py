@@ -112,9 +112,8 @@ class Bag(Sequence):
     def _new_decoder(self) -> Decoder:
         """A decoder that knows the first description, even if scans were recorded before it."""
         decoder = Decoder(self._settings)
-        for message in self._bag.latched(self._info_topic):
-            decoder.describe(self._bag.kinds[self._info_topic], message)
-            break
+        if description := next(self._bag.latched(self._info_topic), None):
+            decoder.describe(self._bag.kinds[self._info_topic], description)
         is_sweep = self._bag.kinds[self._topic] is Kind.SWEEP
         if is_sweep and (message := _first_message(self._bag, self._topic)):
             decoder.describe(Kind.SWEEP, message)
@@ -237,7 +236,7 @@ class Bag(Sequence):
             )
         if not named and (likely := [topic for topic in found if "wheel" in topic.lower()]):
             self.note(f"no wheel speed is used until source.wheels names: {', '.join(likely)}")
-        for _, time_ns, message in self._bag.messages(*named) if named else ():
+        for _, time_ns, message in self._bag.messages(*named):
             if message and (reading := wheel_speeds.reading_from(message, time_ns)):
                 yield reading
 
@@ -253,7 +252,7 @@ class Bag(Sequence):
                 f"{', '.join([*imus, 'none'])}"
             )
         if len(imus) <= 1:
-            return "".join(imus)
+            return imus[0] if imus else ""
         for topic in self._known.gyros:
             if topic in imus:
                 self.note(f"the gyro is {topic}; source.gyro chooses among: {', '.join(imus)}")

@@ -2,13 +2,11 @@
 
 from dataclasses import dataclass, replace
 
-from scipy.spatial.transform import Rotation
-
 from radar_odometry.core.arrays import Floats
 from radar_odometry.io.datasets import oxford
 from radar_odometry.io.datasets.fomo_frames import RADAR as FOMO_FRAME
 from radar_odometry.io.formats.trajectory_files import T_MULRAN_BASE_RADAR
-from radar_odometry.io.frames import BASE_FRAME, StaticFrames, se3
+from radar_odometry.io.frames import BASE_FRAME, StaticFrames
 from radar_odometry.io.input_settings import SourceConfig
 
 _ROS1_DRIVER_TOPIC = "/navtech/polar"
@@ -94,13 +92,12 @@ def _mulran(bag: Contents) -> KnownBag | None:
     # HeRCULES's player names the same frame, for another radar.
     if bag.scan_frame != "radar_polar" or not (has_shape or is_saved):
         return None
-    *position, yaw = T_MULRAN_BASE_RADAR
     return KnownBag(
         "recognised as a bag of MulRan's player: stamps mark the last ray, and the radar is "
-        f"{position[0]:g} m ahead of the base",
+        f"{T_MULRAN_BASE_RADAR[0, 3]:g} m ahead of the base",
         sensor="mulran" if has_shape else "",
         stamp="last",
-        T_base_radar=se3(position, Rotation.from_euler("z", yaw)),
+        T_base_radar=T_MULRAN_BASE_RADAR,
         truth_is_base=truth_is_base,
         gyro_axis="z",
     )

@@ -38,8 +38,8 @@ def radar_topic(bag: BagParts, hints: InputSettings) -> str:
             f"{bag.path} has several radar topics; set source.topic to one of "
             f"{_listed(bag, radars)}"
         )
-    for topic in bag.topics_of("sensor_msgs/msg/PointCloud2"):
-        raise driver.not_a_scan(f"{bag.path}: {topic}", bag.types[topic])
+    if clouds := bag.topics_of("sensor_msgs/msg/PointCloud2"):
+        raise driver.not_a_scan(f"{bag.path}: {clouds[0]}", bag.types[clouds[0]])
     raise InputError(f"{bag.path} has no topic of polar scans; it has {_listed(bag, [])}")
 
 

@@ -72,7 +72,7 @@ def _read_calibration(root: Path, images: Path) -> dict[str, Value]:
             "range_offset": float(stated.get("range_offset", 0.0)) - resolution / 2,
             "encoder_size": stated.get("encoder_size", Sensor.encoder_size),
         }
-        Sensor(**fields)
+        Sensor(**fields)  # Checks the values.
     except (yaml.YAMLError, LookupError, TypeError, ValueError, StopIteration) as error:
         raise InputError(
             f"{path} must give numbers for range_gain, range_offset, encoder_size and each "

@@ -30,4 +30,4 @@ def move_to_radar(track: Trajectory, T_base_radar: Floats) -> Trajectory:
     poses = se2(positions[:, 0], positions[:, 1], headings) @ planar(T_base_radar)
     lever_arm = np.hypot(*T_base_radar[:2, 3])
     note = f"the truth was moved {lever_arm:.2f} m to the radar, as for a vehicle driving forwards"
-    return replace(track, poses=poses, notes=(*track.notes, note))
+    return replace(track, poses=poses).with_notes(note)

@@ -2,12 +2,9 @@
 
 from pathlib import Path
 
-from scipy.spatial.transform import Rotation
-
 from radar_odometry.io.datasets.gyro_log import ImuLayout
 from radar_odometry.io.datasets.image_folder import Dataset
 from radar_odometry.io.formats.trajectory_files import T_MULRAN_BASE_RADAR
-from radar_odometry.io.frames import se3
 from radar_odometry.io.paths import find
 
 KIND = "MulRan"
@@ -22,7 +19,6 @@ _IMAGES = (
     "sensor_data/radar/polar",
 )
 _TRUTH = "global_pose.csv"
-_T_BASE_RADAR = se3(T_MULRAN_BASE_RADAR[:3], Rotation.from_euler("z", T_MULRAN_BASE_RADAR[3]))
 
 
 def recognise(root: Path) -> Dataset | None:
@@ -41,7 +37,7 @@ def recognise(root: Path) -> Dataset | None:
         "mulran",
         "last",
         truth,
-        mount=lambda: _T_BASE_RADAR,
+        mount=lambda: T_MULRAN_BASE_RADAR,
         gyro=gyro,
         gnss=gnss,
     )

@@ -16,11 +16,12 @@ from dataclasses import dataclass
 from datetime import datetime, timezone
 from itertools import pairwise
 from pathlib import Path
-from statistics import median_low
+from statistics import median_high, median_low
 
 from dateutil.parser import isoparse
 
 from radar_odometry.io.formats.table import nanoseconds
+from radar_odometry.io.navtech.rotation_rate import PERIOD_TOLERANCE
 from radar_odometry.io.paths import group_by_name, number_in
 
 _SECOND = 10**9
@@ -28,7 +29,6 @@ _DAY = 86400  # seconds
 _UNIX_TIMES = (10**8, 2**63)  # from 1973 in seconds to the limit of 64-bit nanoseconds
 _TURN_TIMES = (0.08, 3.0)  # seconds; radars turn from 0.4 to 10 times a second
 _SHORTEST_INTERVAL = 0.02  # seconds; the lower limit of radar.sweep_period
-_PERIOD_TOLERANCE = 0.15  # as in rotation_rate.py
 
 _FRACTION = r"(?:(?P<mark>\D{0,6}?)(?P<fraction>\d+))?"
 _TWO_DIGITS = r"(\d\d|(?<=\D)\d(?!\d))"
@@ -66,10 +66,7 @@ def read_stamps(paths: list[Path], period: float) -> Stamps:
         is_of_most = 2 * len(stamps_ns) > len(usual) or 2 * len(stamps_ns) == len(paths)
         if is_of_most and stamps_ns[0] > 0 and stamps_ns[-1] < _UNIX_TIMES[1]:
             steps = [(after - before) / _SECOND for before, after in pairwise(stamps_ns)]
-            if (
-                not steps
-                or _SHORTEST_INTERVAL <= sorted(steps)[len(steps) // 2] <= longest_interval
-            ):
+            if not steps or _SHORTEST_INTERVAL <= median_high(steps) <= longest_interval:
                 return stamps
     return _count_turns(usual, period)
 
@@ -101,7 +98,7 @@ def _forms(paths: list[Path], usual: list[Path], period: float) -> Iterator[tupl
             interval = _usual_step(column) * unit_ns / _SECOND
             # A counter may step by hundreds, so milliseconds must fit the expected period.
             is_turn = _TURN_TIMES[0] < interval < _TURN_TIMES[1] and min(column) < 10**12
-            if abs(interval / period - 1) < _PERIOD_TOLERANCE or (is_turn and unit_ns < 10**6):
+            if abs(interval / period - 1) < PERIOD_TOLERANCE or (is_turn and unit_ns < 10**6):
                 stamps_ns = (number * unit_ns for number in column)
                 yield _from_start(dict(zip(usual, stamps_ns, strict=True))), _DAY
     yield Stamps(unix), float("inf")

@@ -39,8 +39,10 @@ def from_quaternions(samples: Samples) -> Trajectory:
     samples = samples.without(is_unset, "have a quaternion of zeros")
     positions = samples.values[:, :3]
     quaternions = samples.values[:, 3:]
-    for index in np.flatnonzero(np.abs(np.linalg.norm(quaternions, axis=1) - 1) > 0.02):
-        raise samples.rows[index].error("qx qy qz qw is not a unit quaternion; is this a TUM file?")
+    samples.refuse(
+        np.abs(np.linalg.norm(quaternions, axis=1) - 1) > 0.02,
+        "qx qy qz qw is not a unit quaternion; is this a TUM file?",
+    )
     w_last = Rotation.from_quat(quaternions).as_matrix()
     w_first = Rotation.from_quat(np.roll(quaternions, -1, axis=1)).as_matrix()
     if not _suits_a_vehicle_better(positions, w_first, w_last):
@@ -55,11 +57,11 @@ def from_quaternions(samples: Samples) -> Trajectory:
 def from_rotations(samples: Samples, rotations: Floats) -> Trajectory:
     """Planar poses from samples that start with x, y and z, and from rotations (N, 3, 3)."""
     positions, rotations, frame = _with_z_vertical(samples.values[:, :3], rotations)
-    for index in np.flatnonzero(np.abs(rotations[:, 2, 2]) < _LEVEL):
-        raise samples.rows[index].error(
-            "the pose's z axis is not vertical; give poses with x forward and z up, and "
-            "quaternions in the order qx qy qz qw"
-        )
+    samples.refuse(
+        np.abs(rotations[:, 2, 2]) < _LEVEL,
+        "the pose's z axis is not vertical; give poses with x forward and z up, and "
+        "quaternions in the order qx qy qz qw",
+    )
     poses = se2(positions[:, 0], positions[:, 1], yaw_of(rotations))
     return Trajectory(samples.stamps_ns, poses, notes=_in_frame(samples, positions, frame).notes)
 

@@ -35,6 +35,11 @@ class Samples:
         """A copy with other values (N, K), and a note on how they were converted."""
         return replace(self, values=values, notes=(*self.notes, note) if note else self.notes)
 
+    def refuse(self, is_wrong: Bools, problem: str) -> None:
+        """Raise `InputError` with the line of the first row that `is_wrong` (N,), if any."""
+        if is_wrong.any():
+            raise self.rows[is_wrong.argmax()].error(problem)
+
     def without(self, unwanted: Bools, reason: str) -> "Samples":
         """Leave out the `unwanted` (N,) rows, with a note. `reason` follows "rows that"."""
         if not unwanted.any():

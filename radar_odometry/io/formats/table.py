@@ -168,9 +168,9 @@ def _read_records(path: Path) -> Iterator[tuple[int, str]]:
         if line.count('"') % 2 and _OPEN_QUOTE.search(line.replace('""', "")):
             ahead += islice(lines, _LONGEST_REMARK - len(ahead))
             ends = [index + 1 for index, (_, text) in enumerate(ahead) if text.count('"') % 2]
-            for end in ends[:1]:
-                line = (line + "".join(text for _, text in ahead[:end])).replace("\n", " ")
-                del ahead[:end]
+            if ends:
+                line = (line + "".join(text for _, text in ahead[: ends[0]])).replace("\n", " ")
+                del ahead[: ends[0]]
         if line.strip(' \t\n,;|"'):
             line = line.strip("\n ").replace("\N{MINUS SIGN}", "-")
             yield number, one_cell[1] if (one_cell := _ROW_IN_ONE_CELL.fullmatch(line)) else line

@@ -17,11 +17,11 @@ from radar_odometry.io.formats.pose_columns import with_standard_names
 from radar_odometry.io.formats.samples import Samples, read_named, read_numbers, read_samples
 from radar_odometry.io.formats.table import Row, Table, open_table, time_unit
 from radar_odometry.io.formats.tracks import east_north
-from radar_odometry.io.frames import FLIP, planar
+from radar_odometry.io.frames import FLIP, planar, se3
 from radar_odometry.io.truth_checks import MAX_EXTENT, check_truth
 
-T_MULRAN_BASE_RADAR = (1.50, -0.04, 1.97, np.radians(0.9))
-"""x, y, z and yaw. MulRan's truth is the pose of the vehicle's base."""
+T_MULRAN_BASE_RADAR = se3([1.50, -0.04, 1.97], Rotation.from_euler("z", np.radians(0.9)))
+"""(4, 4). MulRan's truth is the pose of the vehicle's base."""
 
 _NOMINAL_PERIOD_NS = 250_000_000  # for files without times: Navtech's usual 4 Hz
 _FEW_ROWS = 0.05  # the share of positions that is worth giving up for the others' headings
@@ -41,8 +41,9 @@ def read_trajectory(path: Path, *, is_estimate: bool = False) -> Trajectory:
         return check_truth(trajectory, path.name, lines)
     positions = trajectory.poses[:, :2, 2]
     is_wild = np.abs(positions - np.median(positions, axis=0)).max(axis=1) > MAX_EXTENT
-    for stamp_ns in trajectory.stamps_ns[is_wild]:
-        raise InputError(f"{path}, line {lines.get(stamp_ns, 1)}: the position is out of reach")
+    if is_wild.any():
+        line = lines.get(trajectory.stamps_ns[is_wild.argmax()], 1)
+        raise InputError(f"{path}, line {line}: the position is out of reach")
     return trajectory
 
 
@@ -81,10 +82,9 @@ def _read_by_header(table: Table, rows: list[Row]) -> _Reading | None:
         if not height:
             samples = samples.with_values(np.insert(samples.values, 2, 0.0, axis=1))
         return conventions.from_quaternions(samples), samples
-    pairs = [("east", "north"), ("x", "y"), ("latitude", "longitude")]
-    for pair in [("x", "y")] if table.columns("x", "y", "yaw") else pairs:
-        if columns := table.columns(*pair):
-            return _read_position_log(table, rows, columns)
+    for names in (("x", "y", "yaw"), ("east", "north"), ("x", "y"), ("latitude", "longitude")):
+        if columns := table.columns(*names):
+            return _read_position_log(table, rows, columns[:2])
     return None
 
 
@@ -173,9 +173,8 @@ def _read_matrices(table: Table, rows: list[Row], columns: list[int]) -> _Readin
         track = replace(track, poses=planar(FLIP @ np.linalg.inv(T_radar_first) @ FLIP))
         track = track.with_notes(f"{samples.name} was read as a Boreas submission")
     elif unit == "nanoseconds" or "global_pose" in samples.name.lower():
-        x, y, _, yaw = T_MULRAN_BASE_RADAR
         note = f"{samples.name} was read as MulRan truth, and moved from the base to the radar"
-        track = replace(track, poses=track.poses @ se2(x, y, yaw)).with_notes(note)
+        track = replace(track, poses=track.poses @ planar(T_MULRAN_BASE_RADAR)).with_notes(note)
     return track, samples
 
 

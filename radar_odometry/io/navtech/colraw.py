@@ -42,7 +42,6 @@ _LARGEST_RECORD = 1_000_000  # bytes; Navtech's own software refuses a longer me
 # A length within that limit, and a type that holds something of use.
 _RECORD_START = re.compile(rb"(?=..[\x00-\x0f]\x00[\x0a\x1e\x1f\xff])", re.DOTALL)
 _SEARCH_BLOCK = 2**16  # bytes
-_MAX_NOTES = 20  # A damaged file could give one for every record.
 _TICK_NS = 100
 _FIRST_TICK_NS = 10**9  # A stamp of zero would mean none.
 
@@ -97,10 +96,6 @@ class Colraw(Sequence):
                 self._note_damage(f"the record before byte {record.end} is left out: {error}")
         if sweep := decoder.last_sweep():
             yield "the last turn", sweep
-
-    def _note_damage(self, text: str) -> None:
-        if len(self.notes) < _MAX_NOTES:
-            self.note(text)
 
     def _parse_ray(self, record: _Record) -> Ray:
         payload = record.payload

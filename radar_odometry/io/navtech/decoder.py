@@ -253,13 +253,14 @@ class Decoder:
         if rays and ray.count == rays[-1].count and ray.stamp_ns == rays[-1].stamp_ns:
             return None
         longest_silence_ns = _LONGEST_SILENCE * (self._stated or Sensor).sweep_period * 1e9
-        if not rays or not (
+        starts_turn = bool(rays) and (
             ray.count < rays[-1].count / 2
             or abs(ray.stamp_ns - rays[-1].stamp_ns) > longest_silence_ns
             or ray.power.shape != rays[-1].power.shape
             or ray.power.dtype != rays[-1].power.dtype
             or len(rays) >= _MOST_RAYS
-        ):
+        )
+        if not starts_turn:
             rays.append(ray)
             return None
         was_first = self._is_first_turn

@@ -16,7 +16,7 @@ MIN_INTERVALS = 3  # the fewest whose median ignores an outlier
 _SPREAD_PER_INTERVAL = 0.015
 _MAX_SPREAD = 0.5
 # A smaller relative error is ignored: after a stall, real stamps catch up at 0.9 of the period.
-_TOLERANCE = 0.15
+PERIOD_TOLERANCE = 0.15
 
 
 def measured_period(intervals: Sequence[float], assumed: float) -> float | None:
@@ -33,7 +33,7 @@ def measured_period(intervals: Sequence[float], assumed: float) -> float | None:
     spread = min(_SPREAD_PER_INTERVAL * len(intervals), _MAX_SPREAD)
     if high - low > spread * median or not shortest <= median <= longest:
         return None
-    return round(float(median), 4) if abs(median / assumed - 1) > _TOLERANCE else assumed
+    return round(float(median), 4) if abs(median / assumed - 1) > PERIOD_TOLERANCE else assumed
 
 
 def note(period: float) -> str:
