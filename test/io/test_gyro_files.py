@@ -48,8 +48,9 @@ def read(tmp_path, header, row, **options):
         ("time,gyro_z_mdps", "T,28647.88976"),
         ("time,wz [deg/h]", "T,103132.4031"),
         ("time,wz (rpm)", "T,4.774648293"),
-        ("index,time,x,y,z", f"7,T,{RATES}"),
-        ("sec,nanosec,x,y,z", f"1600000000,250000000,{RATES}"),
+        ("index,time,a,b,c", f"7,T,{RATES}"),
+        ("z,y,x,time", "0.5,0.02,0.01,T"),
+        ("sec,nanosec,a,b,c", f"1600000000,250000000,{RATES}"),
         ("Zeit,Gier [°],X [°/s],Y [°/s],Z [°/s]", f"T,90,{DEGREES}"),
     ],
 )

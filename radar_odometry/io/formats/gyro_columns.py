@@ -116,10 +116,15 @@ def _columns_by_unit(table: Table) -> tuple[int, ...]:
 def _columns_by_position(
     table: Table, time: list[int], note: Callable[[str], None]
 ) -> tuple[int, ...]:
-    """The three columns after the `time`'s, or the next three if those are an accelerometer's."""
+    """The three columns after the `time`'s, or the next three if those are an accelerometer's.
+
+    Where there is room for only one vector, columns named x, y and z may be in any order.
+    """
     start = max(time) + 1 if max(time) + 3 < table.width else 1
     first = tuple(range(start, start + 3))
     second = tuple(range(start + 3, start + 6))
+    if second[-1] >= table.width and (named := table.columns("x", "y", "z")):
+        return tuple(named)
     if first[-1] >= table.width or max(time) in first:
         raise InputError(
             f"{table.path} has {table.width} columns, and must have time, wx, wy, wz in that "
