@@ -82,8 +82,8 @@ def _read_by_header(table: Table, rows: list[Row]) -> _Reading | None:
         if not height:
             samples = samples.with_values(np.insert(samples.values, 2, 0.0, axis=1))
         return conventions.from_quaternions(samples), samples
-    for names in (("x", "y", "yaw"), ("east", "north"), ("x", "y"), ("latitude", "longitude")):
-        if columns := table.columns(*names):
+    for wanted in (("x", "y", "yaw"), ("east", "north"), ("x", "y"), ("latitude", "longitude")):
+        if columns := table.columns(*wanted):
             return _read_position_log(table, rows, columns[:2])
     return None
 
