@@ -3,7 +3,6 @@
 import csv
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta, timezone
 from decimal import Decimal
@@ -32,9 +31,9 @@ _MISSING = re.compile(
 _LARGEST = 9 * 10**18  # Nanoseconds up to this fit into 64 bits.
 _HEADER_LINES = 5  # above the numbers: room for the names, their units and a few comments
 _UNIT = re.compile(r"\s*[\[(].*")
-# Unix times up to the year 2255 differ in size from one unit to the next.
 _EPOCH = datetime.fromtimestamp(0, timezone.utc)
-_TIME_UNITS = (("seconds", 10**9), ("milliseconds", 10**6), ("microseconds", 10**3))
+_NANOSECONDS_IN = {"seconds": 10**9, "milliseconds": 10**6, "microseconds": 10**3, "nanoseconds": 1}
+_FIRST_UNIX_NS = 10**18  # 2001; a smaller time may count from the start of a recording
 
 
 @dataclass(frozen=True)
@@ -60,11 +59,16 @@ class Row:
 
     def date(self, column: int) -> datetime | None:
         """The date and time in a cell, if it has one."""
-        with suppress(ValueError, OverflowError):
-            if _DATE.fullmatch(self.cells[column]):
-                # Some loggers put a third colon before the milliseconds.
-                return parser.parse(re.sub(r"(\d:\d\d:\d\d):", r"\1.", self.cells[column]))
-        return None
+        if not _DATE.fullmatch(self.cells[column]):
+            return None
+        # Some loggers put a third colon before the milliseconds.
+        text = re.sub(r"(\d:\d\d:\d\d):", r"\1.", self.cells[column])
+        # dateutil would read UTC+2 as POSIX does, which is two hours west.
+        text = re.sub(r"(UTC|GMT)(?=[-+])", "", text)
+        try:
+            return parser.parse(text)
+        except (ValueError, OverflowError):
+            return None
 
     def time(self, column: int, nanoseconds_column: int | None = None) -> Decimal:
         """A time in the file's own unit, or in seconds if it is a date or has two columns."""
@@ -133,15 +137,26 @@ def open_table(path: Path) -> Table:
     return Table(path, len(used), [names[i] for i in named], rows, [units[i] for i in named])
 
 
-def time_unit(largest: Decimal) -> tuple[str, int]:
-    """The name of the unit that a Unix time of this size is in, and its nanoseconds."""
-    units = (unit for unit in _TIME_UNITS if abs(largest) * unit[1] < _LARGEST)
-    return next(units, ("nanoseconds", 1))
+def time_unit(time: Decimal, coarsest: str = "seconds") -> tuple[str, int]:
+    """The first unit from `coarsest` on in which a time is before 2255, and its nanoseconds.
+
+    Unix times differ in size from one unit to the next, so this finds theirs.
+    """
+    for name, scale in _NANOSECONDS_IN.items():
+        if scale <= _NANOSECONDS_IN[coarsest] and abs(time) * scale < _LARGEST:
+            return name, scale
+    return "nanoseconds", 1
 
 
-def nanoseconds(time: Decimal) -> int:
-    """A Unix time in any unit, as nanoseconds."""
-    return int(time * time_unit(time)[1])
+def nanoseconds(time: Decimal, coarsest: str = "seconds") -> int:
+    """A time in its `time_unit`, as nanoseconds."""
+    return int(time * time_unit(time, coarsest)[1])
+
+
+def coarsest_time_unit(first: Decimal, stated: str) -> str:
+    """The unit that a header has `stated`, unless the `first` time is Unix's and shows its own."""
+    is_unix = nanoseconds(first) >= _FIRST_UNIX_NS
+    return stated if stated in _NANOSECONDS_IN and not is_unix else "seconds"
 
 
 def _read_records(path: Path) -> Iterator[tuple[int, str]]:
@@ -153,9 +168,9 @@ def _read_records(path: Path) -> Iterator[tuple[int, str]]:
         if line.count('"') % 2 and _OPEN_QUOTE.search(line.replace('""', "")):
             ahead += islice(lines, _LONGEST_REMARK - len(ahead))
             ends = [index + 1 for index, (_, text) in enumerate(ahead) if text.count('"') % 2]
-            for end in ends[:1]:
-                line = (line + "".join(text for _, text in ahead[:end])).replace("\n", " ")
-                del ahead[:end]
+            if ends:
+                line = (line + "".join(text for _, text in ahead[: ends[0]])).replace("\n", " ")
+                del ahead[: ends[0]]
         if line.strip(' \t\n,;|"'):
             line = line.strip("\n ").replace("\N{MINUS SIGN}", "-")
             yield number, one_cell[1] if (one_cell := _ROW_IN_ONE_CELL.fullmatch(line)) else line
