@@ -13,7 +13,7 @@ from radar_odometry.core.motion import Observation, Prediction, longest_gap
 from radar_odometry.degeneracy.check import DegeneracyCheck
 from radar_odometry.errors import InputError
 from radar_odometry.estimate import Estimate, Flag, GyroStatus
-from radar_odometry.filtering.filter import MotionFilter, estimate_between_scans
+from radar_odometry.filtering.filter import MotionFilter
 from radar_odometry.preprocessing.distortion import without_disabled_effects
 from radar_odometry.preprocessing.pattern import pattern_scans
 from radar_odometry.preprocessing.scale import SceneScale, scale_warning
@@ -49,7 +49,6 @@ class Odometry:
 
     def reset(self) -> None:
         """Forget every scan. The next one defines a new odometry frame."""
-        self._latest: Estimate | None = None
         self._scale = SceneScale()
         self._clock = SweepClock()
         self._screen = RayScreen()
@@ -76,29 +75,19 @@ class Odometry:
             clock_may_step_back: Accept an older stamp, unless the scan is known to be an old one.
         """
         scan = self._scale.applied(scan.with_true_azimuths())
-        time = self._clock.advance(scan, ScanWitness(self._latest), clock_may_step_back)
+        time = self._clock.advance(scan, ScanWitness(self._filter.latest), clock_may_step_back)
         scan, faults = self._usable_part(scan)
         scan, prediction = self._filter.predict(time, scan)
         description = self._front_end.describe(scan, prediction.twist, prediction.T_odom_radar)
         observation = self._observe(scan, description, prediction, time)
-        is_one_sided = bool(faults.keys() & {Flag.BLIND_SECTOR, Flag.STALE_RAYS})
-        estimate = self._filter.update(observation, is_one_sided)
-        flags = estimate.flags.union(time.flags, faults)
-        self._latest = replace(estimate, flags=flags, warnings=faults)
-        return self._latest
+        return self._filter.update(observation, faults)
 
     def predict(self, stamp_ns: int) -> Estimate:
         """Estimate the state at a time after the last scan, from the readings so far.
 
         Nothing changes. The status and the flags are the last scan's.
         """
-        latest = self._latest
-        belief = self._filter.extrapolate(int(stamp_ns))
-        if latest is None or belief is None:
-            raise InputError("there is nothing to predict from before the first scan")
-        if stamp_ns < latest.stamp_ns:
-            raise InputError(f"{stamp_ns} ns is before the last scan, at {latest.stamp_ns} ns")
-        return estimate_between_scans(int(stamp_ns), belief, latest)
+        return self._filter.extrapolate(int(stamp_ns))
 
     def add_gyro(self, stamp_ns: int, yaw_rate: float) -> None:
         """Take in a gyro's reading in rad/s, counter-clockwise about the radar's z axis.

@@ -18,6 +18,7 @@ from radar_odometry.core.motion import (
     Prediction,
     Velocity,
 )
+from radar_odometry.errors import InputError
 from radar_odometry.estimate import Estimate, Flag, GyroStatus, Status
 from radar_odometry.filtering import doppler
 from radar_odometry.filtering.belief import SENSORS, SIZE, STEP, TWIST, Belief
@@ -46,6 +47,12 @@ class _Moment:
     velocity: Velocity | None = None
     """The scan's Doppler velocity."""
     observation: Observation | None = None
+    estimate: Estimate | None = None
+    """What was published, once the scan is finished."""
+
+    def moved_to(self, belief: Belief) -> Floats:
+        """The pose in the back end's frame that the motion to a later belief leads to."""
+        return se2(*xy_yaw(self.T_fit_radar @ between(self.belief.pose, belief.pose)))
 
 
 class MotionFilter:
@@ -78,6 +85,8 @@ class MotionFilter:
         self._wander[0, 0] = motion.gyro_bias_walk**2
 
         self._last: _Moment | None = None
+        """The last finished scan. Another thread reads it, so it is replaced whole."""
+        self._scan_count = 0
         self._next: _Moment
         """The prediction for the scan in hand, from `predict` until `update`."""
         self._fitted_ns = 0
@@ -87,6 +96,11 @@ class MotionFilter:
         self._corrections: deque[tuple[SweepTime, Floats, Floats]] = deque(maxlen=_REVISABLE_SCANS)
         """Each scan's time, its published pose, and its pose in the back end's frame."""
         self._twist_covariance = TwistCovarianceEstimator()
+
+    @property
+    def latest(self) -> Estimate | None:
+        """The last scan's estimate."""
+        return self._last.estimate if self._last else None
 
     @property
     def gyro_status(self) -> GyroStatus:
@@ -112,11 +126,13 @@ class MotionFilter:
             prediction, in the back end's frame.
         """
         self.gyro_buffer.clock_offset_ns = time.stamp_ns - time.steady_ns
+        if Flag.CLOCK_STEP in time.flags:
+            self._gyro_check.forget_steps()
         last = self._last or _Moment(time, self._start, np.eye(3))
         if self._last is None:
             self._fitted_ns = self._seen_ns = time.steady_ns
         # The first search is wide, and a wheel with the wrong sign must not lead it astray.
-        aids = self._open_aids() if len(self._corrections) > 1 else []
+        aids = self._open_aids() if self._scan_count > 1 else []
         belief, step, used = self._coast(last.belief, _step_to(time, last.time), time.period, aids)
 
         scan = doppler.with_learned_beta(scan, belief)
@@ -125,7 +141,7 @@ class MotionFilter:
         if velocity:
             belief = doppler.fuse_velocity(belief, velocity)
         belief = belief.move(step.seconds)
-        T_fit_radar = se2(*xy_yaw(last.T_fit_radar @ between(last.belief.pose, belief.pose)))
+        T_fit_radar = last.moved_to(belief)
         self._next = _Moment(time, belief, T_fit_radar, velocity)
 
         # A sensor may be wrong, so the search stays as wide as the radar's own blindness makes it.
@@ -145,12 +161,12 @@ class MotionFilter:
         )
         return self._gyro.deskew(scan, time.stamp_ns) if aids else scan, prediction
 
-    def update(self, observation: Observation | Flag, is_one_sided: bool = False) -> Estimate:
+    def update(self, observation: Observation | Flag, faults: Mapping[Flag, str]) -> Estimate:
         """Finish the scan that `predict` began.
 
         Args:
             observation: What the scan shows of the motion, or why it shows nothing.
-            is_one_sided: Whether a sector is blind. The radar's heading errors then do not cancel.
+            faults: A sentence for the user about each fault of its rays.
         """
         last = self._last
         now = self._next
@@ -159,9 +175,14 @@ class MotionFilter:
             estimate = _estimate_of(time.stamp_ns, now.belief, Status.INITIALIZING)
         elif isinstance(observation, Flag):
             now = replace(now, belief=self._bridge(last, now))
+            # A back end holds an unmatched scan at the predicted pose, and an empty one nowhere.
+            if observation is Flag.EMPTY_SCAN:
+                now = replace(now, T_fit_radar=last.moved_to(now.belief))
             estimate = _estimate_of(time.stamp_ns, now.belief, Status.COASTING, observation)
             self._twist_covariance.interrupt()
         else:
+            # With a blind sector, the radar's heading errors on the two sides do not cancel.
+            is_one_sided = Flag.BLIND_SECTOR in faults or Flag.STALE_RAYS in faults
             belief = self._correct(last, now, observation, is_one_sided)
             now = _Moment(time, belief, observation.fit.T_odom_radar, now.velocity, observation)
             estimate = self._fitted_estimate(last, now, observation)
@@ -170,14 +191,23 @@ class MotionFilter:
         if estimate.status is Status.TRACKING or now.velocity:
             self._seen_ns = time.steady_ns
         self._corrections.append((time, estimate.T_odom_radar, now.T_fit_radar))
-        self._last = now
+        self._scan_count += 1
+        flags = estimate.flags.union(time.flags, faults)
+        estimate = replace(estimate, flags=flags, warnings=faults)
+        self._last = replace(now, estimate=estimate)
         return estimate
 
-    def extrapolate(self, stamp_ns: int) -> Belief | None:
-        """The belief at a time on the input's clock, or at the last scan if that is later."""
+    def extrapolate(self, stamp_ns: int) -> Estimate:
+        """Estimate the state at a time on the input's clock, with the last scan's status."""
         last = self._last
-        if last is None or stamp_ns <= last.time.stamp_ns:
-            return last.belief if last else None
+        if last is None or last.estimate is None:
+            raise InputError("there is nothing to predict from before the first scan")
+        if stamp_ns < last.time.stamp_ns:
+            raise InputError(f"{stamp_ns} ns is before the last scan, at {last.time.stamp_ns} ns")
+        belief = self._belief_at(stamp_ns, last) if stamp_ns > last.time.stamp_ns else last.belief
+        return _estimate_of(stamp_ns, belief, last.estimate.status, *last.estimate.flags)
+
+    def _belief_at(self, stamp_ns: int, last: _Moment) -> Belief:
         # The readings end a little before the present, and the last twist holds from there.
         readings = (self.gyro_buffer.readings, self.wheels.readings)
         newest_ns = [reading.newest_ns or 0 for reading in readings]
@@ -269,11 +299,9 @@ class MotionFilter:
         if shows_turn and (is_one_sided or self._gyro in self._used):
             belief = belief.remove_drift(float(np.hypot(*mean_twist[:2])))
         # After a scan without a fit, the step also holds the correction of the coasting.
-        is_own_step = last.observation is not None or len(self._corrections) == 1
+        is_own_step = last.observation is not None or self._scan_count == 1
         has_turn = is_own_step and not (observation.lacks_speed or now.time.doubtful_turns)
         is_measured = has_turn and observation.is_confirmed
-        if Flag.CLOCK_STEP in now.time.flags:
-            self._gyro_check.forget_steps()
         if has_turn:
             turn = mean_twist[2] * step.seconds
             self._gyro_check.add_step(step.start_ns, step.end_ns, turn, fit.step_covariance[2, 2])
@@ -348,11 +376,6 @@ class MotionFilter:
             for time, T_odom_radar, T_fit_radar in self._corrections
             if time.steady_ns in poses
         }
-
-
-def estimate_between_scans(stamp_ns: int, belief: Belief, last: Estimate) -> Estimate:
-    """The estimate for an extrapolated belief. It has the status of the scan before it."""
-    return replace(_estimate_of(stamp_ns, belief, last.status), flags=last.flags)
 
 
 def _estimate_of(stamp_ns: int, belief: Belief, status: Status, *flags: Flag) -> Estimate:

@@ -1,5 +1,6 @@
 """The gyro and the wheels, through `Odometry`, on simulated scans."""
 
+from dataclasses import replace
 from functools import cache
 from itertools import islice
 
@@ -59,6 +60,33 @@ def test_a_blind_radars_heading_follows_the_gyro_alone():
     estimates = track_aided(DEFAULT, blanked(scans, BLIND), drive.gyro())
     assert blind_error(estimates, drive)[1] < 1.0
     assert blind_error(track(DEFAULT, blanked(scans, BLIND)), drive)[1] > 60
+
+
+def test_the_wheels_travel_in_a_blank_second_scan_counts_once():
+    drive, scans = winding()
+    estimates = track_aided(DEFAULT, blanked(scans[:5], [1]), wheels=drive.wheel_speeds())
+    (metres,), _ = step_errors(estimates[::4], drive.truth.poses[[0, 4]])
+    assert metres < 0.3
+
+
+def test_a_clock_step_at_a_blank_scan_does_not_fail_a_sound_gyro():
+    drive, scans = winding()
+    stamps_ns, rates = drive.gyro()
+    step_ns = scans[24].stamp_ns - 10**8
+    odometry = warm(DEFAULT)
+    odometry.reset()
+
+    def stepped(stamp_ns):
+        return stamp_ns - 5 * 10**9 * int(stamp_ns > step_ns)
+
+    batches = np.searchsorted(stamps_ns, [scan.stamp_ns + 10**8 for scan in scans[:48]])
+    for index, scan in enumerate(blanked(scans[:48], [26])):
+        for row in range(batches[index - 1] if index else 0, batches[index]):
+            odometry.add_gyro(stepped(stamps_ns[row]), rates[row])
+        scan = replace(scan, stamp_ns=stepped(scan.stamp_ns))
+        estimate = odometry.process(scan, clock_may_step_back=True)
+        assert ("clock_step" in estimate.flags) == (index == 26)
+    assert odometry.gyro_status.is_used, odometry.gyro_status.note
 
 
 def test_a_boat_goes_on_drifting_sideways():
@@ -135,6 +163,23 @@ def test_there_is_no_prediction_for_the_past():
     warm(DEFAULT).reset()
     with pytest.raises(InputError, match="first scan"):
         warm(DEFAULT).predict(scans[0].stamp_ns)
+
+
+def test_a_prediction_that_a_scan_overtakes_does_not_get_that_scans_pose():
+    scans = winding()[1]
+    track(DEFAULT, scans[:3])
+
+    class OvertakenStamp(int):
+        """While `predict` reads it, the next scan is processed, as by another thread."""
+
+        def __int__(self):
+            while waiting:
+                warm(DEFAULT).process(waiting.pop())
+            return self + 0
+
+    waiting = [scans[3]]
+    with pytest.raises(InputError, match="before the last scan"):
+        warm(DEFAULT).predict(OvertakenStamp(scans[2].stamp_ns + 10**7))
 
 
 def test_a_held_speed_allows_for_braking_to_a_stop():
