@@ -2,7 +2,7 @@
 
 With the right geometry, a landmark stays in one place while the radar drives past it. Each of the
 errors moves it along a curve of its own, which no change of the poses can straighten. Landmarks and
-poses are eliminated by Schur complements, in stretches that share nothing but the geometry.
+poses are eliminated (a Schur complement) in stretches that share nothing but the geometry.
 
 A geometry is (6,), the values of `sensors.GEOMETRY`. Points in the plane are complex numbers.
 """
@@ -12,11 +12,12 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
 
 from radar_odometry.calibration.fitting import block_bootstrap
 from radar_odometry.core.arrays import Complexes, Floats, Ints
-from radar_odometry.core.geometry import xy_yaw
+from radar_odometry.core.geometry import path_lengths, xy_yaw
 from radar_odometry.sensors import azimuth_harmonics
 
 # A scan's unknowns are x, y, yaw, and a yaw rate within its sweep beyond that of the path. The
@@ -91,21 +92,23 @@ def adjust(
     in metres, over which a landmark's peaks are spread. Returns None if there are no landmarks.
     """
     for _ in range(_MOST_STEPS):
-        seen = [(s, reduced) for s in stretches if (reduced := _reduce(s, geometry, size))]
-        if not seen:
+        systems = {each: system for each in stretches if (system := _reduce(each, geometry, size))}
+        if not systems:
             return None
-        inverse = np.linalg.inv(sum((r.hessian for _, r in seen), np.diag(_GEOMETRY_SIGMAS**-2)))
-        influences = -_STEP_GAIN * np.vstack([reduced.gradients for _, reduced in seen]) @ inverse
+        hessian = sum(system.hessian for system in systems.values())
+        inverse = np.linalg.inv(hessian + np.diag(_GEOMETRY_SIGMAS**-2))
+        gradients = np.vstack([system.gradients for system in systems.values()])
+        influences = -_STEP_GAIN * gradients @ inverse
         step = influences.sum(axis=0)
         geometry = geometry + step
-        for stretch, reduced in seen:
-            stretch.states += reduced.state_steps @ np.r_[_STEP_GAIN, step]
+        for stretch, system in systems.items():
+            stretch.states += system.state_steps @ np.r_[_STEP_GAIN, step]
         if (np.abs(step) < tolerances).all():
             break
     # The last step counts as an error, in case the geometry has not settled.
     covariance = block_bootstrap(influences) + inverse + np.diag(step) ** 2
-    turn_gradient = np.sum([reduced.state_steps[-1, 2, 1:] for _, reduced in seen], axis=0)
-    distance = sum(np.hypot(*np.diff(s.states[:, :2], axis=0).T).sum() for s, _ in seen)
+    turn_gradient = np.sum([system.state_steps[-1, 2, 1:] for system in systems.values()], axis=0)
+    distance = sum(path_lengths(stretch.states[:, :2])[-1] for stretch in systems)
     return Adjustment(geometry, covariance, turn_gradient / distance)
 
 
@@ -139,38 +142,29 @@ def _reduce(stretch: Stretch, geometry: Floats, size: float) -> _Reduced | None:
     if not len(landmarks):
         return None
     errors, roots = _errors_and_roots(means @ places, means @ rays, landmarks, weights, size)
-
-    def whitened(columns: Complexes) -> Floats:
-        return np.asarray((roots[:, :, None].conj() * columns[:, None]).real)
-
-    residuals = whitened(errors[:, None]).ravel()
-    jacobians = whitened(means @ derivatives)
-    by_geometry = jacobians[..., 4:].reshape(len(residuals), -1)
+    jacobians = roots @ _as_real(means @ derivatives)
+    by_landmarks = _block_matrix(roots, landmarks, landmarks.max() + 1)
     by_scans = _block_matrix(jacobians[..., :4], scans, len(stretch.states))
-    # With a whitened landmark, its block of the normal equations is the identity.
-    by_landmark = jacobians[..., :2]
-    information = np.zeros((landmarks.max() + 1, 2, 2))
-    np.add.at(information, landmarks, by_landmark.transpose(0, 2, 1) @ by_landmark)
-    by_landmark = by_landmark @ np.linalg.cholesky(np.linalg.inv(information))[landmarks]
-    by_landmarks = _block_matrix(by_landmark, landmarks, len(information))
+    by_unknowns = sparse.hstack([by_landmarks, by_scans], "csc")
+    # The residuals, and beside them their derivatives by the geometry.
+    columns = np.vstack(np.dstack([roots @ errors, jacobians[..., 4:]]))
 
-    dense = np.c_[residuals, by_geometry]
-    dense -= by_landmarks @ (by_landmarks.T @ dense)
-    coupling = (by_landmarks.T @ by_scans).toarray()
+    first_scan = by_landmarks.shape[1]
     prior = np.tile(_SCAN_SIGMAS**-2, (len(stretch.states), 1))
     prior[0] += _FIXED_POSE
-    hessian = (by_scans.T @ by_scans).toarray() - coupling.T @ coupling + np.diag(prior.ravel())
-    gradients = by_scans.T @ dense
-    gradients[3::4, 0] += prior[:, 3] * stretch.states[:, 3]
-    state_steps = -np.linalg.solve(hessian, gradients)
+    hessian = by_unknowns.T @ by_unknowns + sparse.diags(np.r_[np.zeros(first_scan), prior.ravel()])
+    gradients = by_unknowns.T @ columns
+    gradients[first_scan + 3 :: 4, 0] += prior[:, 3] * stretch.states[:, 3]
+    # In this order the landmarks go first, which fills in only the scans' block.
+    steps = -splu(hessian.tocsc(), "NATURAL", diag_pivot_thresh=0.0).solve(gradients)
 
-    # What is left of the residuals and of their derivatives, once the poses have given way too.
-    left = dense + by_scans @ state_steps - by_landmarks @ (coupling @ state_steps)
-    shares = np.zeros((len(information), len(geometry)))
-    np.add.at(shares, np.repeat(landmarks, 2), dense[:, :1] * left[:, 1:])
+    # What is left of the derivatives once the landmarks and the poses have given way.
+    left = columns[:, 1:] + by_unknowns @ steps[:, 1:]
+    shares = np.zeros((landmarks.max() + 1, len(geometry)))
+    np.add.at(shares, np.repeat(landmarks, 2), columns[:, :1] * left)
     passing_order = np.argsort(np.bincount(landmarks, scans) / np.bincount(landmarks))
-    reduced_hessian = dense[:, 1:].T @ left[:, 1:]
-    return _Reduced(reduced_hessian, shares[passing_order], state_steps.reshape(len(prior), 4, -1))
+    state_steps = steps[first_scan:].reshape(len(prior), 4, -1)
+    return _Reduced(columns[:, 1:].T @ left, shares[passing_order], state_steps)
 
 
 def _find_sightings(
@@ -207,27 +201,26 @@ def _find_sightings(
 
 def _errors_and_roots(
     places: Complexes, rays: Complexes, landmarks: Ints, weights: Floats, size: float
-) -> tuple[Complexes, Complexes]:
-    """Each sighting's error (S,), and the two axes (S, 2) whose dot products whiten and weigh it.
+) -> tuple[Floats, Floats]:
+    """Each sighting's error (S, 2, 1), and the matrix (S, 2, 2) that whitens and weighs it.
 
     Its covariance is the beam's plus the landmark's own scatter, so a wall counts only across
-    itself. A covariance is held as the means of |e|² and of e², which give its size and its axes.
+    itself.
     """
+    shares = weights / np.bincount(landmarks, weights)[landmarks]
+    means = sparse.csr_matrix((shares, (landmarks, np.arange(len(places)))))
+    errors = _as_real(places - (means @ places)[landmarks])[..., None]
+    scatters = means @ (errors * errors.transpose(0, 2, 1)).reshape(-1, 4)
+    across = _as_real(1j * _AZIMUTH_SIGMA * rays)[..., None]
+    beams = across * across.transpose(0, 2, 1) + (_RANGE_SIGMA * size) ** 2 * np.eye(2)
+    roots = np.linalg.inv(np.linalg.cholesky(scatters[landmarks].reshape(-1, 2, 2) + beams))
+    squared_sigmas = np.square(roots @ errors).sum(axis=(1, 2))
+    return errors, roots * np.sqrt(weights / (1 + squared_sigmas / _CAUCHY_SCALE))[:, None, None]
 
-    def landmark_means(values: Complexes) -> Complexes:
-        sums = np.zeros(landmarks.max() + 1, complex)
-        np.add.at(sums, landmarks, weights * values)
-        return (sums / np.bincount(landmarks, weights))[landmarks]
 
-    errors = places - landmark_means(places)
-    across = 1j * _AZIMUTH_SIGMA * rays
-    traces = landmark_means(errors * errors.conj()).real + np.abs(across) ** 2
-    traces += 2 * (_RANGE_SIGMA * size) ** 2
-    squares = landmark_means(errors**2) + across**2
-    variances = (traces[:, None] + np.abs(squares)[:, None] * [1, -1]) / 2
-    roots = np.exp(0.5j * np.angle(squares))[:, None] * [1, 1j] / np.sqrt(variances)
-    squared_sigmas = ((roots.conj() * errors[:, None]).real ** 2).sum(axis=1)
-    return errors, roots * np.sqrt(weights / (1 + squared_sigmas / _CAUCHY_SCALE))[:, None]
+def _as_real(values: Complexes) -> Floats:
+    """(S, 2, ...): the x and the y of values (S, ...)."""
+    return np.stack([values.real, values.imag], axis=1)
 
 
 def _block_matrix(blocks: Floats, columns: Ints, count: int) -> sparse.csr_matrix:

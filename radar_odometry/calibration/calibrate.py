@@ -1,19 +1,20 @@
 """The steps of a calibration: track the drive, adjust it, compare it with the other sensors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from radar_odometry.calibration import findings as keys
-from radar_odometry.calibration.correlation import Comparison
+from radar_odometry.calibration.correlation import SensorFit
 from radar_odometry.calibration.direction import find_zero_azimuth, with_truth_warning
 from radar_odometry.calibration.findings import Finding, judge_offset
-from radar_odometry.calibration.geometry import GEOMETRY_KEYS, fit_geometry, geometry_findings
-from radar_odometry.calibration.gyro import GYRO_KEYS, Gyro
+from radar_odometry.calibration.geometry import Geometry, fit_geometry, geometry_findings
+from radar_odometry.calibration.gyro import GYRO_KEYS, Gyro, UpAxis
 from radar_odometry.calibration.period import find_period
 from radar_odometry.calibration.recording import Recording
 from radar_odometry.calibration.sense import find_sense
-from radar_odometry.calibration.survey import Survey, survey
+from radar_odometry.calibration.survey import Survey, first_survey
 from radar_odometry.calibration.track import Track
 from radar_odometry.calibration.truth import Truth, find_resolution
 from radar_odometry.core.settings import Value
@@ -23,8 +24,9 @@ _MOST_PASSES = 5  # for the scale, the sense and the echoes, the geometry, and t
 # Changes that are not worth tracking again for.
 _SMALL_FACTOR = 0.02  # of the range resolution or the period
 _SMALL_RANGE = 0.5  # metres of `radar.min_range`
-_USEFUL_TRUTH_OFFSET = 0.2  # seconds
-_VARY = "drive through turns and change speed, while the truth has a fix"
+_USEFUL_OFFSET = 0.2  # seconds of uncertainty in the truth's clock
+_IN_METRES = (keys.MIN_RANGE, keys.RANGE_OFFSET)
+_IN_SECONDS = (keys.RESOLUTION, keys.DOPPLER_BETA, keys.CLOCKWISE, *GYRO_KEYS, keys.TRUTH_OFFSET)
 
 
 @dataclass(frozen=True)
@@ -48,71 +50,134 @@ def calibrate(recording: Recording, positions: Trajectory | None) -> Calibration
     Raises:
         InputError: If the input cannot be read, or odometry cannot follow it.
     """
-    seen = survey(recording, positions)
-    gyro = Gyro(recording, int(seen.track.stamps_ns[-1]))
+    survey = first_survey(recording, positions)
+    gyro = Gyro(recording, survey.track)
     truth = None if positions is None else Truth(positions)
-    period = find_period(seen, [*gyro.logs.values(), *filter(None, [truth])])
-    if isinstance(period.value, float) and not recording.has_ray_times:
-        tolerance = _SMALL_FACTOR if recording.has_stamps else 0.0
-        if abs(period.value / seen.recording.sensor.sweep_period - 1) > tolerance:
-            seen = seen.repeat({keys.PERIOD: period.value})
+
+    # The period comes first, since no other sensor can be compared with scans that have no times.
+    period = find_period(survey, [*gyro.logs.values(), *filter(None, [truth])])
     has_times = bool(recording.has_stamps or period.value or keys.PERIOD in recording.settings)
-    truth = truth if has_times else None
-    stated_offset = recording.config.source.truth_time_offset
+    last = _Pass(recording, _with_period(recording, survey, period), truth if has_times else None)
 
-    fit = truth.fit(seen.track, stated_offset) if truth else None
-    sense = find_sense(seen.recording, gyro.find_up(seen.track) if has_times else None, fit)
+    up = gyro.find_up(last.survey.track) if has_times else None
+    sense = find_sense(last.survey.recording, up, last.truth_fit)
     if sense.key == keys.Z_DOWN:
-        gyro = Gyro(recording.changed({keys.Z_DOWN: "frd"}), int(seen.track.stamps_ns[-1]))
-    for passes_left in reversed(range(_MOST_PASSES)):
-        resolution = _find_resolution(recording, seen, truth, fit)
-        min_range = seen.echoes.finding(recording.sensor.min_range)
-        changes = _changes_to_track_with(seen, resolution, min_range, sense)
-        geometry = None if changes and passes_left else fit_geometry(seen)
-        changes |= geometry.changes if geometry else {}
-        if not (changes and passes_left):
+        gyro = Gyro(recording.changed({keys.Z_DOWN: "frd"}), last.survey.track)
+
+    for _ in range(_MOST_PASSES - 1):
+        if not (changes := last.changes_to_track_with(sense)):
             break
-        seen = seen.repeat(changes)
-        fit = truth.fit(seen.track, stated_offset) if truth else None
+        last = replace(last, survey=last.survey.repeat(changes))
 
-    direction = with_truth_warning(find_zero_azimuth(seen.recording, seen.track), positions)
-    turn = 0.0
-    if direction.value is not None:
-        turn = np.radians(float(direction.value) - (seen.recording.zero_azimuth or 0.0))
-    up = gyro.find_up(seen.track) if has_times else None
-    drifts = {"the gyro": up.fit.drift if up else None, "the truth": fit.drift if fit else None}
-    bends = geometry_findings(geometry, drifts, seen.track.distance, recording.sensor, turn)
-    truth_offset = Finding(keys.TRUTH_OFFSET, None, _why_no_fit(truth))
-    if fit:
-        truth_offset = judge_offset(
-            keys.TRUTH_OFFSET, fit, stated_offset, _USEFUL_TRUTH_OFFSET, _VARY
-        )
-    findings = [period, resolution, *bends, min_range, seen.find_chirps(), direction, sense]
-    findings += [*gyro.findings(up), truth_offset]
-
-    has_scale = resolution.value is not None or _is_at_stated_scale(recording, seen)
-    reasons: dict[str, str] = {}
+    track = last.survey.track
+    up = gyro.find_up(track) if has_times else None
+    direction = with_truth_warning(find_zero_azimuth(last.survey.recording, track), positions)
+    findings = [
+        period,
+        last.resolution,
+        *last.find_geometry(up, direction),
+        last.min_range,
+        last.survey.find_chirps(),
+        direction,
+        sense,
+        *gyro.findings(up),
+        last.find_truth_offset(),
+    ]
+    has_scale = last.resolution.value is not None or last.is_at_stated_scale
     if not has_scale:
         reason = f"it is in metres, and so needs the right {keys.RESOLUTION}"
-        reasons |= dict.fromkeys((keys.MIN_RANGE, GEOMETRY_KEYS[0]), reason)
+        findings = _withdrawn(findings, _IN_METRES, reason)
     if not has_times:
         reason = f"it shows only in scans that have times, or a {keys.PERIOD}"
-        in_time = (keys.RESOLUTION, GEOMETRY_KEYS[1], keys.CLOCKWISE, *GYRO_KEYS, keys.TRUTH_OFFSET)
-        reasons |= dict.fromkeys(in_time, reason)
-    findings = [Finding(f.key, None, reasons[f.key]) if f.key in reasons else f for f in findings]
-    return Calibration(findings, seen.track, has_scale)
+        findings = _withdrawn(findings, _IN_SECONDS, reason)
+    return Calibration(findings, track, has_scale)
 
 
-def _find_resolution(
-    recording: Recording, seen: Survey, truth: Truth | None, fit: Comparison | None
-) -> Finding:
-    if fit:
-        return find_resolution(recording, seen.recording, fit)
-    is_doubted = recording.states_resolution and not _is_at_stated_scale(recording, seen)
-    doubt = (
-        "odometry fails with the stated value and works with another, but " if is_doubted else ""
-    )
-    return Finding(keys.RESOLUTION, None, doubt + _why_no_fit(truth))
+@dataclass(frozen=True)
+class _Pass:
+    """What one pass of odometry shows of the settings that the next pass would track with."""
+
+    stated: Recording
+    """With the user's settings. The survey has those that were tried."""
+    survey: Survey
+    truth: Truth | None
+
+    @cached_property
+    def truth_fit(self) -> SensorFit | None:
+        stated_offset = self.stated.config.source.truth_time_offset
+        return self.truth.fit(self.survey.track, stated_offset) if self.truth else None
+
+    @cached_property
+    def geometry(self) -> Geometry | None:
+        return fit_geometry(self.survey)
+
+    @cached_property
+    def min_range(self) -> Finding:
+        return self.survey.echoes.finding(self.stated.sensor.min_range)
+
+    @cached_property
+    def resolution(self) -> Finding:
+        if self.truth_fit:
+            return find_resolution(self.stated, self.survey.recording, self.truth_fit)
+        reason = _why_no_fit(self.truth)
+        if self.stated.states_resolution and not self.is_at_stated_scale:
+            reason = f"odometry fails with the stated value and works with another, but {reason}"
+        return Finding(keys.RESOLUTION, None, reason)
+
+    @property
+    def is_at_stated_scale(self) -> bool:
+        tried = self.survey.recording.sensor.range_resolution
+        return self.stated.states_resolution and self.stated.sensor.range_resolution == tried
+
+    def changes_to_track_with(self, sense: Finding) -> dict[str, Value]:
+        """The findings that would change the track enough to matter. The geometry comes last."""
+        findings = (self.resolution, self.min_range, sense)
+        found = {finding.key: finding.value for finding in findings if finding.value is not None}
+        sensor = self.survey.recording.sensor
+        source = self.survey.recording.config.source
+        scale = float(found.get(keys.RESOLUTION, sensor.range_resolution)) / sensor.range_resolution
+        if abs(scale - 1) > _SMALL_FACTOR:
+            found.pop(keys.MIN_RANGE, None)  # The echoes were judged in the wrong metres.
+            return found
+        min_range = float(found.get(keys.MIN_RANGE, sensor.min_range))
+        if (
+            abs(min_range - sensor.min_range) > _SMALL_RANGE
+            or found.get(keys.CLOCKWISE, source.clockwise) != source.clockwise
+            or found.get(keys.Z_DOWN, source.z_down) != source.z_down
+        ):
+            return found
+        return dict(self.geometry.changes) if self.geometry else {}
+
+    def find_geometry(self, up: UpAxis | None, direction: Finding) -> list[Finding]:
+        """The verdicts on the radar's geometry, for scans that are turned to `direction`."""
+        turn = 0.0
+        if direction.value is not None:
+            turn = np.radians(float(direction.value) - (self.survey.recording.zero_azimuth or 0.0))
+        fits = {"the gyro": up.fit if up else None, "the truth": self.truth_fit}
+        drifts = {name: fit.drift for name, fit in fits.items() if fit}
+        distance = self.survey.track.distance
+        return geometry_findings(self.geometry, drifts, distance, self.stated.sensor, turn)
+
+    def find_truth_offset(self) -> Finding:
+        """The verdict on `source.truth_time_offset`."""
+        if self.truth_fit is None:
+            return Finding(keys.TRUTH_OFFSET, None, _why_no_fit(self.truth))
+        present = self.stated.config.source.truth_time_offset
+        remedy = "drive through turns and change speed, while the truth has a fix"
+        return judge_offset(keys.TRUTH_OFFSET, self.truth_fit, present, _USEFUL_OFFSET, remedy)
+
+
+def _with_period(stated: Recording, survey: Survey, period: Finding) -> Survey:
+    """Track again if the period that was found gives the rays or the scans other times."""
+    if not isinstance(period.value, float) or stated.has_ray_times:
+        return survey
+    tolerance = _SMALL_FACTOR if stated.has_stamps else 0.0
+    is_other = abs(period.value / survey.recording.sensor.sweep_period - 1) > tolerance
+    return survey.repeat({keys.PERIOD: period.value}) if is_other else survey
+
+
+def _withdrawn(findings: list[Finding], which: tuple[str, ...], reason: str) -> list[Finding]:
+    return [Finding(each.key, None, reason) if each.key in which else each for each in findings]
 
 
 def _why_no_fit(truth: Truth | None) -> str:
@@ -122,25 +187,3 @@ def _why_no_fit(truth: Truth | None) -> str:
         "the truth does not follow the radar's path at any offset; give one of the same drive, "
         "which should have turns and last 30 s or more"
     )
-
-
-def _is_at_stated_scale(recording: Recording, seen: Survey) -> bool:
-    used = seen.recording.sensor.range_resolution
-    return recording.states_resolution and recording.sensor.range_resolution == used
-
-
-def _changes_to_track_with(seen: Survey, *findings: Finding) -> dict[str, Value]:
-    """The findings, if any of them would change the track enough to matter; otherwise empty."""
-    found = {finding.key: finding.value for finding in findings if finding.value is not None}
-    sensor = seen.recording.sensor
-    source = seen.recording.config.source
-    scale = float(found.get(keys.RESOLUTION, sensor.range_resolution)) / sensor.range_resolution
-    if abs(scale - 1) > _SMALL_FACTOR:
-        found.pop(keys.MIN_RANGE, None)  # The echoes were judged in the wrong metres.
-        return found
-    matters = (
-        abs(float(found.get(keys.MIN_RANGE, sensor.min_range)) - sensor.min_range) > _SMALL_RANGE
-        or found.get(keys.CLOCKWISE, source.clockwise) != source.clockwise
-        or found.get(keys.Z_DOWN, source.z_down) != source.z_down
-    )
-    return found if matters else {}

@@ -46,8 +46,8 @@ class Match:
 
 
 @dataclass(frozen=True)
-class Comparison:
-    """A `Match` after least squares."""
+class SensorFit:
+    """How another sensor follows the radar: a `Match`, refined by least squares."""
 
     gain: Measured
     offset: Measured | None

@@ -3,13 +3,15 @@
 import math
 from dataclasses import dataclass
 
-from radar_odometry.calibration.correlation import Comparison
+from radar_odometry.calibration.correlation import SensorFit
 from radar_odometry.calibration.fitting import Measured
 from radar_odometry.config import SETTINGS
 from radar_odometry.core.settings import Value
 
 PERIOD = "radar.sweep_period"
 RESOLUTION = "radar.range_resolution"
+RANGE_OFFSET = "radar.range_offset"
+DOPPLER_BETA = "radar.doppler_beta"
 MIN_RANGE = "radar.min_range"
 CHIRPS = "source.chirps"
 ZERO_AZIMUTH = "source.zero_azimuth"
@@ -68,7 +70,7 @@ def judge_number(
     return Finding(key, value, f"measured {text}{before}", measured)
 
 
-def judge_offset(key: str, fit: Comparison, present: float, limit: float, remedy: str) -> Finding:
+def judge_offset(key: str, fit: SensorFit, present: float, limit: float, remedy: str) -> Finding:
     """`judge_number` for the offset of another sensor's clock."""
     if fit.offset is None:
         return Finding(key, None, f"a delay does not show at a steady velocity; {remedy}")

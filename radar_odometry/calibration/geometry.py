@@ -11,6 +11,7 @@ from radar_odometry.calibration.adjustment import Adjustment, Stretch, adjust, p
 from radar_odometry.calibration.findings import Finding, judge_number
 from radar_odometry.calibration.fitting import SIGMAS, Measured
 from radar_odometry.calibration.survey import Survey
+from radar_odometry.calibration.track import Track
 from radar_odometry.core.arrays import Floats, Ints
 from radar_odometry.core.cloud import Cloud
 from radar_odometry.core.geometry import between, rotation, wrap, yaw_of
@@ -57,29 +58,25 @@ class Geometry:
         return dict(zip(GEOMETRY_KEYS, found.geometry.tolist(), strict=True))
 
 
-def fit_geometry(seen: Survey) -> Geometry | None:
+def fit_geometry(survey: Survey) -> Geometry | None:
     """Read the tracked scans again, and adjust them. None if there are too few."""
-    track = seen.track
-    sensor = seen.recording.sensor
-    spaced = np.unique(track.distances // (_SPACING * seen.track.scale**0.5), return_index=True)[1]
-    detector = PeaksConfig(max_range=seen.recording.config.peaks.max_range)
-    peaks = {
-        row: found
-        for row, scan in enumerate(seen.recording.scans(seen.part, "finding landmarks"))
-        if row in spaced
-        and (
-            found := _raw_peaks(detector, replace(scan, scale=seen.track.scale), track.twists[row])
-        )
-        is not None
-    }
+    track = survey.track
+    sensor = survey.recording.sensor
+    spaced = np.unique(track.distances // (_SPACING * track.scale**0.5), return_index=True)[1]
+    detector = PeaksConfig(max_range=survey.recording.config.peaks.max_range)
+    peaks = {}
+    for row, scan in enumerate(survey.recording.scans(survey.part, "finding landmarks")):
+        scan = replace(scan, scale=track.scale)
+        if row in spaced and (cloud := find_peaks(scan, track.twists[row], detector)) is not None:
+            peaks[row] = _raw_peaks(scan, cloud)
 
     def stretch_of(rows: Ints) -> Stretch:
         return Stretch.of(track.poses[rows], track.twists[rows], [peaks[row] for row in rows])
 
     used = np.array([getattr(sensor, name) for name in GEOMETRY])
     rows = np.array(list(peaks), int)
-    stretches = [stretch_of(part) for part in _split(seen, rows)]
-    size = max(_LANDMARK_SIZE * seen.track.scale, 2 * sensor.range_resolution)
+    stretches = [stretch_of(part) for part in _split(track, rows)]
+    size = max(_LANDMARK_SIZE * track.scale, 2 * sensor.range_resolution)
     adjustment = adjust(stretches, used, size, _BIASES / 10)
     if adjustment is None:
         return None
@@ -87,15 +84,15 @@ def fit_geometry(seen: Survey) -> Geometry | None:
     def cloud_of(row: int) -> Cloud:
         alone = Stretch.of(np.eye(3)[None], track.twists[[row]], [peaks[row]])
         places = place_peaks(alone, adjustment.geometry)[0]
-        return Cloud.at_rest(np.c_[places.real, places.imag], peaks[row][:, 4], seen.track.scale)
+        return Cloud.at_rest(np.c_[places.real, places.imag], peaks[row][:, 4], track.scale)
 
-    loops = (_loop_drift(seen, i, j, cloud_of(i), cloud_of(j)) for i, j in _revisits(seen, rows))
+    loops = (_loop_drift(track, i, j, cloud_of(i), cloud_of(j)) for i, j in _revisits(track, rows))
     return Geometry(adjustment, used, next(filter(None, loops), None))
 
 
 def geometry_findings(
     geometry: Geometry | None,
-    drifts: Mapping[str, Measured | None],
+    drifts: Mapping[str, Measured],
     distance: float,
     stated: Sensor,
     turn: float,
@@ -111,7 +108,7 @@ def geometry_findings(
         ]
     mean = geometry.adjustment.geometry
     covariance = geometry.adjustment.covariance + np.diag(_BIASES / SIGMAS) ** 2
-    shown = {name: drift for name, drift in {**drifts, "a loop": geometry.loop}.items() if drift}
+    shown = {**drifts, "a loop": geometry.loop} if geometry.loop else drifts
     if shown:
         # One measurement, since all of them share odometry's own random error.
         weights = np.array([(SIGMAS / drift.uncertainty) ** 2 for drift in shown.values()])
@@ -136,11 +133,8 @@ def geometry_findings(
     ]
 
 
-def _raw_peaks(detector: PeaksConfig, scan: Scan, twist: Floats) -> Floats | None:
-    """A scan's part of `Stretch.peaks`; None if it is empty."""
-    cloud = find_peaks(scan, twist, detector)
-    if cloud is None:
-        return None
+def _raw_peaks(scan: Scan, cloud: Cloud) -> Floats:
+    """A scan's part of `Stretch.peaks`."""
     azimuths = np.arctan2(cloud.rows[:, 1], cloud.rows[:, 0])
     ranges = cloud.ranges - scan.sensor.range_offset
     times = cloud.points.times
@@ -149,35 +143,33 @@ def _raw_peaks(detector: PeaksConfig, scan: Scan, twist: Floats) -> Floats | Non
     return np.c_[azimuths, ranges, times, chirps, cloud.weights]
 
 
-def _split(seen: Survey, rows: Ints) -> Iterator[Ints]:
+def _split(track: Track, rows: Ints) -> Iterator[Ints]:
     """Cut the scans into stretches of about `_STRETCH` that were tracked throughout."""
-    losses = np.cumsum(~seen.track.tracked)[rows]
+    losses = np.cumsum(~track.tracked)[rows]
     for run in np.split(rows, np.flatnonzero(np.diff(losses)) + 1):
-        length = np.ptp(seen.track.distances[run]) if len(run) else 0.0
+        length = np.ptp(track.distances[run]) if len(run) else 0.0
         if length > _LEAST_STRETCH:
-            yield from np.array_split(
-                run, max(round(length / (_STRETCH * seen.track.scale**0.5)), 1)
-            )
+            count = round(length / (_STRETCH * track.scale**0.5))
+            yield from np.array_split(run, max(count, 1))
 
 
-def _revisits(seen: Survey, rows: Ints) -> list[tuple[int, int]]:
-    """The pairs of scans at one place with the longest drives between them, the longest first."""
-    track = seen.track
+def _revisits(track: Track, rows: Ints) -> list[tuple[int, int]]:
+    """Ten pairs of scans at one place, spread over the hundred with the longest drives between."""
     pairs = rows[KDTree(track.poses[rows, :2, 2]).query_pairs(_LOOP_REACH, output_type="ndarray")]
     lengths = np.diff(track.distances[pairs])[:, 0]
     is_loop = (lengths > _STRETCH) & track.covers(track.seconds[pairs])
     return pairs[is_loop][np.argsort(-lengths[is_loop])][:100:10].tolist()
 
 
-def _loop_drift(seen: Survey, i: int, j: int, earlier: Cloud, later: Cloud) -> Measured | None:
+def _loop_drift(track: Track, i: int, j: int, earlier: Cloud, later: Cloud) -> Measured | None:
     """The heading's drift between two scans of one place; None if they do not register."""
-    T_earlier_later = between(seen.track.poses[i], seen.track.poses[j])
+    T_earlier_later = between(track.poses[i], track.poses[j])
     guess = Guess(T_earlier_later, np.zeros(3), _LOOP_REACH / 3, 0.02)
     starts = likely_alignments(earlier, later, guess)
     fit = register_pair(earlier, later, starts)
     if not fit.is_match:
         return None
-    length = seen.track.distances[j] - seen.track.distances[i]
+    length = track.distances[j] - track.distances[i]
     error = wrap(yaw_of(T_earlier_later) - fit.posterior.mean[2])
     sigma = np.sqrt(_LOOP_SIGMA**2 + _HEADING_WALK**2 * length)
     return Measured(float(error / length), float(SIGMAS * sigma / length))

@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from radar_odometry.calibration.correlation import Comparison, Match, best_match, changes_over
+from radar_odometry.calibration.correlation import Match, SensorFit, best_match, changes_over
 from radar_odometry.calibration.findings import (
     GYRO_AXIS,
     GYRO_OFFSET,
@@ -62,7 +62,7 @@ class GyroLog:
             return match
         return None
 
-    def fit(self, track: Track, stated_offset: float) -> Comparison | None:
+    def fit(self, track: Track, stated_offset: float) -> SensorFit | None:
         """Refine the match, with the gyro's bias and the radar's drift; None if there is none."""
         match = self.match(track, stated_offset)
         if match is None:
@@ -89,7 +89,7 @@ class GyroLog:
         (factor, shift, _, drift), _ = fit_windows(differences, start, _PRIOR_SIGMAS, _LEAST_NOISE)
         gain = factor.widened(_GAIN_BIAS).times(match.gain.real)
         offset = Measured(match.offset + shift.value, shift.uncertainty).widened(_OFFSET_BIAS)
-        return Comparison(gain, offset, drift, match.is_unique, is_mirrored=gain.value < 0)
+        return SensorFit(gain, offset, drift, match.is_unique, is_mirrored=gain.value < 0)
 
 
 @dataclass(frozen=True)
@@ -100,18 +100,18 @@ class UpAxis:
     """The nearest value of `source.gyro_axis`."""
     log: GyroLog
     """About the stated axis if `is_stated`, or else about the named one without its sign."""
-    fit: Comparison
+    fit: SensorFit
     is_stated: bool
     """Whether the settings, TF or the input state an axis, and that is the one, up to its sign."""
 
 
 class Gyro:
-    """A recording's gyro, read about each axis far enough to cover the radar up to `until_ns`."""
+    """A recording's gyro, read about each axis far enough to cover the radar's `track`."""
 
-    def __init__(self, recording: Recording, until_ns: int) -> None:
+    def __init__(self, recording: Recording, track: Track) -> None:
         self._stated_offset = recording.config.source.gyro_time_offset
         self._recording = recording.changed({GYRO_UNIT: "rad/s", GYRO_OFFSET: 0.0})
-        self._until_ns = until_ns
+        self._until_ns = int(track.stamps_ns[-1])
         self._faults: list[str] = []
         logs = {axis: self._read(self._recording.changed({GYRO_AXIS: axis})) for axis in "zyx"}
         self.logs = {axis: log for axis, log in logs.items() if log}
@@ -177,6 +177,7 @@ class Gyro:
         """None without readings, as for an axis that the gyro lacks or that nothing states."""
         sequence = recording.open()
         earlier_notes = set(sequence.notes)
+        # The log may be on the radar's clock, or on another and begin with the radar.
         duration_ns = self._until_ns - self._recording.first_scans[0].stamp_ns
         readings = []
         late = 0

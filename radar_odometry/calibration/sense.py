@@ -1,12 +1,12 @@
 """The sense of rotation. The scans alone cannot show it: the mirrored world fits them as well."""
 
-from radar_odometry.calibration.correlation import Comparison
+from radar_odometry.calibration.correlation import SensorFit
 from radar_odometry.calibration.findings import CLOCKWISE, GYRO_AXIS, Z_DOWN, Finding
 from radar_odometry.calibration.gyro import UpAxis
 from radar_odometry.calibration.recording import Recording
 
 
-def find_sense(recording: Recording, up: UpAxis | None, truth: Comparison | None) -> Finding:
+def find_sense(recording: Recording, up: UpAxis | None, truth: SensorFit | None) -> Finding:
     """Ask the gyro and the truth whether the radar's path is a mirror image.
 
     An inverted gyro, or a truth with north and east swapped, looks just the same. So the sense is

@@ -53,10 +53,9 @@ class Survey:
                 self.echoes.add(scan, speed)
             self._alternates |= bool((scan.chirps < 0).any())
             inlier_share = estimate.keypoints.inliers.sum() / max(len(estimate.keypoints), 1)
-            duration = np.ptp(scan.times) / (1 - 1 / len(scan.times))
             pose = (estimate.stamp_ns, estimate.T_odom_radar, is_tracked)
             has_stepped = Flag.CLOCK_STEP in estimate.flags
-            rows.append((*pose, inlier_share, duration, has_stepped, scale_of(scan)))
+            rows.append((*pose, inlier_share, scan.duration, has_stepped, scale_of(scan)))
             if len(rows) % _PART_SCANS == 0 and _best_part(_track_of(rows), truth)[1] >= _ENOUGH:
                 break
         best, _ = _best_part(_track_of(rows), truth)
@@ -79,7 +78,7 @@ class Survey:
         return Finding(CHIRPS, None, f"chirps show only at speed; {remedy}")
 
 
-def survey(recording: Recording, truth: Trajectory | None) -> Survey:
+def first_survey(recording: Recording, truth: Trajectory | None) -> Survey:
     """Track the recording at its stated scale, or if that fails, at one that suits its image."""
     bins = recording.first_scans[0].power.shape[1]
     limits = SETTINGS[RESOLUTION].limits or (0.0, np.inf)

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from radar_odometry.calibration.correlation import Comparison, Match, best_match, changes_over
+from radar_odometry.calibration.correlation import Match, SensorFit, best_match, changes_over
 from radar_odometry.calibration.findings import RESOLUTION, Finding, judge_number
 from radar_odometry.calibration.fitting import Measured, fit_windows
 from radar_odometry.calibration.recording import Recording
@@ -42,16 +42,15 @@ class Truth:
 
     def match(self, track: Track, stated_offset: float) -> Match | None:
         """Find roughly at which offset the truth, or its mirror image, follows the track."""
-        matches = filter(None, self._match_both_ways(track, stated_offset))
-        return min(matches, key=lambda match: match.misfit, default=None)
+        return _better(*self._match_both_ways(track, stated_offset))
 
-    def fit(self, track: Track, stated_offset: float) -> Comparison | None:
+    def fit(self, track: Track, stated_offset: float) -> SensorFit | None:
         """Find the truth's scale, clock and handedness; None if it does not fit the track.
 
         At one velocity the clock does not show, and the stated offset is taken as roughly right.
         """
         direct, mirrored = self._match_both_ways(track, stated_offset)
-        match = min(filter(None, (direct, mirrored)), key=lambda each: each.misfit, default=None)
+        match = _better(direct, mirrored)
         is_mirrored = match is not None and match is mirrored
         rival = direct if is_mirrored else mirrored
         is_handed = match and (not rival or rival.misfit > _MIRROR_MARGIN * match.misfit)
@@ -62,7 +61,7 @@ class Truth:
         scale, shift, drift = best
         bias = _OFFSET_BIAS * float(np.median(track.durations)) * track.scale
         measured = Measured(offset + shift.value, shift.uncertainty).widened(bias)
-        return Comparison(
+        return SensorFit(
             scale.widened(_SCALE_BIAS * scale.value),
             measured if match and shift.uncertainty < _PRIOR_SIGMAS[1] / 2 else None,
             drift,
@@ -84,7 +83,7 @@ class Truth:
         return np.where(is_valid, travel, np.nan)
 
 
-def find_resolution(stated: Recording, tracked: Recording, fit: Comparison) -> Finding:
+def find_resolution(stated: Recording, tracked: Recording, fit: SensorFit) -> Finding:
     """The verdict on `radar.range_resolution`, from the truth's fit to the track of `tracked`."""
     measured = fit.gain.times(tracked.sensor.range_resolution)
     present = stated.sensor.range_resolution if stated.states_resolution else None
@@ -93,6 +92,10 @@ def find_resolution(stated: Recording, tracked: Recording, fit: Comparison) -> F
     if present and not 1 / _SUSPECT_SCALE < measured.value / present < _SUSPECT_SCALE:
         return replace(finding, reason=f"{finding.reason}; check that the truth is in metres")
     return finding
+
+
+def _better(*matches: Match | None) -> Match | None:
+    return min(filter(None, matches), key=lambda match: match.misfit, default=None)
 
 
 def _refine(
