@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares
+from scipy.optimize import approx_fprime, least_squares
 
 from radar_odometry.core.arrays import Floats
 
@@ -14,6 +14,7 @@ _BLOCKS = 8
 _RESAMPLES = 200
 _REWEIGHTINGS = 4
 _CAUCHY_MEDIANS = 3.0  # times the median residual, at which a window counts half
+_DIFFERENCE = 1e-5  # sigmas of the prior; scipy's own step is as fine as the rounding of a stamp
 
 
 @dataclass(frozen=True)
@@ -68,11 +69,14 @@ def fit_windows(
     def whitened(steps: Floats, noises: Floats) -> Floats:
         return np.r_[(residuals(start + steps * prior_sigmas) / noises[:, None]).ravel(), steps]
 
+    def jacobian(steps: Floats, noises: Floats) -> Floats:
+        return np.asarray(approx_fprime(steps, whitened, _DIFFERENCE, noises))
+
     steps = np.zeros(len(start))
     for _ in range(_REWEIGHTINGS):
         lengths = np.linalg.norm(residuals(start + steps * prior_sigmas), axis=1)
         noises = np.hypot(max(np.median(lengths), tolerance), lengths / _CAUCHY_MEDIANS)
-        best = least_squares(whitened, steps, x_scale="jac", args=(noises,))
+        best = least_squares(whitened, steps, jacobian, x_scale="jac", args=(noises,))
         steps = best.x
     covariance = np.linalg.inv(best.jac.T @ best.jac)
     influences = (best.fun[:, None] * best.jac @ covariance)[: -len(steps)]

@@ -6,7 +6,7 @@ from scipy.integrate import cumulative_trapezoid
 
 from radar_odometry.calibration.direction import fit_direction, with_truth_warning
 from radar_odometry.calibration.findings import RESOLUTION, ZERO_AZIMUTH, Finding, judge_number
-from radar_odometry.calibration.fitting import Measured
+from radar_odometry.calibration.fitting import Measured, fit_windows
 from radar_odometry.calibration.gyro import GyroLog
 from radar_odometry.calibration.track import Track
 from radar_odometry.calibration.truth import Truth
@@ -120,6 +120,15 @@ def test_a_fast_biased_gyro_gives_its_gain_and_clock(offset):
     assert fit.gain.value == pytest.approx(-57.3, rel=0.003)
     assert fit.offset.value == pytest.approx(offset, abs=0.003, rel=0)
     assert fit.is_unique
+
+
+def test_a_delays_uncertainty_does_not_depend_on_its_rounding_to_nanoseconds():
+    delays = np.random.default_rng(0).normal(0.02, 0.01, (64, 1))
+    exact, rounded = (
+        fit_windows(residuals, np.zeros(1), np.array([0.3]), 1e-4)[0][0]
+        for residuals in (lambda delay: delays - delay, lambda delay: delays - delay.round(9))
+    )
+    assert rounded.uncertainty == pytest.approx(exact.uncertainty, rel=0.005)
 
 
 def test_a_slalom_that_repeats_has_several_offsets():
