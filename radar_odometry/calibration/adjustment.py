@@ -147,7 +147,7 @@ def _reduce(stretch: Stretch, geometry: Floats, size: float) -> _Reduced | None:
     by_scans = _block_matrix(jacobians[..., :4], scans, len(stretch.states))
     by_unknowns = sparse.hstack([by_landmarks, by_scans], "csc")
     # The residuals, and beside them their derivatives by the geometry.
-    columns = np.vstack(np.dstack([roots @ errors, jacobians[..., 4:]]))
+    columns = np.dstack([roots @ errors, jacobians[..., 4:]]).reshape(2 * len(errors), -1)
 
     first_scan = by_landmarks.shape[1]
     prior = np.tile(_SCAN_SIGMAS**-2, (len(stretch.states), 1))

@@ -60,16 +60,15 @@ class DegeneracyCheck:
             observation = self._test(landmarks, fit, prediction)
         elif self._references and fit:
             observation = self._accept(fit, prediction, is_confirmed=True)
-        if not (observation and observation.is_confirmed) and is_noise(scan, prediction.twist):
-            observation = observation if observation and not observation.lacks_speed else None
-            cause = Flag.EMPTY_SCAN
-        else:
-            cause = Flag.NO_MATCH
+        is_confirmed = observation is not None and observation.is_confirmed
+        is_empty = not is_confirmed and is_noise(scan, prediction.twist)
+        if is_empty and observation and observation.lacks_speed:
+            observation = None
 
         pose = (observation.fit if observation else prediction).T_odom_radar
         frame = Frame(prediction.stamp_ns, pose, landmarks)
         self._references = [frame] if observation else [*self._references[:1], frame]
-        return observation or cause
+        return observation or (Flag.EMPTY_SCAN if is_empty else Flag.NO_MATCH)
 
     @property
     def _has_landmarks(self) -> bool:
@@ -119,11 +118,8 @@ class DegeneracyCheck:
         """Believe a fit, in each direction in which its own covariance gives the speed."""
         self._unconfirmed_seconds = 0.0
         seconds = max(prediction.seconds_since(self._references[-1]), _SHORTEST_BASELINE)
-        limit = (MAX_TRACKED_SIGMA * seconds) ** 2
-        if np.trace(fit.step_covariance[:2, :2]) < limit:
-            return Observation(fit, is_confirmed=is_confirmed)
         variances, axes = np.linalg.eigh(fit.step_covariance[:2, :2])
-        if variances[1] < limit:
+        if variances[1] < (MAX_TRACKED_SIGMA * seconds) ** 2:
             return Observation(fit, is_confirmed=is_confirmed)
         if prediction.measured is None:  # The back end's own covariance is then the best there is.
             return Observation(fit, lacks_speed=True)

@@ -15,7 +15,7 @@ from radar_odometry.errors import InputError
 from radar_odometry.scan import Scan
 from radar_odometry.sensors import SENSORS
 from radar_odometry.simulation.clutter import Clutter, own_echoes
-from radar_odometry.simulation.echoes import Rays
+from radar_odometry.simulation.echoes import Rays, vibration
 from radar_odometry.simulation.elevation import Attitude
 from radar_odometry.simulation.ground import TERRAIN_REACH
 from radar_odometry.simulation.harbour import Vessels, shores, waves
@@ -185,12 +185,10 @@ class Drive:
         measured, offsets = self._azimuths_and_offsets(rows, index)
         azimuths = measured + self.sensor.azimuth_errors(measured)
         chirps = (-1.0) ** rows if self._radar.alternating_chirps else np.ones(_RAYS)
-        # Vibration of a tenth of a wavelength changes the speckle, even at a standstill.
-        vibration = 0.0004 * (rng.normal(size=(_RAYS, 2)) @ [1, 1j])
         ray_times = time + offsets
         rays = Rays(
             times=offsets,
-            origins=self.journey.place(ray_times) + vibration,
+            origins=self.journey.place(ray_times) + vibration(_RAYS, rng),
             velocities=self.journey.place(ray_times, 1),
             directions=np.exp(1j * (self.journey.heading(ray_times) + azimuths)),
             chirps=chirps,

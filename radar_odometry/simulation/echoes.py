@@ -15,6 +15,7 @@ from radar_odometry.simulation.radars import RadarModel
 from radar_odometry.simulation.road import Places
 
 _WAVELENGTH = 0.0039  # metres, at 77 GHz
+_VIBRATION = 0.0004  # metres, a tenth of that
 SHADOW_CELL = 0.5  # metres; shadows need far less resolution than echoes
 _SHADOW_RAYS = 3  # across each beam, so that an edge shades part of it
 _SECTOR = 16  # rays that share one list of candidate reflectors
@@ -38,6 +39,11 @@ class Rays:
     """+1 for an up-chirp and -1 for a down-chirp."""
     elevations: Floats | None = None
     """Radians by which the beam points above the level; None if the vehicle never tilts."""
+
+
+def vibration(count: int, rng: np.random.Generator) -> Places:
+    """(count,): the antenna's shake at each ray, which changes the speckle even at a standstill."""
+    return np.asarray(_VIBRATION * (rng.normal(size=(count, 2)) @ [1, 1j]), complex)
 
 
 def shadows(things: Objects, rays: Rays, reach: float) -> Floats:

@@ -2,18 +2,18 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.ndimage import gaussian_filter1d
 from scipy.spatial import KDTree
 from typing_extensions import Self
 
-from radar_odometry.core.arrays import Floats
+from radar_odometry.core.arrays import Complexes, Floats
 from radar_odometry.simulation.scenes import Scene
 
-Places: TypeAlias = NDArray[np.complexfloating[Any, Any]]
+Places: TypeAlias = Complexes
 
 SPACING = 0.5
 """Metres between the road's points: small against the tightest bend."""

@@ -9,11 +9,10 @@ from radar_odometry.core.arrays import Floats
 from radar_odometry.core.geometry import xy_yaw
 from radar_odometry.scan import Scan
 from radar_odometry.simulation.drive import Drive, DriveConfig
-from radar_odometry.simulation.echoes import Rays
+from radar_odometry.simulation.echoes import Rays, vibration
 
 TICKS_PER_SWEEP = 10
 _ACCELERATIONS = np.array([2.0, 2.0])  # the greatest, in m/s² and rad/s²
-_VIBRATION = 0.0004  # metres; it changes the speckle, even at a standstill
 
 
 class Vehicle:
@@ -49,10 +48,9 @@ class Vehicle:
         times = np.linspace(-half, half, len(scan.times), endpoint=False)
         ticks = np.linspace(-half, half, len(self._states))
         x, y, yaw, speed = (np.interp(times, ticks, row) for row in np.transpose(self._states))
-        vibration = _VIBRATION * (self._rng.normal(size=(len(times), 2)) @ [1, 1j])
         rays = Rays(
             times=times,
-            origins=np.asarray(x + 1j * y + vibration, complex),
+            origins=np.asarray(x + 1j * y + vibration(len(times), self._rng), complex),
             velocities=speed * np.exp(1j * yaw),
             directions=np.exp(1j * (yaw + scan.azimuths)),
             chirps=scan.chirps,

@@ -49,24 +49,26 @@ class Pairwise:
         self._is_rigid = rigid
         self._config = motion
         self._previous: Frame | None = None
-        self._T_odom_last: Floats = np.eye(3)
-        """The last scan's pose, which is not that of `_previous` while that is held."""
+        self._T_odom_last: Floats | None = None
+        """The last scan's pose while `_previous` is held, and so is an older scan."""
 
     def track(self, description: Any, prediction: Prediction) -> Fit | None:
         """Match against the previous scan, and replace that scan unless the radar stands still."""
         previous = self._previous
         fit = self._fit(previous, description, prediction) if previous else None
+        T_odom_last = self._T_odom_last
         if previous and fit and self._config.hold_reference and _is_standstill(previous, fit):
             # Keeping the old scan as the reference stops small errors from adding up.
             self._previous = replace(previous, stamp_ns=prediction.stamp_ns)
+            self._T_odom_last = fit.T_odom_radar
         else:
             pose = (fit or prediction).T_odom_radar
             self._previous = Frame(prediction.stamp_ns, pose, description)
-        if previous and fit and self._T_odom_last is not previous.T_odom_radar:
+            self._T_odom_last = None
+        if previous and fit and T_odom_last is not None:
             # The solver's motion spans every step since the held scan, and the twist only one.
-            step = log(between(self._T_odom_last, fit.T_odom_radar))
+            step = log(between(T_odom_last, fit.T_odom_radar))
             fit = replace(fit, twist=step / prediction.seconds_since(previous))
-        self._T_odom_last = (fit or prediction).T_odom_radar
         return fit
 
     def _fit(self, previous: Frame, description: Any, prediction: Prediction) -> Fit | None:

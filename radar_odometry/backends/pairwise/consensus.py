@@ -8,7 +8,7 @@ import numpy as np
 from radar_odometry.backends.pairwise.match_fit import Motion
 from radar_odometry.core.arrays import Floats
 from radar_odometry.core.matches import Matches
-from radar_odometry.core.motion import Prediction
+from radar_odometry.core.motion import VELOCITY_MARGIN, Prediction
 
 Solver = Callable[[Matches, float, Floats], Motion]
 """Takes the matches, the seconds between their scans, and the predicted twist."""
@@ -18,9 +18,6 @@ _MIN_INLIER_SHARE = 0.03  # just under the 4 % of true matches that ORORA's figu
 # touches a few of them, and traffic seldom as many as `_SCENERY_COVERAGE`.
 _SQUARE_SIZE = 8.0
 _SCENERY_COVERAGE = 16
-# In m/s: how far beyond three sigmas of the prediction a velocity may be. It is what hard braking,
-# at 8 m/s², changes in one scan.
-_VELOCITY_MARGIN = 2.0
 _STANDSTILL_SPEED = 2.0  # m/s: under half a metre a scan, which is about the spacing of keypoints
 _UNKNOWN_VELOCITY = 10.0  # m/s: a gate this wide rules out little, as at a cold start
 _STANDSTILL_DISCOUNT = 2 / 3  # a doubtful standstill needs half as much coverage again as a motion
@@ -62,7 +59,7 @@ def consensus(
         return first
 
     velocity_sigma = np.sqrt(np.diag(prediction.twist_covariance)[:2].max())
-    velocity_gate = _VELOCITY_MARGIN + 3 * velocity_sigma
+    velocity_gate = VELOCITY_MARGIN + 3 * velocity_sigma
 
     def covers_scenery(motion: Motion) -> bool:
         return _coverage(matches, motion) >= _SCENERY_COVERAGE
