@@ -41,7 +41,7 @@ def error(mapper, T_map_radar):
 
 def twin_streets(end=8):
     """A map that has its first keyframes twice, a kilometre apart."""
-    map_ = trip.mapped(24).map
+    map_ = trip.well_mapped(0, 24)
     twins = [replace(keyframe) for keyframe in map_.keyframes[:end]]
     poses = np.concatenate([map_.poses, TO_TWIN @ map_.poses[:end]])
     return replace(map_, keyframes=map_.keyframes + twins, poses=poses)
@@ -74,7 +74,7 @@ def test_the_covariance_says_how_far_to_search_along_the_maps_axes():
 @pytest.mark.slow
 @pytest.mark.parametrize("wrong", [se2(45.0, 0.0, 0.0), se2(300.0, 300.0, 0.0)])
 def test_a_wrong_pose_is_rejected_and_the_whole_map_is_searched(wrong):
-    mapper = told(trip.mapped(24).map, wrong @ true_pose(1))
+    mapper = told(trip.well_mapped(0, 24), wrong @ true_pose(1))
     drive(mapper, 1, 14)
     placed = mapper.trajectory()
     true_poses = between(trip.drive().truth.poses[0], trip.drive(1).truth.at(placed.stamps_ns))
@@ -84,7 +84,7 @@ def test_a_wrong_pose_is_rejected_and_the_whole_map_is_searched(wrong):
 
 @pytest.mark.slow
 def test_a_stray_click_does_not_lose_the_pose():
-    mapper = told(trip.mapped(24).map, true_pose(1))
+    mapper = told(trip.well_mapped(0, 24), true_pose(1))
     drive(mapper, 1, 6)
     assert mapper.initial_pose_status == "confirmed"
     mapper.set_initial_pose(InitialPose.checked(se2(-40.0, 0.0, np.pi) @ true_pose(6)))
@@ -176,7 +176,7 @@ def test_run_starts_from_the_flag_and_says_if_that_was_of_no_use(tmp_path):
     run("made", "--mapping")
     assert run("told", "--initial-pose", "-2,1.5,10")["localized"] == 4
     misled = run("misled", "--initial-pose", "500,0,90")
-    assert misled["localized"] == 0 and "--initial-pose" in " ".join(misled["notes"])
+    assert misled["localized"] == 4 and "--initial-pose was rejected" in " ".join(misled["notes"])
 
 
 def test_the_flag_needs_a_saved_map(tmp_path):

@@ -42,7 +42,8 @@ def test_the_real_drivers_message_gives_odometry(real_data, probe):
     assert probe.odometry[0].child_frame_id == "b_scan_extended"
     assert_allclose(probe.poses(), 0, atol=0.02)
     report = probe.report(lambda *_: True)
-    assert (report["status"], report["malformed"]) == ("tracking", "0")
+    assert (report["scans"], report["malformed"]) == ("2", "0")
+    assert has_logged(probe, "100% of the rays repeat")
 
 
 def test_sweeps_that_lack_rows_give_odometry_with_no_setting():

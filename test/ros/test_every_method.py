@@ -37,7 +37,7 @@ def test_it_outlasts_bad_scans_and_a_loop_or_a_reset_clears_all_state(method):
         probe.send(publisher, images[2:])
         assert probe.call("radar_odometry/reset", trigger, trigger.Request()).success
         probe.send(publisher, images)
-        report = probe.report(lambda *_: True)
+        report = probe.report(lambda _, values: values["status"] == "waiting")
         probe.until(lambda: paths and paths[-1].header == probe.odometry[-1].header)
 
         node.process.send_signal(signal.SIGTERM)
@@ -56,4 +56,3 @@ def test_it_outlasts_bad_scans_and_a_loop_or_a_reset_clears_all_state(method):
         "failed": 0,
     }
     assert {name: int(report[name]) for name in counts} == counts
-    assert report["status"] == "tracking"

@@ -36,7 +36,7 @@ def cells_of(message):
 
 @pytest.mark.slow
 def test_clicks_choose_between_twin_streets_and_a_filters_transform_is_corrected(tmp_path):
-    home = trip.mapped(24).map
+    home = trip.well_mapped(0, 24)
     T_map_twin = se2(0.0, 300.0, 1.0)
     keyframes = home.keyframes + [replace(keyframe) for keyframe in home.keyframes]
     poses = np.concatenate([home.poses, T_map_twin @ home.poses])
