@@ -6,6 +6,7 @@ import numpy as np
 
 from radar_odometry.calibration.findings import PERIOD, Finding, judge_number
 from radar_odometry.calibration.fitting import Measured, mean_of
+from radar_odometry.calibration.geometry import fit_geometry
 from radar_odometry.calibration.gyro import GyroLog
 from radar_odometry.calibration.survey import Survey
 from radar_odometry.calibration.track import Track
@@ -67,13 +68,19 @@ def _count_turns(survey: Survey, interval: float) -> int | None:
     turns = max(round(interval / period) for period in periods)
     if turns <= 1 or all(abs(interval / turns / period - 1) > _ONE_TURN / 3 for period in periods):
         return 1
-    slow, fast = (survey.repeat({PERIOD: interval / count}).track for count in (1, turns))
+    slow, fast = (_sharpest_track(survey.repeat({PERIOD: interval / n})) for n in (1, turns))
     if len(fast) != len(slow):  # With the wrong period, the clock seems to step.
         return turns if len(fast) > len(slow) else 1
     gain = mean_of(fast.inlier_shares - slow.inlier_shares)
     if abs(gain.value) <= gain.uncertainty:
         return None
     return turns if gain.value > 0 else 1
+
+
+def _sharpest_track(survey: Survey) -> Track:
+    """The track under its own best geometry, since a wrong one blurs as much as a wrong period."""
+    geometry = fit_geometry(survey)
+    return (survey.repeat(geometry.changes) if geometry and geometry.changes else survey).track
 
 
 def _period_from_clock(track: Track, clock: GyroLog | Truth) -> Measured | None:

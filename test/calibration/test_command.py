@@ -19,7 +19,7 @@ from radar_odometry.config.parameter_file import read_parameters
 from radar_odometry.core.geometry import se2
 from radar_odometry.core.trajectory import Trajectory
 from radar_odometry.io.frames import se3
-from radar_odometry.sensors import GEOMETRY, SENSORS
+from radar_odometry.sensors import AZIMUTH_ERRORS, GEOMETRY, SENSORS
 from radar_odometry.simulation import DriveConfig
 from tools.benchmark.faulty_drives import (
     Faults,
@@ -273,16 +273,21 @@ def test_a_bags_transforms_are_allowed_for(calibrate, scans, tmp_path, roll):
 
 
 @slow
-def test_the_real_drive_runs_no_worse_with_its_file(calibrate, command, real_drive):
-    values, _ = calibrate(real_drive)
+def test_the_real_drive_runs_better_with_its_file_than_uncalibrated(calibrate, command, real_drive):
+    names = ("range_offset", *AZIMUTH_ERRORS)
+    uncalibrated = [f"radar.{name}=0" for name in names]
+    values, _ = calibrate(real_drive, *uncalibrated)
+    for name in names:
+        assert values[f"radar.{name}"] == pytest.approx(getattr(SENSORS["radiate"], name), abs=0.02)
     assert values["radar.range_resolution"] == pytest.approx(BIN_SIZE, rel=0.005)
     assert (values["source.gyro_axis"], values["source.chirps"]) == ("-z", "same")
     # One device stamps both the GPS and the IMU.
     offset = values["source.gyro_time_offset"]
     assert values["source.truth_time_offset"] == pytest.approx(offset, abs=0.05)
 
-    assert command("run", real_drive, "--out", "before")[0] == 0
+    flags = [f"--set={setting}" for setting in uncalibrated]
+    assert command("run", real_drive, "--out", "before", *flags)[0] == 0
     assert command("run", real_drive, "--out", "after", "--config", "radar.yaml")[0] == 0
     before, after = (json.loads(Path(f"{n}/metrics.json").read_text()) for n in ("before", "after"))
-    assert after["ate_m"] < before["ate_m"] + 0.2  # a tenth of the GPS's own error
+    assert after["ate_m"] < before["ate_m"]
     assert after["tracked_percent"] >= before["tracked_percent"]

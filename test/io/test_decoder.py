@@ -132,15 +132,15 @@ def test_a_slow_or_fast_radar_is_tracked_as_well_as_with_its_period_set(monkeypa
     drive = Drive(DriveConfig(seed=7, length=200.0))
     monkeypatch.undo()
     first = len(drive) // 2
-    turns = [drive.scan(index) for index in range(first, first + 14)]
+    turns = [drive.scan(index) for index in range(first, first + 18)]
     stamps_ns = [r.ray_stamps_ns(scan)[-1] for scan in turns]
     errors = []
     for radar in ({}, {"sweep_period": period}):
         decoder = Decoder(InputSettings("oxford", radar))
         scans = decode_images(decoder, stamps_ns, [scan.power for scan in turns])
         estimates = track("scan_to_map", scans)
-        metres, _ = step_errors(estimates, drive.truth.poses[first : first + 14])
-        errors.append(metres[6:].mean())
+        metres, _ = step_errors(estimates, drive.truth.poses[first : first + 18])
+        errors.append(metres[8:].mean())  # The first scans were mapped at the assumed period.
     measured, given = errors
     assert measured < given + 0.005
 
