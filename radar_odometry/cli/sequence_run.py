@@ -12,6 +12,7 @@ from radar_odometry.cli.boreas_submission import write_submissions
 from radar_odometry.cli.mapping_run import MapOptions, MappingRun
 from radar_odometry.cli.terminal import with_progress
 from radar_odometry.config import Config
+from radar_odometry.core.geometry import xy_yaw
 from radar_odometry.core.health import gyro_notes, ray_notes
 from radar_odometry.errors import InputError
 from radar_odometry.evaluation.film import FILM_FILE, Film
@@ -49,6 +50,7 @@ class Run:
 
     def request(self) -> dict[str, Any]:
         """What its results depend on besides the settings, as `metrics.json` records it."""
+        initial = self.maps.initial_pose
         return {
             "recording": str(self.recording),
             "start": self.start,
@@ -58,6 +60,7 @@ class Run:
             "step": TABLES[self.paper].step if self.paper else DEFAULT_STEP,
             "mapping": self.maps.mapping,
             "map": self.maps.file and self.maps.file.name,
+            "initial_pose": initial and xy_yaw(initial.pose.T).tolist(),
             "gnss": self.maps.gnss,
         }
 

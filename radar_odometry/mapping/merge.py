@@ -88,7 +88,8 @@ def _pose_by_georeferences(old: Map, new: Map) -> RelativePose | None:
     in_old = old.georeference.to_map(new.georeference.to_degrees(points))
     if not np.isfinite(in_old).all():
         raise InputError("the maps are of different parts of the earth")
-    variance = old.georeference.sigma**2 + new.georeference.sigma**2 + (SEARCH_RADIUS / 3) ** 2
+    least_sigma = SEARCH_RADIUS * old.scale / 3
+    variance = old.georeference.sigma**2 + new.georeference.sigma**2 + least_sigma**2
     covariance = np.diag([variance, variance, _GEOREFERENCE_YAW_SIGMA**2])
     return RelativePose(rigid_fit(in_old, points), covariance)
 

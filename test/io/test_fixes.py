@@ -16,6 +16,9 @@ from radar_odometry.io.frames import spatial
         "time,latitude,longitude\n1700000000,55.5,-3.25\n1700000001,0,0\n1700000002,55.6,-3.5\n",
         "lon;lat;status;time\n-3.25;55.5;0;1700000000\n9;9;-1;1700000001\n-3.5;55.6;0;1700000002\n",
         "1700000000000000000,55.5,-3.25,80,1,0\n1700000002000000000,55.6,-3.5,80,1,0\n",
+        "time,lat,N/S,lon,E/W\n1700000000,55.5,N,3.25,W\n1700000002,55.6,N,-3.5,W\n",
+        "Date;Time;Lat;Lon\n2023-11-14;22:13:20;55,5;-3,25\n2023-11-14;22:13:22;55,6;-3,5\n",
+        "date time lat lon\n2023/11/14 22:13:20 55.5 -3.25\n2023/11/14 22:13:22 55.6 -3.5\n",
         "GPSTime,latitude,longitude\n1700000000,0.9686577349,-0.0567232007\n"
         "1700000002,0.9704030641,-0.0610865238\n",
     ],
@@ -25,6 +28,12 @@ def test_files_of_fixes_are_read_in_their_usual_forms(tmp_path, text):
     fixes = read_fixes(tmp_path / "gps.csv")
     assert fixes.stamps_ns.tolist() == [1700000000 * 10**9, 1700000002 * 10**9]
     assert_allclose(fixes.degrees, [[55.5, -3.25], [55.6, -3.5]], atol=1e-7)
+
+
+def test_a_date_with_the_day_first_is_refused_with_a_remedy(tmp_path):
+    (tmp_path / "gps.csv").write_text("date,time,lat,lon\n01/02/2023,22:13:20,55.5,-3.25\n")
+    with pytest.raises(InputError, match="as 2024-01-31"):
+        read_fixes(tmp_path / "gps.csv")
 
 
 def test_a_file_without_degrees_is_refused(tmp_path):

@@ -77,6 +77,12 @@ def test_a_steady_bend_is_not_taken_for_gravity(tmp_path, others):
     assert read(tmp_path, "", f"T,0,0,1.05,{others}") == ([(STAMP_NS, 1.05)], [])
 
 
+@pytest.mark.parametrize("header", ["time,roll,pitch,yaw", "time,qx,qy,qz"])
+def test_a_header_of_orientations_gets_a_note(tmp_path, header):
+    _, (note,) = read(tmp_path, header, f"T,{RATES}")
+    assert "names an orientation" in note
+
+
 def test_a_file_of_accelerations_alone_is_refused(tmp_path):
     with pytest.raises(InputError, match="has accelerations"):
         read(tmp_path, "time,acc_x,acc_y,acc_z", f"T,{FORCE}")

@@ -18,6 +18,7 @@ from radar_odometry.io.formats.table import Table, open_table
 _RATE = r"w|g|omega|ω|(raw)?gyro?(scope)?(rate|raw)?|ang(ular)?(vel(ocity)?|rate|speed)?|rate"
 _RATE += r"|rot(ation)?(rate|vel(ocity)?)|wrss"  # The last is EuRoC's w_RS_S.
 _ACCELERATION = r"(lin(ear)?)?(a|acc|accel(eration|erometer)?)"
+_ORIENTATION = r"roll|pitch|yaw|heading|(q|quat|orientation)[wxyz0]"
 _ROTATIONS = {"x": "roll", "y": "pitch", "z": "yaw"}
 _DEGREES = r"deg|°|º|dps"
 _RADIANS = r"rad|rps"
@@ -129,6 +130,11 @@ def _columns_by_position(
         raise InputError(
             f"{table.path} has {table.width} columns, and must have time, wx, wy, wz in that "
             "order, or a header that names the rate, as in time,wz"
+        )
+    if table.names and re.fullmatch(_ORIENTATION, _bare(table.names[start])):
+        note(
+            f"{table.path.name} is read as angular rates, though its header names an orientation; "
+            "if it has rates, name them wx, wy and wz"
         )
     is_named_acceleration = bool(table.names) and bool(
         re.match(rf"({_ACCELERATION})[xyz]|[xyz]acc", _bare(table.names[start]))

@@ -14,6 +14,7 @@ from radar_odometry.io.formats.table import Row, Table, coarsest_time_unit, time
 _METRES = {"cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048}
 # `NavSatFix`'s status of -1, and a fix type or a count of satellites of 0.
 _NO_FIX = {"status": r"-1(\.0*)?", "fix": r"0+(\.0*)?"}
+_NEGATIVE_HEMISPHERES = {"latitude": ("s", "south"), "longitude": ("w", "west")}
 _HUGE = re.compile(r"[-+]?(\d[.\d]*[eE]\+?([2-9]\d|\d{3})|\d{20,}\.?\d*)")  # as the largest float
 
 
@@ -101,6 +102,10 @@ def read_named(
     if (factors != 1).any():
         note = f"the positions in {samples.name} are in {table.units[columns[0]]}; converted"
         samples = samples.with_values(samples.values * factors, note)
+    for index, column in enumerate(columns):
+        if letters := _NEGATIVE_HEMISPHERES.get(table.names[column]):
+            is_negative = [_hemisphere(row, column) in letters for row in samples.rows]
+            samples.values[is_negative, index] = -np.abs(samples.values[is_negative, index])
     for name, no_fix in _NO_FIX.items():
         for column in table.columns(name) or ():
             marked = np.array([bool(re.fullmatch(no_fix, r.cells[column])) for r in samples.rows])
@@ -112,6 +117,11 @@ def read_named(
 def read_numbers(rows: list[Row], columns: list[int]) -> Floats:
     """(N, K): the numbers in these columns, all of which must be there."""
     return np.array([[row.number(column) for column in columns] for row in rows])
+
+
+def _hemisphere(row: Row, column: int) -> str:
+    """The cell after a latitude or a longitude, where loggers that follow NMEA put its side."""
+    return "".join(row.cells[column + 1 : column + 2]).lower()
 
 
 def _common_time_unit(

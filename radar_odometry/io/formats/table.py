@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta, timezone
 from decimal import Decimal
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 from pathlib import Path
 
 from dateutil import parser
@@ -16,6 +16,7 @@ from radar_odometry.errors import InputError
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,4})?")
 _DATE = re.compile(r"\d{4}([-/]?\d\d?){2}[T _]\d\d?:\d\d.*")  # Only the year first is unambiguous.
+_DAY = re.compile(r"\d{4}([-/]\d\d?){2}")
 _QUOTED = re.compile(r'"[^"]*"')
 _OPEN_QUOTE = re.compile(r'(^|[,;\t| ])"[^"]*$')
 # A spreadsheet opens a file of numbers between spaces as one column, and saves it so.
@@ -117,7 +118,9 @@ def open_table(path: Path) -> Table:
             break
         above.append((number, line))
     else:
-        raise InputError(f"{path} holds no rows of numbers")
+        has_times = bool(above and re.search(r"\d:\d\d", above[-1][1]))
+        remedy = "; write each time after its date, as 2024-01-31 12:00:00" if has_times else ""
+        raise InputError(f"{path} holds no rows of numbers{remedy}")
 
     # Rows that lack most of their values, as before a GPS's first fix, are no header.
     values = 1 + max(index for index, cell in enumerate(cells) if _is_value(cell))
@@ -177,7 +180,7 @@ def _read_records(path: Path) -> Iterator[tuple[int, str]]:
 
 
 def _is_value(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell) or _DATE.fullmatch(cell))
+    return any(form.fullmatch(cell) for form in (_NUMBER, _DATE, _DAY))
 
 
 def _is_row_of_numbers(cells: list[str], separator: str) -> bool:
@@ -209,7 +212,12 @@ def _split_all_cells(line: str, separator: str) -> list[str]:
         cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
     else:
         cells = line.split(separator)
-    return [cell.strip() for cell in cells]
+    cells = [cell.strip() for cell in cells]
+    if ":" in line:  # A time of day takes its date from the column before it.
+        for index, (day, time) in enumerate(pairwise(cells), 1):
+            if _DAY.fullmatch(day) and _DATE.fullmatch(f"{day} {time}"):
+                cells[index] = f"{day} {time}"
+    return cells
 
 
 def _split_cells(line: str, separator: str) -> list[str]:
