@@ -5,6 +5,8 @@
     method: hero
     front_end: learned
     back_end: sliding_window
+    learned:
+      window_levels: 3
     sliding_window:
       size: 7
       robust_width: 1.0

@@ -21,7 +21,8 @@ stage() {
 }
 
 # HERO's own expectation-maximisation, with no teacher.
-alone=(train.teacher=none train.rotation=0.15 sliding_window.size=3)
+alone=(train.teacher=none train.rotation=0.15 sliding_window.size=3 learned.window_levels=5
+  sliding_window.robust_width=9.21)
 stage hero hero hero_v1 train.seed=2 "${alone[@]}" train.steps=4500 train.learning_rate=7e-4 \
   train.architecture=light learned.image_size=448 train.crop_size=192
 

@@ -39,6 +39,7 @@ _LEARNED_DEPARTURES = (
     _SHARED_DEPARTURE,
     Departure("The steady view", ("learned.steady_view",)),
     Departure("Guided search", ("learned.dense_match", "motion.guided_search"), is_slow=True),
+    Departure("Fine levels", ("learned.window_levels",)),
     Departure(
         "Vague and biased matches",
         ("learned.drop_vague", "learned.cancel_bias", "learned.bfloat16"),
@@ -77,7 +78,6 @@ PAPERS = {
             Departure("The network and its image", _NETWORK, is_slow=True),
             *_LEARNED_DEPARTURES,
             Departure("The mask", ("learned.min_valid_share",)),
-            Departure("Fine levels", ("learned.window_levels",)),
             Departure("Keyframes", ("weighted_svd.keyframes",)),
             Departure(
                 "Undoing the motion's effects",
