@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>radar_odometry</name>
-  <version>0.2.0</version>
+  <version>0.3.0</version>
   <description>Odometry from the polar scans of a Navtech spinning radar</description>
   <maintainer email="maintainers@users.noreply.radarodometry.example">Radarodometry maintainers</maintainer>
   <license>Apache-2.0</license>
