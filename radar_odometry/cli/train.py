@@ -45,18 +45,21 @@ def train(
     """Train the keypoint network on recordings."""
     given = _read_settings(config_file, settings, method)
     train_values = {key: given.pop(key) for key in list(given) if key.startswith("train.")}
-    config = Config.load(_TRAINING_WINDOW | given | ({"sensor": sensor} if sensor else {}))
+    given = _TRAINING_WINDOW | given | ({"sensor": sensor} if sensor else {})
+    config = Config.load(given)
     if config.front_end != "learned":
         raise InputError(
             f"method {config.method} has nothing to train; choose hero or under_the_radar"
         )
     require_torch()
     from radar_odometry.training.checkpoint import WEIGHTS, Validation
-    from radar_odometry.training.defaults import train_config
+    from radar_odometry.training.defaults import starting_settings, train_config
     from radar_odometry.training.loop import Trainer, kept_validation
     from radar_odometry.training.recordings import read_recordings, split
 
-    options = train_config(config.method, train_values, out)
+    started = starting_settings(out)
+    config = Config.load({k: v for k, v in started.items() if k.startswith("learned.")} | given)
+    options = train_config(config.method, train_values, started)
     trainer = Trainer(config, options, init)
     # Of several processes that train together, only the first shows the bar and the result.
     is_rank_zero = os.environ.get("RANK", "0") == "0"

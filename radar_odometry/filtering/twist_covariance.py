@@ -8,7 +8,7 @@ from radar_odometry.core.motion import MAX_SWEEPS_PER_STEP
 # These were chosen on simulated drives, for every method alike, so that two sigmas cover about
 # 95 % of the errors. The arrays are for (vx, vy, yaw rate).
 _MEMORY = 6  # scans
-_FIT_WEIGHT = 0.06
+_FIT_WEIGHT = 0.07
 _MEAN_ERROR_WEIGHTS = np.array([0.6, 0.9, 1.3])
 _LAST_ERROR_WEIGHTS = np.array([0.5, 0.5, 0.1])
 _YAW_LEVER = 0.4  # of the step's length: a changing yaw rate is taken for sideways motion

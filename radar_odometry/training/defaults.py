@@ -1,4 +1,4 @@
-"""Where a run's `train.*` settings come from when the user does not give them."""
+"""Where a run's settings come from when the user does not give them."""
 
 import json
 from collections.abc import Mapping
@@ -13,22 +13,26 @@ from radar_odometry.frontends.learned.weights import read_tensors
 from radar_odometry.training.checkpoint import CHECKPOINT
 from radar_odometry.training.config import TRAIN_SETTINGS, TrainConfig
 
+_IMPLIED_BY_VERSION_1 = {"train.architecture": "unet", "learned.window_levels": 5}
 
-def train_config(method: str, given: Mapping[str, object], folder: Path) -> TrainConfig:
-    """Complete the settings that the user has `given`.
 
-    A run in `folder` goes on with the settings that it began with, whatever the defaults have
-    become since. A new run takes the method's file in `config/training/`.
-    """
+def starting_settings(folder: Path) -> dict[str, object]:
+    """What the run in `folder`, if any, began with. It keeps them when the defaults change."""
+    if not (folder / CHECKPOINT).exists():
+        return {}
+    _, metadata = read_tensors(folder / CHECKPOINT, "checkpoint")
+    return _IMPLIED_BY_VERSION_1 | json.loads(metadata["settings"])
+
+
+def train_config(
+    method: str, given: Mapping[str, object], started: Mapping[str, object]
+) -> TrainConfig:
+    """Complete the `given` settings from a started run's, or else from `config/training/`."""
     for key in given.keys() - TRAIN_SETTINGS.keys():
         raise unknown_name("setting", key, TRAIN_SETTINGS)
     recipe = PRESETS / "training" / f"{method}.yaml"
-    defaults: dict[str, object] = {}
-    if (folder / CHECKPOINT).exists():
-        _, metadata = read_tensors(folder / CHECKPOINT, "checkpoint")
-        # Version 1 knew one architecture, and so does not name it.
-        defaults = {"train.architecture": "unet", **json.loads(metadata["settings"])}
-    elif recipe.exists():
+    defaults = started
+    if not started and recipe.exists():
         defaults = read_for_command_line(recipe, SETTINGS | TRAIN_SETTINGS).values
     values: dict[str, Any] = {
         key.removeprefix("train."): TRAIN_SETTINGS[key].parsed(key, value)

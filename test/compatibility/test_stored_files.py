@@ -186,7 +186,8 @@ def test_weights_give_the_recorded_keypoints(stored, expected):
     """Matching decides which keypoints an estimate shows, so a few may come and go."""
 
     def share_found(weights):
-        keypoints = learned_keypoints(stored / "drive", "hero", weights)
+        as_released = {"learned.window_levels": 5}
+        keypoints = learned_keypoints(stored / "drive", "hero", weights, as_released)
         distances, _ = KDTree(keypoints).query(expected["keypoints"])
         return np.mean(distances < 0.005)
 

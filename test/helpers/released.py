@@ -72,7 +72,7 @@ def read_positions(path):
     return np.loadtxt(path, ndmin=2)[:, 1:3]
 
 
-def learned_keypoints(drive, method, weights):
+def learned_keypoints(drive, method, weights, changes=()):
     """(N, 2): the network's keypoints in the second scan, not corrected for any motion."""
     settings = {
         "learned.weights": str(weights),
@@ -83,7 +83,7 @@ def learned_keypoints(drive, method, weights):
         "motion.deskew": False,
         "motion.doppler": False,
     }
-    odometry = Odometry.from_method(method, settings)
+    odometry = Odometry.from_method(method, settings | dict(changes))
     first, second, *_ = open_sequence(drive)
     odometry.process(first)
     return odometry.process(second).keypoints.points
