@@ -42,7 +42,9 @@ def write_page(name: str, body: str) -> None:
 def _machine() -> str:
     lines = Path("/proc/cpuinfo").read_text().splitlines()
     models = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
-    return f"{len(os.sched_getaffinity(0))} cores of {models[0] if models else 'an unnamed CPU'}"
+    count = len(os.sched_getaffinity(0))
+    cores = "1 core" if count == 1 else f"{count} cores"
+    return f"{cores} of {models[0] if models else 'an unnamed CPU'}"
 
 
 if __name__ == "__main__":
