@@ -9,7 +9,7 @@ from tools.benchmark.report import OWN_METHODS, judged, table
 from tools.benchmark.workers import one_for_each_core
 
 _SEEDS = 3
-# No network was trained on these seeds, and no setting was chosen on them.
+# No network was trained on these seeds.
 _LENGTHS = {"town": 1000, "suburb": 1200, "highway": 900, "rural": 700}
 _FIRST_SEEDS = {"town": 510, "suburb": 520, "highway": 530, "rural": 550}
 DRIVES = {
@@ -140,7 +140,8 @@ def measure() -> str:
     covered = [[f"`{m}`", *(coverage(m, s) for s in DRIVES)] for m in OWN_METHODS]
     return f"""
 All data here is **simulated**, in ordinary traffic and from a cold start at speed. Real roads are
-harder, so do not set these figures beside a paper's. No setting was chosen on these seeds.
+harder, so do not set these figures beside a paper's. Two of the town drives helped to choose
+how `scan_to_map` adds a scan to its map; no other setting was chosen on these seeds.
 Figures are KITTI drift: the mean and the worst of {_SEEDS} drives in %, or that of one drive in
 % / °/100 m. These are small samples, so read small differences as none.
 
@@ -187,7 +188,8 @@ Drift, in %, should at most double.
 
 ## With a gyro
 
-The gyro has a noise of 0.7°/√h and a wandering bias of 0.09 to 0.17°/s.
+The gyro has a noise of 0.7°/√h and a wandering bias of 0.09 to 0.17°/s. This radar's azimuths
+are exact, so a gyro [has little to gain, and can lose](../gyro.md#what-to-expect).
 
 {table(["Method", "Gyro", *DRIVES], gyro)}
 

@@ -87,8 +87,9 @@ its mean error in degrees. The truth is noisy by about 7 cm and 0.07°, so this 
 to about 2 m. **Our presets' settings were chosen with this drive at hand, and the papers' for \
 other radars** |
 | Simulated suburb, town | **Simulated**: {SUBURB.length:g} m and {TOWN.length:g} m with an Oxford \
-radar | KITTI drift in % / °/100 m. No setting was chosen on these drives. They are short, so read \
-small differences as none, and do not set them beside a paper's figures |
+radar | KITTI drift in % / °/100 m. No setting of these methods was chosen on these drives. \
+They are short, so read small differences as none, and do not \
+set them beside a paper's figures |
 | Its step | The simulated suburb | As for Oxford, but against an exact truth |
 | ms | The simulated suburb | A scan's median processor time on one thread |
 | Peak MB | All of them | The process's peak memory |

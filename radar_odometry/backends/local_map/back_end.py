@@ -30,6 +30,7 @@ _INLIER_AGREEMENT = 0.25  # for display only
 # usual, for which `azimuth_sigma` allows, a boat's heading departs from that by these degrees.
 _USUAL_PERIOD = 0.25
 _UNSTEADY_TURN = 0.5
+_UNSTEADY_SHARE = 0.3  # of a twist's change in two steps: how far its middle may be from their mean
 _TYPICAL_RANGE = 30.0  # metres to a typical point; converts a turn to how far it moves points
 
 
@@ -100,9 +101,8 @@ class LocalMap:
         self._recent = [*self._recent[-2:], Frame(prediction.stamp_ns, belief.pose, cloud)]
         twist = belief.twist
         if len(self._recent) == 3:
-            middle_twist, newest_twist = _twists_from_poses(self._recent, prediction)
-            # The pose was fitted together with the sweep's own twist, and shares its error.
-            pose = previous.condition(np.eye(6)[3:], middle_twist, 0.0).pose
+            middle_twist, change, newest_twist = _twists_from_poses(self._recent, prediction)
+            pose = _pose_given_twist(previous, middle_twist, change)
             self._add_to_map(replace(self._recent[1], T_odom_radar=pose), middle_twist)
             if newest_twist is not None:
                 # The twist that the sweep's own shape gives is biased: by 0.2 m/s forward on a real
@@ -203,10 +203,14 @@ def _point_noise(config: LocalMapConfig, sweep_period: float) -> Floats:
     return np.array([config.range_sigma, np.radians(np.hypot(config.azimuth_sigma, unsteady))])
 
 
-def _twists_from_poses(frames: list[Frame], prediction: Prediction) -> tuple[Floats, Floats | None]:
-    """The twists (3,) at the second and the third of three frames, under a steady acceleration.
+def _twists_from_poses(
+    frames: list[Frame], prediction: Prediction
+) -> tuple[Floats, Floats, Floats | None]:
+    """The twists (3,) that three frames show, under a steady acceleration.
 
-    The third's is extrapolated, and is None if the frames are too far apart for that.
+    Returns:
+        The twist at the second; the change from the first step's to the second step's; and the
+        twist at the third, or None if the frames are too far apart to extrapolate it.
     """
     first, second, third = frames
     before = (second.stamp_ns - first.stamp_ns) * 1e-9
@@ -214,7 +218,18 @@ def _twists_from_poses(frames: list[Frame], prediction: Prediction) -> tuple[Flo
     twist_before = log(between(first.T_odom_radar, second.T_odom_radar)) / before
     twist_after = log(between(second.T_odom_radar, third.T_odom_radar)) / after
     middle = (after * twist_before + before * twist_after) / (before + after)
-    return middle, 2 * twist_after - middle if prediction.is_dense(max(before, after)) else None
+    newest = 2 * twist_after - middle if prediction.is_dense(max(before, after)) else None
+    return middle, twist_after - twist_before, newest
+
+
+def _pose_given_twist(state: GaussianState, twist: Floats, change: Floats) -> Floats:
+    """Correct a pose, which was fitted together with its sweep's twist and shares its error.
+
+    The poses' `twist` is the better one, the less it has changed. Its sideways part is left out,
+    since the heading's error times the speed passes for one.
+    """
+    sigmas = _UNSTEADY_SHARE * change[[0, 2]]
+    return state.condition(np.eye(6)[[3, 5]], twist[[0, 2]], np.diag(sigmas**2)).pose
 
 
 def _cap_pose_covariance(belief: GaussianState, scale: float) -> GaussianState:
