@@ -29,7 +29,6 @@ _SPARE_SCANS = 1000
 def measure(scans: int = 10_000) -> str:
     tenth = scans // 10
     longest_first = sorted(OWN_METHODS, key=lambda m: (m not in _LEARNED, m == DEFAULT_METHOD))
-    workers = len(os.sched_getaffinity(0))
     with TemporaryDirectory() as folder:
         lap = Lap.simulated(Path(folder))
         with one_for_each_core() as pool:
@@ -47,7 +46,7 @@ time or distance shows here, and what would grow only with new ground does not.
 
 ## Time and memory over {10 * tenth:,} scans
 
-Each method runs on one thread in a process of its own, {workers} side by side. Time is the mean
+Each method runs on one thread in a process of its own, one for each core. Time is the mean
 processor time of `Odometry.process`, and memory is the resident set. Flat means a ratio of at most
 {_MOST_SLOWING}, and a growth of at most {_MOST_GROWTH_MB} MB.
 
