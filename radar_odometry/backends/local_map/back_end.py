@@ -30,7 +30,8 @@ _INLIER_AGREEMENT = 0.25  # for display only
 # usual, for which `azimuth_sigma` allows, a boat's heading departs from that by these degrees.
 _USUAL_PERIOD = 0.25
 _UNSTEADY_TURN = 0.5
-_UNSTEADY_SHARE = 0.3  # of a twist's change in two steps: how far its middle may be from their mean
+# The sigma of a twist that is taken from poses, as a share of its change from step to step.
+_UNSTEADY_SHARE = 0.3
 _TYPICAL_RANGE = 30.0  # metres to a typical point; converts a turn to how far it moves points
 
 
@@ -225,8 +226,8 @@ def _twists_from_poses(
 def _pose_given_twist(state: GaussianState, twist: Floats, change: Floats) -> Floats:
     """Correct a pose, which was fitted together with its sweep's twist and shares its error.
 
-    The poses' `twist` is the better one, the less it has changed. Its sideways part is left out,
-    since the heading's error times the speed passes for one.
+    `twist` comes from the poses on either side, and counts for less when its `change` is large.
+    Its sideways speed is left out, because an error in the heading looks like sideways motion.
     """
     sigmas = _UNSTEADY_SHARE * change[[0, 2]]
     return state.condition(np.eye(6)[[3, 5]], twist[[0, 2]], np.diag(sigmas**2)).pose
