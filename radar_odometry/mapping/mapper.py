@@ -278,7 +278,10 @@ class KeyframeMapper:
         if not (initial and initial.wants_scan):
             return False
         end = self._searchable_count
-        found = initial.try_scan(self._builder.locator, query, self._known_pose, end)
+        reckoning = self._localizer.reckoning
+        reckoned = reckoning.pose if reckoning else None
+        is_lost = self._state is MapState.LOST
+        found = initial.try_scan(self._builder.locator, query, reckoned, is_lost, end)
         if found:
             if end < len(self.map):
                 self._builder.remove_from(end)

@@ -85,29 +85,28 @@ class InitialSearch:
         self.search.advance(motion)
 
     def try_scan(
-        self, locator: Locator, query: Query, current: KeyframePose | None, end: int
+        self, locator: Locator, query: Query, reckoned: KeyframePose | None, is_lost: bool, end: int
     ) -> Alignment | None:
-        """Search the keyframes below `end` with one scan.
+        """Search the keyframes below `end` with one scan. `reckoned` is by dead reckoning.
 
         Returns:
-            The fit that two scans in a row agree on, if `current` is unknown or rules it out.
+            The fit that two scans in a row agree on, unless the radar is known to be there.
         """
+        current = None if is_lost else reckoned
         if self.status is InitialPoseStatus.SEARCHING:
             found = self.search.try_scan(locator, query, end, self._hint, current)
             if found and self._is_near_hint(locator, found.pose):
                 self.status = InitialPoseStatus.ACCEPTED
             elif found or self.search.count >= MAX_SEARCHES:
                 self.status = InitialPoseStatus.REJECTED
-            return None if found and _agrees(locator, found, current) else found
-
-        found = self.search.try_scan(locator, query, end)
-        self._metres_to_check = _CHECK_DISTANCE * locator.scale
-        if found and _agrees(locator, found, current):
-            self.status = InitialPoseStatus.CONFIRMED
-            return None
-        if found:
-            self.status = InitialPoseStatus.REJECTED
-        return found
+        else:
+            found = self.search.try_scan(locator, query, end)
+            self._metres_to_check = _CHECK_DISTANCE * locator.scale
+            if found and _agrees(locator, found, reckoned):
+                self.status = InitialPoseStatus.CONFIRMED
+            elif found:
+                self.status = InitialPoseStatus.REJECTED
+        return None if found and _agrees(locator, found, current) else found
 
     def _is_near_hint(self, locator: Locator, pose: KeyframePose) -> bool:
         """Whether the search around the hint reaches a pose, whichever way that faces."""

@@ -112,6 +112,17 @@ def test_the_wrong_twin_is_given_up_where_the_streets_differ():
 
 
 @pytest.mark.slow
+def test_a_right_pose_is_not_rejected_for_having_been_lost():
+    mapper = told(twin_streets(end=3), true_pose(1))
+    drive(mapper, 1, 4)
+    assert mapper.initial_pose_status == "accepted"
+    blank = [replace(scan, power=0 * scan.power) for scan in trip.scans(4, 16, visit=1)]
+    assert trip.feed(mapper, blank, odometry()[4:16])[-1] is MapState.LOST
+    assert drive(mapper, 16, 21)[-1] is MapState.LOCALIZED
+    assert mapper.initial_pose_status == "confirmed" and error(mapper, true_pose(20)) < 0.3
+
+
+@pytest.mark.slow
 def test_what_was_mapped_at_a_wrong_pose_is_removed():
     # The street's start is in the map only as its twin, which ends before the street does.
     both = twin_streets(end=2)
