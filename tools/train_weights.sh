@@ -53,12 +53,18 @@ stage hero_paper hero_paper hero_raw train.seed=9 train.steps=900 "${fast[@]}" \
 # Without RANSAC, every match with a high score must be right. So the scores learn from dense
 # matches of whole images, and the descriptors learn where the scores are high. The recipe of the
 # weights that this starts from is this file at commit 2edda6e. The shipped weights are this stage's
-# step 2250, so copy them after that validation.
-stage under_the_radar_paper under_the_radar_paper under_the_radar_paper_v2 train.seed=18 \
+# step 2250, so they are copied once that step is reported.
+mkdir -p "$folder/under_the_radar_paper"
+stage dense under_the_radar_paper under_the_radar_paper_v2 train.seed=18 \
   train.steps=3000 "${fast[@]}" train.rotation=0.05 train.any_angle_share=0 train.max_gap=2 \
   learned.bfloat16=true learned.image_size=448 train.crop_size=448 train.keypoints=80 \
   train.match_loss=2 train.descriptor_loss=1 train.outlier_loss=5 train.streaks=3 \
-  train.validate_every=250 train.validation_windows=12
+  train.validate_every=250 train.validation_windows=12 | while read -r line; do
+  echo "$line"
+  if [[ $line == "step 2250:"* ]]; then
+    cp "$folder/dense/weights.safetensors" "$folder/under_the_radar_paper/"
+  fi
+done
 
 echo "If the benchmark finds them better, copy $folder/METHOD/weights.safetensors"
 echo "to radar_odometry/weights/METHOD.safetensors."
