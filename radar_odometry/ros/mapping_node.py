@@ -38,7 +38,7 @@ _REPORT_PERIOD = 1.0  # seconds, as is usual on /diagnostics
 _STATE_POLL_PERIOD = 0.1  # seconds; a change of state is reported at once
 _DISPLAY_PERIOD = 2.0  # seconds; longer, since the whole map is sent each time
 _GRID_POLL_PERIOD = 0.25  # seconds; a poll costs nothing unless there is a grid to start or send
-_MAX_UNPAIRED = 20  # odometry messages in a row without a scan, 5 s at 4 Hz, before an error
+_MAX_UNPAIRED = 20  # poses or scans in a row without the other, 5 s at 4 Hz, before an error
 
 
 class MappingNode(BaseNode):
@@ -58,6 +58,7 @@ class MappingNode(BaseNode):
         self._gnss_frame = ""
         self._stamp_ns = 0
         self._scan_count = 0
+        self._scans_since_odometry = 0
         self._failures = 0
         self._tf = MapTransform(self, self._frames, settings)
         self._initial_poses = InitialPoseInput(self, self._frames, settings.map_frame)
@@ -112,6 +113,7 @@ class MappingNode(BaseNode):
             return
         # This is the base's pose. `_step` moves it to the radar, once the mount is known.
         self._pairs.poses.append(OdometryPose(header_stamp(message), T_odom_base, covariance))
+        self._scans_since_odometry = 0
         self._step()
 
     def _on_sweep_time(self, message: TimeReference) -> None:
@@ -128,7 +130,9 @@ class MappingNode(BaseNode):
     def _step(self) -> None:
         """Map each odometry pose that is ready, with its scan, and publish `map` to `odom`."""
         if self._input.has_sweep:
-            self._pairs.scans.extend(scan for scan, _ in self._input.take())
+            scans = [scan for scan, _ in self._input.take()]
+            self._pairs.scans.extend(scans)
+            self._scans_since_odometry += len(scans)
         for scan, base in self._pairs.take():
             try:
                 mount = mount_between(self._frames, self._tf.base_frame, self._input.frame)
@@ -175,6 +179,8 @@ class MappingNode(BaseNode):
     def _odometry_fault(self) -> str:
         if not self.count_publishers(topic := self.resolve_topic_name("odom")):
             return f"no odometry: nothing publishes {topic}; start odometry_node, or remap odom"
+        if self._scans_since_odometry > _MAX_UNPAIRED:
+            return f"no odometry: scans come, but {topic} is silent; see odometry_node's log"
         if self._pairs.unpaired > _MAX_UNPAIRED:
             return f"no scan has the stamp of a message on {topic}; use this radar's odometry"
         return self._mount_fault

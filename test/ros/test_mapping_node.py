@@ -1,5 +1,6 @@
 import signal
 from dataclasses import replace
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +26,7 @@ from tools.benchmark.mapping_scores import mismatch
 
 Trigger = require("std_srvs.srv").Trigger
 Clock = require("rosgraph_msgs.msg").Clock
+Odometry = require("nav_msgs.msg").Odometry
 NavSatFix = require("sensor_msgs.msg").NavSatFix
 NavSatStatus = require("sensor_msgs.msg").NavSatStatus
 
@@ -238,6 +240,21 @@ def test_a_pose_grows_old_no_faster_than_simulated_time_runs(probe, tmp_path):
     lost = probe.until(lambda: [c for c in captions if "lost" in c.markers[0].text])
     caption, ellipse = lost[0].markers
     assert "within" not in caption.text and ellipse.action == ellipse.DELETE
+
+
+@pytest.mark.slow
+def test_silent_odometry_is_an_error_until_it_speaks(probe):
+    probe.start("mapping_node", {"sensor": "oxford"})
+    probe.meet("radar_mapping")
+    odometry = probe.publisher("odom", Odometry)
+    publisher = probe.publisher("radar/scan")
+    scans = cycle(trip.scans(0, 24))
+    probe.node.create_timer(0.25, lambda: publisher.publish(build.scan(next(scans), "radar")))
+    probe.complaint("odom is silent")
+
+    message = Odometry(child_frame_id="radar")
+    probe.node.create_timer(0.25, lambda: odometry.publish(message))
+    assert probe.report(lambda text, _: "no odometry" not in text)["failed"] == "0"
 
 
 def test_a_fault_in_saving_ends_with_the_next_save_that_succeeds(probe, tmp_path):
