@@ -52,6 +52,7 @@ def test_a_launch_with_every_argument_plays_a_stored_bag(stored, released, expec
         "map_path": tmp_path / "site.map",
         "map_frame": "site",
         "rviz": False,
+        "shutdown_on_exit": True,
         "radar.encoder_size": expected["sensor"]["encoder_size"],
     }
     assert set(released["launch"]["odometry.launch.py"]) <= given.keys()

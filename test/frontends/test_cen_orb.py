@@ -98,8 +98,9 @@ def test_a_target_that_several_rays_see_becomes_one_keypoint_at_its_centre():
 
 def test_the_few_targets_of_empty_country_outvote_the_traffic():
     drive = Drive(DriveConfig("rural", length=700, seed=540))
-    estimates = track("mc_ransac", map(drive.scan, range(18, 40)))
-    assert step_errors(estimates, drive.truth.poses[18:40])[0].max() < 0.5
+    # At scan 15 the scenery has 17 inliers, well above the fewest that a cold start accepts.
+    estimates = track("mc_ransac", map(drive.scan, range(15, 40)))
+    assert step_errors(estimates, drive.truth.poses[15:40])[0].max() < 0.5
 
 
 def scan_of(power):

@@ -117,10 +117,15 @@ def test_live_odometry_outlasts_a_failed_mapper_and_ctrl_c_then_ends_with_an_err
     with subprocess.Popen(
         command, env=environment, stdout=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c
     ) as launch:
-        assert any("process has died" in line for line in launch.stdout)
-        assert launch.poll() is None
-        launch.send_signal(signal.SIGINT)
-        output, _ = launch.communicate(timeout=60)
+        try:
+            assert any("process has died" in line for line in launch.stdout)
+            # Launch can hang if it is interrupted while it still handles that exit.
+            with pytest.raises(subprocess.TimeoutExpired):
+                launch.wait(2)
+            launch.send_signal(signal.SIGINT)
+            output, _ = launch.communicate(timeout=60)
+        finally:
+            launch.kill()
     assert launch.returncode == 1 and "mapping_node-2 failed" in output
 
 
