@@ -78,7 +78,7 @@ class MapDiagnostics:
         for note in set(mapper.notes) - self._logged_notes:
             self._logged_notes.add(note)
             self._log(note, is_warning=True)
-        text = fault or _STATE_TEXTS[state]
+        text = fault or (_STATE_TEXTS[state] if mapper.map else "waiting to start a new map")
         is_failing = bool(fault) or state is MapState.LOST
         if text != self._logged_text:
             self._logged_text = text

@@ -254,7 +254,7 @@ def test_silent_odometry_is_an_error_until_it_speaks(probe):
 
     message = Odometry(child_frame_id="radar")
     probe.node.create_timer(0.25, lambda: odometry.publish(message))
-    assert probe.report(lambda text, _: "no odometry" not in text)["failed"] == "0"
+    assert "start a new map" in probe.report(lambda text, _: "no odometry" not in text)["message"]
 
 
 def test_a_fault_in_saving_ends_with_the_next_save_that_succeeds(probe, tmp_path):
