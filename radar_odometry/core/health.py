@@ -20,7 +20,9 @@ STAMP_FAULTS = {
     Flag.SCANS_LOST: "scans were lost; the time that they took counts",
     Flag.LATE_STAMP: "a stamp was late; the sweep's time comes from the radar's steady turning",
     Flag.STRAY_STAMP: "a stamp was far off; the sweep's time comes from the radar's steady turning",
-    Flag.CLOCK_STEP: "the clock stepped; the odometry's stamps follow it, and its motion does not",
+    Flag.CLOCK_STEP: (
+        "the clock stepped, or the radar paused; the odometry's stamps jump, and its pose does not"
+    ),
 }
 
 

@@ -133,8 +133,11 @@ class OdometryNode(BaseNode):
         now_ns = self.get_clock().now().nanoseconds
         offset_ns = now_ns - latency_ns - estimate.stamp_ns - round(scan.times.max() * 1e9)
         is_other_clock = now_ns and abs(offset_ns) > LONGEST_GAP * 1e9
+        # After a long pause, the estimates' stamps take two scans to follow the radar's.
+        is_catching_up = scan.stamp_ns - estimate.stamp_ns > LONGEST_GAP * 1e9
         # One such scan may be the last of a looping bag, whose clock has just gone back.
-        self._has_other_clock = bool(is_other_clock and self._clock_offset_ns)
+        was_other_clock = self._has_other_clock if is_catching_up else self._clock_offset_ns
+        self._has_other_clock = bool(is_other_clock and was_other_clock)
         self._clock_offset_ns = offset_ns if is_other_clock else 0
 
     def _take_readings(self) -> None:

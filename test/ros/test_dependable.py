@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import recordings as r
-from ros_probe import build, message_type, planar_pose, probing
+from ros_probe import BEST_EFFORT, build, message_type, planar_pose, probing
 
 from radar_odometry.config import DEFAULT_METHOD
 
@@ -29,6 +29,21 @@ def test_a_silent_radar_is_an_error_and_another_clock_a_warning():
         report = probe.complaint("the radar is silent")
     assert (report["level"], report["status"]) == (2, "waiting")
     assert "s behind ROS time" in report["message"]
+
+
+def test_a_radar_that_comes_back_after_a_long_pause_is_not_on_another_clock():
+    clock_type = message_type("rosgraph_msgs/msg/Clock")
+    with probing() as probe:
+        probe.start_odometry({"method": DEFAULT_METHOD, "sensor": "oxford", "use_sim_time": True})
+        clock = probe.publisher("/clock", clock_type, BEST_EFFORT)
+        publisher = probe.publisher("radar/scan")
+        for scans, pause_ns in ((r.scans()[:3], 0), (r.scans()[3:5], 30 * 10**9)):
+            late = [replace(scan, stamp_ns=scan.stamp_ns + pause_ns) for scan in scans]
+            clock.publish(clock_type(clock=build.time(late[-1].stamp_ns)))
+            probe.meet("radar_odometry")
+            probe.send(publisher, [build.scan(scan, "radar") for scan in late])
+        report = probe.report(lambda *_: True)
+    assert "ROS time" not in report["message"]
 
 
 def test_the_pose_for_the_present_goes_on_smoothly_with_the_wheels_and_takes_over_tf():
