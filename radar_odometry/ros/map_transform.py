@@ -3,6 +3,8 @@
 from collections import deque
 from contextlib import suppress
 
+import numpy as np
+from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
 
@@ -25,7 +27,8 @@ class MapTransform:
     """A filter may publish `odom` to the base in the odometry node's place, with poses of its own.
 
     So that transform is read from `/tf`, as AMCL does. The odometry's pose stands in where `/tf`
-    has none.
+    has none, and where `/tf` has the odometry node's own prediction. That node mends its
+    prediction with each scan, and a second, late correction here would make a vehicle weave.
     """
 
     def __init__(self, node: Node, frames: StaticFrames, settings: MapConfig) -> None:
@@ -37,9 +40,13 @@ class MapTransform:
         self._postdating_ns = round(settings.transform_tolerance * 1e9)
         self._heard = RecentPoses()
         """`T_odom_base` as `/tf` has it."""
+        self._predicted: Odometry | None = None
+        self._own_until_ns = 0
+        """Up to this stamp, `/tf` is taken to have the poses of `odom_predicted`."""
         self._waiting: deque[tuple[OdometryPose, Floats]] = deque()
         self._publisher = node.create_publisher(TFMessage, "/tf", 100)
         Follower(node, "/tf", lambda *_: _TF_DEPTH, self._on_tf, self._publish_waiting)
+        node.create_subscription(Odometry, "odom_predicted", self._on_predicted, 1)
 
     def publish(self, base: OdometryPose, T_map_odom: Floats) -> None:
         """Publish for one of the odometry's poses of the base, once `/tf` has come as far.
@@ -62,6 +69,17 @@ class MapTransform:
                     pose = transform_from(link.transform.translation, link.transform.rotation)
                     self._heard.add(header_stamp(link), planar(pose @ T_child_base))
 
+    def _on_predicted(self, message: Odometry) -> None:
+        """Compare `/tf` with the message before this one, since it may not have come as far yet."""
+        earlier = self._predicted
+        self._predicted = message
+        if earlier and (T_odom_base := self._heard.at(header_stamp(earlier))) is not None:
+            pose = earlier.pose.pose
+            with suppress(InputError):
+                T_predicted = planar(transform_from(pose.position, pose.orientation))
+                if np.allclose(T_odom_base, T_predicted, rtol=0.0, atol=1e-6):
+                    self._own_until_ns = header_stamp(earlier) + _MAX_WAIT_NS
+
     def _publish_waiting(self) -> None:
         while self._waiting:
             base, T_map_odom = self._waiting[0]
@@ -70,7 +88,9 @@ class MapTransform:
             if last_ns is not None and last_ns < base.stamp_ns and waited_ns < _MAX_WAIT_NS:
                 return
             self._waiting.popleft()
-            if (T_odom_base := self._heard.at(base.stamp_ns)) is not None:
+            is_own = base.stamp_ns < self._own_until_ns
+            T_odom_base = base.T_odom_radar if is_own else self._heard.at(base.stamp_ns)
+            if T_odom_base is not None:
                 T_map_odom = T_map_odom @ base.T_odom_radar @ inverse(T_odom_base)
             elif last_ns is not None:
                 self._node.get_logger().warning(

@@ -1,6 +1,7 @@
 """What Nav2 needs of the mapping node: the grid, `initialpose` and a transform that it can use."""
 
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 import pytest
@@ -10,10 +11,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from requirements import require
 from ros_probe import LATCHED, build, message_type, planar_pose, probing
 
+from radar_odometry.config.node_settings import MapConfig
 from radar_odometry.core.geometry import between, exp, inverse, se2
-from radar_odometry.io.frames import spatial
+from radar_odometry.io.frames import StaticFrames, spatial
 from radar_odometry.io.navtech.driver import header_stamp
 from radar_odometry.mapping.map_file import write_map
+from radar_odometry.mapping.poses import OdometryPose
+from radar_odometry.ros.map_transform import MapTransform
 from radar_odometry.ros.recent_poses import RecentPoses
 from tools.benchmark.mapping_scores import mismatch
 
@@ -98,6 +102,35 @@ def test_clicks_choose_between_twin_streets_and_a_filters_transform_is_corrected
     assert origin == [*saved.origin, 0]
     assert_array_equal(cells_of(message), saved.cells)
     assert set(np.unique(saved.cells)) == {-1, 0, 100}
+
+
+@pytest.mark.parametrize("is_own", [True, False])
+def test_a_filters_error_is_corrected_but_not_that_of_our_own_prediction(is_own):
+    T_map_odom, T_on_tf = se2(3.0, 4.0, 0.5), se2(0.0, 0.0, 0.2)
+    with probing() as probe:
+        heard = probe.listen("/tf", "tf2_msgs/msg/TFMessage")
+        output = MapTransform(probe.node, StaticFrames(), MapConfig())
+        output.odom_frame, output.base_frame = "odom", "base"
+        tf = probe.publisher("/tf", "tf2_msgs/msg/TFMessage", subscribers=2)
+        predicted = probe.publisher("odom_predicted", "nav_msgs/msg/Odometry")
+        T_predicted = T_on_tf if is_own else se2(0.0, 0.0, 0.1)
+        stamps_ns = count(SECOND, SECOND // 30)
+
+        def tick():
+            header = (next(stamps_ns), "odom", "base")
+            predicted.publish(build.odometry(*header, T_predicted))
+            tf.publish(build.transforms(*header, spatial(T_on_tf)))
+
+        probe.node.create_timer(1 / 30, tick)
+        probe.until(lambda: len(heard) > 30)
+        stamp_ns = header_stamp(heard[-10].transforms[0])
+        output.publish(OdometryPose(stamp_ns, np.eye(3), np.eye(3)), T_map_odom)
+        (link,) = probe.until(
+            lambda: [m.transforms[0] for m in heard if m.transforms[0].header.frame_id == "map"]
+        )
+    expected = T_map_odom if is_own else T_map_odom @ inverse(T_on_tf)
+    published = se2(*planar_pose(link.transform.translation, link.transform.rotation))
+    assert_allclose(published, expected, atol=1e-6)
 
 
 def test_a_pose_between_two_recent_ones_is_on_their_arc():
