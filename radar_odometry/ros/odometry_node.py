@@ -58,6 +58,8 @@ class OdometryNode(BaseNode):
         self._clock_offset_ns = 0
         """The node's time minus the scans', if they are on different clocks."""
         self._has_other_clock = False
+        self._given_up: Estimate | None = None
+        """An estimate too old to predict from. It stays so while the next scan is processed."""
         self._mount: Mount | None = None
         self._readings_lock = threading.Lock()
         self._resets = 0
@@ -127,9 +129,12 @@ class OdometryNode(BaseNode):
         self._sweep_times.publish(TimeReference(header=header, **sweep_time))
         T_odom_base = self._publish(self._odom, estimate, with_tf=not self._present)
         latency_ns = time.time_ns() - arrival_ns
+        self._compare_clocks(scan, estimate, latency_ns)
         self._diagnostics.add(estimate, latency_ns * 1e-9, method_seconds)
         self._displays.publish(scan, self._scan_frame, estimate, T_odom_base)
 
+    def _compare_clocks(self, scan: Scan, estimate: Estimate, latency_ns: int) -> None:
+        """Find out whether the scans are on another clock than the node, and how far off it is."""
         now_ns = self.get_clock().now().nanoseconds
         offset_ns = now_ns - latency_ns - estimate.stamp_ns - round(scan.times.max() * 1e9)
         is_other_clock = now_ns and abs(offset_ns) > LONGEST_GAP * 1e9
@@ -173,7 +178,9 @@ class OdometryNode(BaseNode):
             return None
         is_blind = estimate.twist_covariance[0, 0] > MAX_TRACKED_SIGMA**2
         is_stale = is_blind or stamp_ns - latest.stamp_ns > LONGEST_GAP * 1e9
-        return None if is_stale and self._input.is_silent else estimate
+        if is_stale and self._input.is_silent:
+            self._given_up = latest
+        return None if latest is self._given_up else estimate
 
     def _reset(self) -> None:
         self._odometry.reset()

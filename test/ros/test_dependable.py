@@ -31,10 +31,11 @@ def test_a_silent_radar_is_an_error_and_another_clock_a_warning():
     assert "s behind ROS time" in report["message"]
 
 
-def test_a_radar_that_comes_back_after_a_long_pause_is_not_on_another_clock():
+def test_a_long_pause_is_neither_another_clock_nor_predicted_across():
     clock_type = message_type("rosgraph_msgs/msg/Clock")
     with probing() as probe:
-        probe.start_odometry({"method": DEFAULT_METHOD, "sensor": "oxford", "use_sim_time": True})
+        predicted = probe.listen("odom_predicted", "nav_msgs/msg/Odometry")
+        probe.start_odometry({"sensor": "oxford", "use_sim_time": True, "predicted_rate": 200.0})
         clock = probe.publisher("/clock", clock_type, BEST_EFFORT)
         publisher = probe.publisher("radar/scan")
         for scans, pause_ns in ((r.scans()[:3], 0), (r.scans()[3:5], 30 * 10**9)):
@@ -42,8 +43,9 @@ def test_a_radar_that_comes_back_after_a_long_pause_is_not_on_another_clock():
             clock.publish(clock_type(clock=build.time(late[-1].stamp_ns)))
             probe.meet("radar_odometry")
             probe.send(publisher, [build.scan(scan, "radar") for scan in late])
-        report = probe.report(lambda *_: True)
+            report = probe.complaint("the radar is silent")
     assert "ROS time" not in report["message"]
+    assert max(abs(message.pose.pose.position.x) for message in predicted) < 20
 
 
 def test_the_pose_for_the_present_goes_on_smoothly_with_the_wheels_and_takes_over_tf():
