@@ -276,7 +276,7 @@ def write_parameters(pattern, parameters):
 
     JSON is YAML with all text in quotes, so ROS never takes a path or an axis for a number.
     """
-    options = {"prefix": "launch_params_", "encoding": "utf-8", "delete": False}
+    options = {"prefix": "launch_arguments_", "encoding": "utf-8", "delete": False}
     with tempfile.NamedTemporaryFile("w", **options) as file:
         json.dump({pattern: {"ros__parameters": parameters}}, file, ensure_ascii=False)
     return file.name
